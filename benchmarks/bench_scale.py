@@ -7,7 +7,7 @@ from statistics import median
 
 import numpy as np
 
-from gfflow.sizes import format_bytes
+from gfflow.core.sizes import format_bytes
 from harness import Row, blobs, blobs_zarr, command, rate
 
 

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 import gfflow
-from gfflow.sizes import format_bytes
+from gfflow.core.sizes import format_bytes
 from harness import Row, blobs, blobs_zarr, command, race, rate, timed
 
 

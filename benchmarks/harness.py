@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from gfflow.sizes import format_bytes, parse_bytes
+from gfflow.core.sizes import format_bytes, parse_bytes
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 """Public scans for the cases on quality, which are passed over where the folder is absent."""

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 @dataclass(frozen=True)
 class Scene:
-    """Ellipsoids, some of them touching. Lengths are in finest voxel edges."""
+    """Ellipsoids, some of them touching. Lengths are in units of the smallest spacing."""
 
     shape: tuple[int, ...] = (192, 192)
     spacing: tuple[float, ...] = (1, 1)

@@ -1,5 +1,6 @@
 """The errors that users see. Each message names a place, a cause and a remedy."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -27,11 +28,22 @@ class RunError(GfflowError, RuntimeError):
     """A run that failed though its graph and inputs were sound. The command line exits with 1."""
 
 
-def nearest(name: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the closest of `choices`, or lists them."""
+def nearest(name: str, choices: Iterable[str], otherwise: str | None = None) -> str:
+    """A sentence that offers the one of `choices` that is near, else `otherwise`, else the list."""
     names = list(choices)
-    if close := get_close_matches(name[:100], names, n=1, cutoff=0.5):
-        return f'Did you mean "{close[0]}"?'
+    if close := closest(name, names):
+        return f'Did you mean "{close}"?'
+    if otherwise:
+        return otherwise
     if not names:
         return "There are none."
     return f"Choose from: {', '.join(names[:12])}{', …' if len(names) > 12 else '.'}"
+
+
+def closest(name: str, choices: Iterable[str]) -> str | None:
+    """The choice that `name` is a misspelling of, the start of, or a word of; if there is one."""
+    name, by_lower = name[:100].lower(), {choice.lower(): choice for choice in choices}
+    close = get_close_matches(name, by_lower, n=1, cutoff=0.75)
+    if not close and len(name) >= 3:
+        close = [c for c in by_lower if c.startswith(name) or name in re.split(r"[\W_]", c)]
+    return by_lower[min(close, key=len)] if close else None

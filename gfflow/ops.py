@@ -7,7 +7,7 @@ to the graph that `gfflow.build` returns.
 # Every public name here would hide an op.
 from typing import Any as _Any
 
-from gfflow.graph.library import op_hint as _op_hint
+from gfflow.graph.hints import op_hint as _op_hint
 from gfflow.node import registry as _registry
 
 

@@ -6,7 +6,7 @@
 from collections.abc import Sequence as _Sequence
 from typing import Any as _Any, Literal as _Literal
 
-from gfflow.building.wires import GraphParameter as _Parameter, Wire as _Wire
+from gfflow.api.placeholders import GraphParameter as _Parameter, Wire as _Wire
 
 def __getattr__(name: str) -> _Any: ...
 
@@ -26,6 +26,14 @@ def add(
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.add(image, value=5)[0]
+    array([ 5., 15., 25., 45.], dtype=float32)
     """
 
 def attenuate(
@@ -46,6 +54,15 @@ def attenuate(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> ops.attenuate(gradient, alpha=20, beta=0.5)[1].round(2)
+    array([0.  , 2.  , 1.  , 0.76, 0.89, 2.  , 0.  ], dtype=float32)
     """
 
 class _auto_smooth_results(_Wire):
@@ -72,7 +89,7 @@ def auto_smooth(
     Parameters
     ----------
     sigma : Union[float, Literal['auto']], at least 0 and at most 100
-        The width, in finest voxel edges.
+        The width, in units of the smallest spacing.
 
     Returns
     -------
@@ -81,6 +98,16 @@ def auto_smooth(
     level : image
     scale : scalar
     sigma : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.auto_smooth(noisy).image[:, :8]
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - 50):.0f}")
+    10 → 3
     """
 
 def canny(
@@ -92,8 +119,8 @@ def canny(
 ) -> _Any:
     """Canny's edges of an image, or of a gradient field: thin lines or sheets, and another T.
 
-    The gradient is Sobel's of the smoothed image, and m its magnitude, in grey levels per finest
-    voxel edge. A voxel is on a crest if m is greatest there along the gradient. The edges are the
+    The gradient is Sobel's of the smoothed image, and m its magnitude, in grey levels per smallest
+    spacing. A voxel is on a crest if m is greatest there along the gradient. The edges are the
     crests with m > low that connect, by any neighbour, to one with m > high.
 
     Parameters
@@ -108,6 +135,19 @@ def canny(
     Returns
     -------
     mask : mask
+
+    References
+    ----------
+    Canny (1986), A computational approach to edge detection. IEEE Trans. Pattern Anal. Mach.
+    Intell. 8, 679–714.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 5)
+    >>> ops.canny(image)[2].astype(int)
+    array([0, 0, 0, 1, 0, 0, 0])
     """
 
 def cast(
@@ -127,6 +167,14 @@ def cast(
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.cast(image, dtype="uint8")[0]
+    array([ 0, 10, 20, 40], dtype=uint8)
     """
 
 def clahe(
@@ -156,11 +204,23 @@ def clahe(
     range : tuple[float, float] | None
         The result's range; by default the image's own.
     isotropic : bool
-        Count sizes in finest voxel edges, so that a box is a cube in physical space.
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
 
     Returns
     -------
     image : image
+
+    References
+    ----------
+    Zuiderveld (1994), Contrast limited adaptive histogram equalization. Graphics Gems IV.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 1, 2, 3, 96, 97, 98, 99]] * 4)
+    >>> ops.clahe(image, tile=4, clip_limit=1)[0].round()
+    array([ 0., 39., 47., 58., 41., 52., 60., 99.], dtype=float32)
     """
 
 def clip(
@@ -181,6 +241,14 @@ def clip(
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.clip(image, low=5, high=30)[0]
+    array([ 5., 10., 20., 30.], dtype=float32)
     """
 
 def cnr(
@@ -202,6 +270,19 @@ def cnr(
     Returns
     -------
     scalar : scalar
+
+    References
+    ----------
+    João, Gambaruto, Tiago and Sequeira (2016), Computational advances applied to medical image
+    processing: an update.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[9, 11, 29, 31]] * 2)
+    >>> print(ops.cnr(image, image > 20, sigma=4))
+    5.0
     """
 
 def coherence(
@@ -221,6 +302,20 @@ def coherence(
     Returns
     -------
     image : image
+
+    References
+    ----------
+    Gambaruto (2015), Processing the image gradient field using a topographic primal sketch
+    approach. Int. J. Numer. Meth. Biomed. Eng. 31(3), e02706.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> ops.coherence(gradient)[1].round(2)
+    array([0.  , 0.62, 1.  , 1.  , 1.  , 0.62, 0.  ], dtype=float32)
     """
 
 def contours(
@@ -246,6 +341,19 @@ def contours(
     Returns
     -------
     mesh : mesh
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> mesh = ops.contours(np.pad([[10]], 1), level=5)
+    >>> mesh.vertices[:, :2]
+    array([[1. , 0.5],
+           [0.5, 1. ],
+           [1. , 1.5],
+           [1.5, 1. ]])
+    >>> len(mesh.faces)
+    4
     """
 
 def convolve(
@@ -266,6 +374,14 @@ def convolve(
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.pad([[9]], 2)
+    >>> ops.convolve(image, kernel=[[1, 2, 3]])[2]
+    array([ 0.,  9., 18., 27.,  0.], dtype=float32)
     """
 
 def crop(
@@ -289,6 +405,14 @@ def crop(
     Returns
     -------
     image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.crop(np.arange(12).reshape(3, 4), start=(1, 0), stop=(3, -1))
+    array([[ 4,  5,  6],
+           [ 8,  9, 10]])
     """
 
 class _curl_results(_Wire):
@@ -308,6 +432,14 @@ def curl(
     -------
     image : image
     vector : vector
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> y, x = np.indices((5, 5))
+    >>> print(ops.curl(np.stack([x, -y])).image[2, 2])
+    2.0
     """
 
 def dct_enhance(
@@ -330,11 +462,23 @@ def dct_enhance(
     gains : tuple[float, float, float], at least 0
         The factors of the low, middle and high band.
     isotropic : bool
-        Count sizes in finest voxel edges, so that a box is a cube in physical space.
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
 
     Returns
     -------
     image : image
+
+    References
+    ----------
+    João, Gambaruto, Tiago and Sequeira (2016), Computational advances applied to medical image
+    processing: an update.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.dct_enhance(np.array([[10, 10, 30, 30]] * 4), gains=(1.5, 1.5, 1.5))[0].round(1)
+    array([ 5.,  5., 35., 35.], dtype=float32)
     """
 
 def deconvolve(
@@ -356,8 +500,8 @@ def deconvolve(
     psf : list[float] | list[list[float]] | list[list[list[float]]] | None, or another op's image
         The point-spread function, as nested lists or an image.
     sigma : float | tuple[float, ...] | None, at least 0 and at most 32
-        With no psf: the width of a Gaussian one in finest voxel edges, or one for each axis; by
-        default 1.
+        With no psf: the width of a Gaussian one in units of the smallest spacing, or one for
+        each axis; by default 1.
     balance : float, above 0
         λ: more holds noise down, and sharpens less.
     penalty : Literal['laplacian', 'constant']
@@ -366,6 +510,22 @@ def deconvolve(
     Returns
     -------
     image : image
+
+    References
+    ----------
+    Aja-Fernández and Curiale (2020), Medical Image Filtering: Enhancement and Restoration.
+    Universidad de Valladolid.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
+    >>> blurred = ops.gaussian(image, sigma=0.7)
+    >>> blurred[1].round()
+    array([ 0.,  1., 19., 71., 89., 90.], dtype=float32)
+    >>> ops.deconvolve(blurred, sigma=0.7, balance=1e-6)[1].round().astype(int)
+    array([ 0,  0,  0, 90, 90, 90])
     """
 
 class _denoise_results(_Wire):
@@ -397,6 +557,16 @@ def denoise(
     -------
     image : image
     sigma : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.denoise(noisy, sigma=10).image
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 2
     """
 
 class _derivatives_results(_Wire):
@@ -438,12 +608,29 @@ def derivatives(
     sigma : float | None, above 0 and at most 10000
         For a Gaussian: its width, else 1.
     physical : bool
-        Per physical unit, not per finest voxel edge.
+        Per physical unit, not per smallest spacing.
 
     Returns
     -------
     gradient : vector
     hessian : tensor
+
+    References
+    ----------
+    Gambaruto (2015), Processing the image gradient field using a topographic primal sketch
+    approach. Int. J. Numer. Meth. Biomed. Eng. 31(3), e02706.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> y, x = np.indices((5, 5))
+    >>> gradient, hessian = ops.derivatives(3 * y + x**2, method="central")
+    >>> gradient[:, 2, 2]
+    array([3., 4.], dtype=float32)
+    >>> hessian[:, :, 2, 2]
+    array([[0., 0.],
+           [0., 2.]], dtype=float32)
     """
 
 def dice(
@@ -455,6 +642,14 @@ def dice(
     Returns
     -------
     scalar : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> mask = np.array([[1, 1, 0, 0]] * 2, bool)
+    >>> print(ops.dice(mask, np.roll(mask, 1, axis=1)))
+    0.5
     """
 
 def dilate(
@@ -468,13 +663,22 @@ def dilate(
     Parameters
     ----------
     radius : float, at least 0
-        The ball's radius, in finest voxel edges.
+        The ball's radius, in units of the smallest spacing.
     physical : bool
         Whether `radius` is in physical units.
 
     Returns
     -------
     mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.dilate(np.pad([[True]], 1)).astype(int)
+    array([[0, 1, 0],
+           [1, 1, 1],
+           [0, 1, 0]])
     """
 
 def distance(
@@ -493,11 +697,23 @@ def distance(
     cap : float | None, above 0
         Greater distances become this. A small cap saves passes.
     physical : bool
-        Whether distances and `cap` are physical, not in finest voxel edges.
+        Whether distances and `cap` are physical, not in units of the smallest spacing.
 
     Returns
     -------
     image : image
+
+    References
+    ----------
+    Felzenszwalb and Huttenlocher (2012), Distance transforms of sampled functions. Theory of
+    Computing 8.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.distance(np.array([[0, 1, 1, 1, 1, 1, 0]] * 2, bool))[0]
+    array([0., 1., 2., 3., 2., 1., 0.], dtype=float32)
     """
 
 def divergence(
@@ -511,6 +727,14 @@ def divergence(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> y, x = np.indices((5, 5))
+    >>> print(ops.divergence(np.stack([y, 2 * x]))[2, 2])
+    3.0
     """
 
 def divide(
@@ -532,6 +756,14 @@ def divide(
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.divide(image, image, zero=-1)[0]
+    array([-1.,  1.,  1.,  1.], dtype=float32)
     """
 
 def enhance(
@@ -561,6 +793,20 @@ def enhance(
     Returns
     -------
     image : image
+
+    References
+    ----------
+    Gambaruto (2015), Processing the image gradient field using a topographic primal sketch
+    approach. Int. J. Numer. Meth. Biomed. Eng. 31(3), e02706.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> ops.enhance(gradient)[1].round(2)
+    array([0.  , 0.  , 1.58, 1.  , 1.34, 0.  , 0.  ], dtype=float32)
     """
 
 def enhance_contrast(
@@ -584,7 +830,7 @@ def enhance_contrast(
     amount : float, at least 0
         unsharp: how much detail to add.
     tile : int | tuple[int, ...], at least 1
-        clahe: a tile's edge, in finest voxel edges.
+        clahe: a tile's edge, in units of the smallest spacing.
     clip_limit : float, above 0 and at most 1
         clahe: the most that one bin keeps.
     gains : tuple[float, float, float], at least 0
@@ -593,6 +839,19 @@ def enhance_contrast(
     Returns
     -------
     image : image
+
+    References
+    ----------
+    João, Gambaruto, Tiago and Sequeira (2016), Computational advances applied to medical image
+    processing: an update.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
+    >>> ops.enhance_contrast(image, method="unsharp")[1].round().astype(int)
+    array([  0,  -4, -20, 110,  94,  90])
     """
 
 def equalize(
@@ -616,6 +875,13 @@ def equalize(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.equalize(np.array([[0, 1, 2, 100]] * 2))[0].round()
+    array([ 25.,  50.,  75., 100.], dtype=float32)
     """
 
 def erode(
@@ -631,13 +897,22 @@ def erode(
     Parameters
     ----------
     radius : float, at least 0
-        The ball's radius, in finest voxel edges.
+        The ball's radius, in units of the smallest spacing.
     physical : bool
         Whether `radius` is in physical units.
 
     Returns
     -------
     mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.erode(np.pad(np.ones((3, 3), bool), 1))[1:4, 1:4].astype(int)
+    array([[0, 0, 0],
+           [0, 1, 0],
+           [0, 0, 0]])
     """
 
 def estimate_noise(
@@ -648,7 +923,8 @@ def estimate_noise(
 ) -> _Any:
     """Estimate the standard deviation σ of the noise, in the image's own units.
 
-    The residual r is the second difference (1, −2, 1) along both of the two finest axes, over 6:
+    The residual r is the second difference (1, −2, 1) along both of the two axes of smallest
+    spacing, over 6:
     white noise keeps its σ, and smooth structure cancels. σ is the root mean square of the r within
     2.7 σ of 0, corrected for that cut. Constant regions, such as padding and masked background,
     are left out with their rims; an image with nothing else gives 0.
@@ -667,6 +943,14 @@ def estimate_noise(
     Returns
     -------
     sigma : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (128, 128))
+    >>> round(float(ops.estimate_noise(noisy)))
+    10
     """
 
 def explicit_jump(
@@ -710,6 +994,21 @@ def explicit_jump(
     Returns
     -------
     image : image, vector or tensor
+
+    References
+    ----------
+    Sarti and Wiegmann (1998), Edges are image discontinuities: fast edge enhancement based on
+    explicit-jump multiscale analysis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.explicit_jump(noisy)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 6
     """
 
 def fill_holes(
@@ -735,6 +1034,16 @@ def fill_holes(
     Returns
     -------
     mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ring = np.array([[1, 1, 1, 0], [1, 0, 1, 0], [1, 1, 1, 0]], bool)
+    >>> ops.fill_holes(ring).astype(int)
+    array([[1, 1, 1, 0],
+           [1, 1, 1, 0],
+           [1, 1, 1, 0]])
     """
 
 def frequency_filter(
@@ -747,7 +1056,7 @@ def frequency_filter(
 ) -> _Any:
     """Pass the low or the high frequencies, or a band, by one transform of the whole image.
 
-    At the frequency f, which is at most 0.5 along the finest axis, the low pass L is
+    At the frequency f, which is at most 0.5 along the axis of smallest spacing, the low pass L is
 
         butterworth   1 / (1 + (f / cutoff)^2n)
         gaussian      2^−(f / cutoff)²
@@ -760,7 +1069,7 @@ def frequency_filter(
     kind : Literal['low', 'high', 'band']
         Which frequencies pass.
     cutoff : float | tuple[float, float] | None, above 0
-        In cycles per finest voxel edge; by default 0.1, or [0.02, 0.2] for a band.
+        In cycles per smallest spacing; by default 0.1, or [0.02, 0.2] for a band.
     profile : Literal['butterworth', 'gaussian', 'ideal']
         How the response falls at a cutoff.
     order : float, above 0 and at most 64
@@ -769,6 +1078,19 @@ def frequency_filter(
     Returns
     -------
     image : image, vector or tensor
+
+    References
+    ----------
+    Aja-Fernández and Curiale (2020), Medical Image Filtering: Enhancement and Restoration.
+    Universidad de Valladolid.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[40, 60] * 4] * 2)
+    >>> ops.frequency_filter(image, cutoff=0.05, profile="ideal")[0].round()
+    array([50., 50., 50., 50., 50., 50., 50., 50.], dtype=float32)
     """
 
 def gamma(
@@ -795,6 +1117,13 @@ def gamma(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.gamma(np.array([[0, 4, 9, 16]] * 2), gamma=0.5)[0]
+    array([0., 2., 3., 4.], dtype=float32)
     """
 
 def gaussian(
@@ -808,13 +1137,21 @@ def gaussian(
     Parameters
     ----------
     sigma : float, at least 0 and at most 10000
-        The width, in finest voxel edges.
+        The width, in units of the smallest spacing.
     size : int | None, at least 1
         The window's edge. The default reaches 4σ.
 
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.pad([[9]], 2)
+    >>> ops.gaussian(image, sigma=1)[2].round(2)
+    array([0.21, 0.87, 1.43, 0.87, 0.21], dtype=float32)
     """
 
 class _hessian_eigenvalues_results(_Wire):
@@ -840,6 +1177,14 @@ def hessian_eigenvalues(
     -------
     eigenvalues : vector
     largest : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> y, x = np.indices((5, 5))
+    >>> ops.hessian_eigenvalues(x**2 - 3 * y**2).eigenvalues[:, 2, 2].round(2)
+    array([-6.,  2.], dtype=float32)
     """
 
 def high_boost(
@@ -855,11 +1200,24 @@ def high_boost(
     boost : float, at least 1
         A: 1 leaves only the detail, 2 keeps the mean.
     sigma : float, at least 0 and at most 10000
-        The width of the blur, in finest voxel edges.
+        The width of the blur, in units of the smallest spacing.
 
     Returns
     -------
     image : image, vector or tensor
+
+    References
+    ----------
+    Aja-Fernández and Curiale (2020), Medical Image Filtering: Enhancement and Restoration.
+    Universidad de Valladolid.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
+    >>> ops.high_boost(image + 10, boost=3)[1].round()
+    array([ 20.,  15.,  -7., 227., 205., 200.], dtype=float32)
     """
 
 def histogram(
@@ -884,6 +1242,14 @@ def histogram(
     Returns
     -------
     table : table
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.histogram(image, bins=2)["count"].tolist()
+    [4, 4]
     """
 
 def homomorphic(
@@ -905,7 +1271,7 @@ def homomorphic(
     Parameters
     ----------
     cutoff : float, above 0
-        Between illumination and detail, in cycles per finest voxel edge.
+        Between illumination and detail, in cycles per smallest spacing.
     gains : tuple[float, float], at least 0
         The exponents of the illumination and the detail.
     profile : Literal['butterworth', 'gaussian', 'ideal']
@@ -920,6 +1286,19 @@ def homomorphic(
     Returns
     -------
     image : image
+
+    References
+    ----------
+    Aja-Fernández and Curiale (2020), Medical Image Filtering: Enhancement and Restoration.
+    Universidad de Valladolid.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.tile(np.linspace(10, 160, 64), (4, 1))
+    >>> ops.homomorphic(image, cutoff=0.1)[0, [0, -1]].round()
+    array([ 27., 110.])
     """
 
 class _inflection_results(_Wire):
@@ -939,6 +1318,20 @@ def inflection(
     -------
     mask : mask
     field : image
+
+    References
+    ----------
+    Gambaruto (2015), Processing the image gradient field using a topographic primal sketch
+    approach. Int. J. Numer. Meth. Biomed. Eng. 31(3), e02706.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> ops.inflection(gradient, hessian).mask[1].astype(int)
+    array([0, 0, 0, 1, 0, 0, 0])
     """
 
 def isosurface(
@@ -964,6 +1357,19 @@ def isosurface(
     Returns
     -------
     mesh : mesh
+
+    References
+    ----------
+    Lorensen and Cline (1987), Marching cubes: a high resolution 3D surface construction algorithm.
+    Computer Graphics 21(4).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> mesh = ops.isosurface(np.pad([[[10]]], 1), level=5)
+    >>> len(mesh.vertices), len(mesh.faces)
+    (6, 8)
     """
 
 def label(
@@ -981,6 +1387,15 @@ def label(
     Returns
     -------
     labels : labels
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> mask = np.array([[1, 1, 0, 0, 0], [1, 1, 0, 0, 1]], bool)
+    >>> ops.label(mask)
+    array([[1, 1, 0, 0, 0],
+           [1, 1, 0, 0, 2]], dtype=uint32)
     """
 
 def laplacian(
@@ -1001,6 +1416,16 @@ def laplacian(
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.pad([[9]], 2)
+    >>> ops.laplacian(image)[1:4, 1:4]
+    array([[  0.,   9.,   0.],
+           [  9., -36.,   9.],
+           [  0.,   9.,   0.]], dtype=float32)
     """
 
 def lmmse(
@@ -1028,11 +1453,26 @@ def lmmse(
     size : int | tuple[int, ...], at least 1
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
-        Count sizes in finest voxel edges, so that a box is a cube in physical space.
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
 
     Returns
     -------
     image : image, vector or tensor
+
+    References
+    ----------
+    Aja-Fernández, Alberola-López and Westin (2008), Noise and signal estimation in magnitude MRI
+    and Rician distributed images: a LMMSE approach. IEEE Trans. Image Process. 17(8), 1383–1398.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.lmmse(noisy, sigma=10)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 4
     """
 
 def local_variance(
@@ -1052,6 +1492,13 @@ def local_variance(
     Returns
     -------
     scalar : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> print(round(float(ops.local_variance(np.array([[0, 3, 6] * 3] * 3))), 2))
+    5.11
     """
 
 def log(
@@ -1075,6 +1522,14 @@ def log(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.log(image)[0].round(2)
+    array([0.  , 2.4 , 3.04, 3.71], dtype=float32)
     """
 
 def magnitude(
@@ -1085,6 +1540,15 @@ def magnitude(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> field = np.stack([np.full((2, 2), 3), np.full((2, 2), 4)])
+    >>> ops.magnitude(field)
+    array([[5., 5.],
+           [5., 5.]], dtype=float32)
     """
 
 def markers(
@@ -1119,6 +1583,13 @@ def markers(
     Returns
     -------
     labels : labels
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.markers(np.array([[1, 5, 4, 9, 0]] * 2), depth=2)[0]
+    array([1, 0, 0, 0, 2], dtype=uint32)
     """
 
 def match_histogram(
@@ -1140,6 +1611,14 @@ def match_histogram(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.match_histogram(image, np.array([[1, 2], [3, 4]]))[0].round(1)
+    array([1., 2., 3., 4.], dtype=float32)
     """
 
 def maximum(
@@ -1155,11 +1634,19 @@ def maximum(
     size : int | tuple[int, ...], at least 1
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
-        Count sizes in finest voxel edges, so that a box is a cube in physical space.
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
 
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.pad([[9]], 2)
+    >>> ops.maximum(image)[2]
+    array([0., 9., 9., 9., 0.], dtype=float32)
     """
 
 def mean(
@@ -1182,13 +1669,21 @@ def mean(
     kind : Literal['arithmetic', 'geometric', 'harmonic']
         Which mean.
     isotropic : bool
-        Count sizes in finest voxel edges, so that a box is a cube in physical space.
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
     negatives : Literal['refuse', 'clip', 'shift']
         Values below 0: "clip" makes them 0; "shift" lifts the image until its least is 0.
 
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.pad([[9]], 2)
+    >>> ops.mean(image)[2].round(2)
+    array([0., 1., 1., 1., 0.], dtype=float32)
     """
 
 def measure(
@@ -1206,6 +1701,15 @@ def measure(
     Returns
     -------
     table : table
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> mask = np.array([[1, 1, 0, 0, 0], [1, 1, 0, 0, 1]], bool)
+    >>> table = ops.measure(ops.label(mask))
+    >>> table["label"].tolist(), table["count"].tolist()
+    ([1, 2], [4, 1])
     """
 
 def median(
@@ -1221,11 +1725,18 @@ def median(
     size : int | tuple[int, ...], at least 1
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
-        Count sizes in finest voxel edges, so that a box is a cube in physical space.
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
 
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.median(np.array([[1, 1, 99, 1, 5, 5]] * 3))[1]
+    array([1., 1., 1., 5., 5., 5.], dtype=float32)
     """
 
 def minimum(
@@ -1241,11 +1752,19 @@ def minimum(
     size : int | tuple[int, ...], at least 1
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
-        Count sizes in finest voxel edges, so that a box is a cube in physical space.
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
 
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
+    >>> ops.minimum(image)[1]
+    array([ 0.,  0.,  0.,  0., 90., 90.], dtype=float32)
     """
 
 def modulate(
@@ -1257,6 +1776,20 @@ def modulate(
     Returns
     -------
     gradient : vector
+
+    References
+    ----------
+    Gambaruto (2015), Processing the image gradient field using a topographic primal sketch
+    approach. Int. J. Numer. Meth. Biomed. Eng. 31(3), e02706.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> ops.modulate(gradient, [image == 40])[1, 1]
+    array([ 0.,  0.,  0., 35.,  0.,  0.,  0.], dtype=float32)
     """
 
 def mse(
@@ -1268,6 +1801,14 @@ def mse(
     Returns
     -------
     scalar : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> print(ops.mse(image + 3, image))
+    9.0
     """
 
 def multiply(
@@ -1286,6 +1827,14 @@ def multiply(
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.multiply(image, image > 10)[0]
+    array([ 0.,  0., 20., 40.], dtype=float32)
     """
 
 def ncdf(
@@ -1325,6 +1874,21 @@ def ncdf(
     Returns
     -------
     image : image, vector or tensor
+
+    References
+    ----------
+    Gilboa, Sochen and Zeevi (2004), Image enhancement and denoising by complex diffusion processes.
+    IEEE Trans. Pattern Anal. Mach. Intell. 26(8), 1020–1036.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.ncdf(noisy)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 5
     """
 
 def negate(
@@ -1342,6 +1906,14 @@ def negate(
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.negate(image, maximum=255)[0]
+    array([255., 245., 235., 215.], dtype=float32)
     """
 
 def nlm(
@@ -1362,7 +1934,7 @@ def nlm(
     and at least exp(−σ² / h²), so that a detail that has no like is kept.
 
     `rician` averages I² and gives √max(mean − 2σ², 0), which removes the bias of dark regions.
-    With unequal voxel edges, the default sizes grow so as to hold as many voxels.
+    With unequal spacing, the default sizes grow so as to hold as many voxels.
 
     Parameters
     ----------
@@ -1377,11 +1949,26 @@ def nlm(
     patch : int | tuple[int, ...] | None, at least 1 and at most 31
         A patch's edge, or one for each axis; by default 9² or 5³.
     isotropic : bool
-        Count sizes in finest voxel edges, so that a box is a cube in physical space.
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
 
     Returns
     -------
     image : image, vector or tensor
+
+    References
+    ----------
+    Buades, Coll and Morel (2005), A review of image denoising algorithms, with a new one.
+    Multiscale Model. Simul. 4(2), 490–530.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.nlm(noisy, sigma=10)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 2
     """
 
 def noise(
@@ -1445,6 +2032,14 @@ def noise(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> noisy = ops.noise(np.full((100, 100), 50), sigma=5)
+    >>> round(float(noisy.mean())), round(float(noisy.std()))
+    (50, 5)
     """
 
 def noise_gate(
@@ -1465,6 +2060,15 @@ def noise_gate(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> ops.noise_gate(gradient, np.full(image.shape, 5))[1].round(2)
+    array([0.  , 0.04, 0.92, 0.99, 0.96, 0.04, 0.  ], dtype=float32)
     """
 
 def normalize(
@@ -1488,6 +2092,14 @@ def normalize(
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.normalize(image, range=(0, 1))[0]
+    array([0.  , 0.25, 0.5 , 1.  ], dtype=float32)
     """
 
 class _otsu_results(_Wire):
@@ -1516,6 +2128,19 @@ def otsu(
     -------
     mask : mask
     threshold : scalar
+
+    References
+    ----------
+    Otsu (1979), A threshold selection method from gray-level histograms. IEEE Trans. Syst. Man
+    Cybern. 9, 62–66.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[10, 12, 14, 90, 92]] * 2)
+    >>> ops.otsu(image).mask[0]
+    array([False, False, False,  True,  True])
     """
 
 def pad(
@@ -1544,6 +2169,14 @@ def pad(
     Returns
     -------
     image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.pad(np.array([[1, 2], [3, 4]]), width=(0, 2))
+    array([[2, 1, 1, 2, 2, 1],
+           [4, 3, 3, 4, 4, 3]])
     """
 
 def perona_malik(
@@ -1580,6 +2213,21 @@ def perona_malik(
     Returns
     -------
     image : image, vector or tensor
+
+    References
+    ----------
+    Perona and Malik (1990), Scale-space and edge detection using anisotropic diffusion. IEEE Trans.
+    Pattern Anal. Mach. Intell. 12(7), 629–639.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.perona_malik(noisy, beta=10, steps=20)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 1
     """
 
 class _phantom_results(_Wire):
@@ -1609,7 +2257,7 @@ def phantom(
     shape : tuple[int, ...] | None, at least 1
         [y, x] or [z, y, x]; by default 50² (arctan), 128² (disk) or 64³ (blobs).
     spacing : tuple[float, ...] | None, above 0
-        The voxel's edges.
+        The spacing.
     seed : int, at least 0
         Places the blobs.
 
@@ -1617,6 +2265,17 @@ def phantom(
     -------
     image : image
     mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> np.asarray(ops.phantom(kind="disk", shape=(5, 7)).mask).astype(int)
+    array([[0, 0, 0, 0, 0, 0, 0],
+           [0, 0, 0, 0, 0, 0, 0],
+           [0, 0, 1, 1, 1, 1, 0],
+           [0, 0, 1, 1, 1, 1, 0],
+           [0, 0, 0, 0, 0, 0, 0]])
     """
 
 def piecewise(
@@ -1636,6 +2295,14 @@ def piecewise(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.piecewise(image, points=[(0, 0), (20, 100), (40, 120)])[0]
+    array([  0.,  50., 100., 120.], dtype=float32)
     """
 
 def poisson(
@@ -1669,6 +2336,20 @@ def poisson(
     Returns
     -------
     image : image
+
+    References
+    ----------
+    Gambaruto (2015), Processing the image gradient field using a topographic primal sketch
+    approach. Int. J. Numer. Meth. Biomed. Eng. 31(3), e02706.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from gfflow import ops
+    >>> image = xr.DataArray([[5, 10, 20, 40]] * 2, dims=("y", "x"))
+    >>> gradient = ops.derivatives(image, method="forward").gradient
+    >>> ops.poisson(gradient, image, scheme="compact").values[0].round(2)
+    array([ 5., 10., 20., 40.], dtype=float32)
     """
 
 def profile(
@@ -1694,6 +2375,14 @@ def profile(
     Returns
     -------
     table : table
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.profile(image, start=(0, 1), end=(0, 3), samples=5)["value"].tolist()
+    [10.0, 15.0, 20.0, 30.0, 40.0]
     """
 
 def pseudomedian(
@@ -1712,11 +2401,22 @@ def pseudomedian(
     size : int | tuple[int, ...], at least 1
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
-        Count sizes in finest voxel edges, so that a box is a cube in physical space.
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
 
     Returns
     -------
     image : image, vector or tensor
+
+    References
+    ----------
+    Pratt (1991), Digital Image Processing. Wiley.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.pseudomedian(np.array([[1, 1, 99, 1, 1, 1]] * 3))[1]
+    array([ 1.,  1., 50.,  1.,  1.,  1.], dtype=float32)
     """
 
 def psnr(
@@ -1735,6 +2435,14 @@ def psnr(
     Returns
     -------
     scalar : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> round(float(ops.psnr(image + 1, image, data_range=100)), 1)
+    40.0
     """
 
 def rbaf(
@@ -1755,7 +2463,7 @@ def rbaf(
 
     with c = 1 / (1 + (|∇u| / β)²) by central differences, and u = (−Δ)^(−ε/2) I in the cosine
     basis, less its mean. The image's sum stays. Each step transforms the whole image, which is
-    dear when it does not fit in memory: then give a `radius`.
+    expensive when it does not fit in memory: then give a `radius`.
 
     Parameters
     ----------
@@ -1777,6 +2485,21 @@ def rbaf(
     Returns
     -------
     image : image, vector or tensor
+
+    References
+    ----------
+    Guidotti (2010), A new well-posed nonlinear nonlocal diffusion. Nonlinear Analysis 72(12),
+    4625–4637.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.rbaf(noisy, beta=10, steps=20)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 3
     """
 
 class _remove_small_results(_Wire):
@@ -1808,6 +2531,15 @@ def remove_small(
     -------
     mask : mask
     labels : labels
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> mask = np.array([[1, 1, 0, 0, 0], [1, 1, 0, 0, 1]], bool)
+    >>> ops.remove_small(mask, min_size=2).mask.astype(int)
+    array([[1, 1, 0, 0, 0],
+           [1, 1, 0, 0, 0]])
     """
 
 def resample(
@@ -1826,12 +2558,12 @@ def resample(
     a = max(s, 1) with `antialias` and else 1, and w is a triangle or Keys's cubic.
 
     Give one of `spacing`, `shape` and `factor`: one number for all spatial axes, a list with one
-    for each, or numbers by axis name. With none, all edges become the finest.
+    for each, or numbers by axis name. With none, every axis gets the smallest spacing.
 
     Parameters
     ----------
     spacing : float | tuple[float, ...] | dict[str, float] | None, above 0
-        The new voxel's edges, in the image's unit.
+        The new spacing, in the image's unit.
     shape : int | tuple[int, ...] | dict[str, int] | None, at least 1
         The new numbers of voxels.
     factor : float | tuple[float, ...] | dict[str, float] | None, above 0
@@ -1844,6 +2576,13 @@ def resample(
     Returns
     -------
     image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.resample(np.array([[0, 40]] * 2), shape=(2, 4))[0]
+    array([ 0., 10., 30., 40.], dtype=float32)
     """
 
 class _residual_results(_Wire):
@@ -1869,6 +2608,14 @@ def residual(
     residual : image
     structure : scalar
     rms : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.residual(image, image - 2).residual[0]
+    array([2., 2., 2., 2.], dtype=float32)
     """
 
 class _ridges_results(_Wire):
@@ -1901,6 +2648,20 @@ def ridges(
     mask : mask
     ridges : mask
     valleys : mask
+
+    References
+    ----------
+    Gambaruto (2015), Processing the image gradient field using a topographic primal sketch
+    approach. Int. J. Numer. Meth. Biomed. Eng. 31(3), e02706.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 40, 90, 40, 10, 0]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> ops.ridges(gradient, hessian).ridges[1].astype(int)
+    array([0, 0, 0, 1, 0, 0, 0])
     """
 
 def select(
@@ -1932,6 +2693,14 @@ def select(
     Returns
     -------
     image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.select(np.arange(8).reshape(2, 2, 2), z=1)
+    array([[4, 5],
+           [6, 7]])
     """
 
 def sharpen(
@@ -1952,6 +2721,14 @@ def sharpen(
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
+    >>> ops.sharpen(image, amount=0.5)[1]
+    array([  0.,   0., -45., 135.,  90.,  90.], dtype=float32)
     """
 
 def shock(
@@ -1983,6 +2760,19 @@ def shock(
     Returns
     -------
     image : image, vector or tensor
+
+    References
+    ----------
+    Osher and Rudin (1990), Feature-oriented image enhancement using shock filters. SIAM J. Numer.
+    Anal. 27, 919–940.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> ops.shock(image, steps=50)[1].round()
+    array([ 0.,  0.,  0.,  0., 90., 90., 90.], dtype=float32)
     """
 
 def smooth_energy(
@@ -2007,6 +2797,19 @@ def smooth_energy(
     Returns
     -------
     scalar : scalar
+
+    References
+    ----------
+    Sarti and Wiegmann (1998), Edges are image discontinuities: fast edge enhancement based on
+    explicit-jump multiscale analysis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ramp = np.array([[0, 1, 2, 3, 4, 5]] * 3)
+    >>> [round(float(ops.smooth_energy(each))) for each in (ramp, 0 * ramp)]
+    [12, 0]
     """
 
 def ssim(
@@ -2040,6 +2843,19 @@ def ssim(
     Returns
     -------
     scalar : scalar
+
+    References
+    ----------
+    Wang, Bovik, Sheikh and Simoncelli (2004), Image quality assessment: from error visibility to
+    structural similarity. IEEE Trans. Image Process. 13(4), 600–612.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.arange(100).reshape(10, 10)
+    >>> round(float(ops.ssim(image / 2, image)), 2)
+    0.64
     """
 
 class _statistics_results(_Wire):
@@ -2071,6 +2887,15 @@ def statistics(
     mean : scalar
     variance : scalar
     std : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> found = ops.statistics(image)
+    >>> print(found.min, found.mean, found.max)
+    0.0 17.5 40.0
     """
 
 def stretch(
@@ -2096,6 +2921,19 @@ def stretch(
     Returns
     -------
     image : image
+
+    References
+    ----------
+    Aja-Fernández and Curiale (2020), Medical Image Filtering: Enhancement and Restoration.
+    Universidad de Valladolid.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.stretch(image, m=20, k=2)[0].round(2)
+    array([0. , 0.2, 0.5, 0.8], dtype=float32)
     """
 
 def structure_coherence(
@@ -2122,6 +2960,15 @@ def structure_coherence(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> y, x = np.indices((15, 15))
+    >>> stripes, bowl = np.sin(x), (y - 7) ** 2 + (x - 7) ** 2
+    >>> [round(float(ops.structure_coherence(each)[7, 7]), 2) for each in (stripes, bowl)]
+    [1.0, 0.0]
     """
 
 def structure_tensor(
@@ -2144,6 +2991,19 @@ def structure_tensor(
     Returns
     -------
     tensor : tensor
+
+    References
+    ----------
+    Weickert (1999), Coherence-enhancing diffusion filtering. Int. J. Comput. Vis. 31, 111–127.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> y, x = np.indices((15, 15))
+    >>> ops.structure_tensor(y + 2 * x)[:, :, 7, 7].round(2)
+    array([[1., 2.],
+           [2., 4.]], dtype=float32)
     """
 
 def subtract(
@@ -2162,6 +3022,14 @@ def subtract(
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.subtract(image, value=5)[0]
+    array([-5.,  5., 15., 35.], dtype=float32)
     """
 
 def tensor_diffusion(
@@ -2208,6 +3076,20 @@ def tensor_diffusion(
     Returns
     -------
     image : image, vector or tensor
+
+    References
+    ----------
+    Weickert (1999), Coherence-enhancing diffusion filtering. Int. J. Comput. Vis. 31, 111–127.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.tensor_diffusion(noisy, beta=5, steps=10)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 2
     """
 
 def thin(
@@ -2229,6 +3111,15 @@ def thin(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> ops.thin(gradient, ops.inflection(gradient, hessian).field)[1].round(2)
+    array([0.25, 0.25, 0.25, 1.75, 1.75, 0.25, 0.25], dtype=float32)
     """
 
 def threshold(
@@ -2258,6 +3149,14 @@ def threshold(
     Returns
     -------
     mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.threshold(image, value=10)[0]
+    array([False, False,  True,  True])
     """
 
 def to_gray(
@@ -2277,6 +3176,16 @@ def to_gray(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from gfflow import ops
+    >>> red = xr.DataArray(np.full((2, 2, 3), [100, 0, 0]), dims=("y", "x", "c"))
+    >>> ops.to_gray(red).values.round(1)
+    array([[29.9, 29.9],
+           [29.9, 29.9]], dtype=float32)
     """
 
 def trace_edges(
@@ -2307,6 +3216,16 @@ def trace_edges(
     Returns
     -------
     mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> field = ops.inflection(gradient, hessian).field
+    >>> ops.trace_edges(gradient, field, np.full(image.shape, 10))[1].astype(int)
+    array([0, 0, 0, 1, 0, 0, 0])
     """
 
 def unsharp(
@@ -2320,13 +3239,21 @@ def unsharp(
     Parameters
     ----------
     sigma : float, at least 0 and at most 10000
-        The width of the blur, in finest voxel edges.
+        The width of the blur, in units of the smallest spacing.
     amount : float, at least 0
         How much detail to add.
 
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
+    >>> ops.unsharp(image, amount=1)[1].round().astype(int)
+    array([  0,  -5, -27, 117,  95,  90])
     """
 
 def variance(
@@ -2342,11 +3269,19 @@ def variance(
     size : int | tuple[int, ...], at least 1
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
-        Count sizes in finest voxel edges, so that a box is a cube in physical space.
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
 
     Returns
     -------
     image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.pad([[9]], 2)
+    >>> ops.variance(image)[2].round(2)
+    array([0., 8., 8., 8., 0.], dtype=float32)
     """
 
 def watershed(
@@ -2370,6 +3305,20 @@ def watershed(
     Returns
     -------
     labels : labels
+
+    References
+    ----------
+    Vincent and Soille (1991), Watersheds in digital spaces: an efficient algorithm based on
+    immersion simulations. IEEE Trans. Pattern Anal. Mach. Intell. 13, 583–598.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 1, 2, 9, 8, 0]] * 2)
+    >>> markers = np.array([[1, 0, 0, 0, 0, 2]] * 2)
+    >>> ops.watershed(image, markers)[0]
+    array([1, 1, 1, 1, 2, 2], dtype=uint32)
     """
 
 def window(
@@ -2395,4 +3344,12 @@ def window(
     Returns
     -------
     image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.window(image, level=20, width=20, range=(0, 1))[0]
+    array([0. , 0. , 0.5, 1. ], dtype=float32)
     """

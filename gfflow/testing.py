@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from gfflow import boxes
-from gfflow.errors import GfflowError, GraphError, InputError, nearest
+from gfflow.core import boxes
+from gfflow.core.grid import SPACE, Grid
+from gfflow.core.spec import Spec
+from gfflow.errors import GfflowError, GraphError, InputError
 from gfflow.graph.flat import FlatGraph, FlatNode, Ref
-from gfflow.grid import SPACE, Grid
+from gfflow.graph.hints import op_hint
 from gfflow.io.source import ArraySource, Source
 from gfflow.node import registry
 from gfflow.node.context import Context
-from gfflow.node.kinds import local
+from gfflow.node.decorators import local
 from gfflow.node.op import Op
 from gfflow.node.ports import Array, Mesh
 from gfflow.run.request import Request
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings
-from gfflow.spec import Spec
 
 __all__ = ["check_node"]
 
@@ -48,7 +49,7 @@ def check_node(op: Op | str, params: Mapping[str, Any] | None = None) -> None:
     """
     if isinstance(op, str):
         if op not in registry.ops():
-            raise InputError(f'Unknown op "{op}". {nearest(op, registry.ops())}')
+            raise InputError(f'Unknown op "{op}". {op_hint(op)}')
         op = registry.ops()[op]
     for example in op.rules.examples if params is None else [params]:
         graph, refusals = _graph(op, example), []
@@ -65,14 +66,14 @@ def check_node(op: Op | str, params: Mapping[str, Any] | None = None) -> None:
 
 @local(halo=1)
 def _shifted(image: Array, *, ctx: Context) -> Array:
-    """A lopsided neighbour for the op under test, which makes a wrong border show."""
+    """An asymmetric neighbour for the op under test, which makes a wrong border show."""
     return image[boxes.last_axes(boxes.whole(ctx.size))]
 
 
 def _graph(op: Op, example: Mapping[str, Any]) -> FlatGraph:
     """`op` on every input that it has, with a stencil before and after."""
     defaults = {name: p.default for name, p in op.params.items() if not p.required}
-    params = {name: op.params[name].settle(v) for name, v in {**defaults, **example}.items()}
+    params = {name: op.params[name].validate(v) for name, v in {**defaults, **example}.items()}
     if missing := [name for name in op.params if name not in params]:
         raise AssertionError(f"{op.name} needs params, or examples, with a value for {missing}")
     inputs: dict[str, str] = {}
@@ -82,17 +83,19 @@ def _graph(op: Op, example: Mapping[str, Any]) -> FlatGraph:
     def shifted(ref: Ref) -> Ref:
         name = f"shifted {ref.node} {ref.port}"
         nodes[name] = FlatNode(_shifted, {"image": ref}, {}, False, name)
-        return Ref(name, "image", ref.kind)
+        return Ref(name, "image", ref.port_type)
 
     for name, port in op.inputs.items():
         if not port.is_array:
             if port.optional:
                 continue
-            raise AssertionError(f"{op.name} takes a {port.kind}: check a composite that feeds it")
-        kind = "image" if port.kind in ("field", "array") else port.kind
+            raise AssertionError(
+                f"{op.name} takes a {port.port_type}: check a composite that feeds it"
+            )
+        port_type = "image" if port.port_type in ("field", "array") else port.port_type
         names = [name, f"{name} 2"] if port.many else [name]
-        inputs |= dict.fromkeys(names, kind)
-        refs = [shifted(Ref(each, None, kind)) for each in names]
+        inputs |= dict.fromkeys(names, port_type)
+        refs = [shifted(Ref(each, None, port_type)) for each in names]
         wires[name] = refs if port.many else refs[0]
     nodes["op"] = FlatNode(op, wires, params, False, op.name)
     first = next(iter(inputs.values()), "image")
@@ -103,38 +106,38 @@ def _graph(op: Op, example: Mapping[str, Any]) -> FlatGraph:
     return FlatGraph("", inputs, nodes, outputs)
 
 
-def _noise(kind: str, grid: Grid, seed: Sequence[int]) -> ArraySource:
+def _noise(port_type: str, grid: Grid, seed: Sequence[int]) -> ArraySource:
     rng = np.random.default_rng(seed)
-    shape = Spec(kind, grid).shape
+    shape = Spec(port_type, grid).shape
     smooth = ndimage.gaussian_filter(rng.standard_normal(grid.shape), 1.0)
-    if kind == "image":
+    if port_type == "image":
         array = np.rint(
             np.clip(128 + 50 * smooth / smooth.std() + rng.normal(0, 12, shape), 1, 255)
         )
-    elif kind == "mask":
+    elif port_type == "mask":
         array = smooth > 0
-    elif kind == "labels":
+    elif port_type == "labels":
         array = ndimage.label(smooth > 0.7 * smooth.std())[0]
     else:
         array = 10 * rng.standard_normal(shape)
-        array = array + array.swapaxes(0, 1) if kind == "tensor" else array
-    return _source(array.astype("float32") if array.dtype.kind == "f" else array, kind, grid)
+        array = array + array.swapaxes(0, 1) if port_type == "tensor" else array
+    return _source(array.astype("float32") if array.dtype.kind == "f" else array, port_type, grid)
 
 
-def _source(array: np.ndarray, kind: str, grid: Grid) -> ArraySource:
-    return ArraySource(array, Spec(kind, grid, array.dtype))
+def _source(array: np.ndarray, port_type: str, grid: Grid) -> ArraySource:
+    return ArraySource(array, Spec(port_type, grid, array.dtype))
 
 
 def _check(graph: FlatGraph, grid: Grid, title: str) -> None:
     def inputs(seed: int) -> dict[str, ArraySource]:
-        kinds = enumerate(graph.inputs.items())
-        return {name: _noise(kind, grid, [seed, n]) for n, (name, kind) in kinds}
+        port_types = enumerate(graph.inputs.items())
+        return {name: _noise(port_type, grid, [seed, n]) for n, (name, port_type) in port_types}
 
-    def cast(dtype: str, kinds: Sequence[str]) -> dict[str, ArraySource]:
+    def cast(dtype: str, port_types: Sequence[str]) -> dict[str, ArraySource]:
         return plain | {
-            name: _source(source.array.astype(dtype), source.spec.kind, grid)
+            name: _source(source.array.astype(dtype), source.spec.port_type, grid)
             for name, source in plain.items()
-            if source.spec.kind in kinds
+            if source.spec.port_type in port_types
         }
 
     plain = inputs(0)
@@ -159,7 +162,7 @@ def _check(graph: FlatGraph, grid: Grid, title: str) -> None:
     other, stacked = inputs(1), replace(grid.with_batch({"c": 2}), channels=None)
     channels = {
         name: _source(
-            np.stack([s.array, other[name].array], -1 - len(grid.dims)), s.spec.kind, stacked
+            np.stack([s.array, other[name].array], -1 - len(grid.dims)), s.spec.port_type, stacked
         )
         for name, s in plain.items()
     }

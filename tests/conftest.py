@@ -1,10 +1,13 @@
 import logging
 import os
+import signal
 import uuid
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+import gfflow
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -14,6 +17,13 @@ def _own_folders(tmp_path_factory):
     """No test touches the user's cache."""
     os.environ["GFFLOW_CACHE"] = str(tmp_path_factory.mktemp("cache"))
     os.environ["GFFLOW_SCRATCH"] = str(tmp_path_factory.mktemp("scratch"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _interruptible():
+    """A job in the background ignores SIGINT, and so would the processes that tests interrupt."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
@@ -39,6 +49,26 @@ def cli(capsys):
         return code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty current folder, but for g.json and a.npy, with a cache of its own elsewhere.
+
+    The graph adds "plus" to the image, takes the maximum around each voxel, and sums that.
+    """
+    import toy_ops
+
+    folder = tmp_path / "here"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("GFFLOW_CACHE", str(tmp_path / "cache"))
+    added = toy_ops.toy_count(gfflow.input(), plus=gfflow.parameter("plus", 1)).named("add")
+    grown = toy_ops.toy_maximum(added).named("grow")
+    gfflow.build(out=grown, added=added, total=toy_ops.toy_sum(grown)).save("g.json")
+    np.save("a.npy", np.zeros((6, 8), "float32"))
+    toy_ops.blocks.clear()
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import gfflow
-from gfflow.graph.library import bundled
-from gfflow.node.describe import describe, docstring
+from gfflow.graph.bundled import bundled
+from gfflow.node.describe import describe, docstring, split_sections
 from gfflow.node.op import Op
 from gfflow.node.params import plain
 from gfflow.node.registry import is_standard, ops
@@ -28,7 +28,7 @@ STUB_START = f'''\
 from collections.abc import Sequence as _Sequence
 from typing import Any as _Any, Literal as _Literal
 
-from gfflow.building.wires import GraphParameter as _Parameter, Wire as _Wire
+from gfflow.api.placeholders import GraphParameter as _Parameter, Wire as _Wire
 
 def __getattr__(name: str) -> _Any: ...
 '''
@@ -74,8 +74,13 @@ def _op_section(op: Op) -> str:
         (f"`{name}`", "required" if p["required"] else _json(p["default"]), p["text"], p["doc"])
         for name, p in about["params"].items()
     ]
-    parts = [f"### {op.name}\n\n{op.doc}\n", _ports(inputs, outputs)]
-    return "\n".join(parts + [_table(("parameter", "default", "values", ""), rows)] * bool(rows))
+    text, sections = split_sections(op.doc)
+    parts = [f"### {op.name}\n\n{text}\n", _ports(inputs, outputs)]
+    parts += [_table(("parameter", "default", "values", ""), rows)] * bool(rows)
+    parts.append(f"```pycon\n{sections['Examples']}\n```\n")
+    if "References" in sections:
+        parts.append(f"Source: {sections['References']}\n")
+    return "\n".join(parts)
 
 
 def _graph_section(name: str, graph: gfflow.Graph) -> str:
@@ -117,7 +122,11 @@ def stub(op: Op) -> str:
     result, lines = "_Any", []
     if len(op.outputs) > 1:
         result = f"_{op.name}_results"
-        lines = [f"class {result}(_Wire):", *(f"    {name}: _Any" for name in op.outputs), ""]
+        lines = [
+            f"class {result}(_Wire):",
+            *(f"    {name}: _Any" for name in op.outputs),
+            "",
+        ]
     text = docstring(op).replace("\\", "\\\\").replace('"""', r"\"\"\"")
     lines += [f"def {op.name}(", *(f"    {argument}," for argument in arguments), f") -> {result}:"]
     return "\n".join([*lines, textwrap.indent(f'"""{text}\n"""', "    "), ""])

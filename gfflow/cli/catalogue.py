@@ -25,7 +25,7 @@ def nodes(
     plugin: options.PluginFlag = None,
 ) -> None:
     """List the ops, or describe one."""
-    from gfflow.graph.library import op_hint
+    from gfflow.graph.hints import op_hint
     from gfflow.node.describe import describe
     from gfflow.node.registry import ops
 
@@ -56,8 +56,8 @@ def _print_op(op: dict[str, Any]) -> None:
 
 def graphs(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
     """List the bundled graphs, or print one to start from."""
-    from gfflow.graph.library import bundled, graph_hint
-    from gfflow.graph.text import read_json
+    from gfflow.graph.bundled import bundled, graph_hint
+    from gfflow.graph.json_text import read_json
 
     known = bundled()
     if name is None:

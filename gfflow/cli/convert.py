@@ -21,6 +21,6 @@ def convert(
     resources: Resources,
 ) -> None:
     """Write an image in another format, with its dtype, values and geometry."""
-    from gfflow.files import store
+    from gfflow.api.files import store
 
     store(input, output, overwrite, reading.options(), resources.settings())

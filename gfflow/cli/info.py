@@ -7,7 +7,7 @@ import typer
 
 from gfflow.cli.options import JsonFlag, Reading, grouped, switch
 from gfflow.cli.tables import print_table
-from gfflow.sizes import format_bytes
+from gfflow.core.sizes import format_bytes
 
 if TYPE_CHECKING:
     from gfflow.io.source import Source
@@ -41,7 +41,7 @@ def info(
 
 
 def _facts(source: "Source") -> dict[str, Any]:
-    from gfflow.grid import SPACE
+    from gfflow.core.grid import SPACE
     from gfflow.io.coordinates import COMPONENTS
 
     spec, grid = source.spec, source.spec.grid
@@ -49,7 +49,7 @@ def _facts(source: "Source") -> dict[str, Any]:
     time = {"step": grid.time_step, "origin": grid.time_origin, "units": grid.time_unit}
     return {
         "format": getattr(source, "format", None),
-        "kind": spec.kind,
+        "kind": spec.port_type,
         "dims": [*COMPONENTS[: len(spec.components)], *grid.dims],
         "shape": list(spec.shape),
         "dtype": spec.dtype.name,
@@ -72,7 +72,7 @@ def _facts(source: "Source") -> dict[str, Any]:
 def _statistics(source: "Source") -> dict[str, Any]:
     import numpy as np
 
-    from gfflow import boxes
+    from gfflow.core import boxes
     from gfflow.io.pieces import pieces
 
     lows, highs, total, count, others = [], [], 0.0, 0, 0

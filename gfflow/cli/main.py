@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-import gfflow
-from gfflow.cli import caching, catalogue, convert, describing, info, repeating, running
+from gfflow._version import __version__
+from gfflow.cli import cache, catalogue, convert, draw, info, run, sweep_batch
 from gfflow.errors import GfflowError, InputError
 
 app = typer.Typer(
@@ -22,25 +22,25 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    running.run,
-    running.plan,
-    repeating.sweep,
-    repeating.batch,
+    run.run,
+    run.plan,
+    sweep_batch.sweep,
+    sweep_batch.batch,
     info.info,
     convert.convert,
     catalogue.check,
     catalogue.nodes,
     catalogue.graphs,
-    describing.schema,
-    describing.draw,
+    draw.schema,
+    draw.draw,
 ):
     app.command()(command)
-app.add_typer(caching.app, name="cache")
+app.add_typer(cache.app, name="cache")
 
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"gfflow {gfflow.__version__}")
+        print(f"gfflow {__version__}")
         raise typer.Exit
 
 

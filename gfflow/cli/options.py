@@ -14,7 +14,7 @@ import typer
 from gfflow.errors import InputError, nearest
 
 if TYPE_CHECKING:
-    from gfflow.api import Graph
+    from gfflow.api.graph import Graph
     from gfflow.graph.flat import FlatGraph
     from gfflow.io.opening import ReadOptions
     from gfflow.run.settings import Settings
@@ -47,7 +47,7 @@ class Reading:
     """The flags that say how inputs are read."""
 
     axes: Annotated[str | None, flag("--axes", "zyx", "The order of the input's axes.")] = None
-    spacing: Annotated[str | None, flag("--spacing", "Z,Y,X", "The voxel's edges.")] = None
+    spacing: Annotated[str | None, flag("--spacing", "Z,Y,X", "The spacing.")] = None
     series: Annotated[str | None, flag("--series", "ID", "The series to read.")] = None
     nan: Annotated[float | None, flag("--nan", "VALUE", "Replace NaN and infinity.")] = None
     uneven: Annotated[
@@ -197,7 +197,7 @@ def load_plugins(plugins: Sequence[str] | None) -> None:
 
 
 def load_graph(graph: str, plugins: Sequence[str] | None) -> "Graph":
-    from gfflow.api import load
+    from gfflow.api.graph import load
 
     load_plugins(plugins)
     return load(graph)

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
+
+import networkx as nx
 
 from gfflow.graph.model import FORMAT
 from gfflow.node.op import Op
@@ -14,7 +17,7 @@ class Ref(NamedTuple):
 
     node: str
     port: str | None
-    kind: str
+    port_type: str
 
 
 @dataclass(frozen=True)
@@ -41,18 +44,22 @@ class FlatGraph:
     nodes: Mapping[str, FlatNode]
     outputs: Mapping[str, Ref]
 
+    @cached_property
+    def _links(self) -> nx.DiGraph:
+        links = nx.DiGraph()
+        links.add_nodes_from([*self.inputs, *self.nodes])
+        links.add_edges_from((r.node, name) for name, node in self.nodes.items() for r in node.refs)
+        return links
+
     def needed(self, outputs: Iterable[str]) -> set[str]:
         """The nodes and inputs on which `outputs` depend."""
-        needed = {self.outputs[name].node for name in outputs}
-        for name, node in reversed(list(self.nodes.items())):
-            if name in needed:
-                needed.update(ref.node for ref in node.refs)
-        return needed
+        ends = {self.outputs[name].node for name in outputs}
+        return _reached(self._links.reverse(copy=False), ends)
 
     def possible(self, inputs: Iterable[str]) -> list[str]:
         """The outputs that need no input but these."""
-        lacking = self.inputs.keys() - inputs
-        return [name for name in self.outputs if not (lacking and lacking & self.needed([name]))]
+        blocked = _reached(self._links, self.inputs.keys() - inputs)
+        return [name for name, ref in self.outputs.items() if ref.node not in blocked]
 
     def to_dict(self) -> dict[str, Any]:
         """A document that stands alone and gives the same results."""
@@ -85,6 +92,11 @@ class FlatGraph:
             "nodes": nodes,
             "outputs": {name: text(ref) for name, ref in self.outputs.items()},
         }
+
+
+def _reached(links: nx.DiGraph, starts: set[str]) -> set[str]:
+    """`starts` and all their descendants, in one search."""
+    return set().union(*nx.bfs_layers(links, list(starts)))
 
 
 def _escaped(value: Any) -> Any:

@@ -15,7 +15,7 @@ FORMAT = 1
 NAME = r"^[^\W\d][\w-]*$"
 
 Name = Annotated[str, pydantic.StringConstraints(pattern=NAME, max_length=100)]
-InputKind = Literal["image", "mask", "labels", "vector", "tensor"]
+InputType = Literal["image", "mask", "labels", "vector", "tensor"]
 
 
 _EXAMPLES = {
@@ -58,7 +58,7 @@ class GraphModel(_Model):
     schema_url: str | None = pydantic.Field(default=None, alias="$schema")
     gfflow: Annotated[int, pydantic.Strict(False)]
     description: str = ""
-    inputs: dict[Name, InputKind] = {}
+    inputs: dict[Name, InputType] = {}
     params: dict[Name, ParamModel] = {}
     nodes: dict[Name, NodeModel] = {}
     outputs: Annotated[dict[Name, str], pydantic.Field(min_length=1)]
@@ -67,14 +67,14 @@ class GraphModel(_Model):
         return self.model_dump(by_alias=True, exclude_defaults=True)
 
 
-# What stands for a node or parameter whose fault is reported, so that it causes no others.
-FAULTY_NODE, FAULTY_PARAM = NodeModel(), ParamModel(default=None)
+# What stands for a node or parameter whose error is reported, so that it causes no others.
+INVALID_NODE, INVALID_PARAM = NodeModel(), ParamModel(default=None)
 
 
 def parse(data: Any, place: str, problems: list[str]) -> GraphModel:
     """The model of `data`. `place` prefixes messages.
 
-    Faults are added to `problems` and passed over, so that checking can go on. One that leaves the
+    Errors are added to `problems` and passed over, so that checking can go on. One that leaves the
     graph's names in doubt raises, with all problems so far.
     """
     if not isinstance(data, Mapping):
@@ -88,63 +88,65 @@ def parse(data: Any, place: str, problems: list[str]) -> GraphModel:
     try:
         return GraphModel.model_validate(data)
     except pydantic.ValidationError as error:
-        faults = error.errors()
-    problems += dict.fromkeys(place + _describe(fault) for fault in faults[:MAX_PROBLEMS])
-    if len(faults) > MAX_PROBLEMS:
+        errors = error.errors()
+    problems += dict.fromkeys(place + _describe(detail) for detail in errors[:MAX_PROBLEMS])
+    if len(errors) > MAX_PROBLEMS:
         raise GraphError(*problems, "… and more.")
-    if any(_hides_names(fault["loc"]) for fault in faults):
+    if any(_hides_names(detail["loc"]) for detail in errors):
         raise GraphError(*problems)
-    return _sound_part(data, faults)
+    return _valid_part(data, errors)
 
 
 def _hides_names(path: tuple[Any, ...]) -> bool:
     return path[0] in ("inputs", "params", "nodes") and (len(path) == 1 or path[-1] == "[key]")
 
 
-def _sound_part(data: dict[str, Any], faults: list[Any]) -> GraphModel:
-    """The model of what has no fault. `data` is used up."""
-    for fault in faults:
-        if fault["type"] == "extra_forbidden":
-            *path, key = fault["loc"]
+def _valid_part(data: dict[str, Any], errors: list[Any]) -> GraphModel:
+    """The model of what has no error. `data` is used up."""
+    for detail in errors:
+        if detail["type"] == "extra_forbidden":
+            *path, key = detail["loc"]
             del reduce(getitem, path, data)[key]
-    for section, *rest in (fault["loc"] for fault in faults if fault["type"] != "extra_forbidden"):
+    for section, *rest in (
+        detail["loc"] for detail in errors if detail["type"] != "extra_forbidden"
+    ):
         if not rest:
             data.pop(section, None)
         elif section == "outputs":
             data[section].pop(rest[0], None)
         elif section == "inputs":
-            close = get_close_matches(str(data[section][rest[0]])[:20].lower(), get_args(InputKind))
+            close = get_close_matches(str(data[section][rest[0]])[:20].lower(), get_args(InputType))
             data[section][rest[0]] = close[0] if close else "image"
         else:
-            data[section][rest[0]] = FAULTY_NODE if section == "nodes" else FAULTY_PARAM
+            data[section][rest[0]] = INVALID_NODE if section == "nodes" else INVALID_PARAM
     model = GraphModel.model_validate(data | {"gfflow": FORMAT, "outputs": {"any": ""}})
     return model.model_copy(update={"outputs": data.get("outputs", {})})
 
 
-def _describe(fault: Any) -> str:
-    path = [str(part) for part in fault["loc"] if part != "[key]"]
+def _describe(detail: Any) -> str:
+    path = [str(part) for part in detail["loc"] if part != "[key]"]
     place = ".".join(path)
-    if fault["type"] == "extra_forbidden":
+    if detail["type"] == "extra_forbidden":
         model = GraphModel if len(path) == 1 else NodeModel if path[0] == "nodes" else ParamModel
         keys = [field.alias or name for name, field in model.model_fields.items()]
         hint = nearest(path[-1], keys)
         if model is NodeModel and not get_close_matches(path[-1][:100], keys):
             hint = 'A port goes under "in", and a parameter under "params".'
         return f"{place}: unknown key. {hint}"
-    if fault["type"] == "missing":
+    if detail["type"] == "missing":
         return f"{place}: missing. Add it{', with the value 1' if place == 'gfflow' else ''}."
-    if fault["type"] == "string_pattern_mismatch":
+    if detail["type"] == "string_pattern_mismatch":
         return f"{place}: a name has letters, digits, _ and -, and starts with a letter or _."
-    if fault["type"] == "literal_error":
-        hint = nearest(str(fault["input"]).lower(), get_args(InputKind))
+    if detail["type"] == "literal_error":
+        hint = nearest(str(detail["input"]).lower(), get_args(InputType))
         return f"{place}: not a type of input. {hint}"
-    if fault["type"] == "too_short":
+    if detail["type"] == "too_short":
         return f'{place}: is empty. Name at least one, as in {{"result": "NODE"}}.'
     if path[0] == "nodes" and path[2:3] == ["in"] and len(path) > 3:
         return f'{".".join(path[:4])}: must be a reference, "NODE" or "NODE.PORT".'
     if path[0] == "nodes" and path[2:3] == ["graph"]:
         return f"{'.'.join(path[:3])}: must be a bundled graph's name, a path or a graph."
-    if fault["type"] in ("model_type", "dict_type"):
+    if detail["type"] in ("model_type", "dict_type"):
         example = _EXAMPLES.get(".".join([path[0], *["*"] * len(path[1:2]), *path[2:]]))
         return f"{place}: must be a JSON object{f', such as {example}' if example else ''}."
-    return f"{place}: {fault['msg'].replace('Input should', 'must')}."
+    return f"{place}: {detail['msg'].replace('Input should', 'must')}."

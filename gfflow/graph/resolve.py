@@ -1,15 +1,19 @@
-"""Checking what a graph's names mean, and writing out its subgraphs. All faults come at once."""
+"""Checking what a graph's names mean, and writing out its subgraphs. All errors come at once."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
-from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
+
+from gfflow.core.spec import RANKS
 from gfflow.errors import GraphError, nearest
+from gfflow.graph.bundled import bundled, locate
 from gfflow.graph.flat import FlatGraph, FlatNode, Ref
-from gfflow.graph.library import bundled, locate
+from gfflow.graph.hints import op_hint
+from gfflow.graph.json_text import read_json
 from gfflow.graph.limits import (
     MAX_DEPTH,
     MAX_NODES,
@@ -19,12 +23,10 @@ from gfflow.graph.limits import (
     count_values,
     json_copy,
 )
-from gfflow.graph.model import FAULTY_NODE, FAULTY_PARAM, GraphModel, NodeModel, ParamModel, parse
-from gfflow.graph.text import read_json
+from gfflow.graph.model import INVALID_NODE, INVALID_PARAM, GraphModel, NodeModel, ParamModel, parse
 from gfflow.node import registry
-from gfflow.node.op import Op, argument_names, ask
+from gfflow.node.op import Op, argument_names, evaluate_rule
 from gfflow.node.ports import Port
-from gfflow.spec import RANKS
 
 _ADAPTERS = {
     ("image", "vector"): "derivatives",
@@ -36,7 +38,7 @@ _ADAPTERS = {
 
 
 class _Reported(Exception):
-    """A fault that is already among the problems, so what depends on it adds none."""
+    """An error that is already among the problems, so what depends on it adds none."""
 
 
 @dataclass
@@ -61,7 +63,7 @@ def resolve(
     Paths of subgraphs start at `folder`. `problems` are those found while parsing.
     """
     resolver = _Resolver(problems)
-    inputs = {name: Ref(name, None, kind) for name, kind in model.inputs.items()}
+    inputs = {name: Ref(name, None, port_type) for name, port_type in model.inputs.items()}
     outputs = resolver.graph(_Scope(model, folder, inputs, json_copy(settings, "params")))
     if problems:
         raise GraphError(*dict.fromkeys(problems))
@@ -82,12 +84,14 @@ def check_call(
     resolver = _Resolver([])
     around: Any = {"params": params, "nodes": dict.fromkeys(sources)}
     scope = _Scope(GraphModel.model_construct(**around), Path(), {}, {})
-    for name, kinds in sources.items():
-        scope.ports[name] = {port: Ref(name, port, kind) for port, kind in kinds.items()}
+    for name, port_types in sources.items():
+        scope.ports[name] = {
+            port: Ref(name, port, port_type) for port, port_type in port_types.items()
+        }
     resolver.node(scope, "", node, title)
     if resolver.problems:
         raise GraphError(*dict.fromkeys(resolver.problems))
-    return {port: ref.kind for port, ref in scope.ports[""].items() if ref}
+    return {port: ref.port_type for port, ref in scope.ports[""].items() if ref}
 
 
 class _Resolver:
@@ -128,7 +132,7 @@ class _Resolver:
         }
 
     def node(self, scope: _Scope, name: str, node: NodeModel, place: str) -> None:
-        if node is FAULTY_NODE:
+        if node is INVALID_NODE:
             return
         self.spend(node.inputs, place)
         if name in scope.inputs:
@@ -140,7 +144,7 @@ class _Resolver:
         elif node.op in self.ops:
             self.op(scope, name, node, self.ops[node.op], place)
         else:
-            hint = nearest(node.op, self.ops)
+            hint = op_hint(node.op)
             if node.op in bundled():
                 hint = f'That is a graph: write "graph": "{node.op}".'
             plugin = "An op of your own needs --plugin FILE.py."
@@ -157,14 +161,15 @@ class _Resolver:
 
     def order(self, scope: _Scope) -> Iterator[str]:
         nodes = scope.model.nodes
-        sorter: TopologicalSorter[str] = TopologicalSorter()
+        links = nx.DiGraph()
         for name, node in nodes.items():
             heads = [text.partition(".")[0] for wire in node.inputs.values() for text in _all(wire)]
-            sorter.add(name, *(h for h in heads if h in nodes and h not in scope.inputs))
+            links.add_node(name)
+            links.add_edges_from((h, name) for h in heads if h in nodes and h not in scope.inputs)
         try:
-            return iter(list(sorter.static_order()))
-        except CycleError as error:
-            cycle = error.args[1]
+            return iter(list(nx.topological_sort(links)))
+        except nx.NetworkXUnfeasible:
+            cycle = _cycle(links)
             shown = " → ".join(cycle if len(cycle) < 12 else [*cycle[:10], "…"])
             message = f"is part of a cycle: {shown}. Remove one of these connections."
             self.report(f"{scope.place}nodes.{cycle[0]}", message)
@@ -200,20 +205,24 @@ class _Resolver:
                 wires[name] = refs if ports[name].many else refs[0]
         for name, port in ports.items():
             if name not in node.inputs and not port.optional:
-                self.report(f"{place}.in", f'the port "{name}" needs {_a(port.kind)}. Connect one.')
+                self.report(
+                    f"{place}.in", f'the port "{name}" needs {_a(port.port_type)}. Connect one.'
+                )
         return {name: wires[name] for name in ports if name in wires}
 
     def typed(self, scope: _Scope, text: str, port: Port, place: str) -> Ref | None:
         ref = self.ref(scope, text, place)
-        if ref is None or port.accepts(ref.kind):
+        if ref is None or port.accepts(ref.port_type):
             return ref
         name = text.partition(".")[0]
         others = scope.ports.get(name, {}).items()
-        fits = [other for other, given in others if given and port.accepts(given.kind)]
-        adapter = _ADAPTERS.get((ref.kind, port.kind))
+        fits = [other for other, given in others if given and port.accepts(given.port_type)]
+        adapter = _ADAPTERS.get((ref.port_type, port.port_type))
         remedy = f'Add a "{adapter}" node between them.' if adapter else "Connect another node."
         remedy = f'Use "{name}.{fits[0]}".' if fits else remedy
-        self.report(place, f'needs {_a(port.kind)}, but "{text}" gives {_a(ref.kind)}. {remedy}')
+        self.report(
+            place, f'needs {_a(port.port_type)}, but "{text}" gives {_a(ref.port_type)}. {remedy}'
+        )
         return None
 
     def given(self, scope: _Scope, name: str, node: NodeModel, place: str) -> dict[str, Any]:
@@ -230,7 +239,7 @@ class _Resolver:
             if key not in params:
                 self.report(at, f'the graph has no parameter "{key}". {nearest(key, params)}')
                 raise _Reported
-            if params[key] is FAULTY_PARAM:
+            if params[key] is INVALID_PARAM:
                 raise _Reported
             return scope.settings.get(key, params[key].default)
 
@@ -257,18 +266,22 @@ class _Resolver:
             for check in op.checks if len(self.problems) == before else ():
                 # One that needs the image, or a wired value, waits for the planner.
                 if params.keys() >= {*argument_names(check)}:
-                    ask(check, params)
+                    evaluate_rule(check, params)
         except ValueError as error:
             self.report(f"{place}.params", str(error))
 
         flat = FlatNode(op, wires, params, node.cache, place)
         self.nodes[scope.prefix + name] = flat
-        kinds = [ref.kind for ref in flat.refs if ref]
-        if any(port.kind == "field" for port in op.outputs.values()):
-            kinds.sort(key=lambda kind: kind not in RANKS)  # an image plus a vector is a vector
-        if kinds or all(port.kind not in ("field", "array") for port in op.outputs.values()):
+        port_types = [ref.port_type for ref in flat.refs if ref]
+        if any(port.port_type == "field" for port in op.outputs.values()):
+            port_types.sort(
+                key=lambda port_type: port_type not in RANKS
+            )  # an image plus a vector is a vector
+        if port_types or all(
+            port.port_type not in ("field", "array") for port in op.outputs.values()
+        ):
             scope.ports[name] = {
-                key: Ref(scope.prefix + name, key, port.gives(kinds[0] if kinds else ""))
+                key: Ref(scope.prefix + name, key, port.gives(port_types[0] if port_types else ""))
                 for key, port in op.outputs.items()
             }
 
@@ -286,7 +299,7 @@ class _Resolver:
                     self.report(at, 'is also connected under "in". Keep one of the two.')
             elif key in given or not parameter.required:
                 try:
-                    params[key] = parameter.settle(given.get(key, parameter.default))
+                    params[key] = parameter.validate(given.get(key, parameter.default))
                 except ValueError as error:
                     written = node.params.get(key)
                     via = isinstance(written, str) and written.startswith("$")
@@ -316,7 +329,9 @@ class _Resolver:
             return
         for problem in problems:
             self.report(at, problem)
-        wires = self.wires(scope, node, {k: Port(kind) for k, kind in model.inputs.items()}, place)
+        wires = self.wires(
+            scope, node, {k: Port(port_type) for k, port_type in model.inputs.items()}, place
+        )
         inputs = {key: wires.get(key) for key in model.inputs}
         settings = self.given(scope, name, node, place)
         prefix, files = f"{scope.prefix}{name}/", (*scope.files, path)
@@ -327,10 +342,19 @@ class _Resolver:
                 self.nodes[ref.node] = replace(self.nodes[ref.node], cache=True)
 
 
+def _cycle(links: nx.DiGraph) -> list[str]:
+    """One cycle, from its first node back to that."""
+    # From a node on a cycle one search is enough. From every node, it takes quadratic time.
+    groups = [group for group in nx.strongly_connected_components(links) if len(group) > 1]
+    on_cycles = set(nx.nodes_with_selfloops(links)).union(*groups)
+    edges = nx.find_cycle(links, next(name for name in links if name in on_cycles))
+    return [edges[0][0], *(end for _, end in edges)]
+
+
 def _all(wire: str | list[str]) -> list[str]:
     return wire if isinstance(wire, list) else [wire]
 
 
-def _a(kind: str) -> str:
+def _a(port_type: str) -> str:
     special = {"labels": "labels", "field": "an image or a field"}
-    return special.get(kind, f"an {kind}" if kind[0] in "ai" else f"a {kind}")
+    return special.get(port_type, f"an {port_type}" if port_type[0] in "ai" else f"a {port_type}")

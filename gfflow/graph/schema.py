@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, get_args
 
-from gfflow.graph.library import bundled
+from gfflow.graph.bundled import bundled
+from gfflow.graph.json_text import read_json
 from gfflow.graph.limits import MAX_NODES
-from gfflow.graph.model import FORMAT, InputKind
-from gfflow.graph.text import read_json
+from gfflow.graph.model import FORMAT, InputType
 from gfflow.node import registry
 from gfflow.node.describe import describe
 from gfflow.node.op import Op
@@ -48,7 +48,7 @@ def graph_schema() -> dict[str, Any]:
         "$schema": _TEXT,
         "gfflow": {"const": FORMAT, "description": "The version of the format."},
         "description": _TEXT,
-        "inputs": _by_name({"enum": list(get_args(InputKind))}),
+        "inputs": _by_name({"enum": list(get_args(InputType))}),
         "params": _by_name(parameter),
         "nodes": _by_name(node) | {"maxProperties": MAX_NODES},
         "outputs": _by_name(_REFERENCE) | {"minProperties": 1},
@@ -122,9 +122,11 @@ def _or_variable(schema: Mapping[str, Any], key: str) -> dict[str, Any]:
 
 
 def _subgraph(graph: Mapping[str, Any]) -> dict[str, Any]:
-    kinds = graph.get("inputs", {})
-    ports = {name: _REFERENCE | {"description": kind} for name, kind in kinds.items()}
-    params = _closed(graph.get("params", {})) | {"patternProperties": {"[./]": {}}}
+    port_types = graph.get("inputs", {})
+    ports = {
+        name: _REFERENCE | {"description": port_type} for name, port_type in port_types.items()
+    }
+    params: dict[str, Any] = _closed(graph.get("params", {})) | {"patternProperties": {"[./]": {}}}
     return {
         "description": graph.get("description", ""),
         "properties": {"in": _closed(ports, *ports), "params": params},

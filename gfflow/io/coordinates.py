@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow.grid import SPACE, Grid
-from gfflow.spec import Spec
+from gfflow.core.grid import SPACE, Grid
+from gfflow.core.spec import Spec
 
 COMPONENTS = ("component", "component2")
 
@@ -36,13 +36,15 @@ class Layout:
         self._taken = set(specs)
         # Arrays first, as the plain names matter most to them.
         for name in sorted(specs, key=lambda name: not specs[name].is_array):
-            self.dims[name] = () if specs[name].kind in whole else self._place(name, specs[name])
+            self.dims[name] = (
+                () if specs[name].port_type in whole else self._place(name, specs[name])
+            )
 
     def _place(self, name: str, spec: Spec) -> tuple[str, ...]:
         grid = spec.grid
         components = COMPONENTS[: len(spec.components)]
         dims = [dim + self._suffix(name, spec, (dim,), grid.axes) for dim in components]
-        if spec.kind == "vector":
+        if spec.port_type == "vector":
             # For when arithmetic drops a variable's own attribute, which counts first.
             attrs = self.coordinates[dims[0]].attrs
             attrs["staggered"] = int(spec.staggered and attrs.get("staggered", True))

@@ -25,8 +25,8 @@ class Folder:
     url: str
 
     @classmethod
-    def at(cls, place: str | os.PathLike[str]) -> "Folder":
-        text = os.fspath(place)
+    def at(cls, location: str | os.PathLike[str]) -> "Folder":
+        text = os.fspath(location)
         if is_url(text):
             return cls(text.rstrip("/"))
         return cls(os.path.abspath(os.path.expanduser(text.removeprefix("file://"))))

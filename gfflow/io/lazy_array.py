@@ -8,8 +8,8 @@ import dask
 import dask.array as da
 import numpy as np
 
+from gfflow.core.spec import Spec
 from gfflow.io.source import Source
-from gfflow.spec import Spec
 
 _sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
 

@@ -9,7 +9,7 @@ from gfflow.io.source import Source
 __all__ = ["ReadOptions", "open_source"]
 
 
-def open_source(given: Any, options: ReadOptions, kind: str | None = None) -> Source:
+def open_source(given: Any, options: ReadOptions, port_type: str | None = None) -> Source:
     """Open a path or wrap an array. `kind` is the port type that the graph wants of it.
 
     Of a file, only the header is read.
@@ -18,7 +18,7 @@ def open_source(given: Any, options: ReadOptions, kind: str | None = None) -> So
         from gfflow.io.readers.dispatch import find
         from gfflow.io.readers.ordered_source import OrderedSource
 
-        return OrderedSource(*find(os.fsdecode(given), options), options, kind)
-    from gfflow.io.readers.held_arrays import open_array
+        return OrderedSource(*find(os.fsdecode(given), options), options, port_type)
+    from gfflow.io.readers.python_arrays import open_array
 
-    return open_array(given, options, kind)
+    return open_array(given, options, port_type)

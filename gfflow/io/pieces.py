@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from math import prod
 
-from gfflow import boxes
-from gfflow.grid import Region
+from gfflow.core import boxes
+from gfflow.core.grid import Region
 
 
 def slab(shape: Sequence[int], voxels: int, unit: Sequence[int] | None = None) -> tuple[int, ...]:

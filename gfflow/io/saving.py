@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+from gfflow.core.grid import Grid
+from gfflow.core.spec import Spec
 from gfflow.errors import InputError
-from gfflow.grid import Grid
 from gfflow.io.opening import ReadOptions, open_source
-from gfflow.io.readers.held_arrays import is_instance
+from gfflow.io.readers.python_arrays import is_instance
 from gfflow.io.source import Source, Values
 from gfflow.node.ports import Mesh
-from gfflow.spec import Spec
 
 _NOWHERE = Grid(("x",), (1,))
 
@@ -26,7 +26,7 @@ def results_of(data: Any, options: ReadOptions) -> dict[str, Source | Values]:
     name = data.name if is_instance(data, "xarray", "DataArray") else None
     # xarray names an unnamed array after the Dask array in it.
     if not isinstance(name, str) or name == getattr(data.data, "name", None):
-        name = "image" if result.spec.is_array else result.spec.kind
+        name = "image" if result.spec.is_array else result.spec.port_type
     return {name: result}
 
 
@@ -47,7 +47,7 @@ def _result(data: Any, options: ReadOptions) -> Source | Values:
     if isinstance(data, dict) or is_instance(data, "pandas", "DataFrame"):
         return Values(Spec("table", _NOWHERE), [_table(data)])
     if is_instance(data, "xarray", "DataArray"):
-        from gfflow.io.labelled import values_of
+        from gfflow.io.xarray_conversion import values_of
 
         if not options.axes and (values := values_of(data)):
             return values
@@ -57,7 +57,7 @@ def _result(data: Any, options: ReadOptions) -> Source | Values:
 def _table(data: Any) -> dict[str, Any]:
     import pandas as pd
 
-    from gfflow.io.labelled import table_of
+    from gfflow.io.xarray_conversion import table_of
 
     try:
         return table_of(pd.DataFrame(data))

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import boxes
-from gfflow.grid import Region
-from gfflow.spec import Spec
+from gfflow.core import boxes
+from gfflow.core.grid import Region
+from gfflow.core.spec import Spec
 
 HASHED_BYTES = 256_000_000
 
@@ -31,7 +31,7 @@ class Source(ABC):
     sequential: bool = False
     """Reading is cheap only from front to back. One thread then copies it to the store, once."""
     cost: float = 0.0
-    """The rough time to decode a voxel, in ns. Dear sources are stored, not read again."""
+    """The rough time to decode a voxel, in ns. Expensive sources are stored, not read again."""
     workspace: int = 0
     """The bytes that a read takes beside its result."""
     notes: tuple[str, ...] = ()

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gfflow.core.grid import Grid
+from gfflow.core.spec import ARRAY_TYPES, Spec
 from gfflow.errors import InputError
-from gfflow.grid import Grid
-from gfflow.spec import ARRAY_KINDS, Spec
 
 KEY = "gfflow_spec"
 VERSION = 1
@@ -19,12 +19,14 @@ TIFF_TAG = 65117
 
 def to_text(spec: Spec) -> str:
     grid = {field.name: getattr(spec.grid, field.name) for field in fields(Grid)}
-    return json.dumps({"version": VERSION, "kind": spec.kind, "staggered": spec.staggered, **grid})
+    return json.dumps(
+        {"version": VERSION, "kind": spec.port_type, "staggered": spec.staggered, **grid}
+    )
 
 
 def to_attrs(spec: Spec) -> dict[str, str]:
     """Attributes that `from_attrs` turns into an equal spec. They are text, for any store."""
-    return {"kind": spec.kind, KEY: to_text(spec)}
+    return {"kind": spec.port_type, KEY: to_text(spec)}
 
 
 def from_attrs(
@@ -51,7 +53,7 @@ def from_attrs(
 
 def _spec(document: Mapping[str, Any], dtype: np.dtype) -> Spec:
     grid = Grid(**{f.name: _frozen(document[f.name]) for f in fields(Grid) if f.name in document})
-    if document["kind"] not in ARRAY_KINDS or grid.affine.shape != (4, 4):
+    if document["kind"] not in ARRAY_TYPES or grid.affine.shape != (4, 4):
         raise ValueError
     return Spec(document["kind"], grid, dtype.newbyteorder("="), bool(document["staggered"]))
 

@@ -14,7 +14,7 @@ def columns_of(values: Values, name: str = "value") -> dict[str, np.ndarray]:
     A scalar is the column `name`.
     """
     grid, items = values.spec.grid, values.items
-    if values.spec.kind == "scalar":
+    if values.spec.port_type == "scalar":
         items = [{name: np.ravel(item)} for item in items]
     if not grid.batch:
         return {key: np.asarray(column) for key, column in items[0].items()}
@@ -44,14 +44,14 @@ def joined(values: Values) -> tuple[Mesh, dict[str, np.ndarray]]:
     starts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes)])
     faces = np.concatenate([m.faces + start for m, start in zip(meshes, starts, strict=False)])
     columns = columns_of(
-        Values(replace(values.spec, kind="table"), [{"xyz": mesh.vertices} for mesh in meshes])
+        Values(replace(values.spec, port_type="table"), [{"xyz": mesh.vertices} for mesh in meshes])
     )
     return Mesh(columns.pop("xyz"), faces), columns
 
 
 def parts_of(values: Values) -> dict[str, np.ndarray]:
     """The columns of a table, or the vertices and faces of a mesh, as numbers or text."""
-    if values.spec.kind == "mesh":
+    if values.spec.port_type == "mesh":
         mesh, batch = joined(values)
         return {"vertices": mesh.vertices, "faces": mesh.faces, **batch}
     columns = columns_of(values).items()

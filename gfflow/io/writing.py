@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from gfflow.core.spec import Spec
 from gfflow.errors import InputError, RunError
 from gfflow.io.folder import Folder
 from gfflow.io.source import Source, Values
-from gfflow.io.writers import guards
+from gfflow.io.writers import checks
+from gfflow.io.writers.checks import Target
 from gfflow.io.writers.formats import HDF5, Format, format_of
-from gfflow.io.writers.guards import Target
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.job import WriteContext as WriteContext
 from gfflow.io.writers.staging import Staging
-from gfflow.spec import Spec
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def outputs_for(destination: Destination, outputs: Sequence[str]) -> list[str]:
 
 def folder_of(path: str) -> str:
     """The folder or URL in which a destination is written."""
-    return os.path.dirname(guards.resolved(_parts(path)[0]).url)
+    return os.path.dirname(checks.resolved(_parts(path)[0]).url)
 
 
 def _targets(destinations: Sequence[Destination], outputs: Sequence[str]) -> list[Target]:
@@ -57,9 +57,9 @@ def _targets(destinations: Sequence[Destination], outputs: Sequence[str]) -> lis
     for destination in destinations:
         file, format, member = _parts(destination.path)
         members = {member or name: name for name in outputs_for(destination, outputs)}
-        target = Target(file, guards.resolved(file), format, members, is_added=bool(member))
+        target = Target(file, checks.resolved(file), format, members, is_added=bool(member))
         same = next((t for t in targets if member and t.is_added and t.place == target.place), None)
-        if same and not any(guards.are_nested(member, other) for other in same.members):
+        if same and not any(checks.are_nested(member, other) for other in same.members):
             same.members.update(members)
         else:
             targets.append(target)
@@ -75,12 +75,12 @@ def check(
     """Refuse, before anything is computed, all that could not be written."""
     if not (targets := _targets(destinations, list(specs))):
         return
-    guards.check_apart(targets, [path for source in sources for path in source.paths])
+    checks.check_apart(targets, [path for source in sources for path in source.paths])
     for target in targets:
-        guards.check_content(target, specs)
-        guards.check_writable(target)
-        guards.check_free(target, overwrite)
-    guards.check_disk(targets, specs)
+        checks.check_content(target, specs)
+        checks.check_writable(target)
+        checks.check_free(target, overwrite)
+    checks.check_disk(targets, specs)
 
 
 def write(
@@ -99,7 +99,7 @@ def write(
             staging.open()
             notices += _draft(target, staging, results, context)
         for target, version in zip(targets, versions, strict=True):
-            guards.check_free(target, context.overwrite)  # a long run gives time for it to appear
+            checks.check_free(target, context.overwrite)  # a long run gives time for it to appear
             if _version(target) != version:
                 raise RunError(f"{target.shown}: was changed while it was added to. Run again.")
         _commit(stagings)

@@ -17,13 +17,13 @@ from gfflow.io.folder import Folder
 from gfflow.io.opening import ReadOptions
 from gfflow.io.writing import Destination, outputs_for
 from gfflow.jobs.patterns import check_distinct, fill
-from gfflow.jobs.places import exists, make_folder, parted
+from gfflow.jobs.side_files import exists, make_folder, split_path
 from gfflow.jobs.single import Job
 from gfflow.plan.steps import digest
-from gfflow.report.values import numbers
 from gfflow.run.binding import bind
 from gfflow.run.request import Request
 from gfflow.run.settings import Settings
+from gfflow.viz.report.values import numbers
 
 RECEIPTS = ".gfflow-batch"
 FORMAT = 1
@@ -64,7 +64,7 @@ class Batch:
 
     @property
     def scalars(self) -> list[str]:
-        return [name for name, ref in self.graph.outputs.items() if ref.kind == "scalar"]
+        return [name for name, ref in self.graph.outputs.items() if ref.port_type == "scalar"]
 
     def inputs(self, item: str) -> dict[str, str]:
         return {self.port: item} | {name: fill(path, item) for name, path in self.others.items()}
@@ -161,7 +161,7 @@ class Batch:
 
 
 def _receipt_place(path: str) -> tuple[Folder, str]:
-    folder, name = parted(path)
+    folder, name = split_path(path)
     return folder / RECEIPTS, f"{digest(name)}.json"
 
 

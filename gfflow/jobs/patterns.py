@@ -8,7 +8,7 @@ from pathlib import PurePath
 
 from gfflow.errors import InputError, nearest
 from gfflow.io.folder import is_url
-from gfflow.jobs.places import canonical
+from gfflow.jobs.side_files import canonical
 
 FIELDS = ("name", "parent")
 _SUFFIX = re.compile(r"(?<=.)(\.ome)?\.[a-z][a-z0-9]{0,5}(\.gz|\.bz2)?$", re.IGNORECASE)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gfflow.io.writers.table import write_rows
-from gfflow.report.values import shown
+from gfflow.viz.report.values import shown
 
 
 def to_cells(rows: Sequence[Mapping[str, Any]]) -> list[list[Any]]:

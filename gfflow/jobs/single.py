@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from gfflow.core.paths import PathLike
 from gfflow.io.writing import Destination
-from gfflow.jobs.places import check_apart, check_file, write_file
-from gfflow.keywords import Place
+from gfflow.jobs.side_files import check_apart, check_file, write_file
 from gfflow.run.request import Request
 from gfflow.run.session import Outcome, Session
 from gfflow.run.settings import Settings
@@ -21,8 +21,8 @@ class Job:
     """What the caller handed over for each input."""
     destinations: Sequence[Destination] = ()
     overwrite: bool = False
-    record: Place | None = None
-    report: Place | None = None
+    record: PathLike | None = None
+    report: PathLike | None = None
 
     @contextmanager
     def run(self, settings: Settings) -> Iterator[tuple[Session, Outcome]]:
@@ -33,7 +33,7 @@ class Job:
             if self.record:
                 write_file(self.record, (json.dumps(outcome.record, indent=2) + "\n").encode())
             if self.report:
-                from gfflow.report.page import render
+                from gfflow.viz.report.page import render
 
                 write_file(self.report, render(session, self.request, outcome, self.given).encode())
             yield session, outcome

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from gfflow.core.paths import PathLike
+from gfflow.core.spec import ARRAY_TYPES
 from gfflow.errors import GraphError, InputError, nearest
 from gfflow.graph.flat import FlatGraph, FlatNode, Ref
 from gfflow.io.opening import ReadOptions
 from gfflow.io.source import Values
-from gfflow.jobs.places import check_apart, check_file, write_file
 from gfflow.jobs.rows import to_csv, to_text
-from gfflow.keywords import Place
+from gfflow.jobs.side_files import check_apart, check_file, write_file
 from gfflow.node.params import plain
-from gfflow.report import pictures, sheet, values
 from gfflow.run.binding import bind
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings
-from gfflow.spec import ARRAY_KINDS
+from gfflow.viz.report import pictures, sheet, values
 
 MAX_POINTS = 400
 MAX_NODES = 50_000
@@ -33,8 +33,8 @@ class Sweep:
     """Gives the graph under some values."""
     vary: Mapping[str, Iterable[Any]]
     fixed: Mapping[str, Any] = field(default_factory=dict)
-    tables: Sequence[Place] = ()
-    sheets: Sequence[tuple[str | None, Place]] = ()
+    tables: Sequence[PathLike] = ()
+    sheets: Sequence[tuple[str | None, PathLike]] = ()
     """The output that each shows; None for the first array."""
     overwrite: bool = False
 
@@ -43,7 +43,7 @@ class Sweep:
         axes = self._axes()
         points = [dict(zip(axes, each, strict=True)) for each in product(*axes.values())]
         graphs = self._graphs(points)
-        scalars = [name for name, ref in graphs[0].outputs.items() if ref.kind == "scalar"]
+        scalars = [name for name, ref in graphs[0].outputs.items() if ref.port_type == "scalar"]
         sheets = [(_shown(graphs[0], name), path) for name, path in self.sheets]
         if not (scalars or sheets):
             raise InputError(
@@ -72,12 +72,12 @@ class Sweep:
         files = {path: to_csv(rows) for path in self.tables}
         for name, path in sheets:
             found: list[Any] = [outcome.results[f"{n}/{name}"] for n in range(len(points))]
-            kind = graphs[0].outputs[name].kind
+            port_type = graphs[0].outputs[name].port_type
             captions = [_caption(row, [*axes, *scalars[:2]]) for row in rows]
             last = len([*axes.values()][-1])
             columns = last if 1 < last <= MAX_COLUMNS and last < len(points) else 0
-            planes = [_plane(each, edge, kind) for each in found]
-            files[path] = pictures.png(sheet.contact_sheet(planes, kind, captions, columns))
+            planes = [_plane(each, edge, port_type) for each in found]
+            files[path] = pictures.png(sheet.contact_sheet(planes, port_type, captions, columns))
         for path, content in files.items():
             write_file(path, content)
         return rows
@@ -105,7 +105,7 @@ class Sweep:
 
 
 def _shown(graph: FlatGraph, name: str | None) -> str:
-    arrays = [key for key, ref in graph.outputs.items() if ref.kind in ARRAY_KINDS]
+    arrays = [key for key, ref in graph.outputs.items() if ref.port_type in ARRAY_TYPES]
     if not arrays:
         raise InputError("The graph has no array output to show. Ask for a table: -o table.csv.")
     if name is not None and name not in arrays:
@@ -137,10 +137,10 @@ def _union(
     return FlatGraph(graphs[0].description, graphs[0].inputs, nodes, outputs)
 
 
-def _plane(found: Values, edge: int, kind: str) -> tuple[Any, np.ndarray]:
+def _plane(found: Values, edge: int, port_type: str) -> tuple[Any, np.ndarray]:
     grid = found.spec.grid
     view = sheet.middle(grid, edge)
-    count = 3 if grid.is_rgb and kind == "image" else 1
+    count = 3 if grid.is_rgb and port_type == "image" else 1
     colours = [item["pixels"].reshape(view.shape) for item in found.items[:count]]
     return view, np.stack(colours, -1) if count == 3 else colours[0]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gfflow.boxes import last_axes
-from gfflow.grid import SPACE, Grid, Region
+from gfflow.core.boxes import last_axes
+from gfflow.core.grid import SPACE, Grid, Region
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,12 @@ class Context:
 
     @property
     def spacing(self) -> tuple[float, ...]:
-        """The voxel's edges, in physical units."""
+        """The spacing, in physical units."""
         return tuple(self.grid.spacing[SPACE.index(dim)] for dim in self.grid.axes)
 
     @property
     def h(self) -> tuple[float, ...]:
-        """The voxel's edges, in units of the finest.
+        """The spacing, in units of the smallest.
 
         Rounded to 12 digits, so that the same voxel in mm and in µm gives the same bits.
         """

@@ -1,17 +1,13 @@
 """An op's declaration as data and as text, for `gfflow nodes`, `help` and the reference."""
 
-from __future__ import annotations
-
-import inspect
 import json
+import re
 import textwrap
-from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
+from typing import Any
 
+from gfflow.node.op import Op
 from gfflow.node.params import Parameter, plain
 from gfflow.node.ports import Port
-
-if TYPE_CHECKING:
-    from gfflow.node.op import Op
 
 
 def describe(op: Op) -> dict[str, Any]:
@@ -28,53 +24,39 @@ def describe(op: Op) -> dict[str, Any]:
 
 
 def docstring(op: Op) -> str:
-    """The op's own docstring, then its parameters and outputs."""
-    parts = [op.doc] if op.doc else []
+    """The op's own docstring, with its parameters and outputs before any references or examples."""
+    text, sections = split_sections(op.doc)
+    parts = [text] if text else []
     if op.params:
         lines = ["Parameters", "----------"]
         for name, parameter in op.params.items():
             wired = parameter.doc.port and f"or another op's {parameter.doc.port}"
-            kind = ", ".join(filter(None, [_type_name(parameter), parameter.range, wired]))
-            lines += [f"{name} : {kind}", *_indented(parameter.doc.text)]
+            summary = ", ".join(filter(None, [parameter.type_name, parameter.range, wired]))
+            lines += [f"{name} : {summary}", *_indented(parameter.doc.text)]
         parts.append("\n".join(lines))
     outputs = [f"{name} : {_port(port)['text']}" for name, port in op.outputs.items()]
-    return "\n\n".join([*parts, "\n".join(["Returns", "-------", *outputs])])
+    parts.append("\n".join(["Returns", "-------", *outputs]))
+    parts += [f"{title}\n{'-' * len(title)}\n{body}" for title, body in sections.items()]
+    return "\n\n".join(parts)
 
 
-def signature(op: Op) -> inspect.Signature:
-    """How the op is called, with annotations short enough to read."""
-    arguments = []
-    for name, argument in inspect.signature(op.function).parameters.items():
-        if name in op.params:
-            arguments.append(argument.replace(annotation=_Shown(_type_name(op.params[name]))))
-        elif name in op.inputs:
-            port = op.inputs[name]
-            text = f"list[{port.kind.title()}]" if port.many else port.kind.title()
-            arguments.append(argument.replace(annotation=_Shown(text + " | None" * port.optional)))
-    return inspect.Signature(arguments)
+def split_sections(doc: str) -> tuple[str, dict[str, str]]:
+    """A docstring's text, and its sections "References" and "Examples" by title."""
+    text, *rest = re.split(r"\n\n(References|Examples)\n-+\n", doc)
+    return text, dict(zip(rest[::2], rest[1::2], strict=True))
 
 
 def _indented(text: str) -> list[str]:
     return [f"    {line}" for line in textwrap.wrap(text, 88)]
 
 
-class _Shown(str):
-    """Text that a signature prints without quotes."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
-def _type_name(parameter: Parameter) -> str:
-    kind = parameter.type
-    return inspect.formatannotation(get_args(kind)[0] if get_origin(kind) is Annotated else kind)
-
-
 def _port(port: Port) -> dict[str, Any]:
-    text = {"field": "image, vector or tensor", "array": "any array"}.get(port.kind, port.kind)
+    text = {"field": "image, vector or tensor", "array": "any array"}.get(
+        port.port_type, port.port_type
+    )
     text += " of any shape" * port.has_own_grid
     text += " (one or a list)" * port.many + " (optional)" * port.optional
-    return {"type": port.kind, "optional": port.optional, "many": port.many, "text": text}
+    return {"type": port.port_type, "optional": port.optional, "many": port.many, "text": text}
 
 
 def _parameter(parameter: Parameter) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+from collections import namedtuple
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -9,15 +10,14 @@ from functools import cache, update_wrapper
 from importlib import import_module
 from typing import Any, Protocol, get_type_hints
 
-from gfflow.node import describe
-from gfflow.node.declaring import check_declaration
+from gfflow.node import dispatch
 from gfflow.node.params import Parameter
 from gfflow.node.ports import Port, port_of
 
 
 @dataclass(frozen=True)
 class Rules:
-    """The arguments of the decorators in `gfflow.node.kinds`, which describe them."""
+    """The arguments of the decorators in `gfflow.node.decorators`, which describe them."""
 
     halo: Any = 0
     tiled: bool = False
@@ -82,15 +82,25 @@ class Op:
             self.watched = tuple(name for name in self.outputs if name not in self.inputs)
             self.outputs = {name: self.outputs[name] for name in self.state}
             self.outputs |= {"steps": Port("scalar"), "history": Port("table")}
-        check_declaration(self)
-        self.__signature__ = describe.signature(self)
-        self.__doc__ = describe.docstring(self)
+        self.__signature__ = self._signature()
+
+    def _signature(self) -> inspect.Signature:
+        """How the op is called, with annotations short enough to read."""
+        arguments = []
+        for name, argument in inspect.signature(self.function).parameters.items():
+            if name in self.params:
+                arguments.append(argument.replace(annotation=_Shown(self.params[name].type_name)))
+            elif port := self.inputs.get(name):
+                text = f"list[{port.port_type.title()}]" if port.many else port.port_type.title()
+                text += " | None" * port.optional
+                arguments.append(argument.replace(annotation=_Shown(text)))
+        return inspect.Signature(arguments)
 
     def _outputs(self, function: Callable[..., Any]) -> dict[str, Port]:
         returned = get_type_hints(function, include_extras=True).get("return")
         if port := port_of(returned):
-            name = self.rules.output or {"field": "image", "array": "image"}.get(port.kind)
-            outputs = {name or port.kind: port}
+            name = self.rules.output or {"field": "image", "array": "image"}.get(port.port_type)
+            outputs = {name or port.port_type: port}
         else:
             fields = get_type_hints(returned, include_extras=True) if _is_record(returned) else {}
             outputs = {name: port for name, hint in fields.items() if (port := port_of(hint))}
@@ -113,8 +123,8 @@ class Op:
 
     def input_port(self, name: str) -> Port | None:
         """The port that `name` is in a node's "in": an input, or a parameter open to wiring."""
-        if name in self.params and (kind := self.params[name].doc.port):
-            return Port(kind, optional=True)
+        if name in self.params and (port_type := self.params[name].doc.port):
+            return Port(port_type, optional=True)
         return self.inputs.get(name)
 
     def named(self, result: Any) -> dict[str, Any]:
@@ -128,7 +138,7 @@ class Op:
         """Add this op to the composite or the graph that is being built; or run it, on arrays."""
         expansion = expanding.get()
         if expansion is None:
-            return import_module("gfflow.building.calls").call(self, args, kwargs)
+            return dispatch.call(self, args, kwargs)
         results = expansion.call(self, self.__signature__.bind(*args, **kwargs).arguments)
         if len(results) == 1:
             return next(iter(results.values()))
@@ -156,7 +166,14 @@ class Op:
         return f"<{self.kind} op {self.name}>"
 
 
-def ask(rule: Any, available: Mapping[str, Any], *args: Any) -> Any:
+class _Shown(str):
+    """Text that a signature prints without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def evaluate_rule(rule: Any, available: Mapping[str, Any], *args: Any) -> Any:
     """The value of a rule: a constant, or a function that picks its arguments by name."""
     if not callable(rule) or isinstance(rule, type):
         return rule
@@ -171,7 +188,7 @@ def argument_names(function: Callable[..., Any]) -> tuple[str, ...]:
 
 @cache
 def _results(names: tuple[str, ...]) -> Any:
-    return import_module("collections").namedtuple("Results", names)
+    return namedtuple("Results", names)
 
 
 def _is_record(cls: Any) -> bool:

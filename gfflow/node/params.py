@@ -73,6 +73,12 @@ class Parameter:
         return self.default is REQUIRED
 
     @property
+    def type_name(self) -> str:
+        """The annotation, as a signature shows it."""
+        is_annotated = get_origin(self.type) is Annotated
+        return inspect.formatannotation(get_args(self.type)[0] if is_annotated else self.type)
+
+    @property
     def range(self) -> str:
         """The limits in words, such as "above 0 and at most 1"."""
         return " and ".join(f"{_LIMITS[name][0]} {limit:g}" for name, limit in self.doc.limits)
@@ -82,7 +88,7 @@ class Parameter:
         return pydantic.TypeAdapter(self.type, config=pydantic.ConfigDict(allow_inf_nan=False))
 
     def schema(self) -> dict[str, Any]:
-        """The JSON Schema of the values that `settle` accepts."""
+        """The JSON Schema of the values that `validate` accepts."""
         schema = self._adapter.json_schema()
         pending = [schema]
         while pending:
@@ -97,7 +103,7 @@ class Parameter:
             schema["default"] = plain(self.default)
         return schema
 
-    def settle(self, value: Any) -> Any:
+    def validate(self, value: Any) -> Any:
         """`value` in the declared type, or a ValueError that says what is needed."""
         try:
             text = json.dumps(plain(value))

@@ -6,15 +6,15 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 import numpy as np
 
-from gfflow.spec import ARRAY_KINDS
+from gfflow.core.spec import ARRAY_TYPES
 
 _IMAGES = ("image", "mask", "labels")
 _ACCEPTS = {
     "image": _IMAGES,
     "mask": ("mask", "labels"),
     "labels": ("labels", "mask"),
-    "field": ARRAY_KINDS,
-    "array": ARRAY_KINDS,
+    "field": ARRAY_TYPES,
+    "array": ARRAY_TYPES,
 }
 
 
@@ -22,31 +22,31 @@ _ACCEPTS = {
 class Port:
     """One input or output of an op."""
 
-    kind: str
+    port_type: str
     optional: bool = False
     many: bool = False
     has_own_grid: bool = False
 
     @property
     def is_array(self) -> bool:
-        return self.kind in (*ARRAY_KINDS, "field", "array")
+        return self.port_type in (*ARRAY_TYPES, "field", "array")
 
-    def accepts(self, kind: str) -> bool:
-        return kind in _ACCEPTS.get(self.kind, (self.kind,))
+    def accepts(self, port_type: str) -> bool:
+        return port_type in _ACCEPTS.get(self.port_type, (self.port_type,))
 
     def dtype(self, given: np.dtype, real: np.dtype) -> np.dtype:
         """The dtype in which an array of dtype `given` is handed to the op."""
-        if self.kind == "mask":
+        if self.port_type == "mask":
             return np.dtype(bool)
-        if self.kind == "labels":
+        if self.port_type == "labels":
             return given if given.kind in "iu" else np.dtype("int32")
-        return given if self.kind == "array" else real
+        return given if self.port_type == "array" else real
 
     def gives(self, first_input: str) -> str:
         """The type of this output, given the type of the op's first input."""
-        if self.kind == "field":
+        if self.port_type == "field":
             return "image" if first_input in _IMAGES else first_input
-        return first_input if self.kind == "array" else self.kind
+        return first_input if self.port_type == "array" else self.port_type
 
 
 Image = Annotated[np.ndarray, Port("image")]

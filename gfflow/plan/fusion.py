@@ -18,7 +18,7 @@ from dataclasses import dataclass, field, replace
 from math import prod
 from typing import NamedTuple
 
-from gfflow.grid import Grid
+from gfflow.core.grid import Grid
 from gfflow.plan.steps import Step, Value
 
 STORE_COST = 1.25
@@ -182,7 +182,7 @@ class _Fuser:
         return [self.steps[key] for key in sorted(found, key=self.position.__getitem__)]
 
     def store_shared(self, steps: list[Step], id: PassId) -> bool:
-        """Have earlier passes store what is dearer to compute again. Says if there was any."""
+        """Have earlier passes store what costs more to compute again. Says if there was any."""
         uses = Counter(value for step in steps for value in self.computed(step, id))
         uses.update(self.passes[id].writes.values())
         changed = False

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from gfflow.grid import Grid
+from gfflow.core.grid import Grid
+from gfflow.core.spec import Spec
 from gfflow.node.context import Context
-from gfflow.node.op import Op, ask
+from gfflow.node.op import Op, evaluate_rule
 from gfflow.plan.steps import Value
-from gfflow.spec import Spec
 
 
 def context(arrays: Sequence[Spec], grids: Sequence[Grid], outer: Grid) -> Context:
@@ -36,14 +36,14 @@ def context(arrays: Sequence[Spec], grids: Sequence[Grid], outer: Grid) -> Conte
     if batch != grid.batch:
         grid = grid.with_batch(batch)
     double = any(spec.dtype == np.float64 for spec in arrays)
-    staggered = next((spec.staggered for spec in arrays if spec.kind == "vector"), False)
+    staggered = next((spec.staggered for spec in arrays if spec.port_type == "vector"), False)
     return Context(grid, np.dtype("float64" if double else "float32"), staggered)
 
 
 def halo(op: Op, known: Mapping[str, Any]) -> tuple[int, ...]:
     """The op's radius along each spatial axis."""
     ctx = known["ctx"]
-    radius = ask(op.rules.halo, known)
+    radius = evaluate_rule(op.rules.halo, known)
     radii = (radius,) * ctx.ndim if np.ndim(radius) == 0 else tuple(radius)
     if len(radii) != ctx.ndim or any(r < 0 or r != int(r) for r in radii):
         raise ValueError(f"its halo {radius} is not one whole radius, or one per spatial axis.")
@@ -55,15 +55,17 @@ def halo(op: Op, known: Mapping[str, Any]) -> tuple[int, ...]:
 def outputs(op: Op, first: Value | None, grid: Grid, known: Mapping[str, Any]) -> dict[str, Spec]:
     """The spec of each output, given the op's first input."""
     ctx = known["ctx"]
-    declared = ask(op.rules.dtype, known)
-    staggered = ctx.staggered if op.rules.staggered is None else ask(op.rules.staggered, known)
+    declared = evaluate_rule(op.rules.dtype, known)
+    staggered = (
+        ctx.staggered if op.rules.staggered is None else evaluate_rule(op.rules.staggered, known)
+    )
     specs = {}
     for name, port in op.outputs.items():
-        kind = port.gives(first.kind if first is not None else "image")
+        port_type = port.gives(first.port_type if first is not None else "image")
         dtype = declared.get(name) if isinstance(declared, dict) else declared
-        if dtype is None and port.kind == "array" and first is not None:
+        if dtype is None and port.port_type == "array" and first is not None:
             dtype = first.dtype
         elif dtype is None:
-            dtype = {"mask": "bool", "labels": "uint32"}.get(kind, ctx.dtype)
-        specs[name] = Spec(kind, grid, np.dtype(dtype), staggered and kind == "vector")
+            dtype = {"mask": "bool", "labels": "uint32"}.get(port_type, ctx.dtype)
+        specs[name] = Spec(port_type, grid, np.dtype(dtype), staggered and port_type == "vector")
     return specs

@@ -8,13 +8,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import prod
 
-from gfflow import boxes
+from gfflow.core import boxes
+from gfflow.core.grid import Region
+from gfflow.core.sizes import format_bytes, parse_bytes
+from gfflow.core.spec import Spec
 from gfflow.errors import InputError
-from gfflow.grid import Region
 from gfflow.plan.stages import BlockStage
 from gfflow.plan.steps import Step, Value, window_of
-from gfflow.sizes import format_bytes, parse_bytes
-from gfflow.spec import Spec
 
 BASELINE = 350_000_000
 """Python, the libraries and Numba's compiler."""

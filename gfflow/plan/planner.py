@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gfflow.plan import glue
+from gfflow.plan import builtin_ops
 from gfflow.plan.fusion import Pass, fuse
+from gfflow.plan.lowering import Program
 from gfflow.plan.memory import Budget, TooSmall, sized
-from gfflow.plan.program import Program
 from gfflow.plan.stages import BlockStage, Plan, Stage, StepStage
 from gfflow.plan.steps import Step, Value, digest
 
@@ -157,7 +157,7 @@ class Planner:
         """A stage that reads `value` and writes it as `dtype`."""
         inner = program.fork()
         inner.place = step.place
-        copied = inner.call(glue._copy, {"image": value, "dtype": dtype})["image"]
+        copied = inner.call(builtin_ops._copy, {"image": value, "dtype": dtype})["image"]
         [stage] = self.plan(inner, [copied]).stages
         assert isinstance(stage, BlockStage)
         return stage
@@ -180,7 +180,7 @@ def one_image(step: Step, item: str) -> dict[str, Any]:
 def _prune(
     program: Program, targets: Sequence[Value], have: Callable[[Value], bool]
 ) -> tuple[list[Step], list[Value]]:
-    """The steps that have to run, and the values at hand from which they start."""
+    """The steps that have to run, and the values available from which they start."""
     missing: set[Value] = set()
     given: dict[Value, None] = {}
     pending = list(targets)
@@ -227,7 +227,9 @@ def _passing(passes: Sequence[Pass | Step]) -> frozenset[str]:
     steps = [step for item in fused for step in item.steps]
     turned = {v.key for step in steps if step.op.kind == "separable" for v in step.values()}
     turns = {key for item in fused if item.id.whole for key in item.writes if key in turned}
-    copies = {v.key for step in steps if step.op is glue._checked for v in step.outputs.values()}
+    copies = {
+        v.key for step in steps if step.op is builtin_ops._checked for v in step.outputs.values()
+    }
     return frozenset(turns | copies)
 
 

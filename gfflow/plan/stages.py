@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import boxes
-from gfflow.grid import Grid, Region
+from gfflow.core import boxes
+from gfflow.core.grid import Grid, Region
 from gfflow.plan.steps import Step, Value
 
 ENDLESS = 2**31

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from gfflow.core.grid import Grid, Region
+from gfflow.core.spec import Spec
 from gfflow.errors import GraphError
-from gfflow.grid import Grid, Region
 from gfflow.node.context import Context
-from gfflow.node.op import Op, ask
-from gfflow.spec import Spec
+from gfflow.node.op import Op, evaluate_rule
 
 
 def digest(*parts: Any) -> str:
@@ -48,8 +48,11 @@ class Value:
     """The input, if this is still its raw voxels, which may hold NaN."""
 
     @property
-    def kind(self) -> str:
-        return self.spec.kind
+    def port_type(self) -> str:
+        return self.spec.port_type
+
+    kind = port_type
+    """The name by which composites written for 0.1.0 know `port_type`."""
 
     @property
     def dtype(self) -> np.dtype:
@@ -101,7 +104,7 @@ def window_of(remap: Step, region: Region) -> Region:
     """The part of its input that a remap needs for `region` of its result."""
     known = {**remap.params, "ctx": replace(remap.ctx, box=region)}
     try:
-        window = tuple(ask(remap.op.rules.window, known))
+        window = tuple(evaluate_rule(remap.op.rules.window, known))
         if len(window) != len(remap.ctx.grid.dims) or any(s.stop <= s.start for s in window):
             raise ValueError(f"{window} is not a slice of voxels for each axis")
     except Exception as error:

@@ -33,11 +33,11 @@ def bind(
     names = [
         name
         for name, ref in graph.outputs.items()
-        if name in wanted or not wanted or (with_scalars and ref.kind == "scalar")
+        if name in wanted or not wanted or (with_scalars and ref.port_type == "scalar")
     ]
     given, needed = _by_name(graph, inputs), graph.needed(names)
     sources = {}
-    for name, kind in graph.inputs.items():
+    for name, port_type in graph.inputs.items():
         if name not in needed:
             continue
         if name not in given:
@@ -45,9 +45,9 @@ def bind(
                 f'The graph needs the input "{name}". Give it as {name}=PATH, or in Python as '
                 f'{{"{name}": array}}.'
             )
-        sources[name] = open_source(given[name], options, kind)
-        if not Port(kind).accepts(found := sources[name].spec.kind):
-            raise InputError(f'The input "{name}" must be of the type {kind}, not {found}.')
+        sources[name] = open_source(given[name], options, port_type)
+        if not Port(port_type).accepts(found := sources[name].spec.port_type):
+            raise InputError(f'The input "{name}" must be of the type {port_type}, not {found}.')
     return Request(graph, sources, names)
 
 

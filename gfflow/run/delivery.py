@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import boxes
-from gfflow.grid import Region
+from gfflow.core import boxes
+from gfflow.core.grid import Region
+from gfflow.core.spec import Spec
 from gfflow.io.source import Source
 from gfflow.plan.memory import default_block
-from gfflow.run.lease import Lease
 from gfflow.run.session import Outcome, Session
-from gfflow.run.stores import DiskStore, MemoryStore, Store
-from gfflow.spec import Spec
+from gfflow.run.storage.leases import Lease
+from gfflow.run.storage.stores import DiskStore, MemoryStore, Store
 
 
 def deliver(session: Session, outcome: Outcome) -> dict[str, tuple[Spec, Any]]:

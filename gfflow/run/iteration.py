@@ -3,22 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import prod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gfflow.node.op import ask
+from gfflow.node.op import evaluate_rule
 from gfflow.plan.describe import label_of
 from gfflow.plan.planner import one_image
 from gfflow.plan.stages import ENDLESS, StepStage
 from gfflow.plan.steps import Value, digest
 from gfflow.run.progress import Advance
-from gfflow.run.shelves import Shelf
+from gfflow.run.runner import Runner
+from gfflow.run.storage.values import ValueStore
 from gfflow.run.tasks import BlockTask, blame, scalars
 from gfflow.run.views import ItemSource
-
-if TYPE_CHECKING:
-    from gfflow.run.runner import Runner
 
 
 @dataclass(frozen=True)
@@ -31,18 +29,23 @@ class _State:
     has_stopped: bool = False
 
 
-class Iteration:
+def iterate(runner: Runner, stage: StepStage, reads: Mapping[str, Any]) -> None:
+    """Run a stage that is an iteration."""
+    _Iteration(runner, stage, reads).run()
+
+
+class _Iteration:
     """Takes each time point and channel to its own last step, one after the other."""
 
-    def __init__(self, runner: "Runner", stage: StepStage, reads: Mapping[str, Any]) -> None:
+    def __init__(self, runner: Runner, stage: StepStage, reads: Mapping[str, Any]) -> None:
         self.runner, self.results = runner, runner.results
         self.stage, self.step, self.reads = stage, stage.step, reads
         self.label = label_of(stage)
         self.copies: dict[str, BlockTask] = {}
-        self.shelves: dict[str, Shelf] = {}
+        self.value_stores: dict[str, ValueStore] = {}
         for name, value in self.step.outputs.items():
             if not value.spec.is_array:
-                self.shelves[name] = self.results.shelf(value.key, value.grid)
+                self.value_stores[name] = self.results.value_store(value.key, value.grid)
                 continue
             final = Value(digest(value.key, "final"), "", value.spec)
             copy = runner.planner.copy(runner.program, self.step, final, value.dtype.str)
@@ -63,7 +66,7 @@ class Iteration:
                 if not self._is_finished(number):
                     inner = self.runner.inside({**(outer or {}), **item})
                     self._run_one(inner, number, known[number], advance)
-        for name in self.shelves:
+        for name in self.value_stores:
             self.results.seal(self.step.outputs[name].key, self.label)
 
     def _blocks(self, copy: BlockTask, number: int) -> range:
@@ -72,10 +75,12 @@ class Iteration:
 
     def _is_finished(self, number: int) -> bool:
         copied = not any(c.unfinished(self._blocks(c, number)) for c in self.copies.values())
-        return copied and all(number in shelf.numbers() for shelf in self.shelves.values())
+        return copied and all(
+            number in value_store.numbers() for value_store in self.value_stores.values()
+        )
 
     def _run_one(
-        self, runner: "Runner", number: int, known: Mapping[str, Any], advance: Advance
+        self, runner: Runner, number: int, known: Mapping[str, Any], advance: Advance
     ) -> None:
         step, results = self.step, self.results
         arguments = one_image(step, str(number))
@@ -83,9 +88,9 @@ class Iteration:
         for inner, outer in _pairs(arguments, step.inputs):
             read = self.reads[outer.key]
             lent[inner.key] = ItemSource(read, runner.item or {}) if outer.spec.is_array else read
-        results.at_hand |= lent
+        results.available |= lent
         mark = digest(step.key, "checkpoint", number)
-        checkpoint = results.shelf(mark, step.grid.with_batch({}))
+        checkpoint = results.value_store(mark, step.grid.with_batch({}))
         state = self._resumed(checkpoint) or _State(
             {name: arguments[name] for name in step.op.state},
             {name: [] for name in step.op.watched},
@@ -103,7 +108,7 @@ class Iteration:
         self._finish(runner, number, state)
         results.drop((), {mark, *lent, *(value.key for value in state.values.values())})
 
-    def _resumed(self, checkpoint: Shelf) -> _State | None:
+    def _resumed(self, checkpoint: ValueStore) -> _State | None:
         if not checkpoint.numbers():
             return None
         keys, history, done, has_stopped = checkpoint.get(0)
@@ -119,7 +124,7 @@ class Iteration:
 
     def _pass(
         self,
-        runner: "Runner",
+        runner: Runner,
         arguments: Mapping[str, Any],
         state: _State,
         count: int,
@@ -135,11 +140,13 @@ class Iteration:
         taken, has_stopped = 0, False
         while taken < count and not has_stopped:
             for name, value in watched[taken].items():
-                history[name].append(float(results.at_hand[value.key].of(runner.item or {})))
+                history[name].append(float(results.available[value.key].of(runner.item or {})))
             taken += 1
             if step.op.rules.stop:
                 with blame(step):
-                    has_stopped = bool(ask(step.op.rules.stop, {**known, "ctx": step.ctx}, history))
+                    has_stopped = bool(
+                        evaluate_rule(step.op.rules.stop, {**known, "ctx": step.ctx}, history)
+                    )
         made = {value.key for value in plan.targets if value.step}
         if taken < count:  # the rule fired inside the pass, so take just that many steps
             results.drop((), made)
@@ -148,18 +155,18 @@ class Iteration:
         values = {name: Value(v.key, v.key, v.spec) for name, v in ends.items()}
         return _State(values, history, state.done + count, has_stopped)
 
-    def _finish(self, runner: "Runner", number: int, state: _State) -> None:
+    def _finish(self, runner: Runner, number: int, state: _State) -> None:
         for name, value in state.values.items():
-            last = self.results.at_hand[value.key]
-            if name in self.shelves:
-                self.shelves[name].put(number, last.of(runner.item))
+            last = self.results.available[value.key]
+            if name in self.value_stores:
+                self.value_stores[name].put(number, last.of(runner.item))
                 continue
             copy = self.copies[name]
             task = replace(copy, reads={copy.stage.leaves[0].key: last}, item=runner.item or {})
             runner.complete(task, self._blocks(copy, number))
         columns = {name: np.array(series, float) for name, series in state.history.items()}
-        self.shelves["history"].put(number, {"step": np.arange(1, state.done + 1), **columns})
-        self.shelves["steps"].put(number, state.done)
+        self.value_stores["history"].put(number, {"step": np.arange(1, state.done + 1), **columns})
+        self.value_stores["steps"].put(number, state.done)
 
 
 def _pairs(inner: Mapping[str, Any], outer: Mapping[str, Any]) -> list[tuple[Value, Value]]:

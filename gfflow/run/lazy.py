@@ -13,20 +13,20 @@ from typing import Any
 
 import dask
 
+from gfflow.core.spec import Spec
 from gfflow.errors import InputError
 from gfflow.io.lazy_array import as_dask
 from gfflow.io.source import Source, Values
 from gfflow.plan.memory import default_block
 from gfflow.plan.stages import BlockStage, Plan
 from gfflow.plan.steps import Value
-from gfflow.run.cluster import holds_voxels
-from gfflow.run.lease import Lease
+from gfflow.run.executors.cluster import holds_voxels
 from gfflow.run.request import Request
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings
+from gfflow.run.storage.leases import Lease
 from gfflow.run.tasks import BlockTask
 from gfflow.run.views import StageSource
-from gfflow.spec import Spec
 
 
 def lazy_results(request: Request, settings: Settings) -> dict[str, tuple[Spec, Any]]:
@@ -70,7 +70,7 @@ class _EarlyStages:
     ) -> None:
         self.request, self.settings, self.lease = request, settings, lease
         self.salt, self.is_small = salt, is_small
-        self.at_hand: dict[str, Any] = {}
+        self.available: dict[str, Any] = {}
         self.lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -88,7 +88,7 @@ class _EarlyStages:
             settings = replace(self.settings, scheduler=scheduler)
             session = stack.enter_context(Session(settings, self.lease))
             stack.callback(session.detach_lease)
-            session.results.at_hand = self.at_hand
+            session.results.available = self.available
             return self._prepare(session, name)
 
     def _prepare(self, session: Session, name: str) -> Source | Values:

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 import psutil
 
-import gfflow
-from gfflow.grid import SPACE
+from gfflow._version import __version__
+from gfflow.core.grid import SPACE
 from gfflow.io.source import Source, Values
 from gfflow.node.params import plain
 from gfflow.plan.stages import Plan
 from gfflow.run.request import Lowered, Request
-from gfflow.run.runner import Tally
+from gfflow.run.runner import StageStats
 
 FORMAT = 1
 
@@ -29,7 +29,7 @@ def make_record(
     request: Request,
     lowered: Lowered,
     plan: Plan,
-    tallies: Sequence[Tally],
+    stage_stats: Sequence[StageStats],
     values: Mapping[str, Values],
     fingerprints: Mapping[str, str],
 ) -> dict[str, Any]:
@@ -44,17 +44,17 @@ def make_record(
             for name, source in request.sources.items()
         },
         "values": {name: _jsonable(value) for name, value in values.items()},
-        "nodes": _nodes(request, lowered, plan, tallies),
+        "nodes": _nodes(request, lowered, plan, stage_stats),
         "stages": [
             {
-                "label": tally.label,
-                "blocks_computed": tally.computed,
-                "blocks_reused": tally.reused,
-                "seconds": round(tally.seconds, 6),
-                "read_seconds": round(tally.busy["read"], 6),
-                "write_seconds": round(tally.busy["write"], 6),
+                "label": stats.label,
+                "blocks_computed": stats.computed,
+                "blocks_reused": stats.reused,
+                "seconds": round(stats.seconds, 6),
+                "read_seconds": round(stats.busy["read"], 6),
+                "write_seconds": round(stats.busy["write"], 6),
             }
-            for tally in tallies
+            for stats in stage_stats
         ],
     }
 
@@ -74,7 +74,7 @@ def peak_memory() -> int:
 @cache
 def _versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "dask", "zarr")}
-    return {"gfflow": gfflow.__version__, "python": platform.python_version(), **libraries}
+    return {"gfflow": __version__, "python": platform.python_version(), **libraries}
 
 
 def _about(source: Source) -> dict[str, Any]:
@@ -105,14 +105,14 @@ def _jsonable(values: Values) -> Any:
 
 
 def _nodes(
-    request: Request, lowered: Lowered, plan: Plan, tallies: Sequence[Tally]
+    request: Request, lowered: Lowered, plan: Plan, stage_stats: Sequence[StageStats]
 ) -> dict[str, dict[str, Any]]:
     seconds: Counter[str] = Counter()
     ran = [*plan.views.values()]
-    for stage, tally in zip(plan.stages, tallies, strict=True):
+    for stage, stats in zip(plan.stages, stage_stats, strict=True):
         for step in stage.steps:
             is_loop = step.op.kind == "iteration"
-            busy = sum(tally.busy.values()) if is_loop else tally.busy[step.key]
+            busy = sum(stats.busy.values()) if is_loop else stats.busy[step.key]
             seconds.update(dict.fromkeys(step.nodes, busy))
         ran += stage.steps
     # A step that several nodes share does not say for which of them it ran.

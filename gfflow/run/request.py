@@ -7,7 +7,7 @@ from functools import cached_property
 from gfflow.errors import InputError
 from gfflow.graph.flat import FlatGraph
 from gfflow.io.source import Source
-from gfflow.plan.program import Program
+from gfflow.plan.lowering import Program
 from gfflow.plan.steps import Input, Value, digest
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gfflow.grid import Grid
+from gfflow.core.grid import Grid
 from gfflow.plan.steps import Step, Value
-from gfflow.run.cache import Cache
-from gfflow.run.lease import Lease
-from gfflow.run.shelves import FolderShelf, MemoryShelf, Shelf
-from gfflow.run.stores import MemoryStore, Store, ZarrStore
+from gfflow.run.storage.cache import Cache
+from gfflow.run.storage.leases import Lease
+from gfflow.run.storage.stores import MemoryStore, Store, ZarrStore
+from gfflow.run.storage.values import FolderValueStore, MemoryValueStore, ValueStore
 from gfflow.run.views import RemapSource
 
 LARGE_BYTES = 64_000_000
@@ -16,14 +16,14 @@ LARGE_BYTES = 64_000_000
 
 
 class Results:
-    """Sources and shelves, by key. With `in_memory`, new ones are made in RAM."""
+    """Sources and value stores, by key. With `in_memory`, new ones are made in RAM."""
 
     def __init__(self, cache: Cache, is_kept: bool, lease: Lease | None = None) -> None:
         self.cache = cache
         self.is_kept = is_kept
         """Whether results outlive the run, so that one may find them there."""
         self.in_memory = False
-        self.at_hand: dict[str, Any] = {}
+        self.available: dict[str, Any] = {}
         self.opened = lease
         self._listed: set[str] = set()
 
@@ -45,29 +45,29 @@ class Results:
             self.lease.hold(keys)
 
     def have(self, value: Value) -> bool:
-        """Whether all of `value` is at hand or in the cache. A hit is held from then on."""
-        if value.key in self.at_hand:
-            return bool(self.at_hand[value.key].is_complete())
+        """Whether all of `value` is available or in the cache. A hit is held from then on."""
+        if value.key in self.available:
+            return bool(self.available[value.key].is_complete())
         if value.key not in self._listed:
             return False
         self.lease.hold([value.key])
         entry = self.cache.entry(value.key)
-        candidates: list[Store | Shelf] = [FolderShelf(value.grid, entry / "values")]
+        candidates: list[Store | ValueStore] = [FolderValueStore(value.grid, entry / "values")]
         if value.spec.is_array:
             stems = [name[:-5].split("x") for name in entry.names() if name.endswith(".zarr")]
             blocks = [tuple(map(int, stem)) for stem in stems]
             candidates = [ZarrStore.at(value.key, value.spec, block, entry) for block in blocks]
         found = next((candidate for candidate in candidates if candidate.is_complete()), None)
         if found is not None:
-            self.at_hand[value.key] = found
+            self.available[value.key] = found
             self.cache.touch(value.key)
         return found is not None
 
     def open(self, value: Value, views: Mapping[str, Step]) -> Any:
-        """The Source or Shelf from which to read `value`."""
+        """The Source or ValueStore from which to read `value`."""
         if view := views.get(value.key):
             return RemapSource(view, self.open(next(view.values()), views))
-        return self.at_hand[value.key]
+        return self.available[value.key]
 
     def store(self, value: Value, block: tuple[int, ...], label: str) -> Store:
         """The store for an array, with whatever blocks an earlier run has finished."""
@@ -81,21 +81,21 @@ class Results:
                 self.cache.prune(free=value.spec.nbytes)
             store = ZarrStore.at(value.key, value.spec, block, self.cache.entry(value.key))
             store.create()
-        self.at_hand[value.key] = store
+        self.available[value.key] = store
         return store
 
-    def shelf(self, key: str, grid: Grid) -> Shelf:
-        """The shelf for a value, with whatever items an earlier run has finished."""
+    def value_store(self, key: str, grid: Grid) -> ValueStore:
+        """The value store for a value, with whatever items an earlier run has finished."""
         if self.in_memory:
-            self.at_hand[key] = MemoryShelf(grid)
+            self.available[key] = MemoryValueStore(grid)
         else:
             self.lease.hold([key])
-            self.at_hand[key] = FolderShelf(grid, self.cache.entry(key) / "values")
-        shelf: Shelf = self.at_hand[key]
-        return shelf
+            self.available[key] = FolderValueStore(grid, self.cache.entry(key) / "values")
+        value_store: ValueStore = self.available[key]
+        return value_store
 
     def seal(self, key: str, label: str) -> None:
-        """Enter a shelf that is now full in the cache's accounts."""
+        """Enter a value store that is now full in the cache's accounts."""
         if not self.in_memory:
             self.cache.touch(key, label)
 
@@ -103,6 +103,6 @@ class Results:
         """Let go of `keys`, which the cache may keep, and of `passing`, which it does not."""
         keys, passing = set(keys), set(passing)
         for key in keys | passing:
-            self.at_hand.pop(key, None)
+            self.available.pop(key, None)
         if self.opened:
             self.opened.release(keys, passing if self.is_kept else keys | passing)

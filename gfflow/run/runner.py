@@ -9,21 +9,20 @@ from time import perf_counter
 from typing import Any
 
 from gfflow.plan.describe import label_of
+from gfflow.plan.lowering import Program
 from gfflow.plan.planner import Planner
-from gfflow.plan.program import Program
 from gfflow.plan.stages import BlockStage, Plan, Stage, StepStage
 from gfflow.plan.steps import Step, digest
-from gfflow.run import heap
-from gfflow.run.executors import Executor
-from gfflow.run.iteration import Iteration
+from gfflow.run.executors import heap
+from gfflow.run.executors.threads import Executor
 from gfflow.run.progress import Progress
 from gfflow.run.results import Results
-from gfflow.run.shelves import Shelf
+from gfflow.run.storage.values import ValueStore
 from gfflow.run.tasks import BlockTask, Seconds, ValueTask
 
 
 @dataclass
-class Tally:
+class StageStats:
     """What one stage of the plan did."""
 
     label: str
@@ -42,20 +41,22 @@ class Runner:
     results: Results
     executor: Executor
     progress: Progress
-    tallies: list[Tally] = field(default_factory=list)
+    iterate: Callable[["Runner", StepStage, Mapping[str, Any]], None]
+    """Runs a stage that is an iteration, whose passes need a runner in their turn."""
+    stage_stats: list[StageStats] = field(default_factory=list)
     item: Mapping[str, int] | None = None
     """Inside an iteration, its time point and channel."""
 
     def run(self, plan: Plan, *, upto: int | None = None, retain: bool = False) -> None:
-        """Run the stages before `upto`. With `retain`, results worth caching stay at hand."""
+        """Run the stages before `upto`. With `retain`, results worth caching stay available."""
         self.results.expect(value.key for stage in plan.stages for value in stage.makes)
         for stage, spent in zip(plan.stages[:upto], plan.spent, strict=False):
             started = perf_counter()
             if self.item is None:
-                self.tallies.append(Tally(label_of(stage)))
+                self.stage_stats.append(StageStats(label_of(stage)))
             self._stage(stage, plan)
             if self.item is None:
-                self.tallies[-1].seconds = perf_counter() - started
+                self.stage_stats[-1].seconds = perf_counter() - started
             keys = {value.key for value in spent}
             passing = keys & plan.passing if self.item is None else keys
             self.results.drop(() if retain else keys, passing)
@@ -72,7 +73,7 @@ class Runner:
         if isinstance(stage, BlockStage):
             self._blocks(stage, reads)
         elif stage.one_pass:
-            Iteration(self, stage, reads).run()
+            self.iterate(self, stage, reads)
         else:
             self._values(stage.step, reads)
 
@@ -80,30 +81,34 @@ class Runner:
         label = label_of(stage)
         writes = {v.key: self.results.store(v, stage.block, label) for v in stage.writes}
         keys = {step.key: digest(step.key, "partials", stage.block) for step in stage.reductions}
-        partials = {step: self.results.shelf(key, stage.grid) for step, key in keys.items()}
+        partials = {step: self.results.value_store(key, stage.grid) for step, key in keys.items()}
         task = BlockTask(stage, reads, writes, partials, self.item or {})
         self.complete(task, range(stage.blocks))
         for step in stage.reductions:
-            values = {key: read for key, read in reads.items() if isinstance(read, Shelf)}
+            values = {key: read for key, read in reads.items() if isinstance(read, ValueStore)}
             self._values(step, values, partials[step.key], prod(stage.counts))
         self.results.drop((), keys.values())
 
     def complete(self, task: BlockTask, numbers: Sequence[int]) -> None:
         """Run those of the blocks `numbers` that no earlier run has finished."""
-        stage, tally = task.stage, self.tallies[-1]
+        stage, stats = task.stage, self.stage_stats[-1]
         missing = task.unfinished(numbers)
-        tally.computed += len(missing)
-        tally.reused += len(numbers) - len(missing)
-        label = tally.label if self.item is None else None
+        stats.computed += len(missing)
+        stats.reused += len(numbers) - len(missing)
+        label = stats.label if self.item is None else None
         if stage.serial:
             self._map(partial(_in_order, task), [missing], 1, label)
         else:
             self._map(task, missing, stage.threads, label)
 
     def _values(
-        self, step: Step, reads: Mapping[str, Any], partials: Shelf | None = None, blocks: int = 0
+        self,
+        step: Step,
+        reads: Mapping[str, Any],
+        partials: ValueStore | None = None,
+        blocks: int = 0,
     ) -> None:
-        writes = {v.key: self.results.shelf(v.key, v.grid) for v in step.outputs.values()}
+        writes = {v.key: self.results.value_store(v.key, v.grid) for v in step.outputs.values()}
         task = ValueTask(step, reads, writes, partials, blocks, self.item or {})
         self._map(task, list(step.grid.batch_indices()), self.planner.budget.threads, None)
         for key in writes:
@@ -114,7 +119,7 @@ class Runner:
     ) -> None:
         with self.progress.bar(label, len(items)) as advance:
             for seconds in self.executor.map(task, items, threads, advance):
-                self.tallies[-1].busy.update(seconds)
+                self.stage_stats[-1].busy.update(seconds)
         if not self.results.in_memory and len(items) > 1:
             heap.release()
 

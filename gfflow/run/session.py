@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
-from gfflow import boxes
+from gfflow.core import boxes
+from gfflow.core.sizes import format_bytes
 from gfflow.errors import InputError, RunError
 from gfflow.io import writing
 from gfflow.io.folder import Folder
@@ -18,18 +19,18 @@ from gfflow.plan.memory import STORE_BUFFER, default_block
 from gfflow.plan.planner import Planner
 from gfflow.plan.stages import Plan
 from gfflow.plan.steps import Value
-from gfflow.run.cache import Cache
-from gfflow.run.cluster import holds_voxels
-from gfflow.run.executors import Executor, Threads
-from gfflow.run.lease import Lease
+from gfflow.run.executors.cluster import holds_voxels
+from gfflow.run.executors.threads import Executor, Threads
+from gfflow.run.iteration import iterate
 from gfflow.run.progress import Progress
 from gfflow.run.record import make_record, peak_memory
 from gfflow.run.request import Lowered, Request
 from gfflow.run.results import Results
 from gfflow.run.runner import Runner
 from gfflow.run.settings import Settings
-from gfflow.run.stores import Store
-from gfflow.sizes import format_bytes
+from gfflow.run.storage.cache import Cache
+from gfflow.run.storage.leases import Lease
+from gfflow.run.storage.stores import Store
 
 
 @dataclass(frozen=True)
@@ -116,9 +117,9 @@ class Session:
         for value in plan.given:
             if source := lowered.inputs.get(value.key):
                 is_sent = self.cluster and holds_voxels(source)
-                results.at_hand[value.key] = self.spill(value, source) if is_sent else source
+                results.available[value.key] = self.spill(value, source) if is_sent else source
         planner = self.planner.holding(plan.stored_bytes if plan.in_memory else 0)
-        return Runner(lowered.program, planner, results, self.executor, self.progress)
+        return Runner(lowered.program, planner, results, self.executor, self.progress, iterate)
 
     def spill(self, value: Value, source: Source) -> Store:
         """Put an array of this process in the store, where workers can read it."""
@@ -179,7 +180,7 @@ class Session:
         runner.run(plan)
 
         results = {name: self.result(value) for name, value in lowered.outputs.items()}
-        scalars = {name: v for name, v in lowered.outputs.items() if v.kind == "scalar"}
+        scalars = {name: v for name, v in lowered.outputs.items() if v.port_type == "scalar"}
         values: Any = {name: self.result(v) for name, v in {**scalars, **lowered.notes}.items()}
         files = {
             name: s.fingerprint()
@@ -187,7 +188,7 @@ class Session:
             if s.paths and not is_cached
         }
         fingerprints = request.fingerprints if is_cached else files
-        record = make_record(request, lowered, plan, runner.tallies, values, fingerprints)
+        record = make_record(request, lowered, plan, runner.stage_stats, values, fingerprints)
         record |= self._totals(started)
         if destinations:
             room = self._share(runner.planner.budget.room)
@@ -204,7 +205,7 @@ class Session:
         return room // self.budget.threads
 
     def result(self, value: Value) -> Source | Values:
-        found = self.results.at_hand[value.key]
+        found = self.results.available[value.key]
         return found if value.spec.is_array else Values(value.spec, found.items())
 
     def _totals(self, started: float) -> dict[str, Any]:

@@ -10,11 +10,12 @@ from typing import Any
 
 import psutil
 
+from gfflow.core.paths import PathLike
+from gfflow.core.sizes import parse_bytes
 from gfflow.errors import InputError
 from gfflow.plan.memory import Budget
-from gfflow.run.cache import Cache, Place, UnusableFolder
-from gfflow.run.cluster import Cluster, active_client
-from gfflow.sizes import parse_bytes
+from gfflow.run.executors.cluster import Cluster, active_client
+from gfflow.run.storage.cache import Cache, UnusableFolder
 
 DEFAULT_SHARE = 0.5
 """With no budget given, the share of the machine's or the container's memory that is used."""
@@ -30,9 +31,9 @@ class Settings:
     chunks: int | Sequence[int] | None = None
     workers: int | None = None
     scheduler: Any = None
-    cache: Place | bool | None = True
+    cache: PathLike | bool | None = True
     cache_size: int | str | None = None
-    scratch: Place | None = None
+    scratch: PathLike | None = None
     fuse: bool = True
     progress: bool = False
 
@@ -45,9 +46,9 @@ class Settings:
                 'scheduler: needs an address, "local", "threads" or a distributed.Client, '
                 f"not {self.scheduler!r}."
             )
-        for name, place in {"cache": self.cache, "scratch": self.scratch}.items():
-            if not isinstance(place, str | os.PathLike | bool | None):
-                raise InputError(f"{name}: needs a folder or None, not {place!r}.")
+        for name, location in {"cache": self.cache, "scratch": self.scratch}.items():
+            if not isinstance(location, str | os.PathLike | bool | None):
+                raise InputError(f"{name}: needs a folder or None, not {location!r}.")
         if self.workers is not None and not _is_count(self.workers):
             raise InputError(f"--workers: needs a whole number above 0, not {self.workers!r}.")
         edges = self.block_edges

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import boxes
+from gfflow.core import boxes
+from gfflow.core.grid import Region
+from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, RunError
-from gfflow.grid import Region
 from gfflow.io.source import Source
 from gfflow.node.context import Context
-from gfflow.node.op import ask
+from gfflow.node.op import evaluate_rule
 from gfflow.plan.stages import BlockStage
 from gfflow.plan.steps import Step, Value
-from gfflow.run import heap
-from gfflow.run.returned import as_array, check_value
-from gfflow.run.shelves import Shelf
-from gfflow.run.stores import Store
-from gfflow.spec import Spec
+from gfflow.run.executors import heap
+from gfflow.run.output_checks import as_array, check_value
+from gfflow.run.storage.stores import Store
+from gfflow.run.storage.values import ValueStore
 
 Seconds = dict[str, float]
 """By the key of a step, or "read" or "write"."""
@@ -93,9 +93,9 @@ class BlockTask:
 
     stage: BlockStage
     reads: Mapping[str, Any]
-    """By key, the Source or Shelf of each leaf."""
+    """By key, the Source or ValueStore of each leaf."""
     writes: Mapping[str, Store] = field(default_factory=dict)
-    partials: Mapping[str, Shelf] = field(default_factory=dict)
+    partials: Mapping[str, ValueStore] = field(default_factory=dict)
     item: Mapping[str, int] = field(default_factory=dict)
     """Inside an iteration, the time point and channel that it is working on."""
 
@@ -116,15 +116,15 @@ class BlockTask:
 
     def unfinished(self, numbers: Sequence[int]) -> Sequence[int]:
         """Those of the blocks `numbers` that lack any of their results."""
-        shelves = [shelf.numbers() for shelf in self.partials.values()]
+        value_stores = [value_store.numbers() for value_store in self.partials.values()]
         stores = [(store, store.finished()) for store in self.writes.values()]
-        if not (all(shelves) and all(names for _, names in stores)):
+        if not (all(value_stores) and all(names for _, names in stores)):
             return numbers
 
         def is_finished(number: int) -> bool:
             item, box = self.stage.locate(number)
             written = (s.name(s.spec.grid.region(item, box)) in names for s, names in stores)
-            return all(written) and all(number in shelf for shelf in shelves)
+            return all(written) and all(number in value_store for value_store in value_stores)
 
         return [number for number in numbers if not is_finished(number)]
 
@@ -216,8 +216,8 @@ class ValueTask:
 
     step: Step
     reads: Mapping[str, Any]
-    writes: Mapping[str, Shelf]
-    partials: Shelf | None = None
+    writes: Mapping[str, ValueStore]
+    partials: ValueStore | None = None
     blocks: int = 0
     """How many partials each time point and channel has."""
     item: Mapping[str, int] = field(default_factory=dict)
@@ -236,12 +236,12 @@ class ValueTask:
                     fold.add(self.partials.get(block))
                 result = fold.total()
                 if step.op.rules.finish:
-                    result = ask(
+                    result = evaluate_rule(
                         step.op.rules.finish, {**step.params, **arguments, "ctx": ctx}, result
                     )
             results = step.op.named(result)
             for name, value in results.items():
-                check_value(value, step.outputs[name].kind)
+                check_value(value, step.outputs[name].port_type)
         for name, value in results.items():
             self.writes[step.outputs[name].key].put(number, value)
         return {step.key: perf_counter() - started}

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gfflow import boxes
-from gfflow.grid import Region
+from gfflow.core import boxes
+from gfflow.core.grid import Region
 from gfflow.io.source import Source
 from gfflow.plan.steps import Step, Value, digest, window_of
-from gfflow.run.returned import as_array
+from gfflow.run.output_checks import as_array
 from gfflow.run.tasks import BlockTask, blame, call, spatial
 
 

@@ -43,15 +43,15 @@ def places(item):
         yield from places(item[key])
 
 
-def mutate(document, chance):
+def mutate(document, rng):
     every = list(places(document))
-    (holder, key), (other, other_key) = chance.choice(every), chance.choice(every)
-    value = copy.deepcopy(chance.choice([chance.choice(JUNK), other[other_key]]))
-    change = chance.choice(["drop", "rename", "replace", "replace", "replace"])
+    (holder, key), (other, other_key) = rng.choice(every), rng.choice(every)
+    value = copy.deepcopy(rng.choice([rng.choice(JUNK), other[other_key]]))
+    change = rng.choice(["drop", "rename", "replace", "replace", "replace"])
     if change == "drop":
         del holder[key]
     elif change == "rename" and isinstance(holder, dict):
-        holder[chance.choice([str(other_key), str(value)])] = holder.pop(key)
+        holder[rng.choice([str(other_key), str(value)])] = holder.pop(key)
     else:
         holder[key] = value
 
@@ -70,9 +70,9 @@ def outcome(graph, image):
 def test_a_mutated_graph_gives_a_clear_error_or_a_result(rng):
     image, seen = rng.random((6, 7), "float32"), []
     for seed in range(600):
-        chance, document = random.Random(seed), copy.deepcopy(SOUND)
-        for _ in range(chance.choice([1, 1, 2, 3])):
-            mutate(document, chance)
+        rng, document = random.Random(seed), copy.deepcopy(SOUND)
+        for _ in range(rng.choice([1, 1, 2, 3])):
+            mutate(document, rng)
         seen.append(outcome(document, image))
     assert seen.count("ran") > 20 and seen.count("refused") > 300
 
@@ -80,15 +80,15 @@ def test_a_mutated_graph_gives_a_clear_error_or_a_result(rng):
 def test_mutated_bytes_give_a_clear_error_or_a_result(rng, tmp_path):
     image, seen = rng.random((6, 7), "float32"), set()
     for seed in range(400):
-        chance, raw = random.Random(seed), bytearray(json.dumps(SOUND, indent=1).encode())
-        at = chance.randrange(len(raw))
-        raw[at : at + chance.choice([0, 1, 5, 9999])] = chance.choices(b'{}[]",:\\ 0e-\0\xff', k=1)
+        rng, raw = random.Random(seed), bytearray(json.dumps(SOUND, indent=1).encode())
+        at = rng.randrange(len(raw))
+        raw[at : at + rng.choice([0, 1, 5, 9999])] = rng.choices(b'{}[]",:\\ 0e-\0\xff', k=1)
         (tmp_path / "g.json").write_bytes(raw)
         seen.add(outcome(tmp_path / "g.json", image))
     assert seen == {"ran", "refused"}
 
 
-def random_graph(chance):
+def random_graph(rng):
     """Ops of every kind, wired at random, with branches that part and meet again."""
 
     def field():
@@ -96,9 +96,9 @@ def random_graph(chance):
 
     makers = [
         lambda: toy.toy_lopsided(pick()),
-        lambda: toy.toy_maximum(pick(), radius=chance.randint(1, 3)),
-        lambda: toy.toy_blur(pick(), steps=chance.randint(0, 3)).image,
-        lambda: ops.gaussian(pick(), sigma=chance.choice([0.5, 1])),
+        lambda: toy.toy_maximum(pick(), radius=rng.randint(1, 3)),
+        lambda: toy.toy_blur(pick(), steps=rng.randint(0, 3)).image,
+        lambda: ops.gaussian(pick(), sigma=rng.choice([0.5, 1])),
         lambda: ops.subtract(pick(), pick()),
         lambda: ops.add(pick(), value=toy.toy_sum(ops.multiply(pick(), value=0))),
         lambda: ops.normalize(pick(), range=[0, 1]),
@@ -108,20 +108,20 @@ def random_graph(chance):
     images = [gfflow.input()]
 
     def pick():
-        return chance.choice(images[-3:])
+        return rng.choice(images[-3:])
 
-    for _ in range(chance.randint(3, 9)):
-        made = chance.choice(makers)()
-        images.append(made.cached() if chance.random() < 0.2 else made)
-    return gfflow.build(last=images[-1], other=chance.choice(images))
+    for _ in range(rng.randint(3, 9)):
+        made = rng.choice(makers)()
+        images.append(made.cached() if rng.random() < 0.2 else made)
+    return gfflow.build(last=images[-1], other=rng.choice(images))
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_a_random_graph_gives_the_same_result_fused_and_unfused(seed, tmp_path):
-    chance = random.Random(seed)
-    graph = random_graph(chance)
-    image = np.random.default_rng(seed).random(chance.choice([(13, 17), (5, 8, 9)]), "float32")
-    chunks = [chance.randint(3, 9) for _ in image.shape]
+    rng = random.Random(seed)
+    graph = random_graph(rng)
+    image = np.random.default_rng(seed).random(rng.choice([(13, 17), (5, 8, 9)]), "float32")
+    chunks = [rng.randint(3, 9) for _ in image.shape]
     unfused = graph.run(image, fuse=False, chunks=100, cache=None, workers=1)
     fused = graph.run(image, chunks=chunks, cache=tmp_path if seed % 5 == 0 else None, workers=1)
     for name in graph.outputs:

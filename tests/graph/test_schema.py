@@ -6,7 +6,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 import gfflow
-from gfflow.graph.library import bundled
+from gfflow.graph.bundled import bundled
 from gfflow.graph.schema import graph_schema
 from gfflow.node.params import plain
 from gfflow.node.registry import is_standard, ops

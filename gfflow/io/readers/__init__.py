@@ -1,1 +1,1 @@
-"""One module for each format. Its `find(path, part, options)` reads the header into a `Found`."""
+"""A module or folder for each format. Its `find` reads a file's header into a `StoredImage`."""

@@ -7,20 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from gfflow.core.grid import SPACE, Region
+from gfflow.core.spec import VALUE_TYPES, Spec
+from gfflow.core.units import unit_of
 from gfflow.errors import InputError
-from gfflow.grid import SPACE, Region
 from gfflow.io import spec_text
 from gfflow.io.axis_names import letters_of
 from gfflow.io.coordinates import Coordinate, origin_and_step
 from gfflow.io.readers.geometry import placed
-from gfflow.io.readers.held_arrays import described
-from gfflow.io.readers.interface import Found, ReadOptions, Voxels
+from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels, described
 from gfflow.io.readers.raw import Scaled
 from gfflow.io.source import fingerprint_files
-from gfflow.io.units import unit_of
-from gfflow.spec import VALUE_KINDS, Spec
 
-NO_IMAGES = (*VALUE_KINDS, "column")
+NO_IMAGES = (*VALUE_TYPES, "column")
 """The kinds of the other arrays in a dataset that gfflow wrote."""
 
 
@@ -50,16 +49,18 @@ def find_named(
     names: Sequence[str] | None,
     coordinates: Mapping[str, Coordinate],
     options: ReadOptions,
-) -> Found:
+) -> StoredImage:
     """`names` are those of the dimensions, and `coordinates` go by them."""
     if any(names or ()):
         voxels = _unpacked(voxels, attrs)
     axes = letters_of(names or ()) or _tagged_axes(attrs, len(voxels.shape))
     spec = spec_text.from_attrs(attrs, voxels.shape, voxels.dtype, place)
-    kind = _kind(spec.kind if spec else attrs.get("kind"), attrs, voxels.dtype)
+    port_type = _port_type(spec.port_type if spec else attrs.get("kind"), attrs, voxels.dtype)
     if spec and _still_holds(spec, axes, names or (), coordinates):
-        return described(format, voxels, spec if spec.components else replace(spec, kind=kind))
-    found = Found(format, voxels, axes, kind=None if kind == "image" else kind)
+        return described(
+            format, voxels, spec if spec.components else replace(spec, port_type=port_type)
+        )
+    found = StoredImage(format, voxels, axes, port_type=None if port_type == "image" else port_type)
     if names and axes and "?" not in axes and set(names) & set(coordinates):
         return _by_coordinates(place, found, names, coordinates, attrs, options)
     if "scale_factor" in attrs and not any(names or ()):
@@ -74,7 +75,7 @@ def find_named(
     return found
 
 
-def _kind(stated: Any, attrs: Mapping[str, Any], dtype: np.dtype) -> str:
+def _port_type(stated: Any, attrs: Mapping[str, Any], dtype: np.dtype) -> str:
     """Arithmetic keeps attributes, so they count only if the dtype bears them out."""
     if dtype.kind == "b" or (dtype.kind in "iu" and str(attrs.get("dtype")) == "bool"):
         return "mask"
@@ -126,12 +127,12 @@ def _still_holds(
 
 def _by_coordinates(
     place: str,
-    found: Found,
+    found: StoredImage,
     names: Sequence[str],
     coordinates: Mapping[str, Coordinate],
     attrs: Mapping[str, Any],
     options: ReadOptions,
-) -> Found:
+) -> StoredImage:
     axes = str(found.axes)
     by_letter = {letter: coordinates[letter] for letter in SPACE if letter in coordinates}
     by_letter = {dim: c for dim, c in by_letter.items() if c.values.ndim == 0 and dim not in axes}
@@ -172,6 +173,6 @@ def _by_coordinates(
         grid = replace(grid, channels=tuple(map(str, colours)))
     voxels = _Flipped(found.voxels, tuple(flipped)) if flipped else found.voxels
     rank = sum(letter in "vw" for letter in axes)
-    kind = (found.kind, "vector", "tensor")[rank]
+    port_type = (found.port_type, "vector", "tensor")[rank]
     staggered = rank == 1 and bool(attrs.get("staggered"))
-    return Found(found.format, voxels, axes, grid, kind, staggered, notes=tuple(notes))
+    return StoredImage(found.format, voxels, axes, grid, port_type, staggered, notes=tuple(notes))

@@ -4,16 +4,16 @@ from dataclasses import replace
 from math import isfinite
 from typing import Any
 
+from gfflow.core.grid import ORDER, SPACE, Grid
 from gfflow.errors import InputError
-from gfflow.grid import ORDER, SPACE, Grid
-from gfflow.io.readers.faults import size_text
-from gfflow.io.readers.interface import COLOURS, Found, ReadOptions
+from gfflow.io.readers.errors import size_text
+from gfflow.io.readers.interface import COLOURS, ReadOptions, StoredImage
 
 DROPPED = "?"
 """Among settled letters: an axis of length 1 that has no name."""
 
 
-def settle_axes(name: str, found: Found, given: str | None, rank: int) -> str:
+def settle_axes(name: str, found: StoredImage, given: str | None, rank: int) -> str:
     """The letter of each stored axis. `rank` is the number of component axes that are wanted."""
     shape, stated = found.voxels.shape, found.axes
     if len(shape) - rank < 2 or 0 in shape:
@@ -54,7 +54,7 @@ def settle_axes(name: str, found: Found, given: str | None, rank: int) -> str:
     return "".join(letters)
 
 
-def settle_grid(name: str, found: Found, letters: str, options: ReadOptions) -> Grid:
+def settle_grid(name: str, found: StoredImage, letters: str, options: ReadOptions) -> Grid:
     sizes = dict(zip(letters.replace("s", "c"), found.voxels.shape, strict=True))
     dims = tuple(dim for dim in ORDER if dim in sizes)
     grid = _renamed(found.grid, found.axes or letters, letters)

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from gfflow.io.readers.faults import damaged
+from gfflow.io.readers.errors import damaged
 from gfflow.io.source import change_stamp
 
 INPUT_BYTES = 32_768
@@ -75,7 +75,7 @@ class CompressedStream:
                 self._recent: list[_Cursor] = []
                 self._spaced: list[_Cursor] = []
                 self._gap = MARK_BYTES
-            self._stamp = None  # a fault or an interrupt leaves the cursor in doubt
+            self._stamp = None  # an error or an interrupt leaves the cursor in doubt
             yield
             self._stamp = stamp
 

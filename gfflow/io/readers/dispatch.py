@@ -10,8 +10,8 @@ from importlib import import_module
 from gfflow.errors import InputError
 from gfflow.io.folder import ZARR_ROOTS, is_url
 from gfflow.io.readers import slices
-from gfflow.io.readers.faults import blamed, damaged
-from gfflow.io.readers.interface import Found, ReadOptions
+from gfflow.io.readers.errors import blamed, damaged
+from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.samples import sample_path
 
 _SUFFIXES = {
@@ -25,6 +25,8 @@ _SUFFIXES = {
     "picture": "png jpg jpeg bmp pgm ppm pnm",
     "tiff": "tif tiff btf tf8 lsm stk",
 }
+_MODULES = {"dicom": "dicom.series", "tiff": "tiff.series", "zarr": "zarr.store"}
+"""Where a format has a folder, the module that reads it."""
 _BY_SUFFIX = {suffix: name for name, words in _SUFFIXES.items() for suffix in words.split()}
 _HEAD_BYTES = 132
 _SIGNATURES = {
@@ -40,35 +42,37 @@ _BARE_DICOM = rb"[\x02\x08]\0(?s:.)\0"
 _HEADLESS = ("metaimage", "mrc", "nifti")
 """Their first bytes may be anything, so the suffix decides."""
 _PADDING_BYTES = 16
-_WITH_PARTS = ("dicom", "hdf5", "tiff", "zarr_store")
+_WITH_PARTS = ("dicom", "hdf5", "tiff", "zarr")
 FORMATS = "DICOM, NIfTI, NRRD, MetaImage, MRC, TIFF, PNG, JPEG, BMP, PGM, HDF5, .npy and Zarr"
 
 
-def find(given: str, options: ReadOptions) -> tuple[str, Found]:
+def find(given: str, options: ReadOptions) -> tuple[str, StoredImage]:
     """The name by which errors call an input, and what it holds."""
     if given.startswith("sample:") and not os.path.exists(given):
         return given, _in_file(sample_path(given.removeprefix("sample:")), None, options)
-    place, part = given, None
+    location, part = given, None
     if not os.path.exists(given) and (match := re.fullmatch(r"(.+)::(?!.*://)(.*)", given)):
-        place, part = match[1], match[2] or None
-    if is_url(place):
-        return place, _read("zarr_store", place, part or options.series, options)
-    if not place:
+        location, part = match[1], match[2] or None
+    if is_url(location):
+        return location, _read("zarr", location, part or options.series, options)
+    if not location:
         raise InputError("The input's path is empty. Give a file, a folder or a glob.")
-    place = os.path.abspath(os.path.expanduser(place.removeprefix("file://")))
-    if os.path.basename(place) in (*ZARR_ROOTS, "DICOMDIR") and os.path.isfile(place):
-        place = os.path.dirname(place)
-    with blamed(place):
-        if os.path.isfile(place):
-            return place, _in_file(place, part, options)
-        if any(os.path.isfile(os.path.join(place, marker)) for marker in ZARR_ROOTS):
-            return place, _read("zarr_store", place, part or options.series, options)
-        return place, _in_many(place, part, options)
+    location = os.path.abspath(os.path.expanduser(location.removeprefix("file://")))
+    if os.path.basename(location) in (*ZARR_ROOTS, "DICOMDIR") and os.path.isfile(location):
+        location = os.path.dirname(location)
+    with blamed(location):
+        if os.path.isfile(location):
+            return location, _in_file(location, part, options)
+        if any(os.path.isfile(os.path.join(location, marker)) for marker in ZARR_ROOTS):
+            return location, _read("zarr", location, part or options.series, options)
+        return location, _in_many(location, part, options)
 
 
-def _read(reader: str, path: str, part: str | None, options: ReadOptions) -> Found:
+def _read(reader: str, path: str, part: str | None, options: ReadOptions) -> StoredImage:
     with blamed(path, quote=reader != "dicom"):
-        return import_module(f"gfflow.io.readers.{reader}").find(path, part, options)
+        return import_module(f"gfflow.io.readers.{_MODULES.get(reader, reader)}").find(
+            path, part, options
+        )
 
 
 def _by_suffix(path: str) -> str | None:
@@ -88,7 +92,7 @@ def _reader(path: str) -> str | None:
     return named or ("dicom" if is_bare else None)
 
 
-def _in_file(path: str, part: str | None, options: ReadOptions) -> Found:
+def _in_file(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     if not os.path.getsize(path):
         raise damaged(path, "it is empty")
     reader = _reader(path)
@@ -112,44 +116,46 @@ def _in_file(path: str, part: str | None, options: ReadOptions) -> Found:
     return replace(found, notes=tuple(notes))
 
 
-def _in_many(place: str, part: str | None, options: ReadOptions) -> Found:
+def _in_many(location: str, part: str | None, options: ReadOptions) -> StoredImage:
     """DICOM files at any depth, or else the slices directly in a folder or a glob's matches."""
-    if os.path.isdir(place):
-        entries = [os.path.join(place, name) for name in os.listdir(place) if name[0] != "."]
+    if os.path.isdir(location):
+        entries = [os.path.join(location, name) for name in os.listdir(location) if name[0] != "."]
     else:
-        entries = _matches(place)
-    readers = _readers(place, entries)
+        entries = _matches(location)
+    readers = _readers(location, entries)
     others = [path for path, reader in readers.items() if reader not in (None, "dicom")]
     others = [path for path in others if not re.search(r"\.img(\.gz)?$", path, re.IGNORECASE)]
     if len(others) < 2 or "dicom" in readers.values():
         below = [path for entry in entries if os.path.isdir(entry) for path in _walk(entry)]
-        readers |= _readers(place, below)
+        readers |= _readers(location, below)
         if files := [path for path, reader in readers.items() if reader == "dicom"]:
-            from gfflow.io.readers import dicom
+            from gfflow.io.readers.dicom import series
 
             empty = [p for p, r in readers.items() if r is None and _is_blank(p)]
-            with blamed(place, quote=False):
-                return dicom.find_among(place, files, part or options.series, options, len(empty))
+            with blamed(location, quote=False):
+                return series.find_among(
+                    location, files, part or options.series, options, len(empty)
+                )
     if not others:
         raise InputError(
-            f"{place}: holds no DICOM files, no slices and no Zarr metadata. Give the folder that "
-            "the images are in, or a glob in quotes."
+            f"{location}: holds no DICOM files, no slices and no Zarr metadata. Give the folder "
+            "that the images are in, or a glob in quotes."
         )
     suffixes = {os.path.splitext(path)[1].lower() for path in others}
     if len({suffix.replace("tiff", "tif").replace("jpeg", "jpg") for suffix in suffixes}) > 1:
         raise InputError(
-            f"{place}: holds images of several types ({', '.join(sorted(suffixes))}). Pick the "
+            f"{location}: holds images of several types ({', '.join(sorted(suffixes))}). Pick the "
             f'slices with a glob in quotes, like "*{max(suffixes)}".'
         )
-    return slices.find(place, others, options, lambda path: _in_file(path, part, options))
+    return slices.find(location, others, options, lambda path: _in_file(path, part, options))
 
 
-def _readers(place: str, paths: Iterable[str]) -> dict[str, str | None]:
+def _readers(location: str, paths: Iterable[str]) -> dict[str, str | None]:
     """The reader of each file. One that may be DICOM is never named, as that may name a patient."""
     readers = {}
     for path in paths:
         named = _by_suffix(path)
-        shown = f"A file in {place}" if named in (None, "dicom") else path
+        shown = f"A file in {location}" if named in (None, "dicom") else path
         if os.path.isfile(path):
             with blamed(shown, quote=False):
                 readers[path] = _reader(path)

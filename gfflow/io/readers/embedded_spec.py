@@ -13,24 +13,24 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import boxes
-from gfflow.grid import SPACE, Grid
+from gfflow.core import boxes
+from gfflow.core.grid import SPACE, Grid
+from gfflow.core.spec import Spec
+from gfflow.core.units import factor_between
 from gfflow.io import spec_text
 from gfflow.io.pieces import pieces
-from gfflow.io.readers.interface import Found, Voxels
+from gfflow.io.readers.interface import StoredImage, Voxels
 from gfflow.io.readers.reshaped import Padded, Unfolded
-from gfflow.io.units import factor_between
-from gfflow.spec import Spec
 
 CHECKED_VOXELS = 128_000_000
 
 
 def restored(
-    found: Found,
+    found: StoredImage,
     attrs: Mapping[str, Any],
     is_in_place: Callable[[Grid], bool] | None = None,
     has_time_origin: bool = False,
-) -> Found | None:
+) -> StoredImage | None:
     """`found` as the spec in `attrs` has it. None if there is none, or the image was cut or moved.
 
     `is_in_place` compares a grid in the header's unit with the header. By default it goes by
@@ -52,11 +52,11 @@ def restored(
         own = replace(own, channels=header.channels)
     if "t" in str(found.axes):
         own = _timed(own, header, has_time_origin)
-    kind = spec.kind if spec.components else _kind(spec.kind, found.voxels)
-    return replace(fitted, grid=own, kind=kind, staggered=spec.staggered, notes=())
+    port_type = spec.port_type if spec.components else _port_type(spec.port_type, found.voxels)
+    return replace(fitted, grid=own, port_type=port_type, staggered=spec.staggered, notes=())
 
 
-def _stated(attrs: Mapping[str, Any], found: Found) -> Spec | None:
+def _stated(attrs: Mapping[str, Any], found: StoredImage) -> Spec | None:
     """The spec in `attrs`, whatever its shape."""
     try:
         document = json.loads(attrs[spec_text.KEY])
@@ -67,7 +67,7 @@ def _stated(attrs: Mapping[str, Any], found: Found) -> Spec | None:
     return spec_text.from_attrs(attrs, shape, found.voxels.dtype, found.paths[0])
 
 
-def _fitted(found: Found, spec: Spec) -> Found | None:
+def _fitted(found: StoredImage, spec: Spec) -> StoredImage | None:
     """`found` with the axes of `spec`, if it has as many voxels along each."""
     voxels, axes, sizes = found.voxels, str(found.axes).replace("s", "c"), spec.grid.sizes
     wanted = sizes | ({"v": prod(spec.components)} if spec.components else {})
@@ -83,7 +83,7 @@ def _fitted(found: Found, spec: Spec) -> Found | None:
     return replace(found, voxels=Padded(voxels, len(added)) if added else voxels, axes=axes)
 
 
-def _has_same_steps(found: Found, own: Grid) -> bool:
+def _has_same_steps(found: StoredImage, own: Grid) -> bool:
     held = [dim in str(found.axes) for dim in SPACE] * 2
     ours, theirs = ((*grid.spacing, *grid.origin) for grid in (own, found.grid))
     is_close = np.isclose(ours, theirs, rtol=1e-6, atol=1e-6 * min(own.spacing))
@@ -104,7 +104,7 @@ def _timed(own: Grid, header: Grid, has_origin: bool) -> Grid:
     return replace(own, time_step=header.time_step, time_origin=origin, time_unit=header.time_unit)
 
 
-def _kind(stated: str, voxels: Voxels) -> str | None:
+def _port_type(stated: str, voxels: Voxels) -> str | None:
     """A mask's header is often reused for labels, so it is a mask only if it is seen to be one."""
     if stated == "image" or voxels.dtype.kind not in "iu":
         return None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gfflow.grid import SPACE, Grid
+from gfflow.core.grid import SPACE, Grid
 from gfflow.io.readers.interface import NOWHERE, ReadOptions
 
 EVEN = 0.02

@@ -11,12 +11,12 @@ from typing import Any
 import h5py
 import numpy as np
 
+from gfflow.core.grid import Region
 from gfflow.errors import InputError
-from gfflow.grid import Region
 from gfflow.io.coordinates import Coordinate
 from gfflow.io.readers.array_attributes import NO_IMAGES, find_named
-from gfflow.io.readers.faults import choose, size_text
-from gfflow.io.readers.interface import Found, ReadOptions, Voxels
+from gfflow.io.readers.errors import choose, size_text
+from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Raw, companion
 from gfflow.io.source import fingerprint_files
 
@@ -44,7 +44,7 @@ def _open(path: str) -> h5py.File:
     return h5py.File(path, "r")
 
 
-def find(path: str, part: str | None, options: ReadOptions) -> Found:
+def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     with _open(path) as file:
         start = file.get(part) if part else file
         if not isinstance(start, h5py.Dataset):
@@ -54,7 +54,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> Found:
     return replace(found, paths=tuple(dict.fromkeys((path, *found.paths))))  # it may be a link
 
 
-def find_held(dataset: Any, options: ReadOptions, indexed: Callable[[Any], Voxels]) -> Found:
+def find_held(dataset: Any, options: ReadOptions, indexed: Callable[[Any], Voxels]) -> StoredImage:
     """A dataset that the caller has open."""
     if not dataset:
         raise InputError("The dataset's file is closed. Keep it open, or give PATH::DATASET.")
@@ -71,8 +71,8 @@ def _images(group: h5py.Group) -> dict[str, str]:
     images = {}
 
     def visit(name: str, node: Any) -> None:
-        kind = str(node.parent.attrs.get("kind", node.attrs.get("kind")))
-        if isinstance(node, h5py.Dataset) and node.ndim >= 2 and kind not in NO_IMAGES:
+        port_type = str(node.parent.attrs.get("kind", node.attrs.get("kind")))
+        if isinstance(node, h5py.Dataset) and node.ndim >= 2 and port_type not in NO_IMAGES:
             images[node.name[1:]] = f"{size_text(node.shape)}  {node.dtype.name}"
 
     group.visititems(visit)
@@ -110,7 +110,7 @@ def _plain(attrs: Any) -> dict[str, Any]:
 
 def _described(
     place: str, dataset: h5py.Dataset, held: tuple[Voxels, tuple[str, ...]], options: ReadOptions
-) -> Found:
+) -> StoredImage:
     names, coordinates = [], {}
     for length, dim in zip(dataset.shape or (), dataset.dims, strict=False):
         scale = dim[0] if len(dim) else None

@@ -1,4 +1,4 @@
-"""What every reader takes (`ReadOptions`) and gives (`Found`, with its `Voxels`)."""
+"""What every reader takes (`ReadOptions`) and gives (`StoredImage`, with its `Voxels`)."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from gfflow.core.grid import Grid, Region
+from gfflow.core.spec import Spec
 from gfflow.errors import InputError, nearest
-from gfflow.grid import Grid, Region
 
 NOWHERE = Grid(("y", "x"), (1, 1))
 """The geometry of a file that states none."""
@@ -83,7 +84,7 @@ class Voxels(ABC):
 
 
 @dataclass(frozen=True)
-class Found:
+class StoredImage:
     """What a reader finds in a file, before the user's options put it in order."""
 
     format: str
@@ -95,7 +96,7 @@ class Found:
     """
     grid: Grid = NOWHERE
     """The geometry. Its dims and shape do not count."""
-    kind: str | None = None
+    port_type: str | None = None
     staggered: bool = False
     paths: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -103,3 +104,10 @@ class Found:
     """More facts for `gfflow info`."""
     as_labels: Voxels | None = None
     """The indices of a palette image, whose `voxels` are colours."""
+
+
+def described(format: str, voxels: Voxels, spec: Spec) -> StoredImage:
+    """Voxels whose axes are in order, with all that `spec` says of them."""
+    axes = "vw"[: len(spec.components)] + "".join(spec.grid.dims)
+    port_type = None if spec.port_type == "image" else spec.port_type
+    return StoredImage(format, voxels, axes, spec.grid, port_type, spec.staggered)

@@ -12,7 +12,7 @@ import numpy as np
 from gfflow.errors import InputError
 from gfflow.io.readers.compressed_stream import CompressedStream
 from gfflow.io.readers.geometry import oriented, placed
-from gfflow.io.readers.interface import Found, ReadOptions, Voxels
+from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Parsed, Raw, companion, listed_files
 from gfflow.io.readers.slices import joined
 
@@ -33,7 +33,7 @@ _DTYPES = {
 _LINES, _LINE_BYTES = 10_000, 65_536
 
 
-def find(path: str, part: str | None, options: ReadOptions) -> Found:
+def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     fields, offset, rest = _header(path)
 
     def numbers(*names: str) -> list[float]:
@@ -58,7 +58,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> Found:
     if len(sizes) > 1:
         vectors = np.reshape(turn, (len(sizes), -1)) * np.where(steps == 0, 1, steps)[:, None]
         grid = oriented(grid, vectors[:3, :3], origin[:3])
-    return Found("MetaImage", voxels, axes, grid, paths=tuple(dict.fromkeys((path, *files))))
+    return StoredImage("MetaImage", voxels, axes, grid, paths=tuple(dict.fromkeys((path, *files))))
 
 
 def _header(path: str) -> tuple[dict[str, str], int, list[str]]:

@@ -10,7 +10,7 @@ from mrcfile.utils import data_dtype_from_header
 from gfflow.errors import InputError
 from gfflow.io.readers.compressed_stream import CompressedStream, codec_of
 from gfflow.io.readers.geometry import decimal, placed
-from gfflow.io.readers.interface import Found, ReadOptions
+from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.raw import Raw
 
 _HEADER_BYTES = 1024
@@ -18,7 +18,7 @@ _VOLUME_STACKS = range(401, 631)
 _IMOD = (1146047817).to_bytes(4, "little")
 
 
-def find(path: str, part: str | None, options: ReadOptions) -> Found:
+def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     # Many microscopes leave out the marks that a strict reading asks for.
     quietly = warnings.catch_warnings(action="ignore")
     with quietly, mrcfile.open(path, header_only=True, permissive=True) as file:
@@ -59,7 +59,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> Found:
     stream = CompressedStream(path, 0, codec) if codec else None
     voxels = Raw(path, _HEADER_BYTES + int(header.nsymbt), shape, dtype, stream)
     grid = placed(steps, origin, unit="angstrom" if steps else None)
-    return Found("MRC", voxels, axes, grid, paths=(path,), notes=tuple(notes))
+    return StoredImage("MRC", voxels, axes, grid, paths=(path,), notes=tuple(notes))
 
 
 def _is_unsigned(header: Any) -> bool:

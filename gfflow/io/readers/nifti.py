@@ -11,15 +11,15 @@ from typing import Any
 import nibabel
 import numpy as np
 
+from gfflow.core.grid import Grid
+from gfflow.core.spec import RANKS
 from gfflow.errors import InputError
-from gfflow.grid import Grid
 from gfflow.io.readers.compressed_stream import CompressedStream, codec_of
 from gfflow.io.readers.embedded_spec import restored
-from gfflow.io.readers.faults import damaged
+from gfflow.io.readers.errors import damaged
 from gfflow.io.readers.geometry import decimal, oriented, placed
-from gfflow.io.readers.interface import Found, ReadOptions, Voxels
+from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Raw, Scaled
-from gfflow.spec import RANKS
 
 _LENGTHS = {1: "m", 2: "mm", 3: "um"}
 _TIMES = {8: "s", 16: "ms", 24: "us", 32: "Hz", 40: "ppm", 48: "rad/s"}
@@ -29,7 +29,7 @@ _HEAD_BYTES = 65_536
 _RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
 
 
-def find(path: str, part: str | None, options: ReadOptions) -> Found:
+def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     head, body = _pair(path)
     block = _beginning(head)
     header, name = _header(head, block)
@@ -62,7 +62,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> Found:
         details["rescale"] = f"{slope:g} × {dtype.name} + {intercept:g}"
     grid, notes = _geometry(header, is_nifti)
     paths = tuple(dict.fromkeys((head, body)))
-    found = Found(name, voxels, axes, grid, kind, paths=paths, notes=notes, details=details)
+    found = StoredImage(name, voxels, axes, grid, kind, paths=paths, notes=notes, details=details)
 
     def is_in_place(own: Grid) -> bool:
         return np.allclose(own.affine, grid.affine, atol=1e-4 * min(grid.spacing))  # in float32

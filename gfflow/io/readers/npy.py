@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.lib import format as npy
 
+from gfflow.core.grid import Region
 from gfflow.errors import InputError
-from gfflow.grid import Region
-from gfflow.io.readers.interface import Found, ReadOptions, Voxels
+from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Raw
 from gfflow.io.source import fingerprint_files
 
@@ -24,7 +24,7 @@ class _Reversed(Voxels):
         return fingerprint_files((), self.stored.fingerprint(), "reversed")
 
 
-def find(path: str, part: str | None, options: ReadOptions) -> Found:
+def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     with open(path, "rb") as file:
         is_first = npy.read_magic(file) == (1, 0)
         read = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
@@ -36,4 +36,4 @@ def find(path: str, part: str | None, options: ReadOptions) -> Found:
             "numbers."
         )
     stored = Raw(path, offset, shape[::-1] if is_fortran else shape, dtype)
-    return Found("NumPy", _Reversed(stored) if is_fortran else stored, paths=(path,))
+    return StoredImage("NumPy", _Reversed(stored) if is_fortran else stored, paths=(path,))

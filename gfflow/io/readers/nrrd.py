@@ -9,16 +9,16 @@ from typing import Any, BinaryIO
 import nrrd
 import numpy as np
 
+from gfflow.core.grid import Grid
+from gfflow.core.units import in_one_unit, unit_of
 from gfflow.errors import InputError
-from gfflow.grid import Grid
 from gfflow.io.axis_names import letters_of
 from gfflow.io.readers.compressed_stream import CompressedStream
 from gfflow.io.readers.embedded_spec import restored
 from gfflow.io.readers.geometry import oriented, placed, unoriented
-from gfflow.io.readers.interface import Found, ReadOptions, Voxels
+from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Parsed, Raw, companion, listed_files
 from gfflow.io.readers.slices import joined
-from gfflow.io.units import in_one_unit, unit_of
 
 _TYPES = {
     "i1": "signed char,int8",
@@ -39,7 +39,7 @@ _SPATIAL = ("domain", "space", "???", "none")
 _HEADER_BYTES = 16_000_000
 
 
-def find(path: str, part: str | None, options: ReadOptions) -> Found:
+def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     with open(path, "rb") as file:
         header = nrrd.read_header(_lines(file))
         offset, rest = file.tell(), []
@@ -58,7 +58,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> Found:
     axes = _axes(header)
     grid = _geometry(header, axes)
     paths = tuple(dict.fromkeys((path, *files)))
-    found = Found("NRRD", voxels, axes[::-1], grid, paths=paths)
+    found = StoredImage("NRRD", voxels, axes[::-1], grid, paths=paths)
     # A flat image's header says nothing of z.
     rows = slice(3 if "z" in axes else 2)
     # The millimetres that patient space implies are no edit of another program's.

@@ -6,16 +6,16 @@ from math import prod
 
 import numpy as np
 
-from gfflow import boxes
+from gfflow.core import boxes
+from gfflow.core.grid import Region
+from gfflow.core.spec import ARRAY_TYPES, RANKS, Spec
 from gfflow.errors import InputError
-from gfflow.grid import Region
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.axes import DROPPED, settle_axes, settle_grid
-from gfflow.io.readers.faults import blamed
-from gfflow.io.readers.interface import Found, ReadOptions
+from gfflow.io.readers.errors import blamed
+from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.reshaped import as_field
 from gfflow.io.source import Source, fingerprint_files
-from gfflow.spec import ARRAY_KINDS, RANKS, Spec
 
 PIECE_VOXELS = 1_000_000
 """Voxels are converted this many at a time, so that no second copy of a window is held."""
@@ -24,28 +24,30 @@ PIECE_VOXELS = 1_000_000
 class OrderedSource(Source):
     """Stored voxels with their axes in order, and their values as the port type needs them."""
 
-    def __init__(self, name: str, found: Found, options: ReadOptions, kind: str | None) -> None:
-        kind = _kind(name, found, kind)
-        if kind in ("mask", "labels") and found.as_labels and not options.axes:
+    def __init__(
+        self, name: str, found: StoredImage, options: ReadOptions, port_type: str | None
+    ) -> None:
+        port_type = _port_type(name, found, port_type)
+        if port_type in ("mask", "labels") and found.as_labels and not options.axes:
             found = replace(found, voxels=found.as_labels, axes=str(found.axes).replace("s", ""))
-        if kind in RANKS:
-            found = as_field(found, RANKS[kind])
+        if port_type in RANKS:
+            found = as_field(found, RANKS[port_type])
         self.name, self.voxels, self.nan = name, found.voxels, options.nan
         self.format, self.details = found.format, found.details
-        self.letters = settle_axes(name, found, options.axes, RANKS.get(kind, 0))
+        self.letters = settle_axes(name, found, options.axes, RANKS.get(port_type, 0))
         grid = settle_grid(name, found, self.letters, options)
-        self.merged = kind in ("mask", "labels") and found.kind is None and grid.is_rgb
+        self.merged = port_type in ("mask", "labels") and found.port_type is None and grid.is_rgb
         """Whether the colours of a picture make one mask."""
         if self.merged:
             grid = grid.with_batch({dim: n for dim, n in grid.batch.items() if dim != "c"})
-        dtype = _dtype(name, found.voxels.dtype, kind, self.nan)
-        self.spec = Spec(kind, grid, dtype, found.staggered)
+        dtype = _dtype(name, found.voxels.dtype, port_type, self.nan)
+        self.spec = Spec(port_type, grid, dtype, found.staggered)
         self._dims = self.letters.replace("s", "c")
         sizes = dict(zip(self._dims, self.voxels.shape, strict=True))
         components = tuple(sizes[letter] for letter in "vw" if letter in sizes)
         if components != self.spec.components:
             raise InputError(
-                f"{name}: a {kind} over {', '.join(grid.axes)} needs components of the shape "
+                f"{name}: a {port_type} over {', '.join(grid.axes)} needs components of the shape "
                 f"{self.spec.components}, before its other axes, but has {components}."
             )
         order = [dim for dim in ("v", "w", *grid.dims) if dim in sizes]
@@ -59,7 +61,7 @@ class OrderedSource(Source):
         self.workspace = self.voxels.workspace + (0 if self._is_plain else self._piece_bytes())
         self.paths, self.notes = found.paths, found.notes + self._doubts(found, options)
 
-    def _doubts(self, found: Found, options: ReadOptions) -> tuple[str, ...]:
+    def _doubts(self, found: StoredImage, options: ReadOptions) -> tuple[str, ...]:
         shape = self.spec.grid.shape
         if found.axes or options.axes or len(shape) != 3 or not shape[2] <= 4 < min(shape[:2]):
             return ()
@@ -83,7 +85,7 @@ class OrderedSource(Source):
         return out
 
     def _blamed(self) -> AbstractContextManager[None]:
-        """A fault in the caller's own Dask graph is no fault of a file."""
+        """An error in the caller's own Dask graph is no error of a file."""
         return blamed(self.name) if self.paths else nullcontext()
 
     def _stored(self, region: Region) -> np.ndarray:
@@ -96,22 +98,22 @@ class OrderedSource(Source):
         return block.transpose(self._order).reshape(shape + (-1,) * self.merged)
 
     def _convert(self, block: np.ndarray, out: np.ndarray) -> None:
-        kind, is_real = self.spec.kind, block.dtype.kind == "f"
+        port_type, is_real = self.spec.port_type, block.dtype.kind == "f"
         if is_real and self.nan is not None:
             block = block.astype(np.result_type(block.dtype, "f4"))
             block[~np.isfinite(block)] = self.nan
-        if is_real and kind in ("mask", "labels") and not np.isfinite(block).all():
+        if is_real and port_type in ("mask", "labels") and not np.isfinite(block).all():
             raise InputError(f"{self.name}: has NaN or infinity. Replace them with --nan 0.")
         if self.merged:
-            if kind == "labels" and (block[..., 1:3] != block[..., :1]).any():
+            if port_type == "labels" and (block[..., 1:3] != block[..., :1]).any():
                 raise InputError(
                     f"{self.name}: has colours, but labels are whole numbers. Save it in one "
                     "channel, or with a palette."
                 )
-            block = block[..., 0] if kind == "labels" else np.asarray(block[..., :3].any(-1))
+            block = block[..., 0] if port_type == "labels" else np.asarray(block[..., :3].any(-1))
         with np.errstate(invalid="ignore"):
             out[...] = block
-        if is_real and kind == "labels" and (wrong := block[out != block]).size:
+        if is_real and port_type == "labels" and (wrong := block[out != block]).size:
             raise InputError(
                 f"{self.name}: holds {wrong[0]:g}, but labels are whole numbers of 32 bits. Give "
                 "a label image, or threshold and label this one."
@@ -123,19 +125,19 @@ class OrderedSource(Source):
         return fingerprint_files((), content, self.letters, self.spec.dtype.str, self.nan)
 
 
-def _kind(name: str, found: Found, wanted: str | None) -> str:
-    stored = found.kind or ("mask" if found.voxels.dtype == bool else "image")
-    if wanted not in ARRAY_KINDS:
+def _port_type(name: str, found: StoredImage, wanted: str | None) -> str:
+    stored = found.port_type or ("mask" if found.voxels.dtype == bool else "image")
+    if wanted not in ARRAY_TYPES:
         return stored
     # A field is no image, nor another kind of field. The caller says so.
     return stored if stored in RANKS else wanted
 
 
-def _dtype(name: str, stored: np.dtype, kind: str, nan: float | None) -> np.dtype:
+def _dtype(name: str, stored: np.dtype, port_type: str, nan: float | None) -> np.dtype:
     if stored.kind not in "biuf":
         remedy = "its magnitude, or its real part" if stored.kind == "c" else "an array of numbers"
         raise InputError(f"{name}: holds {stored.name} values, not real numbers. Give {remedy}.")
-    if kind == "mask":
+    if port_type == "mask":
         return np.dtype(bool)
     if stored.kind == "b":
         return np.dtype("uint8")
@@ -144,4 +146,4 @@ def _dtype(name: str, stored: np.dtype, kind: str, nan: float | None) -> np.dtyp
     dtype = np.dtype("float32" if stored.itemsize <= 4 else "float64")
     if nan is not None and abs(nan) > float(np.finfo(dtype).max):
         raise InputError(f"--nan: {nan:g} is too large for the {dtype} of {name}. Give less.")
-    return np.dtype("int32") if kind == "labels" else dtype
+    return np.dtype("int32") if port_type == "labels" else dtype

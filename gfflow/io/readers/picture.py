@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import boxes
+from gfflow.core import boxes
+from gfflow.core.grid import Region
 from gfflow.errors import InputError
-from gfflow.grid import Region
 from gfflow.io.pieces import pieces
-from gfflow.io.readers.faults import damaged
-from gfflow.io.readers.interface import Found, ReadOptions, Voxels
+from gfflow.io.readers.errors import damaged
+from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Parsed, Raw
 from gfflow.io.source import change_stamp, fingerprint_files
 
@@ -105,7 +105,7 @@ def _open(path: str) -> Any:
     return getattr(import_module(f"PIL.{plugin}ImagePlugin"), f"{plugin}ImageFile")(path)
 
 
-def find(path: str, part: str | None, options: ReadOptions) -> Found:
+def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     with open(path, "rb") as file:
         head = file.read(4096)
     if re.match(rb"P[1-6]\s", head):
@@ -129,7 +129,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> Found:
     shape += {"RGB": (3,), "RGBA": (4,)}.get(target, ())
     dtype = "uint16" if is_deep else _DTYPES.get(target, "uint8")
     voxels = _Picture(path, shape, dtype, None if is_deep else target, "progressive" in image.info)
-    found = Found(name, voxels, "yxs"[: len(voxels.shape)], paths=(path,), notes=tuple(notes))
+    found = StoredImage(name, voxels, "yxs"[: len(voxels.shape)], paths=(path,), notes=tuple(notes))
     return replace(found, as_labels=indices, details={"colours": "palette"}) if indices else found
 
 
@@ -147,7 +147,7 @@ def _check_whole(path: str, image: Any) -> None:
             raise damaged(path, "it is too short for its rows")
 
 
-def _netpbm(path: str, head: bytes) -> Found:
+def _netpbm(path: str, head: bytes) -> StoredImage:
     """Read directly, as Pillow stretches values whose maximum is not 255 or 65535."""
     number = rb"(?:\s|#[^\n\r]*[\n\r])+(\d+)"
     match = re.match(rb"P([2356])" + 3 * number + rb"\s", head)
@@ -157,4 +157,6 @@ def _netpbm(path: str, head: bytes) -> Found:
     shape = (height, width, 3)[: 3 if form in (3, 6) else 2]
     layout = Raw if form > 4 else Parsed
     voxels = layout(path, match.end(), shape, np.dtype("u1" if maximum < 256 else ">u2"))
-    return Found("PPM" if form in (3, 6) else "PGM", voxels, "yxs"[: len(shape)], paths=(path,))
+    return StoredImage(
+        "PPM" if form in (3, 6) else "PGM", voxels, "yxs"[: len(shape)], paths=(path,)
+    )

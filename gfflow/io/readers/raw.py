@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gfflow import boxes
+from gfflow.core import boxes
+from gfflow.core.grid import Region
 from gfflow.errors import InputError
-from gfflow.grid import Region
-from gfflow.io import mapped
+from gfflow.io import memory_map
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.compressed_stream import CompressedStream
-from gfflow.io.readers.faults import damaged
+from gfflow.io.readers.errors import damaged
 from gfflow.io.readers.interface import Voxels
 from gfflow.io.source import fingerprint_files
 
@@ -42,7 +42,7 @@ class Raw(Voxels):
         if held < self.end:
             raise damaged(path, f"its header needs {self.end} bytes, but it holds {held}")
         self.surplus = held - self.end
-        self.workspace = min(size, mapped.MAP_BYTES)
+        self.workspace = min(size, memory_map.MAP_BYTES)
         if stream:
             self.sequential, self.cost = True, stream.cost * self.dtype.itemsize
             self.workspace += stream.workspace
@@ -53,7 +53,7 @@ class Raw(Voxels):
             with self.stream.held():
                 self._inflate(self.stream, self.offset, self.shape, window, out)
         else:
-            mapped.read_window(self.path, self.offset, self.shape, self.dtype, window, out)
+            memory_map.read_window(self.path, self.offset, self.shape, self.dtype, window, out)
         return out
 
     def _inflate(
@@ -65,10 +65,10 @@ class Raw(Voxels):
         out: np.ndarray,
     ) -> None:
         stride, span = prod(shape[1:]) * self.dtype.itemsize, window[0]
-        step = max(1, mapped.MAP_BYTES // stride)
+        step = max(1, memory_map.MAP_BYTES // stride)
         for start in range(span.start, span.stop, step):
             first, at = offset + start * stride, start - span.start
-            if stride > mapped.MAP_BYTES:
+            if stride > memory_map.MAP_BYTES:
                 self._inflate(stream, first, shape[1:], window[1:], out[at])
                 continue
             rows = np.empty((min(step, span.stop - start), *shape[1:]), self.dtype)

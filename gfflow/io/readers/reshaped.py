@@ -5,9 +5,9 @@ from math import isqrt
 
 import numpy as np
 
-from gfflow import boxes
-from gfflow.grid import Region
-from gfflow.io.readers.interface import Found, Voxels
+from gfflow.core import boxes
+from gfflow.core.grid import Region
+from gfflow.io.readers.interface import StoredImage, Voxels
 
 
 class Padded(Voxels):
@@ -57,7 +57,7 @@ class Unfolded(Voxels):
         return self.stored.fingerprint()
 
 
-def as_field(found: Found, rank: int) -> Found:
+def as_field(found: StoredImage, rank: int) -> StoredImage:
     """`found` with the component axes of a vector or tensor, if it has them in another guise."""
     axes = found.axes or ""
     if "v" not in axes and (at := max(map(axes.find, "cs"))) >= 0:

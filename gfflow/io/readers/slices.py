@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import boxes
+from gfflow.core import boxes
+from gfflow.core.grid import Grid, Region
 from gfflow.errors import InputError
-from gfflow.grid import Grid, Region
 from gfflow.io.pieces import pieces
-from gfflow.io.readers.faults import blamed, size_text
+from gfflow.io.readers.errors import blamed, size_text
 from gfflow.io.readers.geometry import EVEN, without_z
-from gfflow.io.readers.interface import Found, ReadOptions, Voxels
+from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.source import HASHED_BYTES, fingerprint_files
 
 _NUMBER = r"(\d+)"
@@ -80,8 +80,11 @@ def joined(
 
 
 def find(
-    place: str, files: Sequence[str], options: ReadOptions, find_one: Callable[[str], Found]
-) -> Found:
+    location: str,
+    files: Sequence[str],
+    options: ReadOptions,
+    find_one: Callable[[str], StoredImage],
+) -> StoredImage:
     files = sorted(files, key=naturally)
     first = find_one(files[0])
     if set(files) <= set(first.paths):  # one file, or the parts of one OME-TIFF
@@ -125,7 +128,9 @@ def find(
         voxels=Stack([found.voxels for found in founds], files, paths),
         axes=letter + axes,
         grid=grid,
-        kind=first.kind if all(found.kind == first.kind for found in founds) else None,
+        port_type=first.port_type
+        if all(found.port_type == first.port_type for found in founds)
+        else None,
         paths=paths,
         notes=tuple(notes),
         as_labels=Stack(indices, files, paths) if len(indices) == len(files) else None,
@@ -139,7 +144,7 @@ def _lies_on(one: Grid, other: Grid) -> bool:
     return is_parallel and np.allclose(ours[:3, 3], theirs[:3, 3], 0, min(one.spacing[1:]) / 4)
 
 
-def _z_step(founds: Sequence[Found]) -> float | None:
+def _z_step(founds: Sequence[StoredImage]) -> float | None:
     """The distance between slices whose stated positions rise evenly along z, and along z alone."""
     first = founds[0]
     sizes = dict(zip(first.axes or "", first.voxels.shape, strict=False))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 
+from gfflow.core.spec import ARRAY_TYPES, VALUE_TYPES, Spec
 from gfflow.errors import InputError
-from gfflow.spec import ARRAY_KINDS, VALUE_KINDS, Spec
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Format:
     title: str
     suffixes: tuple[str, ...]
     module_name: str
-    kinds: tuple[str, ...] = ARRAY_KINDS
+    port_types: tuple[str, ...] = ARRAY_TYPES
     holds_many: bool = False
     is_store: bool = False
     """A folder of many objects, which tasks write where they are to stay."""
@@ -27,11 +27,11 @@ class Format:
 
     def refusal(self, spec: Spec) -> str | None:
         """The cause and a remedy, if this format cannot hold a result."""
-        if spec.kind not in self.kinds:
-            others = ", ".join(f.suffixes[0] for f in FORMATS if spec.kind in f.kinds)
+        if spec.port_type not in self.port_types:
+            others = ", ".join(f.suffixes[0] for f in FORMATS if spec.port_type in f.port_types)
             return (
-                f"{self.title} holds no {spec.kind}. Write it to one of {others}, or name another "
-                "output with NAME=PATH."
+                f"{self.title} holds no {spec.port_type}. Write it to one of {others}, or name "
+                "another output with NAME=PATH."
             )
         if spec.is_array and spec.dtype.kind not in "biuf":
             return f"its dtype {spec.dtype} is not a real number. Convert it to one."
@@ -41,11 +41,11 @@ class Format:
         """The disk that a result takes, if it compresses as well as real images ever do."""
         if not self.is_compressed:
             return spec.nbytes
-        ratio = 200 if spec.kind in ("mask", "labels") else 2 if spec.dtype.kind == "f" else 4
+        ratio = 200 if spec.port_type in ("mask", "labels") else 2 if spec.dtype.kind == "f" else 4
         return spec.nbytes // ratio
 
 
-_ALL = ARRAY_KINDS + VALUE_KINDS
+_ALL = ARRAY_TYPES + VALUE_TYPES
 HDF5 = Format("HDF5", (".h5", ".hdf5", ".hdf"), "hdf5", _ALL, holds_many=True)
 OME_ZARR = Format(
     "OME-Zarr", (".ome.zarr",), "ome_zarr", _ALL, True, is_store=True, is_compressed=True

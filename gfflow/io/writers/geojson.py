@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from gfflow.core.spec import Spec
 from gfflow.errors import InputError
 from gfflow.io.source import Values
 from gfflow.io.writers.job import Job
-from gfflow.spec import Spec
 
 _NO_SURFACES = "GeoJSON holds the lines of a 2D image, not a surface. Write a .ply or an .stl."
 

@@ -11,12 +11,12 @@ from typing import Any
 import h5py
 import numpy as np
 
+from gfflow.core.units import nearest_of
 from gfflow.errors import InputError
 from gfflow.io import spec_text
 from gfflow.io.folder import Folder
 from gfflow.io.source import Source, Values
 from gfflow.io.tabular import parts_of, scalars_of
-from gfflow.io.units import nearest_of
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.layout import sizes_of
 from gfflow.io.writers.voxel_stream import VoxelStream
@@ -105,11 +105,11 @@ def _storable(array: np.ndarray) -> np.ndarray:
 
 
 def _values(file: Any, name: str, values: Any) -> Any:
-    if values.spec.kind == "scalar":
+    if values.spec.port_type == "scalar":
         node = file.create_dataset(name, data=_storable(scalars_of(values)))
     else:
         node = file.create_group(name, track_order=True)
         for part, array in parts_of(values).items():
             node[part] = _storable(array)
-    node.attrs.update(kind=values.spec.kind, gfflow_format=spec_text.VERSION)
+    node.attrs.update(kind=values.spec.port_type, gfflow_format=spec_text.VERSION)
     return node

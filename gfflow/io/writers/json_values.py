@@ -19,7 +19,7 @@ def _finite(item: Any) -> Any:
 
 def write(job: Job) -> None:
     [name], values = job.results, job.values
-    if values.spec.kind == "scalar":
+    if values.spec.port_type == "scalar":
         content = _finite(scalars_of(values).tolist())
     else:
         content = {key: _finite(column.tolist()) for key, column in parts_of(values).items()}

@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
+from gfflow.core.spec import Spec
 from gfflow.io.coordinates import COMPONENTS
-from gfflow.spec import Spec
 
 
 def sizes_of(spec: Spec) -> dict[str, int]:
@@ -32,7 +32,7 @@ def stored_dtype(spec: Spec) -> np.dtype:
 
 def is_colour(spec: Spec) -> bool:
     """Whether the channels belong side by side in each pixel, as 8-bit RGB or RGBA."""
-    return spec.grid.is_rgb and spec.dtype == np.uint8 and spec.kind == "image"
+    return spec.grid.is_rgb and spec.dtype == np.uint8 and spec.port_type == "image"
 
 
 def is_flat(spec: Spec) -> bool:

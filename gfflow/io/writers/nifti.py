@@ -7,13 +7,13 @@ from typing import Any
 import nibabel
 import numpy as np
 
+from gfflow.core.spec import Spec
+from gfflow.core.units import nearest_of
 from gfflow.io import spec_text
-from gfflow.io.units import nearest_of
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.layout import is_colour, is_flat, stored_dtype
 from gfflow.io.writers.parallel_gzip import write_gzip
 from gfflow.io.writers.voxel_stream import VoxelStream, write_raw
-from gfflow.spec import Spec
 
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _LENGTHS = {"m": "meter", "mm": "mm", "um": "micron"}
@@ -58,8 +58,8 @@ def _header(spec: Spec) -> Any:
     header.set_data_dtype(colours if is_colour(spec) else stored_dtype(spec))
     header.set_slope_inter(1, 0)
     if spec.components:
-        header.set_intent("vector", name=spec.kind)
-    elif spec.kind == "labels":
+        header.set_intent("vector", name=spec.port_type)
+    elif spec.port_type == "labels":
         header.set_intent("label")
 
     length, scale = nearest_of(grid.unit, _LENGTHS)

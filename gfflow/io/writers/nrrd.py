@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 from math import prod
 
-from gfflow.grid import BATCH
+from gfflow.core.grid import BATCH
+from gfflow.core.spec import Spec
+from gfflow.core.units import LENGTHS, nearest_of
 from gfflow.io import spec_text
-from gfflow.io.units import LENGTHS, nearest_of
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.layout import is_colour, is_flat, stored_dtype
 from gfflow.io.writers.parallel_gzip import write_gzip
 from gfflow.io.writers.voxel_stream import VoxelStream
-from gfflow.spec import Spec
 
 _TYPES = {"float32": "float", "float64": "double"}
 

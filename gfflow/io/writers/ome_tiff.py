@@ -5,11 +5,11 @@ from typing import Any
 
 import tifffile
 
-from gfflow.io.units import known
+from gfflow.core.spec import Spec
+from gfflow.core.units import known
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.layout import channel_names, stored_dtype
 from gfflow.io.writers.tiff_pages import Pages
-from gfflow.spec import Spec
 
 _WIDE = ("int64", "uint64")
 

@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import boxes
-from gfflow.grid import BATCH, SPACE, Grid, Region
+from gfflow.core import boxes
+from gfflow.core.grid import BATCH, SPACE, Grid, Region
+from gfflow.core.spec import Spec
+from gfflow.core.units import known
 from gfflow.io import spec_text
 from gfflow.io.pieces import slab
 from gfflow.io.source import Source, Values
-from gfflow.io.units import known
 from gfflow.io.writers import pyramid, zarr_dataset
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.layout import channel_names, stored_dtype
 from gfflow.io.writers.zarr_shards import Node, needs_copy, write_array
-from gfflow.spec import Spec
 
 VERSION = "0.5"
 _LABELS = ("mask", "labels")
@@ -43,12 +43,14 @@ def needs_scratch(job: Job) -> bool:
 def write(job: Job) -> None:
     root = Node(job.path)
     arrays = {name: r for name, r in job.results.items() if isinstance(r, Source)}
-    main = min(arrays, key=lambda name: arrays[name].spec.kind != "image")
+    main = min(arrays, key=lambda name: arrays[name].spec.port_type != "image")
     space = _space(arrays[main].spec.grid)
     labels = [
         name
         for name, source in arrays.items()
-        if source.spec.kind in _LABELS and _space(source.spec.grid) == space and len(arrays) > 1
+        if source.spec.port_type in _LABELS
+        and _space(source.spec.grid) == space
+        and len(arrays) > 1
     ]
     for name in labels:
         _write_image(
@@ -82,7 +84,7 @@ class _Plain(Source):
             names: Any = tuple(channel_names(spec) or ())
             grid = replace(grid.with_batch(grid.batch | {"c": count}), channels=names)
             self.chunks = None
-        self.spec = Spec("image" if spec.components else spec.kind, grid, stored_dtype(spec))
+        self.spec = Spec("image" if spec.components else spec.port_type, grid, stored_dtype(spec))
         self.sequential = source.sequential
         self.workspace = source.workspace + (16_000_000 if spec.components else 0)
 
@@ -129,7 +131,7 @@ def _write_image(
         write_array(job, group / str(level), source, grid.dims, attrs)
     multiscale = {
         "name": name,
-        "type": "mode" if spec.kind in _LABELS else "mean",
+        "type": "mode" if spec.port_type in _LABELS else "mean",
         "axes": [_axis(spec.grid, dim) for dim in spec.grid.dims],
         "datasets": [
             {"path": str(level), "coordinateTransformations": _transformations(grid)}
@@ -137,7 +139,7 @@ def _write_image(
         ],
     }
     ome: dict[str, Any] = {"version": VERSION, "multiscales": [multiscale]}
-    if spec.kind in _LABELS and as_label is not None:
+    if spec.port_type in _LABELS and as_label is not None:
         ome["image-label"] = {"version": VERSION, **as_label}
     elif spec.grid.channels:
         ome["omero"] = {"channels": _channels(job, group / str(len(grids) - 1), spec.grid)}

@@ -11,7 +11,7 @@ import tempfile
 import zlib
 from functools import partial
 
-from gfflow.grid import Region
+from gfflow.core.grid import Region
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.voxel_stream import VoxelStream
 

@@ -10,10 +10,10 @@ from typing import BinaryIO
 
 import numpy as np
 
+from gfflow.core.spec import Spec
 from gfflow.errors import InputError
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.voxel_stream import VoxelStream
-from gfflow.spec import Spec
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _COLOUR_TYPES = {1: 0, 3: 2, 4: 6}
@@ -47,7 +47,7 @@ def write(job: Job) -> None:
     if not is_plain:
         low, high, has_no_nan = job.once(partial(_range, stream))
         fits = spec.dtype.kind in "iu" and low >= 0 and high < 2**16
-        if spec.kind == "labels" and not fits:
+        if spec.port_type == "labels" and not fits:
             raise InputError(
                 f"{job.shown}: a PNG holds labels from 0 to 65535, but these reach from {low:.0f} "
                 f"to {high:.0f}. Write a .tif or a .zarr."

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import boxes
-from gfflow.grid import SPACE, Grid, Region
+from gfflow.core import boxes
+from gfflow.core.grid import SPACE, Grid, Region
+from gfflow.core.spec import Spec
 from gfflow.io.pieces import slab
 from gfflow.io.source import Source
 from gfflow.io.writers.zarr_shards import Node
-from gfflow.spec import Spec
 
 TOP_EDGE = 128
 """Levels are added until no edge is longer, and there are at least two."""
@@ -63,7 +63,7 @@ class Halved(Source):
             if any(odd := [-n % f for n, f in zip(fine.shape, self.factors, strict=True)]):
                 fine = np.pad(fine, [(0, n) for n in odd], "edge")
             corners = product(*([slice(k, None, f) for k in range(f)] for f in self.factors))
-            combine = _mean if self.spec.kind == "image" else _mode
+            combine = _mean if self.spec.port_type == "image" else _mode
             out[boxes.within(box, region)] = combine([fine[corner] for corner in corners])
         return out
 

@@ -8,9 +8,9 @@ from math import gcd, prod
 
 import numpy as np
 
-from gfflow import boxes
-from gfflow.grid import Region
-from gfflow.io.mapped import read_window
+from gfflow.core import boxes
+from gfflow.core.grid import Region
+from gfflow.io.memory_map import read_window
 from gfflow.io.pieces import slab
 from gfflow.io.source import Source
 from gfflow.io.writers.job import Job

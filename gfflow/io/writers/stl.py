@@ -5,9 +5,9 @@ from math import prod
 
 import numpy as np
 
+from gfflow.core.spec import Spec
 from gfflow.errors import InputError
 from gfflow.io.writers.job import Job
-from gfflow.spec import Spec
 
 _TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("unused", "<u2")])
 _AT_A_TIME = 2**16

@@ -5,7 +5,7 @@ from typing import Any
 
 import tifffile
 
-from gfflow.io.units import LENGTHS, TIMES, nearest_of
+from gfflow.core.units import LENGTHS, TIMES, nearest_of
 from gfflow.io.writers import ome_tiff
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.layout import channel_names, stored_dtype
@@ -36,7 +36,7 @@ def write(job: Job) -> None:
     for axis, k in pages.space.items():
         if grid.origin[k]:  # ImageJ's origin is the index at which the coordinate is 0
             fields[f"{axis.lower()}origin"] = -grid.origin[k] / grid.spacing[k]
-    if spec.kind == "mask":
+    if spec.port_type == "mask":
         fields |= {"min": 0, "max": 1}
     if pages.sizes["C"] > 1:
         fields["mode"] = "grayscale" if spec.components else "composite"

@@ -8,12 +8,12 @@ from typing import Any
 
 import tifffile
 
-from gfflow.grid import SPACE
+from gfflow.core.grid import SPACE
+from gfflow.core.spec import Spec
 from gfflow.io import spec_text
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.layout import is_colour, stored_dtype
 from gfflow.io.writers.voxel_stream import VoxelStream
-from gfflow.spec import Spec
 
 CLASSIC_BYTES = 2**32 - 2**25
 STRIP_BYTES = 2**18

@@ -7,8 +7,8 @@ from math import prod
 
 import numpy as np
 
-from gfflow import boxes
-from gfflow.grid import Region
+from gfflow.core import boxes
+from gfflow.core.grid import Region
 from gfflow.io.coordinates import COMPONENTS
 from gfflow.io.pieces import slab
 from gfflow.io.source import Source

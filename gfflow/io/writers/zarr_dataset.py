@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gfflow.grid import SPACE
+from gfflow.core.grid import SPACE
 from gfflow.io import spec_text
 from gfflow.io.coordinates import Layout
 from gfflow.io.source import Source, Values
@@ -62,11 +62,11 @@ def _variables(
     name: str, values: Values, dims: tuple[str, ...], taken: set[str]
 ) -> Iterator[Small]:
     """A table or mesh is a variable for each part, and one that counts its rows or faces."""
-    kind = values.spec.kind
-    if kind == "scalar":
+    port_type = values.spec.port_type
+    if port_type == "scalar":
         array = scalars_of(values)
         further = (f"{name}_axis{k}" for k in range(array.ndim - len(dims)))
-        yield name, array, (*dims, *further), {"kind": kind}
+        yield name, array, (*dims, *further), {"kind": port_type}
         return
     names, parts = {}, parts_of(values)
     for part, array in parts.items():
@@ -75,8 +75,8 @@ def _variables(
             variable += "_"
         taken.add(variable)
         names[part] = variable
-        rows = "row" if kind == "table" else "face" if part == "faces" else "vertex"
+        rows = "row" if port_type == "table" else "face" if part == "faces" else "vertex"
         further = (f"{variable}_axis{k}" for k in range(1, array.ndim))
-        yield variable, array, (f"{name}_{rows}", *further), {"kind": kind}
-    count = len(parts["faces"] if kind == "mesh" else next(iter(parts.values()), ()))
-    yield name, np.array(count), (), {"kind": kind, "parts": json.dumps(names)}
+        yield variable, array, (f"{name}_{rows}", *further), {"kind": port_type}
+    count = len(parts["faces"] if port_type == "mesh" else next(iter(parts.values()), ()))
+    yield name, np.array(count), (), {"kind": port_type, "parts": json.dumps(names)}

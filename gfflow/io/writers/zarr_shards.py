@@ -18,14 +18,14 @@ import numpy as np
 import zarr
 from zarr.codecs import BloscCodec
 
-from gfflow import boxes
-from gfflow.grid import SPACE, Region
+from gfflow.core import boxes
+from gfflow.core.grid import SPACE, Region
+from gfflow.core.spec import Spec
 from gfflow.io.folder import Folder, is_url
 from gfflow.io.pieces import slab
 from gfflow.io.source import Source
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.spool import is_awkward, piece_voxels, seekable
-from gfflow.spec import Spec
 
 CHUNK_EDGES = {1: 2**18, 2: 512, 3: 64}
 """By the number of spatial axes."""

@@ -22,6 +22,9 @@ from gfflow import (
     param,
     reduction,
 )
+from gfflow_nodes._shared.domain import squarable
+from gfflow_nodes._shared.placeholders import is_number
+from gfflow_nodes._shared.valid_filters import trim
 from gfflow_nodes.diffusion.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
@@ -36,9 +39,6 @@ from gfflow_nodes.diffusion.stepping import (
 )
 from gfflow_nodes.diffusion.tuning import FIRST_BETAS, MOST_STEPS, Tuned, after, level, settle, tune
 from gfflow_nodes.diffusion.upwind import descend, directions, heat, heat_steps, upwind_length
-from gfflow_nodes.domain import squarable
-from gfflow_nodes.placeholders import is_number
-from gfflow_nodes.shrinking import trim
 
 Scale = Annotated[float, param("The width of the heat flow that precedes G.", ge=0, le=100)]
 
@@ -105,6 +105,21 @@ def explicit_jump(
     dt is at most 3 / (16 Σ h_k⁻²) for p 2, and 2ε times that for p 1. With `stop_energy`, it takes
     at least one step, and at most 2000 unless `steps` is given; an automatic β is then the least
     that gets there in 200.
+
+    References
+    ----------
+    Sarti and Wiegmann (1998), Edges are image discontinuities: fast edge enhancement based on
+    explicit-jump multiscale analysis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.explicit_jump(noisy)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 6
     """
     image = squarable(image)
     if stop_energy is not None and steps == "auto":
@@ -137,6 +152,19 @@ def smooth_energy(
 
     The edges are those of `reference`, or else the image's own. It is a sum over all voxels, so a
     figure carries over only to images of the same size and range.
+
+    References
+    ----------
+    Sarti and Wiegmann (1998), Edges are image discontinuities: fast edge enhancement based on
+    explicit-jump multiscale analysis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ramp = np.array([[0, 1, 2, 3, 4, 5]] * 3)
+    >>> [round(float(ops.smooth_energy(each))) for each in (ramp, 0 * ramp)]
+    [12, 0]
     """
     image = squarable(image)
     return _energy(image, _edges(image if reference is None else reference, beta, sigma, ctx)[1])

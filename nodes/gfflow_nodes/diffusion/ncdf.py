@@ -19,6 +19,8 @@ from gfflow import (
     param,
     reduction,
 )
+from gfflow_nodes._shared.summaries import extrema
+from gfflow_nodes._shared.valid_filters import bell, smooth, trim
 from gfflow_nodes.diffusion.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
@@ -30,9 +32,7 @@ from gfflow_nodes.diffusion.stepping import (
     heat_limit,
 )
 from gfflow_nodes.diffusion.tuning import Noise, Tuned, level, settle, tune
-from gfflow_nodes.gaussian import gaussian
-from gfflow_nodes.shrinking import bell, smooth, trim
-from gfflow_nodes.summaries import extrema
+from gfflow_nodes.filters.gaussian import gaussian
 
 _THETA = pi / 30
 _BETA_MIN = 2.0
@@ -76,6 +76,21 @@ def ncdf(
     If `adaptive`, β runs from `beta` to `beta_min` as Re I, under a 3^d Gaussian of σ 10, goes from
     its least to its greatest; and each step is dt · (0.25 + 0.75 exp(−max |Re ∂I/∂t| / |Re I|)),
     but at most dt · cos θ, dt being the limit unless given.
+
+    References
+    ----------
+    Gilboa, Sochen and Zeevi (2004), Image enhancement and denoising by complex diffusion processes.
+    IEEE Trans. Pattern Anal. Mach. Intell. 26(8), 1020–1036.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.ncdf(noisy)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 5
     """
     dt = dt or heat_limit(ctx.h) * (1 if adaptive else SAFETY)
     note(dt=dt)

@@ -18,6 +18,7 @@ from gfflow import (
     note,
     param,
 )
+from gfflow_nodes._shared.valid_filters import trim
 from gfflow_nodes.diffusion.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
@@ -33,7 +34,6 @@ from gfflow_nodes.diffusion.stepping import (
     over_edges,
 )
 from gfflow_nodes.diffusion.tuning import Noise, Tuned, settle, tune
-from gfflow_nodes.shrinking import trim
 
 
 @composite(
@@ -60,6 +60,21 @@ def perona_malik(
         exponential   c = exp(−(s/β)²)
 
     The image's sum stays, and no new extreme appears. dt is at most 1 / (2 Σ h_k⁻²).
+
+    References
+    ----------
+    Perona and Malik (1990), Scale-space and edge detection using anisotropic diffusion. IEEE Trans.
+    Pattern Anal. Mach. Intell. 12(7), 629–639.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.perona_malik(noisy, beta=10, steps=20)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 1
     """
     dt = dt or SAFETY * heat_limit(ctx.h)
     note(dt=dt)

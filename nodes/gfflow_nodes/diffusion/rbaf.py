@@ -7,6 +7,10 @@ from typing import Annotated, Literal
 import numpy as np
 
 from gfflow import Context, Field, Image, Scalar, composite, formula, iteration, local, note, param
+from gfflow_nodes._shared.rows import neighbours
+from gfflow_nodes._shared.stencils import weigh_differences
+from gfflow_nodes._shared.transforms import angles, cosine, inverse_cosine
+from gfflow_nodes._shared.valid_filters import trim
 from gfflow_nodes.diffusion.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
@@ -21,10 +25,6 @@ from gfflow_nodes.diffusion.stepping import (
     stopping,
 )
 from gfflow_nodes.diffusion.tuning import Noise, Tuned, settle, tune
-from gfflow_nodes.rows import neighbours
-from gfflow_nodes.shrinking import trim
-from gfflow_nodes.stencils import weigh_differences
-from gfflow_nodes.transforms import angles, cosine, inverse_cosine
 
 _EPSILON = {2: 0.1, 4: 0.2}
 _SAFETY = {2: SAFETY, 4: 0.64}
@@ -62,7 +62,22 @@ def rbaf(
 
     with c = 1 / (1 + (|∇u| / β)²) by central differences, and u = (−Δ)^(−ε/2) I in the cosine
     basis, less its mean. The image's sum stays. Each step transforms the whole image, which is
-    dear when it does not fit in memory: then give a `radius`.
+    expensive when it does not fit in memory: then give a `radius`.
+
+    References
+    ----------
+    Guidotti (2010), A new well-posed nonlinear nonlocal diffusion. Nonlinear Analysis 72(12),
+    4625–4637.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.rbaf(noisy, beta=10, steps=20)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 3
     """
     dt = dt or _SAFETY[order] * _limit(order, ctx.h)
     note(dt=dt)

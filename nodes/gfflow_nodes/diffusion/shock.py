@@ -18,8 +18,7 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes.calculus import laplacian
-from gfflow_nodes.derivatives import derivatives
+from gfflow_nodes._shared.domain import squarable
 from gfflow_nodes.diffusion.stepping import (
     Rows,
     Stepped,
@@ -32,9 +31,10 @@ from gfflow_nodes.diffusion.stepping import (
     stiffness,
 )
 from gfflow_nodes.diffusion.tuning import MOST_STEPS
-from gfflow_nodes.domain import squarable
-from gfflow_nodes.gaussian import gaussian
-from gfflow_nodes.inflection import inflection
+from gfflow_nodes.filters.gaussian import gaussian
+from gfflow_nodes.gradient.calculus import laplacian
+from gfflow_nodes.gradient.derivatives import derivatives
+from gfflow_nodes.sketch.inflection import inflection
 
 _SETTLED = 0.02
 """The image has settled once a step changes it by this share of what the first did."""
@@ -66,6 +66,19 @@ def shock(
     differ. So extremes stay as they are, noise included; the sum does not. dt is at most
     (Σ h_k⁻²)^(−1/2), and by default half that. "auto" stops once a step changes the image by a
     fiftieth of what the first did.
+
+    References
+    ----------
+    Osher and Rudin (1990), Feature-oriented image enhancement using shock filters. SIAM J. Numer.
+    Anal. 27, 919–940.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> ops.shock(image, steps=50)[1].round()
+    array([ 0.,  0.,  0.,  0., 90., 90., 90.], dtype=float32)
     """
     image = squarable(image)
     dt = dt or _limit(ctx) / 2

@@ -19,6 +19,9 @@ from gfflow import (
     note,
     param,
 )
+from gfflow_nodes._shared.domain import squarable
+from gfflow_nodes._shared.gaussian_weights import gaussian_radii
+from gfflow_nodes._shared.valid_filters import bell, central, smooth, trim
 from gfflow_nodes.diffusion.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
@@ -31,11 +34,8 @@ from gfflow_nodes.diffusion.stepping import (
     inverse,
 )
 from gfflow_nodes.diffusion.tuning import Noise, Tuned, settle, tune
-from gfflow_nodes.domain import squarable
-from gfflow_nodes.gaussian import gaussian_radii
-from gfflow_nodes.shrinking import bell, central, smooth, trim
-from gfflow_nodes.structure.eigen import eigen
-from gfflow_nodes.structure.tensors import Presmooth, structure_tensor, window_products
+from gfflow_nodes.gradient.eigen import eigen
+from gfflow_nodes.gradient.structure_tensor import Presmooth, structure_tensor, window_products
 
 _WINDOW = {"edge": 0.5, "coherence": 3.0}
 _PEAK = 3.315
@@ -77,6 +77,20 @@ def tensor_diffusion(
 
     The image's sum stays and its variance falls, but a voxel beside a sharp edge may overshoot a
     little. dt is at most 1 / (2 Σ h_k⁻²).
+
+    References
+    ----------
+    Weickert (1999), Coherence-enhancing diffusion filtering. Int. J. Comput. Vis. 31, 111–127.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.tensor_diffusion(noisy, beta=5, steps=10)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 2
     """
     dt = dt or SAFETY * heat_limit(ctx.h)
     note(dt=dt)

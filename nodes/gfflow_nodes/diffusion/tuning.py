@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Image, Scalar, Table, formula, note, param
+from gfflow_nodes._shared.valid_filters import box
 from gfflow_nodes.diffusion.sample import mirror, sample
 from gfflow_nodes.measures.noise_level import estimate_noise
 from gfflow_nodes.measures.quality import similarity, window_variance
-from gfflow_nodes.shrinking import box
 
 _TRIAL_STEPS = 30
 MOST_STEPS = 200

@@ -6,8 +6,8 @@ from math import ceil
 import numpy as np
 
 from gfflow import kernel
+from gfflow_nodes._shared.valid_filters import shifted, trim
 from gfflow_nodes.diffusion.stepping import Rows, flow, heat_limit, line, over_edges
-from gfflow_nodes.shrinking import shifted, trim
 
 
 def heat_steps(sigma: float, h: Sequence[float]) -> int:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from gfflow import Array, Context, Grid, composite, param, remap
-from gfflow_nodes.axes import SPACE, by_axis
+from gfflow_nodes._shared.axes import SPACE, by_axis
 
 Box = tuple[slice, ...]
 Index = int | str | None
@@ -79,6 +79,14 @@ def crop(
 
     Each of the two is one number for all spatial axes, a list with one for each, or numbers by axis
     name, as in {"z": 10, "t": 2}.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.crop(np.arange(12).reshape(3, 4), start=(1, 0), stop=(3, -1))
+    array([[ 4,  5,  6],
+           [ 8,  9, 10]])
     """
     grid = _moved(ctx.grid, _cropped(start, stop, ctx.grid))
     return with_components(image, ctx.grid, grid, _rank(image, ctx))
@@ -136,6 +144,14 @@ def select(
     """Pick a time point, a channel or a slice, and drop that axis.
 
     A slice remembers where it lies in its volume. That of a field keeps the components within it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.select(np.arange(8).reshape(2, 2, 2), z=1)
+    array([[4, 5],
+           [6, 7]])
     """
     grid = _selected(t, c, z, y, x, ctx)
     return with_components(image, ctx.grid, grid, _rank(image, ctx))
@@ -169,15 +185,23 @@ def pad(
     """Extend the image beyond its border.
 
     A width is one number for all spatial axes, a list with one for each, or numbers by axis name.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.pad(np.array([[1, 2], [3, 4]]), width=(0, 2))
+    array([[2, 1, 1, 2, 2, 1],
+           [4, 3, 3, 4, 4, 3]])
     """
     if value and mode != "constant":
         raise ValueError(f'value counts only with the mode "constant", not "{mode}". Set that.')
     given: Any = image
     with np.errstate(invalid="ignore", over="ignore"):
         fits = given.dtype.kind == "f" or np.array(float(value)).astype(given.dtype) == value
-    if not fits and given.kind in ("mask", "labels"):
+    if not fits and given.port_type in ("mask", "labels"):
         raise ValueError(
-            f"{given.dtype} {given.kind} cannot hold the value {value:g}. Give 0 or 1."
+            f"{given.dtype} {given.port_type} cannot hold the value {value:g}. Give 0 or 1."
         )
     dtype = str(given.dtype if fits else ctx.dtype)
     return _pad(image, width=width, after=after, mode=mode, value=value, dtype=dtype)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from gfflow import Array, Context, Grid, composite, kernel, param, remap
-from gfflow_nodes.axes import SPACE, by_axis
+from gfflow_nodes._shared.axes import SPACE, by_axis
 from gfflow_nodes.geometry.cropping import Box, Counts, with_components
 
 Sizes = float | tuple[float, ...] | dict[str, float]
@@ -32,9 +32,7 @@ def _check(spacing: Sizes | None, shape: Counts | None, factor: Sizes | None) ->
 def resample(
     image: Array,
     *,
-    spacing: Annotated[
-        Sizes | None, param("The new voxel's edges, in the image's unit.", gt=0)
-    ] = None,
+    spacing: Annotated[Sizes | None, param("The new spacing, in the image's unit.", gt=0)] = None,
     shape: Annotated[Counts | None, param("The new numbers of voxels.", ge=1)] = None,
     factor: Annotated[Sizes | None, param("New voxels for each old one.", gt=0)] = None,
     method: Annotated[
@@ -51,15 +49,22 @@ def resample(
     a = max(s, 1) with `antialias` and else 1, and w is a triangle or Keys's cubic.
 
     Give one of `spacing`, `shape` and `factor`: one number for all spatial axes, a list with one
-    for each, or numbers by axis name. With none, all edges become the finest.
+    for each, or numbers by axis name. With none, every axis gets the smallest spacing.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.resample(np.array([[0, 40]] * 2), shape=(2, 4))[0]
+    array([ 0., 10., 30., 40.], dtype=float32)
     """
     given: Any = image
-    is_discrete = given.kind in ("mask", "labels")
+    is_discrete = given.port_type in ("mask", "labels")
     if method == "auto":
         method = "nearest" if is_discrete else "linear"
     if is_discrete and method != "nearest":
         raise ValueError(
-            f'"{method}" would blend the values of a {given.kind} array. Use "nearest".'
+            f'"{method}" would blend the values of a {given.port_type} array. Use "nearest".'
         )
     if ctx.staggered:
         raise ValueError(

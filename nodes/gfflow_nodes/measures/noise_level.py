@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from gfflow import Context, Field, Scalar, param, reduction
-from gfflow_nodes.axes import plane
-from gfflow_nodes.windows import over_windows, widths
+from gfflow_nodes._shared.axes import plane
+from gfflow_nodes._shared.windows import over_windows, widths
 
 Model = Annotated[
     Literal["gaussian", "rician"], param('"rician" is for the magnitude images of MR.')
@@ -116,7 +116,8 @@ def estimate_noise(
 ) -> dict[str, Any]:
     """Estimate the standard deviation σ of the noise, in the image's own units.
 
-    The residual r is the second difference (1, −2, 1) along both of the two finest axes, over 6:
+    The residual r is the second difference (1, −2, 1) along both of the two axes of smallest
+    spacing, over 6:
     white noise keeps its σ, and smooth structure cancels. σ is the root mean square of the r within
     2.7 σ of 0, corrected for that cut. Constant regions, such as padding and masked background,
     are left out with their rims; an image with nothing else gives 0.
@@ -124,6 +125,14 @@ def estimate_noise(
     `rician` gives the σ of the complex signal, from the share of σ² that a Rician variable shows
     at each local mean, or from the mean of a background that agrees with that. Noise that
     neighbours share, as in CT or after resampling, reads too low at `lag` 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (128, 128))
+    >>> round(float(ops.estimate_noise(noisy)))
+    10
     """
     axes = plane(ctx.h)
     low, high = (_over_square(join, image, axes, _PLATEAU) for join in (np.minimum, np.maximum))

@@ -19,9 +19,9 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes.shrinking import bell, box, smooth
-from gfflow_nodes.summaries import extrema, per_voxel
-from gfflow_nodes.windows import check_odd
+from gfflow_nodes._shared.summaries import extrema, per_voxel
+from gfflow_nodes._shared.valid_filters import bell, box, smooth
+from gfflow_nodes._shared.windows import check_odd
 
 DataRange = Annotated[
     float | None,
@@ -31,7 +31,16 @@ DataRange = Annotated[
 
 @reduction(merge=add, finish=per_voxel, cost=2, workspace=8)
 def mse(image: Field, reference: Field) -> float:
-    """The mean squared error: the mean of (image − reference)²."""
+    """The mean squared error: the mean of (image − reference)².
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> print(ops.mse(image + 3, image))
+    9.0
+    """
     error = np.subtract(image, reference, dtype=float)
     return float(np.square(error, out=error).sum())
 
@@ -47,7 +56,16 @@ def _data_range(given: Any, reference: Image) -> Any:
 
 @composite(examples=[{}, {"data_range": 255}])
 def psnr(image: Field, reference: Field, *, data_range: DataRange = None) -> Scalar:
-    """The peak signal-to-noise ratio in dB: 10 log₁₀(L² / MSE). Equal images give infinity."""
+    """The peak signal-to-noise ratio in dB: 10 log₁₀(L² / MSE). Equal images give infinity.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> round(float(ops.psnr(image + 1, image, data_range=100)), 1)
+    40.0
+    """
     return _decibels(mse(image, reference), _data_range(data_range, reference))
 
 
@@ -101,6 +119,19 @@ def ssim(
     with C₁ = (0.01 L)² and C₂ = (0.03 L)². It is averaged over the windows that lie inside the
     image; along an axis too short for one, over mirrored windows. A plain window takes the sample
     covariance, as scikit-image does. `sigma` 1.5 gives the usual Gaussian window of 11.
+
+    References
+    ----------
+    Wang, Bovik, Sheikh and Simoncelli (2004), Image quality assessment: from error visibility to
+    structural similarity. IEEE Trans. Image Process. 13(4), 600–612.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.arange(100).reshape(10, 10)
+    >>> round(float(ops.ssim(image / 2, image)), 2)
+    0.64
     """
     span = _data_range(data_range, reference)
     if kind == "global":
@@ -202,6 +233,19 @@ def cnr(
     """The contrast-to-noise ratio: |mean in the mask − mean in the background| / σ.
 
     With no `background`, that is all outside the mask.
+
+    References
+    ----------
+    João, Gambaruto, Tiago and Sequeira (2016), Computational advances applied to medical image
+    processing: an update.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[9, 11, 29, 31]] * 2)
+    >>> print(ops.cnr(image, image > 20, sigma=4))
+    5.0
     """
     return _moments(image[mask]), _moments(image[~mask if background is None else background])
 
@@ -227,5 +271,12 @@ def local_variance(
     """The mean, over the image, of the variance in the window around each voxel.
 
     Noise and edges both raise it. The op `variance` gives the variances as an image.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> print(round(float(ops.local_variance(np.array([[0, 3, 6] * 3] * 3))), 2))
+    5.11
     """
     return float(window_variance(image.astype(float), size, ctx.ndim).sum())

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Scalar, composite, reduction
+from gfflow_nodes._shared.windows import over_windows, widths, window_moments
 from gfflow_nodes.point.arithmetic import subtract
-from gfflow_nodes.windows import over_windows, widths, window_moments
 
 _CHANCE = 2.5
 """White noise seldom shows a correlation above this many times 1/√(voxels in the window)."""
@@ -34,6 +34,14 @@ def residual(image: Image, filtered: Image) -> Residual:
     With c = 2.5/√(voxels) for what chance gives, it is Σ v · max(ρ − c, 0) / (1 − c) over Σ v.
 
     `rms` is √⟨r²⟩. If it is above the noise's σ, more than noise went.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.residual(image, image - 2).residual[0]
+    array([2., 2., 2., 2.], dtype=float32)
     """
     difference = subtract(image, filtered)
     return Residual(difference, *_figures(difference))

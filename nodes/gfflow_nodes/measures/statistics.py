@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gfflow import Image, InputError, Mask, Scalar, Table, composite, param, reduction
-from gfflow_nodes.summaries import extrema
+from gfflow_nodes._shared.summaries import extrema
 
 
 class Statistics(NamedTuple):
@@ -45,6 +45,15 @@ def statistics(image: Image, mask: Mask | None = None) -> Moments:
 
     They come as a table of one row, and each as a scalar that can be wired to another node. The
     variance is Σ (I − mean)² / count.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> found = ops.statistics(image)
+    >>> print(found.min, found.mean, found.max)
+    0.0 17.5 40.0
     """
     values = (image if mask is None else image[mask]).astype(np.float64)
     if not values.size:
@@ -73,6 +82,14 @@ def histogram(
 
     A bin holds low ≤ I < high, and the last one also its `high`. What lies outside `range` or the
     mask is not counted. The default range is that of the whole image, whatever the mask.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.histogram(image, bins=2)["count"].tolist()
+    [4, 4]
     """
     return _binned(image, mask, *(range or extrema(image)), bins=bins)
 

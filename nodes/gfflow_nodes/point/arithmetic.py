@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Field, Image, Scalar, composite, local, param
-from gfflow_nodes.domain import finite
-from gfflow_nodes.summaries import extrema
+from gfflow_nodes._shared.domain import finite
+from gfflow_nodes._shared.summaries import extrema
 
 Operand = Annotated[float | None, param('A number in place of the image at "other".', port=True)]
 
@@ -38,19 +38,46 @@ def _combined(
 
 @composite(check=_check)
 def add(image: Field, other: Field | None = None, *, value: Operand = None) -> Field:
-    """Add another image, or a number."""
+    """Add another image, or a number.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.add(image, value=5)[0]
+    array([ 5., 15., 25., 45.], dtype=float32)
+    """
     return _combined(image, other, value, op="add")
 
 
 @composite(check=_check)
 def subtract(image: Field, other: Field | None = None, *, value: Operand = None) -> Field:
-    """Subtract another image, or a number."""
+    """Subtract another image, or a number.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.subtract(image, value=5)[0]
+    array([-5.,  5., 15., 35.], dtype=float32)
+    """
     return _combined(image, other, value, op="subtract")
 
 
 @composite(check=_check)
 def multiply(image: Field, other: Field | None = None, *, value: Operand = None) -> Field:
-    """Multiply by another image, a mask, or a number."""
+    """Multiply by another image, a mask, or a number.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.multiply(image, image > 10)[0]
+    array([ 0.,  0., 20., 40.], dtype=float32)
+    """
     return _combined(image, other, value, op="multiply")
 
 
@@ -62,7 +89,16 @@ def divide(
     value: Operand = None,
     zero: Annotated[float, param("The result where the divisor is 0.")] = 0.0,
 ) -> Field:
-    """Divide by another image, or a number. Where that is 0, the result is `zero`."""
+    """Divide by another image, or a number. Where that is 0, the result is `zero`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.divide(image, image, zero=-1)[0]
+    array([-1.,  1.,  1.,  1.], dtype=float32)
+    """
     return _combined(image, other, value, op="divide", zero=zero)
 
 
@@ -74,7 +110,16 @@ def negate(
         float | None, param("The value that becomes 0; by default the greatest.", port=True)
     ] = None,
 ) -> Field:
-    """The negative of the image: maximum − I. With `maximum` 0 it is −I."""
+    """The negative of the image: maximum − I. With `maximum` 0 it is −I.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.negate(image, maximum=255)[0]
+    array([255., 245., 235., 215.], dtype=float32)
+    """
     return _taken_from(image, extrema(image).high if maximum is None else maximum)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from gfflow import Context, Field, Grid, Image, Scalar, composite, kernel, local, param, remap
-from gfflow_nodes.summaries import percentile
+from gfflow_nodes._shared.summaries import percentile
 
 
 def _check_gray(channels: str, ctx: Context) -> None:
@@ -28,6 +28,16 @@ def to_gray(
     """Turn a colour image to grey: 0.299 R + 0.587 G + 0.114 B.
 
     Any other image passes unchanged, and each of its channels stays an image of its own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from gfflow import ops
+    >>> red = xr.DataArray(np.full((2, 2, 3), [100, 0, 0]), dims=("y", "x", "c"))
+    >>> ops.to_gray(red).values.round(1)
+    array([[29.9, 29.9],
+           [29.9, 29.9]], dtype=float32)
     """
     return _luminance(image) if channels == "rgb" or ctx.grid.is_rgb else image
 
@@ -63,7 +73,16 @@ def normalize(
     ] = (0.0, 100.0),
     invert: Annotated[bool, param("Swap the ends of the range, so that dark is bright.")] = False,
 ) -> Field:
-    """Map the image's values linearly onto a range. A constant image maps to the range's start."""
+    """Map the image's values linearly onto a range. A constant image maps to the range's start.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.normalize(image, range=(0, 1))[0]
+    array([0.  , 0.25, 0.5 , 1.  ], dtype=float32)
+    """
     low, high = (percentile(image, q, exact=True) for q in percentiles)
     return _rescale(image, low, high, onto=range[::-1] if invert else range)
 

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 import numpy as np
 
 from gfflow import Array, Context, Field, Image, InputError, Scalar, composite, local, param
-from gfflow_nodes.domain import Negatives, finite, not_negative
-from gfflow_nodes.placeholders import check_levels
-from gfflow_nodes.summaries import average
+from gfflow_nodes._shared.domain import Negatives, finite, not_negative
+from gfflow_nodes._shared.placeholders import check_levels
+from gfflow_nodes._shared.summaries import average
 
 Gain = Annotated[float, param("The factor c.")]
 
@@ -20,7 +20,16 @@ def clip(
     low: Annotated[float | None, param("The least value; by default none.", port=True)] = None,
     high: Annotated[float | None, param("The greatest value; by default none.", port=True)] = None,
 ) -> Field:
-    """Limit the values to [low, high]."""
+    """Limit the values to [low, high].
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.clip(image, low=5, high=30)[0]
+    array([ 5., 10., 20., 30.], dtype=float32)
+    """
     if low is not None and high is not None and low > high:
         raise InputError(f'"clip" got a low ({low:g}) above its high ({high:g}). Swap them.')
     return np.clip(image, *(None if end is None else image.dtype.type(end) for end in (low, high)))
@@ -37,6 +46,14 @@ def window(
     """Map level ± width/2 linearly onto a range, and clip what lies beyond.
 
     The defaults show soft tissue in Hounsfield units.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.window(image, level=20, width=20, range=(0, 1))[0]
+    array([0. , 0. , 0.5, 1. ], dtype=float32)
     """
     share = np.clip((image - (float(level) - width / 2)) / width, 0, 1)
     return range[0] + (range[1] - range[0]) * share
@@ -54,6 +71,14 @@ def cast(
     """Store the values in another type, without rescaling.
 
     They are rounded to the nearest, halves to even, and held at the type's ends: none wraps around.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.cast(image, dtype="uint8")[0]
+    array([ 0, 10, 20, 40], dtype=uint8)
     """
     if np.can_cast(image.dtype, dtype):
         return image.astype(dtype, copy=False)
@@ -71,7 +96,16 @@ def log(
     offset: Annotated[float, param("Added first, so that 0 has a logarithm.", gt=0)] = 1.0,
     negatives: Negatives = "refuse",
 ) -> Image:
-    """Compress the dynamic range: c · ln(offset + I)."""
+    """Compress the dynamic range: c · ln(offset + I).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.log(image)[0].round(2)
+    array([0.  , 2.4 , 3.04, 3.71], dtype=float32)
+    """
     return _logarithm(not_negative(image, negatives, "log")[0], gain=gain, offset=offset)
 
 
@@ -90,7 +124,15 @@ def gamma(
     offset: Annotated[float, param("Added first.", ge=0)] = 0.0,
     negatives: Negatives = "refuse",
 ) -> Image:
-    """Apply a power law: c · (offset + I)^γ."""
+    """Apply a power law: c · (offset + I)^γ.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.gamma(np.array([[0, 4, 9, 16]] * 2), gamma=0.5)[0]
+    array([0., 2., 3., 4.], dtype=float32)
+    """
     return _power(not_negative(image, negatives, "gamma")[0], gamma=gamma, gain=gain, offset=offset)
 
 
@@ -113,6 +155,19 @@ def stretch(
     """Stretch the contrast around m: 1 / (1 + (m/I)^k), which lies in [0, 1] and is 0 at 0.
 
     With `negatives` "shift", m is a value of the lifted image.
+
+    References
+    ----------
+    Aja-Fernández and Curiale (2020), Medical Image Filtering: Enhancement and Restoration.
+    Universidad de Valladolid.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.stretch(image, m=20, k=2)[0].round(2)
+    array([0. , 0.2, 0.5, 0.8], dtype=float32)
     """
     image = not_negative(image, negatives, "stretch")[0]
     return _sigmoid(image, average(image) if m is None else m, k=k)
@@ -147,6 +202,14 @@ def piecewise(
     """Map the values along straight lines between points; beyond the ends, the curve is level.
 
     Two points with the same input make a step, and that input gives the later one's output.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.piecewise(image, points=[(0, 0), (20, 100), (40, 120)])[0]
+    array([  0.,  50., 100., 120.], dtype=float32)
     """
     inputs, outputs = np.transpose(points)
     return np.interp(image, inputs, outputs)

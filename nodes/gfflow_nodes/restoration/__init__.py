@@ -1,1 +1,1 @@
-"""Enhancement and restoration: histograms, window filters, transforms and estimators."""
+"""Enhancement and restoration: histograms, sharpening, denoising and deconvolution."""

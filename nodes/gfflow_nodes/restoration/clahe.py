@@ -12,9 +12,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Scalar, composite, kernel, local, param, reduction
+from gfflow_nodes._shared.summaries import extrema
+from gfflow_nodes._shared.windows import Edges, Isotropic, as_volume, tile_edges
 from gfflow_nodes.restoration.equalization import Bins, Range
-from gfflow_nodes.summaries import extrema
-from gfflow_nodes.windows import Edges, Isotropic, as_volume, tile_edges
 
 _SMALL = 2**18
 """So many bins, over all tiles, are never too many for the reduction."""
@@ -45,6 +45,18 @@ def clahe(
     histogram is clipped, the excess is shared among the other bins, and the cumulative sum is its
     curve, whose slope is at most `clip_limit` · `bins`. Each voxel blends the curves of the nearest
     tiles linearly, by its distance from their centres.
+
+    References
+    ----------
+    Zuiderveld (1994), Contrast limited adaptive histogram equalization. Graphics Gems IV.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 1, 2, 3, 96, 97, 98, 99]] * 4)
+    >>> ops.clahe(image, tile=4, clip_limit=1)[0].round()
+    array([ 0., 39., 47., 58., 41., 52., 60., 99.], dtype=float32)
     """
     pairs = zip(ctx.shape, tile_edges(tile, isotropic, ctx, "tile"), strict=True)
     tiles = [(n, max(int(n / edge + 0.5), 1)) for n, edge in pairs]

@@ -3,9 +3,9 @@
 from typing import Annotated, Literal
 
 from gfflow import Image, composite, param
+from gfflow_nodes._shared.windows import Edges
 from gfflow_nodes.restoration.clahe import clahe
 from gfflow_nodes.restoration.sharpening import dct_enhance, unsharp
-from gfflow_nodes.windows import Edges
 
 
 @composite(examples=[{}, {"method": "clahe", "tile": 6}, {"method": "dct"}, {"method": "none"}])
@@ -17,13 +17,29 @@ def enhance_contrast(
     ] = "unsharp",
     sigma: Annotated[float, param("unsharp: the width of the blur.", ge=0, le=1e4)] = 1.0,
     amount: Annotated[float, param("unsharp: how much detail to add.", ge=0)] = 0.75,
-    tile: Annotated[Edges, param("clahe: a tile's edge, in finest voxel edges.", ge=1)] = 20,
+    tile: Annotated[
+        Edges, param("clahe: a tile's edge, in units of the smallest spacing.", ge=1)
+    ] = 20,
     clip_limit: Annotated[float, param("clahe: the most that one bin keeps.", gt=0, le=1)] = 0.01,
     gains: Annotated[
         tuple[float, float, float], param("dct: the factors of the three bands.", ge=0)
     ] = (1.1, 1.3, 1.5),
 ) -> Image:
-    """Raise contrast by `unsharp`, `clahe` or `dct_enhance`, or not at all. Units are kept."""
+    """Raise contrast by `unsharp`, `clahe` or `dct_enhance`, or not at all. Units are kept.
+
+    References
+    ----------
+    João, Gambaruto, Tiago and Sequeira (2016), Computational advances applied to medical image
+    processing: an update.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
+    >>> ops.enhance_contrast(image, method="unsharp")[1].round().astype(int)
+    array([  0,  -4, -20, 110,  94,  90])
+    """
     if method == "unsharp":
         return unsharp(image, sigma=sigma, amount=amount)
     if method == "clahe":

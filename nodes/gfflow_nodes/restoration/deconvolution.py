@@ -23,10 +23,10 @@ from gfflow import (
     param,
     separable,
 )
-from gfflow_nodes.axes import per_axis
-from gfflow_nodes.gaussian import gaussian_radii, gaussian_weights
-from gfflow_nodes.restoration.convolution import Numbers, check_numbers, kernel_of
-from gfflow_nodes.transforms import angles, cosine
+from gfflow_nodes._shared.axes import per_axis
+from gfflow_nodes._shared.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.transforms import angles, cosine
+from gfflow_nodes.filters.convolution import Numbers, check_numbers, kernel_of
 
 
 class _Parts(NamedTuple):
@@ -62,8 +62,8 @@ def deconvolve(
     sigma: Annotated[
         float | tuple[float, ...] | None,
         param(
-            "With no psf: the width of a Gaussian one in finest voxel edges, or one for each axis;"
-            " by default 1.",
+            "With no psf: the width of a Gaussian one in units of the smallest spacing, or one "
+            "for each axis; by default 1.",
             ge=0,
             le=32,
         ),
@@ -80,6 +80,22 @@ def deconvolve(
     H is the response of the point-spread function, scaled to the sum 1. That may have any shape and
     need not be symmetric. It lies on the image's voxels, with its centre at the index n // 2, as in
     `convolve`. The image's mean is kept.
+
+    References
+    ----------
+    Aja-Fernández and Curiale (2020), Medical Image Filtering: Enhancement and Restoration.
+    Universidad de Valladolid.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
+    >>> blurred = ops.gaussian(image, sigma=0.7)
+    >>> blurred[1].round()
+    array([ 0.,  1., 19., 71., 89., 90.], dtype=float32)
+    >>> ops.deconvolve(blurred, sigma=0.7, balance=1e-6)[1].round().astype(int)
+    array([ 0,  0,  0, 90, 90, 90])
     """
     if psf is None:
         psf = _gaussian(per_axis("sigma", 1.0 if sigma is None else sigma, ctx), ctx).tolist()

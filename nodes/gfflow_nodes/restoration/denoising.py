@@ -7,10 +7,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Field, Image, Scalar, composite, local, note, param
-from gfflow_nodes.axes import per_axis
-from gfflow_nodes.measures.noise_level import Model, estimate_noise
-from gfflow_nodes.restoration.patches import Likeness, weighted_means
-from gfflow_nodes.windows import (
+from gfflow_nodes._shared.axes import per_axis
+from gfflow_nodes._shared.windows import (
     Edges,
     Isotropic,
     Size,
@@ -19,6 +17,8 @@ from gfflow_nodes.windows import (
     widths,
     window_moments,
 )
+from gfflow_nodes.measures.noise_level import Model, estimate_noise
+from gfflow_nodes.restoration.patches import Likeness, weighted_means
 
 Sigma = Annotated[
     float | Literal["auto"],
@@ -60,6 +60,21 @@ def lmmse(
 
     K is clamped to [0, 1], and what is under the root to 0 or more. It is conservative: where a
     window holds more than noise, the noise stays with it.
+
+    References
+    ----------
+    Aja-Fernández, Alberola-López and Westin (2008), Noise and signal estimation in magnitude MRI
+    and Rician distributed images: a LMMSE approach. IEEE Trans. Image Process. 17(8), 1383–1398.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.lmmse(noisy, sigma=10)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 4
     """
     halo = radii(size, isotropic, ctx)
     return _linear_estimate(image, _level(image, sigma, model), model=model, reach=halo)
@@ -113,7 +128,22 @@ def nlm(
     and at least exp(−σ² / h²), so that a detail that has no like is kept.
 
     `rician` averages I² and gives √max(mean − 2σ², 0), which removes the bias of dark regions.
-    With unequal voxel edges, the default sizes grow so as to hold as many voxels.
+    With unequal spacing, the default sizes grow so as to hold as many voxels.
+
+    References
+    ----------
+    Buades, Coll and Morel (2005), A review of image denoising algorithms, with a new one.
+    Multiscale Model. Simul. 4(2), 490–530.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.nlm(noisy, sigma=10)
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 2
     """
 
     def nearest(goal: int, count: Any) -> int:
@@ -201,7 +231,18 @@ def denoise(
     model: Model = "gaussian",
     strength: Strength = _STRENGTH,
 ) -> Denoised:
-    """Remove noise by `nlm` or `lmmse`, with their default windows, and give the σ that it used."""
+    """Remove noise by `nlm` or `lmmse`, with their default windows, and give the σ that it used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([50.0, 150.0], 16), (32, 1))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = ops.denoise(noisy, sigma=10).image
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    10 → 2
+    """
     level = _level(image, sigma, model)
     if method == "lmmse":
         return Denoised(lmmse(image, sigma=level, model=model, isotropic=True), level)

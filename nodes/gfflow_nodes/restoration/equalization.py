@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from gfflow import Image, Sample, Scalar, composite, formula, local, param, reduction
-from gfflow_nodes.summaries import extrema
+from gfflow_nodes._shared.summaries import extrema
 
 Bins = Annotated[int, param("How many bins span the image's range.", ge=2, le=2**16)]
 Range = Annotated[
@@ -29,6 +29,13 @@ def equalize(image: Image, *, bins: Bins = 2**16, range: Range = None) -> Image:
 
     The values in one bin count as equal. With the default bins that is exact for whole numbers that
     span up to 16 bits.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.equalize(np.array([[0, 1, 2, 100]] * 2))[0].round()
+    array([ 25.,  50.,  75., 100.], dtype=float32)
     """
     low, high = extrema(image)
     own = _distribution(image, low, high, bins=bins)
@@ -42,6 +49,14 @@ def match_histogram(image: Image, reference: Sample, *, bins: Bins = 2**16) -> I
 
     T and G are the cumulative distributions of the two, binned as in `equalize`. G⁻¹ is linear
     between the reference's values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.match_histogram(image, np.array([[1, 2], [3, 4]]))[0].round(1)
+    array([1., 2., 3., 4.], dtype=float32)
     """
     low, high = extrema(image)
     own = _distribution(image, low, high, bins=bins)

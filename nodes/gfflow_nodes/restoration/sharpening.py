@@ -7,11 +7,13 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Field, Image, composite, local, param
-from gfflow_nodes.calculus import laplacian
-from gfflow_nodes.gaussian import gaussian
-from gfflow_nodes.windows import Edges, Isotropic, tile_edges
+from gfflow_nodes._shared.windows import Edges, Isotropic, tile_edges
+from gfflow_nodes.filters.gaussian import gaussian
+from gfflow_nodes.gradient.calculus import laplacian
 
-Blur = Annotated[float, param("The width of the blur, in finest voxel edges.", ge=0, le=1e4)]
+Blur = Annotated[
+    float, param("The width of the blur, in units of the smallest spacing.", ge=0, le=1e4)
+]
 Amount = Annotated[float, param("How much detail to add.", ge=0)]
 
 _BANDS = (3 / 8, 3 / 4)
@@ -25,13 +27,31 @@ def sharpen(
     amount: Amount = 1.0,
     diagonals: Annotated[bool, param("As in `laplacian`.")] = False,
 ) -> Field:
-    """Sharpen with the Laplacian: I − amount · ΔI."""
+    """Sharpen with the Laplacian: I − amount · ΔI.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
+    >>> ops.sharpen(image, amount=0.5)[1]
+    array([  0.,   0., -45., 135.,  90.,  90.], dtype=float32)
+    """
     return _plus(image, laplacian(image, diagonals=diagonals), factor=-amount)
 
 
 @composite()
 def unsharp(image: Field, *, sigma: Blur = 1.0, amount: Amount = 0.75) -> Field:
-    """Unsharp masking: I + amount · (I − G_σ ∗ I)."""
+    """Unsharp masking: I + amount · (I − G_σ ∗ I).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
+    >>> ops.unsharp(image, amount=1)[1].round().astype(int)
+    array([  0,  -5, -27, 117,  95,  90])
+    """
     return _plus(image, _plus(image, gaussian(image, sigma=sigma), factor=-1), factor=amount)
 
 
@@ -42,7 +62,21 @@ def high_boost(
     boost: Annotated[float, param("A: 1 leaves only the detail, 2 keeps the mean.", ge=1)] = 2.0,
     sigma: Blur = 1.0,
 ) -> Field:
-    """High-boost filtering: A · I − G_σ ∗ I."""
+    """High-boost filtering: A · I − G_σ ∗ I.
+
+    References
+    ----------
+    Aja-Fernández and Curiale (2020), Medical Image Filtering: Enhancement and Restoration.
+    Universidad de Valladolid.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
+    >>> ops.high_boost(image + 10, boost=3)[1].round()
+    array([ 20.,  15.,  -7., 227., 205., 200.], dtype=float32)
+    """
     return _plus(_plus(image, gaussian(image, sigma=sigma), factor=-1), image, factor=boost - 1)
 
 
@@ -78,6 +112,18 @@ def dct_enhance(
     Blocks start at the image's first voxel. Coefficient i of a block of n voxels has the frequency
     f = √Σ (i_k / n_k h_k)². The low band is 0 < f < 3/8, the middle one reaches to 3/4, and the
     rest is high. Each block keeps its mean.
+
+    References
+    ----------
+    João, Gambaruto, Tiago and Sequeira (2016), Computational advances applied to medical image
+    processing: an update.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.dct_enhance(np.array([[10, 10, 30, 30]] * 4), gains=(1.5, 1.5, 1.5))[0].round(1)
+    array([ 5.,  5., 35., 35.], dtype=float32)
     """
     from scipy import fft
 

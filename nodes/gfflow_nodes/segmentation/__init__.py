@@ -1,1 +1,1 @@
-"""From images to objects and numbers: thresholds, components, distances, basins and measures."""
+"""From images to masks and regions: thresholds, morphology, distances and the watershed."""

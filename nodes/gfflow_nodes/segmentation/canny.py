@@ -18,12 +18,12 @@ from gfflow import (
     note,
     param,
 )
-from gfflow_nodes.calculus import magnitude
-from gfflow_nodes.derivatives import derivatives
-from gfflow_nodes.domain import squarable
-from gfflow_nodes.gaussian import gaussian
-from gfflow_nodes.placeholders import check_levels, is_image
-from gfflow_nodes.rows import flat, flat_offsets, row_starts
+from gfflow_nodes._shared.domain import squarable
+from gfflow_nodes._shared.placeholders import check_levels, is_image
+from gfflow_nodes._shared.rows import flat, flat_offsets, row_starts
+from gfflow_nodes.filters.gaussian import gaussian
+from gfflow_nodes.gradient.calculus import magnitude
+from gfflow_nodes.gradient.derivatives import derivatives
 from gfflow_nodes.segmentation.thresholds import otsu_level, threshold
 
 
@@ -43,9 +43,22 @@ def canny(
 ) -> Mask:
     """Canny's edges of an image, or of a gradient field: thin lines or sheets, and another T.
 
-    The gradient is Sobel's of the smoothed image, and m its magnitude, in grey levels per finest
-    voxel edge. A voxel is on a crest if m is greatest there along the gradient. The edges are the
+    The gradient is Sobel's of the smoothed image, and m its magnitude, in grey levels per smallest
+    spacing. A voxel is on a crest if m is greatest there along the gradient. The edges are the
     crests with m > low that connect, by any neighbour, to one with m > high.
+
+    References
+    ----------
+    Canny (1986), A computational approach to edge detection. IEEE Trans. Pattern Anal. Mach.
+    Intell. 8, 679–714.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 5)
+    >>> ops.canny(image)[2].astype(int)
+    array([0, 0, 0, 1, 0, 0, 0])
     """
     is_field = not is_image(image, "vector")
     smooth = squarable(gaussian(image, sigma=sigma) if sigma else image)

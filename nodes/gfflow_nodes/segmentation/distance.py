@@ -21,7 +21,8 @@ def distance(
         float | None, param("Greater distances become this. A small cap saves passes.", gt=0)
     ] = None,
     physical: Annotated[
-        bool, param("Whether distances and `cap` are physical, not in finest voxel edges.")
+        bool,
+        param("Whether distances and `cap` are physical, not in units of the smallest spacing."),
     ] = False,
     ctx: Context,
 ) -> Image:
@@ -29,6 +30,18 @@ def distance(
 
     It is 0 on the background. What lies beyond the image's border is not background, so a mask
     with none gives `cap`, or infinity.
+
+    References
+    ----------
+    Felzenszwalb and Huttenlocher (2012), Distance transforms of sampled functions. Theory of
+    Computing 8.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.distance(np.array([[0, 1, 1, 1, 1, 1, 0]] * 2, bool))[0]
+    array([0., 1., 2., 3., 2., 1., 0.], dtype=float32)
     """
     unit = min(ctx.spacing) if physical else 1.0
     squares = squared_distance(mask, None if cap is None else cap / unit, ctx)

@@ -24,8 +24,8 @@ from gfflow import (
     local,
     reduction,
 )
-from gfflow_nodes.rows import flat_offsets
-from gfflow_nodes.segmentation.pieces import adjacent
+from gfflow_nodes._shared.rows import flat_offsets
+from gfflow_nodes.objects.tile_components import adjacent
 
 WALL = np.uint32(0xFFFF_FFFF)
 """The height of what is masked out."""

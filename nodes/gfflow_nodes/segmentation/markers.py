@@ -5,11 +5,11 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, Scalar, composite, local, param
-from gfflow_nodes.placeholders import check_levels, is_number
+from gfflow_nodes._shared.placeholders import check_levels, is_number
+from gfflow_nodes.objects.labelling import label
+from gfflow_nodes.objects.selection import holding, without
+from gfflow_nodes.objects.tile_components import Connectivity, adjacent
 from gfflow_nodes.segmentation.flooding import HALF, WALL, flood, heights_of, ranks
-from gfflow_nodes.segmentation.labelling import label
-from gfflow_nodes.segmentation.pieces import Connectivity, adjacent
-from gfflow_nodes.segmentation.selection import holding, without
 from gfflow_nodes.segmentation.thresholds import threshold
 
 
@@ -44,6 +44,13 @@ def markers(
     its components has at least one minimum.
 
     With `low` and `high` there are two markers instead: 1 where I < low, and 2 where I > high.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.markers(np.array([[1, 5, 4, 9, 0]] * 2), depth=2)[0]
+    array([1, 0, 0, 0, 2], dtype=uint32)
     """
     if low is not None:
         return _two_levels(image, threshold(image, value=high), low, mask)

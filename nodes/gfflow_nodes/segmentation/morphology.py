@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Mask, composite, local, param
-from gfflow_nodes.rows import flat_offsets
+from gfflow_nodes._shared.rows import flat_offsets
+from gfflow_nodes.objects.selection import complement
 from gfflow_nodes.segmentation.distance import radii, squared_distance
-from gfflow_nodes.segmentation.selection import complement
 
 _SMALL = {2: 32, 3: 5}
 """By dimension, the greatest radius for which shifting the mask beats a distance transform."""
@@ -16,7 +16,7 @@ _SLACK = 1 + 1e-9
 """So that rounding drops no voxel that lies exactly on the ball's surface."""
 _EXAMPLES: list[dict[str, Any]] = [{}, {"radius": 1.1, "physical": True}, {"radius": 6}]
 
-Radius = Annotated[float, param("The ball's radius, in finest voxel edges.", ge=0)]
+Radius = Annotated[float, param("The ball's radius, in units of the smallest spacing.", ge=0)]
 Physical = Annotated[bool, param("Whether `radius` is in physical units.")]
 
 
@@ -25,13 +25,32 @@ def erode(mask: Mask, *, radius: Radius = 1.0, physical: Physical = False, ctx: 
     """Shrink a mask: keep the voxels with no background within `radius`.
 
     The ball is round in physical space. The image's border does not erode.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.erode(np.pad(np.ones((3, 3), bool), 1))[1:4, 1:4].astype(int)
+    array([[0, 0, 0],
+           [0, 1, 0],
+           [0, 0, 0]])
     """
     return _eroded(mask, radius, physical, ctx)
 
 
 @composite(examples=_EXAMPLES)
 def dilate(mask: Mask, *, radius: Radius = 1.0, physical: Physical = False, ctx: Context) -> Mask:
-    """Grow a mask: add the voxels within `radius` of it. The ball is round in physical space."""
+    """Grow a mask: add the voxels within `radius` of it. The ball is round in physical space.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.dilate(np.pad([[True]], 1)).astype(int)
+    array([[0, 1, 0],
+           [1, 1, 1],
+           [0, 1, 0]])
+    """
     return complement(_eroded(complement(mask), radius, physical, ctx))
 
 

@@ -16,10 +16,10 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes.placeholders import check_levels
-from gfflow_nodes.segmentation.pieces import Connectivity
-from gfflow_nodes.segmentation.selection import holding
-from gfflow_nodes.summaries import extrema
+from gfflow_nodes._shared.placeholders import check_levels
+from gfflow_nodes._shared.summaries import extrema
+from gfflow_nodes.objects.selection import holding
+from gfflow_nodes.objects.tile_components import Connectivity
 
 
 def _check(value: Any, low: Any, below: bool) -> None:
@@ -51,6 +51,14 @@ def threshold(
 
     With `low`, the mask is the components of I > low that hold a voxel with I > value.
     A wired `low` that turns out above `value` counts as `value`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.threshold(image, value=10)[0]
+    array([False, False,  True,  True])
     """
     strong = _above(image, value, value, below=below)
     if low is None:
@@ -82,6 +90,19 @@ def otsu(
 
     The split maximises n₀ n₁ (μ₀ − μ₁)², for classes of n voxels with mean μ. `threshold` is the
     greatest value of the dark class, and `mask` is I > threshold: empty for a constant image.
+
+    References
+    ----------
+    Otsu (1979), A threshold selection method from gray-level histograms. IEEE Trans. Syst. Man
+    Cybern. 9, 62–66.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[10, 12, 14, 90, 92]] * 2)
+    >>> ops.otsu(image).mask[0]
+    array([False, False, False,  True,  True])
     """
     level = otsu_level(image, bins)
     note(threshold=level)

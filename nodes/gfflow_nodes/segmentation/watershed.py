@@ -16,15 +16,15 @@ from gfflow import (
     local,
     reduction,
 )
-from gfflow_nodes.domain import place
-from gfflow_nodes.placeholders import kind_of
-from gfflow_nodes.rows import row_starts
-from gfflow_nodes.segmentation import seams
+from gfflow_nodes._shared.domain import place
+from gfflow_nodes._shared.placeholders import port_type_of
+from gfflow_nodes._shared.rows import row_starts
+from gfflow_nodes.objects import seams
+from gfflow_nodes.objects.labelling import MOST_LABELS, label
+from gfflow_nodes.objects.seams import TileSeams
+from gfflow_nodes.objects.tile_components import Connectivity, adjacent, borders, in_image
+from gfflow_nodes.segmentation.flood_parents import moves, upstream
 from gfflow_nodes.segmentation.flooding import HALF, WALL, flood, heights_of
-from gfflow_nodes.segmentation.labelling import MOST_LABELS, label
-from gfflow_nodes.segmentation.pieces import Connectivity, adjacent, borders, in_image
-from gfflow_nodes.segmentation.seams import Survey
-from gfflow_nodes.segmentation.upstream import moves, upstream
 
 
 @composite(examples=[{}, {"connectivity": 3}])
@@ -36,14 +36,28 @@ def watershed(
     Water comes first by the path whose highest point is lowest. Across a plateau, or a basin with
     no marker, it comes first from the nearest shore. Voxels outside `mask`, and those that no
     marker reaches inside it, get 0. A mask at the port `markers` is labelled first.
+
+    References
+    ----------
+    Vincent and Soille (1991), Watersheds in digital spaces: an efficient algorithm based on
+    immersion simulations. IEEE Trans. Pattern Anal. Mach. Intell. 13, 583–598.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 1, 2, 9, 8, 0]] * 2)
+    >>> markers = np.array([[1, 0, 0, 0, 0, 2]] * 2)
+    >>> ops.watershed(image, markers)[0]
+    array([1, 1, 1, 1, 2, 2], dtype=uint32)
     """
-    if kind_of(markers) == "mask":
+    if port_type_of(markers) == "mask":
         markers = label(markers, connectivity=connectivity)
     heights = heights_of(image, mask)
     seeds = _seeds(markers, heights)
     arrivals = flood(_sources(seeds, heights), heights, connectivity, timed=True)
     ways = upstream(arrivals, connectivity=connectivity)
-    crossings = _survey_crossings(ways, seeds, connectivity=connectivity)
+    crossings = _summarize_crossings(ways, seeds, connectivity=connectivity)
     return _basins(ways, seeds, crossings, connectivity=connectivity)
 
 
@@ -110,11 +124,11 @@ def _carry(
                 voxel += offsets[way]
 
 
-def _crossing_labels(surveys: list[Survey], ctx: Context) -> Scalar:
+def _crossing_labels(summaries: list[TileSeams], ctx: Context) -> Scalar:
     """For each tile, the label that each of its exits leads to."""
-    if not surveys:
+    if not summaries:
         return None
-    tiles = seams.in_order(surveys)
+    tiles = seams.in_order(summaries)
     size = tiles[0]["box"][1]
     counts = [-(-n // edge) for n, edge in zip(ctx.shape, size, strict=True)]
     firsts = np.cumsum([0, *(len(tile["exits"]) for tile in tiles)])
@@ -137,9 +151,9 @@ def _crossing_labels(surveys: list[Survey], ctx: Context) -> Scalar:
 
 
 @reduction(merge=add, finish=_crossing_labels, halo=1, tiled=True, cost=4, workspace=14)
-def _survey_crossings(
+def _summarize_crossings(
     ways: Labels, seeds: Labels, *, connectivity: int, ctx: Context
-) -> list[Survey]:
+) -> list[TileSeams]:
     """Where each way into the tile ends: at a label, or, if it `leaves`, at one of the exits."""
     if seams.is_whole(ctx):
         return []

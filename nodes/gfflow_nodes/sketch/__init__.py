@@ -1,1 +1,1 @@
-"""What makes the primal sketch work on whole scans: settings taken from the image itself."""
+"""The primal sketch: the weights E, N and T, the Poisson solve, inflection and edges."""

@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, Vector, composite, kernel, local, param
-from gfflow_nodes.calculus import magnitude
-from gfflow_nodes.rows import flat, flat_offsets, neighbours, row_starts
+from gfflow_nodes._shared.rows import flat, flat_offsets, neighbours, row_starts
+from gfflow_nodes.gradient.calculus import magnitude
 
 ACROSS = 0.3
 """An axis with less of the unit normal than this runs along the edge, and is not searched."""
@@ -36,6 +36,16 @@ def trace_edges(
     along n between two face neighbours, the one nearer to the crossing is a crest; the brighter
     wins a tie. A crest is an edge if m > factor · level. So is one above `low` times that, if such
     crests lead from it to an edge within `reach` steps.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> field = ops.inflection(gradient, hessian).field
+    >>> ops.trace_edges(gradient, field, np.full(image.shape, 10))[1].astype(int)
+    array([0, 0, 0, 1, 0, 0, 0])
     """
     grades = _crests(gradient, field, magnitude(gradient), level, high=factor, low=factor * low)
     return _followed(grades, reach=(6 if ctx.ndim == 3 else 24) if reach is None else reach)

@@ -5,10 +5,10 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Image, Vector, composite, kernel, local, param
-from gfflow_nodes import lanes
-from gfflow_nodes.calculus import magnitude
-from gfflow_nodes.lanes import WIDTH, fma, if_above, load, minimum
-from gfflow_nodes.rows import flat, flat_offsets, row_starts
+from gfflow_nodes._shared import simd
+from gfflow_nodes._shared.rows import flat, flat_offsets, row_starts
+from gfflow_nodes._shared.simd import WIDTH, fma, if_above, load, minimum
+from gfflow_nodes.gradient.calculus import magnitude
 
 EDGE_WIDTH = 4.0
 """The width of a smoothed edge, whose whole rise `thin` gathers on its crest."""
@@ -25,6 +25,15 @@ def noise_gate(
     """A weight that shuts out gradients within the noise: 1 / (1 + (factor · noise / m)⁴).
 
     It is 0 where m is 0. `auto_smooth` gives the `noise`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> ops.noise_gate(gradient, np.full(image.shape, 5))[1].round(2)
+    array([0.  , 0.04, 0.92, 0.99, 0.96, 0.04, 0.  ], dtype=float32)
     """
     return _gate(magnitude(gradient), noise, factor=factor)
 
@@ -56,6 +65,15 @@ def thin(
 
     `field` is the q of `inflection`. S = 8 q / m, clipped to ±1, falls by 2 across a crest, so
     δ = max(0, −n · ∇S) / 2 sums to 1 across it. The weight is 1 − strength + strength · 4 δ.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> ops.thin(gradient, ops.inflection(gradient, hessian).field)[1].round(2)
+    array([0.25, 0.25, 0.25, 1.75, 1.75, 0.25, 0.25], dtype=float32)
     """
     m = magnitude(gradient)
     return _crest_weight(gradient, m, _side(field, m), strength=strength)
@@ -80,7 +98,7 @@ def _side_voxels(q: np.ndarray, m: np.ndarray, out: np.ndarray) -> None:
 def _crest_weight(
     gradient: Vector, m: Image, side: Image, *, strength: float, ctx: Context
 ) -> Image:
-    gradient, m, side = (lanes.widened(block, 1) for block in (gradient, m, side))
+    gradient, m, side = (simd.widened(block, 1) for block in (gradient, m, side))
     starts = row_starts(m.shape, ctx.halo)
     strides = flat_offsets(m.shape, np.eye(ctx.ndim, dtype=int))
     scales = (strength * EDGE_WIDTH / 4 / np.array(ctx.h)).astype(ctx.dtype)
@@ -105,10 +123,10 @@ def _fall(
     for row in range(len(starts)):
         for start in range(0, width, WIDTH):
             x = min(start, width - WIDTH)
-            at, fall = starts[row] + x, lanes.zeros(m)
+            at, fall = starts[row] + x, simd.zeros(m)
             for k in range(ndim):
                 drop = load(side, at - strides[k]) - load(side, at + strides[k])
                 fall = fma(scales[k] * drop, load(g, k * count + at), fall)
             length = load(m, at)
             crest = if_above(minimum(fall, length), 0, fall / length, 0)
-            lanes.store(out, row * width + x, crest + rest)
+            simd.store(out, row * width + x, crest + rest)

@@ -11,10 +11,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Mask, Mesh, Scalar, composite, kernel, param, reduction
-from gfflow_nodes.placeholders import kind_of
-from gfflow_nodes.rows import flat_offsets
-from gfflow_nodes.segmentation.pieces import in_image
-from gfflow_nodes.segmentation.selection import as_mask
+from gfflow_nodes._shared.placeholders import port_type_of
+from gfflow_nodes._shared.rows import flat_offsets
+from gfflow_nodes.objects.selection import as_mask
+from gfflow_nodes.objects.tile_components import in_image
 from gfflow_nodes.surfaces.cells import corners, table
 
 MARGIN = 2.0**-12
@@ -52,6 +52,19 @@ def contours(
 
     Each segment has the inside on its left, with x to the right and y up. Lines are closed but at
     the image's border, and where they leave `mask` or `magnitude` falls to the cutoff.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> mesh = ops.contours(np.pad([[10]], 1), level=5)
+    >>> mesh.vertices[:, :2]
+    array([[1. , 0.5],
+           [0.5, 1. ],
+           [1. , 1.5],
+           [1.5, 1. ]])
+    >>> len(mesh.faces)
+    4
     """
     return _level_set(image, mask, magnitude, level, cutoff)
 
@@ -69,12 +82,25 @@ def isosurface(
 
     Normals point out, towards lower values. The surface is closed but at the image's border, and
     where it leaves `mask` or `magnitude` falls to the cutoff. Of labels, it encloses all but 0.
+
+    References
+    ----------
+    Lorensen and Cline (1987), Marching cubes: a high resolution 3D surface construction algorithm.
+    Computer Graphics 21(4).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> mesh = ops.isosurface(np.pad([[[10]]], 1), level=5)
+    >>> len(mesh.vertices), len(mesh.faces)
+    (6, 8)
     """
     return _level_set(image, mask, magnitude, level, cutoff)
 
 
 def _level_set(image: Any, mask: Any, magnitude: Any, level: Any, cutoff: Any) -> Any:
-    if level is None and kind_of(image) != "image":
+    if level is None and port_type_of(image) != "image":
         image, level = as_mask(image), 0.5
     return _march(image, 0.0 if level is None else level, cutoff, mask, magnitude)
 
@@ -109,8 +135,8 @@ def _weld(parts: list[Part], ctx: Context) -> Mesh:
     face_names.sort(kind="stable")
     faces = np.empty((len(face_names), ctx.ndim), np.int32 if len(names) < 2**31 else np.int64)
     steps = _edge_steps(ctx.shape)[..., :: -1 if _is_mirrored(ctx) else 1]
-    distinct, kinds = np.unique(steps, return_inverse=True)
-    _index(face_names, names, distinct, kinds, np.zeros_like(distinct), faces)
+    distinct, port_types = np.unique(steps, return_inverse=True)
+    _index(face_names, names, distinct, port_types, np.zeros_like(distinct), faces)
     return Mesh(vertices, faces)
 
 
@@ -119,7 +145,7 @@ def _index(
     face_names: np.ndarray,
     names: np.ndarray,
     steps: np.ndarray,
-    kinds: np.ndarray,
+    port_types: np.ndarray,
     cursors: np.ndarray,
     faces: np.ndarray,
 ) -> None:
@@ -128,11 +154,11 @@ def _index(
     for i in range(len(faces)):
         cell, case = face_names[i] // (_CASES * _FACES), face_names[i] // _FACES % _CASES
         for k in range(ndim):
-            kind = kinds[case, face_names[i] % _FACES, k]
-            at, name = np.uint64(cursors[kind]), cell * ndim + steps[kind]
+            port_type = port_types[case, face_names[i] % _FACES, k]
+            at, name = np.uint64(cursors[port_type]), cell * ndim + steps[port_type]
             while names[at] < name:
                 at += np.uint64(1)
-            faces[i, k] = cursors[kind] = at
+            faces[i, k] = cursors[port_type] = at
 
 
 def _is_mirrored(ctx: Context) -> bool:

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from gfflow import Context, Image, Scalar, composite, formula, local, param
-from gfflow_nodes.domain import Negatives, not_negative, restored
-from gfflow_nodes.summaries import Extrema, extrema
-from gfflow_nodes.synthetic import chance
+from gfflow_nodes._shared import rng
+from gfflow_nodes._shared.domain import Negatives, not_negative, restored
+from gfflow_nodes._shared.summaries import Extrema, extrema
 
 _ADDED = ("sigma", "mean", "dependent")
 _TAKES = {
@@ -110,6 +110,14 @@ def noise(
         rician        √((I + σ n₁)² + (σ n₂)²)
         poisson       gain · a count with the mean I / gain; see `negatives`
         salt_pepper   one of two values, in a share of the voxels
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> noisy = ops.noise(np.full((100, 100), 50), sigma=5)
+    >>> round(float(noisy.mean())), round(float(noisy.std()))
+    (50, 5)
     """
     if model == "salt_pepper":
         low, high = values or _apart(*extrema(image))
@@ -128,20 +136,20 @@ def noise(
 
 
 def _streams(seed: int, ctx: Context) -> np.ndarray:
-    return chance.streams([seed, ctx.item.get("t", 0), ctx.item.get("c", 0)], ctx.indices())
+    return rng.streams([seed, ctx.item.get("t", 0), ctx.item.get("c", 0)], ctx.indices())
 
 
 def _standard(model: str, streams: np.ndarray, shape: float) -> tuple[np.ndarray, float]:
     """Draws with variance 1, and the mean that they have."""
     if model == "gaussian":
-        return chance.normal(streams), 0.0
+        return rng.normal(streams), 0.0
     if model == "speckle":
-        return chance.normal(streams) * chance.normal(streams), 0.0
+        return rng.normal(streams) * rng.normal(streams), 0.0
     if model == "uniform":
-        return (chance.uniform(streams) - 0.5) * sqrt(12), 0.0
+        return (rng.uniform(streams) - 0.5) * sqrt(12), 0.0
     if model == "gamma":
-        return chance.gamma(streams, float(shape)) / sqrt(shape), sqrt(shape)
-    exponential = -np.log(chance.uniform(streams))
+        return rng.gamma(streams, float(shape)) / sqrt(shape), sqrt(shape)
+    exponential = -np.log(rng.uniform(streams))
     if model == "exponential":
         return exponential, 1.0
     return np.sqrt(exponential * (4 / (4 - pi))), sqrt(pi / (4 - pi))
@@ -172,22 +180,22 @@ def _added(
 @local(cost=40, workspace=32)
 def _rician(image: Image, sigma: Scalar, *, seed: int, ctx: Context) -> Image:
     streams = _streams(seed, ctx)
-    squares = (image.reshape(-1) + sigma * chance.normal(streams)) ** 2
-    squares += (sigma * chance.normal(streams)) ** 2
+    squares = (image.reshape(-1) + sigma * rng.normal(streams)) ** 2
+    squares += (sigma * rng.normal(streams)) ** 2
     return np.sqrt(squares).reshape(image.shape)
 
 
 @local(cost=40, workspace=32)
 def _counted(image: Image, *, gain: float, seed: int, ctx: Context) -> Image:
     means = image.reshape(-1) / np.float64(gain)
-    return gain * chance.poisson(_streams(seed, ctx), means).reshape(image.shape)
+    return gain * rng.poisson(_streams(seed, ctx), means).reshape(image.shape)
 
 
 @local(cost=6, workspace=20)
 def _impulses(
     image: Image, low: Scalar, high: Scalar, *, amount: float, salt: float, seed: int, ctx: Context
 ) -> Image:
-    draws, out = chance.uniform(_streams(seed, ctx)).reshape(image.shape), image.copy()
+    draws, out = rng.uniform(_streams(seed, ctx)).reshape(image.shape), image.copy()
     out[draws < amount] = low
     out[draws < amount * salt] = high
     return out

@@ -5,11 +5,11 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Grid, Image, Mask, generator, param
-from gfflow_nodes.synthetic import chance
+from gfflow_nodes._shared import rng
 
 _SHAPES = {"arctan": (50, 50), "disk": (128, 128), "blobs": (64, 64, 64)}
 _CELL = 32
-"""Each blob lies in a cell of its own, this many finest voxel edges wide."""
+"""Each blob lies in a cell of its own, this many times the smallest spacing wide."""
 
 
 class Phantom(NamedTuple):
@@ -49,7 +49,7 @@ def phantom(
         tuple[int, ...] | None,
         param("[y, x] or [z, y, x]; by default 50² (arctan), 128² (disk) or 64³ (blobs).", ge=1),
     ] = None,
-    spacing: Annotated[tuple[float, ...] | None, param("The voxel's edges.", gt=0)] = None,
+    spacing: Annotated[tuple[float, ...] | None, param("The spacing.", gt=0)] = None,
     seed: Annotated[int, param("Places the blobs.", ge=0)] = 0,
     ctx: Context,
 ) -> Phantom:
@@ -61,6 +61,17 @@ def phantom(
              x = i / n along each axis; a ball in 3D.
     blobs    Balls with radii of 6 to 12 and values of 100 to 220 on a ground of 20, one in
              each cell of 32. They are round in physical space, and never touch.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> np.asarray(ops.phantom(kind="disk", shape=(5, 7)).mask).astype(int)
+    array([[0, 0, 0, 0, 0, 0, 0],
+           [0, 0, 0, 0, 0, 0, 0],
+           [0, 0, 1, 1, 1, 1, 0],
+           [0, 0, 1, 1, 1, 1, 0],
+           [0, 0, 0, 0, 0, 0, 0]])
     """
     image, mask = _blobs(seed, ctx) if kind == "blobs" else _SMOOTH[kind](ctx)
     return Phantom(*(np.ascontiguousarray(np.broadcast_to(a, ctx.size)) for a in (image, mask)))
@@ -83,7 +94,7 @@ _SMOOTH = {"arctan": _arctan, "disk": _disk}
 def _blobs(seed: int, ctx: Context) -> Phantom:
     places = [np.divmod(i * edge, _CELL) for i, edge in zip(ctx.indices(), ctx.h, strict=True)]
     runs = [np.unique(cell, return_counts=True) for cell, _ in places]
-    streams = chance.streams([seed], np.ix_(*(cells for cells, _ in runs)))
+    streams = rng.streams([seed], np.ix_(*(cells for cells, _ in runs)))
 
     def by_voxel(by_cell: np.ndarray) -> np.ndarray:
         spread = by_cell.astype(np.float32).reshape([len(cells) for cells, _ in runs])
@@ -91,10 +102,10 @@ def _blobs(seed: int, ctx: Context) -> Phantom:
             spread = np.repeat(spread, counts, axis)
         return spread
 
-    radius, value = 6 + 6 * chance.uniform(streams), 100 + 120 * chance.uniform(streams)
+    radius, value = 6 + 6 * rng.uniform(streams), 100 + 120 * rng.uniform(streams)
     squares = np.zeros(ctx.size, np.float32)
     for _, within in places:
-        centre = radius + 2 + (_CELL - 2 * radius - 4) * chance.uniform(streams)
+        centre = radius + 2 + (_CELL - 2 * radius - 4) * rng.uniform(streams)
         squares += (within.astype(np.float32) - by_voxel(centre)) ** 2
     depth = by_voxel(radius) - np.sqrt(squares)
     return Phantom(20 + by_voxel(value - 20) * np.clip(0.5 + depth / 2, 0, 1), depth > 0)

@@ -1,0 +1,102 @@
+"""Running one op or graph at once, on the arrays that it was called with."""
+
+from collections import namedtuple
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gfflow.api.document import document_of
+from gfflow.api.placeholders import GraphParameter, Wire, each
+from gfflow.core.spec import RANKS
+from gfflow.errors import GraphError
+from gfflow.graph.flat import FlatGraph, FlatNode, Ref
+from gfflow.graph.model import parse
+from gfflow.graph.resolve import resolve
+from gfflow.io.opening import ReadOptions, open_source
+from gfflow.io.source import Source
+from gfflow.io.xarray_conversion import to_dataset
+from gfflow.node.op import Op
+from gfflow.run.binding import bind
+from gfflow.run.delivery import deliver
+from gfflow.run.session import Session
+from gfflow.run.settings import Settings
+
+
+def run_op(op: Op, ports: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
+    """The op's results. A port for a scalar, table or mesh takes the value itself."""
+    params = _settled(op, given)
+    sources: dict[str, Source] = {}
+    wires: dict[str, Any] = {}
+    for name, port in op.inputs.items():
+        if name not in ports:
+            if not port.optional:
+                raise GraphError(f'{op.name}.in: the port "{name}" got nothing. Give it one.')
+        elif port.is_array:
+            items = each(ports[name]) if port.many else [ports[name]]
+            port_type = None if port.port_type in ("field", "array") else port.port_type
+            opened = {
+                f"{name}[{index}]" if port.many else name: open_source(
+                    item, ReadOptions(), port_type
+                )
+                for index, item in enumerate(items)
+            }
+            refs = [Ref(key, None, source.spec.port_type) for key, source in opened.items()]
+            wires[name] = refs if port.many else refs[0]
+            sources |= opened
+        else:
+            params[name] = _bare(ports[name])
+    port_types = {name: source.spec.port_type for name, source in sources.items()}
+    first = min(port_types.values(), key=lambda port_type: port_type not in RANKS, default="image")
+    node = f"{op.name}()"
+    outputs = {name: Ref(node, name, port.gives(first)) for name, port in op.outputs.items()}
+    graph = FlatGraph("", port_types, {node: FlatNode(op, wires, params, False, op.name)}, outputs)
+    return run_graph(graph, sources, ports)
+
+
+def run_placeholder(wire: Wire) -> np.ndarray | None:
+    """The voxels of a result that needs no input, or else None."""
+    graph = resolve(parse(document_of({"result": wire}), "", []), Path(), {}, [])
+    return None if graph.inputs else np.asarray(run_graph(graph, {}, {}))
+
+
+def run_graph(graph: FlatGraph, inputs: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
+    """The outputs: NumPy arrays if the caller had `given` only those, and else DataArrays."""
+    with Session(Settings(cache=None)) as session:
+        delivered = deliver(session, session.run(bind(graph, inputs, ReadOptions())))
+    items = [item for argument in given.values() for item in each(argument)]
+    is_labelled = any(not isinstance(item, np.ndarray | np.generic | int | float) for item in items)
+    results = []
+    for name, (spec, data) in delivered.items():
+        if not (spec.is_array or spec.grid.batch):
+            results.append(data.items[0])
+        elif spec.is_array and not is_labelled:
+            results.append(np.asarray(data))
+        else:
+            results.append(to_dataset({name: (spec, data)}, dict(enumerate(items)))[name])
+    if len(results) == 1:
+        return results[0]
+    return namedtuple("Results", delivered, rename=True)(*results)  # type: ignore[misc]
+
+
+def _settled(op: Op, given: Mapping[str, Any]) -> dict[str, Any]:
+    params, problems = {}, [f'{op.name}: has no parameter "{k}".' for k in given if "." in k]
+    for name, parameter in op.params.items():
+        value = given.get(name, parameter.default)
+        try:
+            if name not in given and parameter.required:
+                raise ValueError(f"missing. Give it a value. {parameter.doc.text}".strip())
+            if isinstance(value, GraphParameter):
+                raise ValueError("is a graph's parameter, but the inputs are arrays. Give a value.")
+            params[name] = parameter.validate(_bare(value))
+        except ValueError as error:
+            problems.append(f"{op.name}.params.{name}: {error}")
+    if problems:
+        raise GraphError(*problems)
+    return params
+
+
+def _bare(value: Any) -> Any:
+    """The number or array in a DataArray."""
+    return value.values[()] if hasattr(value, "dims") else value

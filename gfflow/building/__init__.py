@@ -1,1 +1,0 @@
-"""Building graphs in Python, by calling ops on placeholders."""

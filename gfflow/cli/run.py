@@ -1,0 +1,131 @@
+"""`gfflow run` and `gfflow plan`."""
+
+import json
+from typing import Annotated, Any
+
+from gfflow.cli import options
+from gfflow.cli.options import Reading, Resources, flag, grouped
+from gfflow.cli.tables import print_table
+from gfflow.core.sizes import format_bytes
+from gfflow.errors import InputError
+
+OutputFlag = Annotated[
+    list[str] | None,
+    flag("--output -o", "[NAME=]PATH", "Write one output, or all of them to a .zarr."),
+]
+
+
+@grouped
+def run(
+    graph: options.GraphArgument,
+    inputs: options.InputsArgument = None,
+    *,
+    output: OutputFlag = None,
+    set: options.SetFlag = None,
+    overwrite: options.OverwriteFlag = False,
+    record: Annotated[str | None, flag("--record", "FILE.json", "Write the run's record.")] = None,
+    report: Annotated[
+        str | None, flag("--report", "FILE.html", "Write a page of slices, curves and times.")
+    ] = None,
+    plugin: options.PluginFlag = None,
+    reading: Reading,
+    resources: Resources,
+) -> None:
+    """Run a graph, and write its outputs. Scalars are printed."""
+    from gfflow.io.writing import Destination
+    from gfflow.jobs.single import Job
+    from gfflow.run.binding import bind
+
+    flat = options.resolved(graph, plugin, set)
+    settings = resources.settings()
+    pairs = [options.named(text, list(flat.outputs)) for text in output or ()]
+    destinations = [Destination(path, name) for name, path in pairs]
+    scalars = [name for name, ref in flat.outputs.items() if ref.port_type == "scalar"]
+    given = options.parse_inputs(inputs, list(flat.inputs))
+    wanted = flat.possible(given) if report else None if destinations or record else scalars
+    request = bind(flat, given, reading.options(), wanted, destinations, bool(record))
+    if not (destinations or record or report or scalars):
+        raise InputError(
+            "Nothing would be written. Give -o result.zarr for all outputs, or -o NAME=PATH for "
+            f"one of: {', '.join(flat.outputs)}."
+        )
+    with Job(request, given, destinations, overwrite, record, report).run(settings) as (_, outcome):
+        values = outcome.record["values"]
+    for name in scalars:
+        if name in request.outputs:
+            print(f"{name} = {json.dumps(values[name])}")
+
+
+@grouped
+def plan(
+    graph: options.GraphArgument,
+    inputs: options.InputsArgument = None,
+    *,
+    shape: Annotated[str | None, flag("--shape", "Z,Y,X", "Plan for this, with no input.")] = None,
+    dtype: Annotated[
+        str | None, flag("--dtype", "uint16", "With --shape; default float32.")
+    ] = None,
+    set: options.SetFlag = None,
+    as_json: options.JsonFlag = False,
+    plugin: options.PluginFlag = None,
+    reading: Reading,
+    resources: Resources,
+) -> None:
+    """Show the stages, tasks, memory and disk of a run, without running it."""
+    from gfflow.run.binding import bind
+    from gfflow.run.session import Session
+
+    flat = options.resolved(graph, plugin, set)
+    given: dict[str, Any] = options.parse_inputs(inputs, list(flat.inputs))
+    if (shape or dtype) and given:
+        raise InputError("--shape and --dtype stand in for the inputs. Give one or the other.")
+    if flat.inputs and not (shape or given):
+        raise InputError("There is nothing to plan for. Give an input, or --shape 512,512,512.")
+    if shape:
+        lengths = options.numbers(shape, int, "--shape", "512,512,512")
+        given = {k: _blank(lengths, dtype or "float32", kind) for k, kind in flat.inputs.items()}
+    request = bind(flat, given, reading.options())
+    with Session(resources.settings()) as session:
+        described = session.describe(request)
+    if as_json:
+        print(json.dumps(described, indent=2))
+    else:
+        _print_plan(described)
+
+
+def _blank(shape: tuple[int, ...], dtype: str, kind: str) -> Any:
+    """An array of any size that takes no memory."""
+    import numpy as np
+
+    from gfflow.core.spec import RANKS
+
+    components = (sum(n > 1 for n in shape[-3:]),) * RANKS.get(kind, 0)
+    try:
+        zero = np.zeros((), dtype)
+    except (TypeError, ValueError, SyntaxError):
+        raise InputError(f'--dtype: "{dtype}" is unknown. Give one such as uint16.') from None
+    try:
+        return np.broadcast_to(zero, components + shape)
+    except ValueError:
+        raise InputError(f"--shape: no array can have the shape {shape}.") from None
+
+
+def _print_plan(plan: dict[str, Any]) -> None:
+    rows = [("stage", "kind", "block", "halo", "tasks", "reads", "writes", "nodes")]
+    stages = [stage for stage in plan["stages"] if stage["kind"] != "formula"]
+    for number, stage in enumerate(stages, 1):
+        first: dict[str, Any] = next(
+            (part for part in stage.get("one_pass", [stage]) if "block" in part), {}
+        )
+        kind = stage["kind"]
+        if kind == "iteration":
+            kind = f"{stage['passes'] or '?'} passes of {stage['steps_per_pass']} steps"
+        block, halo = ("×".join(map(str, first.get(name, ()))) for name in ("block", "halo"))
+        read, written = format_bytes(stage["bytes_read"]), format_bytes(stage["bytes_written"])
+        tasks = f"{stage['tasks']:,}"
+        rows.append((str(number), kind, block, halo, tasks, read, written, stage["label"]))
+    print_table(rows)
+    memory = f"{format_bytes(plan['peak_memory'])} of {format_bytes(plan['memory'])}"
+    moved = format_bytes(plan["bytes_read"] + plan["bytes_written"])
+    print(f"\n{plan['tasks']:,} tasks on {plan['threads']} threads, moving {moved}")
+    print(f"peak memory {memory}; disk {format_bytes(plan['disk'])}, beside the output files")

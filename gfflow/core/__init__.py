@@ -1,0 +1,1 @@
+"""Values that every layer shares: grids, specs, boxes, sizes and units."""

@@ -1,0 +1,1 @@
+"""DICOM: series, frame headers, geometry and pixel data."""

@@ -1,0 +1,1 @@
+"""TIFF in its variants: series, metadata and pages."""

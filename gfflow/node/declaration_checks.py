@@ -1,0 +1,48 @@
+"""Mistakes in an op's declaration, refused as it is declared."""
+
+import inspect
+
+from gfflow.errors import nearest
+from gfflow.node.op import Op
+
+_RULES = ("halo", "cost", "workspace", "dtype", "staggered", "axes", "grid", "window")
+
+
+def check_declaration(op: Op) -> None:
+    """Raise TypeError if the ports or the rules of `op` do not suit its kind."""
+    if problem := _port_error(op) or _rule_error(op):
+        raise TypeError(f"{op.name}: {problem}")
+
+
+def _port_error(op: Op) -> str | None:
+    takes = [port.is_array for port in op.inputs.values()]
+    gives = [port.is_array for port in op.outputs.values()]
+    if op.kind == "formula" and any(takes + gives):
+        return "a formula takes and gives no arrays. Declare it as a reduction, or as local."
+    if op.kind == "reduction" and any(gives):
+        return "a reduction gives scalars, tables or meshes. For an array, declare it as local."
+    if op.kind in ("local", "separable", "remap") and not all(gives):
+        return f"a {op.kind} op gives only arrays. Compute other results in a reduction."
+    if op.kind in ("local", "separable", "reduction") and not (any(takes) or op.rules.grid):
+        return f"a {op.kind} op needs an array input. To make an image, declare a generator."
+    if op.kind == "remap" and (takes != [True] or len(gives) > 1):
+        return "a remap takes one array and gives one."
+    return None
+
+
+def _rule_error(op: Op) -> str | None:
+    known = [*op.inputs, *op.params, "ctx"]
+    rules = [(name, getattr(op.rules, name), 0) for name in _RULES]
+    rules += [("check", check, 0) for check in op.checks]
+    rules += [("finish", op.rules.finish, 1), ("stop", op.rules.stop, 1)]
+    for name, rule, positional in rules:
+        if not inspect.isfunction(rule):
+            continue
+        for arg in list(inspect.signature(rule).parameters.values())[positional:]:
+            is_starred = arg.kind in (arg.VAR_POSITIONAL, arg.VAR_KEYWORD)
+            if arg.default is arg.empty and not is_starred and arg.name not in known:
+                return (
+                    f'its rule {name}= takes "{arg.name}", which is no parameter of the op. '
+                    f"{nearest(arg.name, known)}"
+                )
+    return None

@@ -1,0 +1,87 @@
+"""The few ops that the planner itself puts between a graph's nodes."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from gfflow.errors import InputError
+from gfflow.node.context import Context
+from gfflow.node.decorators import formula, local
+from gfflow.node.ports import Array, Image, Mesh, Scalar, Table, Tensor, Vector
+
+SQUARABLE = 1e18
+
+
+@local(cost=lambda cost: cost + 0.3, workspace=1)
+def _checked(image: Array, *, name: str, cost: float, ctx: Context) -> Array:
+    """An input's voxels, refused if any is not finite: one NaN would spoil a global result."""
+    if image.dtype.kind != "f" or max(-float(image.min()), float(image.max())) <= SQUARABLE:
+        return image
+    if not (finite := np.isfinite(image)).all():
+        index = np.unravel_index(finite.argmin(), image.shape)
+        spatial = zip(ctx.grid.axes, ctx.start, index[-ctx.ndim :], strict=True)
+        where = {**ctx.item, **{axis: start + at for axis, start, at in spatial}}
+        raise InputError(
+            f'The input "{name}" holds {image[index]} at '
+            f"{', '.join(f'{axis}={at}' for axis, at in where.items())}. "
+            "Give --nan VALUE (nan= in Python) to replace every NaN and infinity."
+        )
+    if image.dtype == np.float32:
+        warnings.warn(
+            f'The input "{name}" holds values beyond {SQUARABLE:g}, whose squares overflow in '
+            "float32. If they mark missing data, clip them first.",
+            stacklevel=1,
+        )
+    return image
+
+
+@local(cost=0, workspace=0, dtype=lambda dtype: dtype)
+def _copy(image: Array, *, dtype: str) -> Array:
+    return image
+
+
+@local(cost=0.3, workspace=0)
+def _component(image: Array, *, index: tuple[int, ...]) -> Image:
+    return image[index]
+
+
+@local(cost=1, workspace=0, staggered=lambda staggered: staggered)
+def _as_vector(parts: list[Image], *, staggered: bool) -> Vector:
+    return np.stack(parts)
+
+
+@local(cost=1, workspace=0)
+def _as_tensor(parts: list[Image], *, ctx: Context) -> Tensor:
+    return np.stack(parts).reshape(ctx.ndim, ctx.ndim, *parts[0].shape)
+
+
+@formula()
+def _as_list(parts: list[Scalar]) -> Scalar:
+    return np.array(parts)
+
+
+@formula()
+def _as_table(parts: list[Table]) -> Table:
+    lengths = [len(next(iter(part.values()), ())) for part in parts]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return {"component": np.repeat(np.arange(len(parts)), lengths), **columns}
+
+
+@formula()
+def _scalar(*, value: Any) -> Scalar:
+    return value
+
+
+@formula()
+def _table(*, value: Any) -> Table:
+    return value
+
+
+@formula()
+def _mesh(*, value: Any) -> Mesh:
+    return value
+
+
+HOLDERS = {"scalar": _scalar, "table": _table, "mesh": _mesh}
+"""By port type, the op that makes a value of a constant, or a copy of another value."""

@@ -1,0 +1,345 @@
+"""Lowering: from op calls to primitive steps. Composites expand here, and equal steps merge."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gfflow.core.grid import Grid
+from gfflow.core.spec import Spec
+from gfflow.errors import GfflowError, GraphError, InputError
+from gfflow.graph.flat import FlatGraph, Ref
+from gfflow.node.code_hash import code_hash, fingerprint
+from gfflow.node.context import Context
+from gfflow.node.op import Op, evaluate_rule, expanding
+from gfflow.plan import builtin_ops, infer
+from gfflow.plan.steps import Input, Step, Value, digest
+
+_NO_GRID = Grid(("x",), (1,))
+
+
+class Program:
+    """Steps in an order in which they can run, built up by `call`."""
+
+    def __init__(self, chunks: tuple[int, ...] | None = None, salt: str = "") -> None:
+        self.chunks = chunks
+        self.salt = salt
+        self.steps: dict[str, Step] = {}
+        self.streams: set[str] = set()
+        """The steps that copy an input which cannot seek."""
+        self.ports: dict[str, dict[str, Value]] = {}
+        self.notes: dict[str, dict[str, Value]] = {}
+        self.node = ""
+        self.place = ""
+        self._suffix = ""
+        self._grid = _NO_GRID
+        self._code_hashes: dict[Op, str] = {}
+
+    def fork(self) -> "Program":
+        """An empty program with the same settings, for the steps of an iteration."""
+        program = Program(self.chunks, self.salt)
+        program.node, program.place, program._code_hashes = self.node, self.place, self._code_hashes
+        return program
+
+    def given_chunks(self, grid: Grid) -> tuple[int, ...] | None:
+        """The user's chunks along the axes of `grid`. They count from the last axis."""
+        if self.chunks is None:
+            return None
+        spatial = [dim for dim in grid.dims if dim not in grid.batch]
+        dims = spatial if len(self.chunks) >= len(spatial) else list(grid.axes)
+        edges = self.chunks[:1] * len(dims) + self.chunks
+        by_dim = dict(zip(reversed(dims), reversed(edges), strict=False))
+        return tuple(min(by_dim[dim], grid.sizes[dim]) for dim in grid.axes)
+
+    def tiling(self, grid: Grid) -> tuple[int, ...]:
+        """The tile of tiled ops. It must not follow the budget, as it is part of their keys."""
+        edge = 128 if len(grid.axes) == 3 else 1024
+        return self.given_chunks(grid) or tuple(min(edge, n) for n in grid.extent)
+
+    def source(self, key: str, spec: Spec, how: Input) -> Value:
+        """The value of an input whose content `key` names."""
+        value = Value(key, key, spec, unchecked=how)
+        if how.sequential:
+            value = self._step(builtin_ops._copy, {"image": value, "dtype": spec.dtype.str})[
+                "image"
+            ]
+            self.streams.add(str(value.step))
+            value = replace(value, unchecked=Input(how.name))
+        return value
+
+    def add_graph(self, graph: FlatGraph, inputs: Mapping[str, Value], outputs: list[str]) -> None:
+        """Lower the nodes that `outputs` need. Errors that depend on the image are found here."""
+        self.ports |= {name: {"": value} for name, value in inputs.items()}
+        needed = graph.needed(outputs)
+        problems: list[str] = []
+        for name, node in graph.nodes.items():
+            if name not in needed or any(ref.node not in self.ports for ref in node.refs):
+                continue
+            self.node, self.place = name, node.place
+            arguments = {
+                port: [*map(self.value, wire)] if isinstance(wire, list) else self.value(wire)
+                for port, wire in node.inputs.items()
+            }
+            try:
+                self.ports[name] = self.call(node.op, {**arguments, **node.params})
+            except ValueError as error:
+                problems.append(f"{node.place}: {error}")
+            except Exception as error:  # a composite and a rule are anyone's code
+                if isinstance(error, GfflowError) or os.environ.get("GFFLOW_DEBUG"):
+                    raise
+                cause = f"{type(error).__name__}: {error}"
+                problems.append(f'{node.place}: the op "{node.op.name}" failed to plan: {cause}')
+        if problems:
+            raise GraphError(*problems)
+
+    def value(self, ref: Ref) -> Value:
+        return self.ports[ref.node][ref.port or ""]
+
+    def call(self, op: Op, arguments: Mapping[str, Any]) -> dict[str, Value]:
+        """Add an op, and give its outputs by port."""
+        defaults = {name: p.default for name, p in op.params.items() if not p.required}
+        given = {**dict.fromkeys(op.inputs), **defaults, **arguments}
+        _check_arguments(op, given)
+        fields = [name for name, port in op.inputs.items() if port.port_type == "field"]
+        if split := [
+            name for name in fields if any(v.spec.components for v in _values(given[name]))
+        ]:
+            return self._by_component(op, given, split)
+        if op.kind == "composite":
+            return self._expand(op, given)
+        if op.kind != "remap":
+            given = {name: self._checked(argument) for name, argument in given.items()}
+        if op.kind != "separable":
+            return self._step(op, given)
+        ctx = self._context(op, given)
+        order = evaluate_rule(op.rules.axes, {**given, "ctx": ctx})
+        first = next(iter(op.inputs))
+        outputs = dict.fromkeys(op.outputs, given[first])
+        for axis in reversed(range(ctx.ndim)) if order is None else order:
+            outputs = self._step(op, given, axis)
+            given[first] = next(iter(outputs.values()))
+        return outputs
+
+    def note(self, values: Mapping[str, Any]) -> None:
+        for name, value in values.items():
+            if not isinstance(value, Value):
+                value = self._held("table" if isinstance(value, dict) else "scalar", value)
+            self.notes.setdefault(self.node, {})[name + self._suffix] = value
+
+    def unroll(
+        self, op: Op, arguments: Mapping[str, Any], count: int
+    ) -> tuple[dict[str, Value], list[dict[str, Value]]]:
+        """Add `count` steps of an iteration. Gives the state after them, and what each watched."""
+        given, watched = dict(arguments), []
+        for _ in range(count):
+            results = self._run(op, given, self._context(op, given))
+            given |= {name: results[name] for name in op.state}
+            watched.append({name: results[name] for name in op.watched})
+        return {name: given[name] for name in op.state}, watched
+
+    def _checked(self, argument: Any) -> Any:
+        if isinstance(argument, list):
+            return [self._checked(item) for item in argument]
+        if not isinstance(argument, Value) or argument.unchecked is None:
+            return argument
+        how = argument.unchecked
+        # A block with a halo decodes its neighbours' chunks too.
+        given = {"image": argument, "name": how.name, "cost": how.cost * (3 if how.chunks else 1)}
+        # An input's name and speed say nothing of its content, so they stay out of the key.
+        return self._step(builtin_ops._checked, given, unkeyed=("name", "cost"))["image"]
+
+    def _context(self, op: Op, given: Mapping[str, Any]) -> Context:
+        shared = [name for name, port in op.inputs.items() if port.is_array]
+        shared = [name for name in shared if not op.inputs[name].has_own_grid]
+        arrays = [value.spec for name in shared for value in _values(given[name])]
+        grids = [value.grid for item in given.values() for value in _values(item)]
+        ctx = infer.context(arrays, grids, self._grid)
+        if op.kind == "local" and op.rules.grid:
+            ctx = replace(ctx, grid=evaluate_rule(op.rules.grid, {**given, "ctx": ctx}))
+        return ctx
+
+    @contextmanager
+    def _inside(self, grid: Grid) -> Iterator[None]:
+        outer, self._grid = self._grid, grid
+        token = expanding.set(self)
+        try:
+            yield
+        finally:
+            expanding.reset(token)
+            self._grid = outer
+
+    def _run(self, op: Op, given: Mapping[str, Any], ctx: Context) -> dict[str, Value]:
+        """Call a function that is written in other ops."""
+        with self._inside(ctx.grid):
+            results = op.named(op.function(**given, **({"ctx": ctx} if op.takes_context else {})))
+            return {
+                name: result
+                if isinstance(result, Value)
+                else self._held(_port_type(op, name), result)
+                for name, result in results.items()
+            }
+
+    def _held(self, port_type: str, value: Any) -> Value:
+        return self._step(builtin_ops.HOLDERS[port_type], {"value": value})[port_type]
+
+    def _expand(self, op: Op, given: Mapping[str, Any]) -> dict[str, Value]:
+        ctx = self._context(op, given)
+        for check in op.checks:
+            evaluate_rule(check, {**given, "ctx": ctx})
+        results = self._run(op, given, ctx)
+        for name, value in results.items():
+            if not op.outputs[name].accepts(value.port_type):
+                port_type = op.outputs[name].port_type
+                raise InputError(
+                    f'"{op.name}" declares a {port_type} as {name}, but gives a {value.port_type}.'
+                )
+        if any(v.key != v.identity for item in given.values() for v in _values(item)):
+            return results
+        return {name: self._untiled(value) for name, value in results.items()}
+
+    def _untiled(self, value: Value) -> Value:
+        """`value` under a key that all tilings share, as the composite that returns it promises."""
+        if value.key == value.identity:
+            return value
+        if value.spec.is_array:
+            given = {"image": value, "dtype": value.dtype.str}
+            return self._step(builtin_ops._copy, given, untiled=True)["image"]
+        return self._step(builtin_ops.HOLDERS[value.port_type], {"value": value}, untiled=True)[
+            value.port_type
+        ]
+
+    def _by_component(self, op: Op, given: Mapping[str, Any], split: list[str]) -> dict[str, Value]:
+        spec, *others = (given[name].spec for name in split)
+        if any(other.port_type != spec.port_type for other in others):
+            raise ValueError("cannot combine a vector with a tensor.")
+        parts, suffix = [], self._suffix
+        for index in np.ndindex(spec.components):
+            self._suffix = f"{suffix}{list(index)}"
+            picked = {
+                name: self.call(builtin_ops._component, {"image": given[name], "index": index})[
+                    "image"
+                ]
+                for name in split
+            }
+            parts.append(self.call(op, {**given, **picked}))
+        self._suffix = suffix
+        joins = {
+            "field": builtin_ops._as_vector
+            if spec.port_type == "vector"
+            else builtin_ops._as_tensor,
+            "scalar": builtin_ops._as_list,
+            "table": builtin_ops._as_table,
+        }
+        outputs = {}
+        for name, port in op.outputs.items():
+            if port.port_type not in joins:
+                raise ValueError(
+                    f'gives a {port.port_type} only for an image. Add a "magnitude" node.'
+                )
+            join = joins[port.port_type]
+            extra = {"staggered": spec.staggered} if join.params else {}
+            [outputs[name]] = self.call(join, {"parts": [p[name] for p in parts], **extra}).values()
+        return outputs
+
+    def _step(
+        self,
+        op: Op,
+        given: Mapping[str, Any],
+        axis: int = 0,
+        *,
+        unkeyed: tuple[str, ...] = (),
+        untiled: bool = False,
+    ) -> dict[str, Value]:
+        inputs = {name: item for name, item in given.items() if _values(item)}
+        params = {name: item for name, item in given.items() if name not in inputs}
+        values = [value for item in inputs.values() for value in _values(item)]
+        ctx = replace(self._context(op, given), axis=axis)
+        known = {**given, "ctx": ctx}
+        for check in op.checks:
+            evaluate_rule(check, known)
+        known["ctx"] = ctx = replace(ctx, halo=infer.halo(op, known))
+        grid = evaluate_rule(op.rules.grid, known) if op.kind == "remap" else ctx.grid
+        specs = infer.outputs(op, values[0] if values else None, grid, known)
+        tiled = op.rules.tiled
+        if op.kind == "iteration":
+            trial = self.fork()
+            state, _ = trial.unroll(op, given, 1)
+            specs |= {name: replace(value.spec, grid=grid) for name, value in state.items()}
+            tiled = any(step.op.rules.tiled for step in trial.steps.values())
+
+        if op not in self._code_hashes:
+            self._code_hashes[op] = code_hash(op)
+        settings = {name: _keyed(item) for name, item in params.items() if name not in unkeyed}
+        own: Any = (self.salt, op.name, self._code_hashes[op], axis, sorted(settings.items()))
+        own += () if values else (grid,)
+        wires = sorted(inputs.items())
+        identity = digest(own, [(name, [v.identity for v in _values(w)]) for name, w in wires])
+        key = identity
+        if not untiled and (tiled or any(v.key != v.identity for v in values)):
+            key = digest(identity, self.tiling(grid), [v.key for _, w in wires for v in _values(w)])
+
+        if key not in self.steps:
+            cost = float(evaluate_rule(op.rules.cost, known))
+            raw = _still_raw(values[0], grid, cost) if op.kind == "remap" else None
+            outputs = {
+                name: Value(digest(key, name), digest(identity, name), spec, key, raw)
+                for name, spec in specs.items()
+            }
+            workspace = evaluate_rule(op.rules.workspace, known)
+            if workspace is None:
+                workspace = 2 * sum(v.spec.voxel_bytes for v in (*values, *outputs.values()))
+            self.steps[key] = Step(
+                key, op, inputs, params, ctx, outputs, grid, self.place, cost, workspace
+            )
+        if op is not builtin_ops._checked:  # which serves all that read an input
+            self.steps[key].nodes.add(self.node)
+        return dict(self.steps[key].outputs)
+
+
+def _check_arguments(op: Op, given: Mapping[str, Any]) -> None:
+    """The calls that a composite makes have not been through a graph's checks."""
+    for name, port in op.inputs.items():
+        for value in _values(given[name]):
+            if not port.accepts(value.port_type):
+                raise InputError(f'"{op.name}" cannot take a {value.port_type} at its port {name}.')
+    for name in op.params:
+        for value in _values(given.get(name)):
+            if op.kind == "remap" or (value.spec.is_array and op.kind != "composite"):
+                raise InputError(
+                    f'"{op.name}" cannot take a computed {value.port_type} as its parameter {name}.'
+                )
+
+
+def _still_raw(value: Value, grid: Grid, cost: float) -> Input | None:
+    """Voxels are checked only after any crop, so that no more of an input is read than is used."""
+    if value.unchecked is None:
+        return None
+    chunks = value.unchecked.chunks if grid.extent == value.grid.extent else None
+    return replace(value.unchecked, chunks=chunks, cost=value.unchecked.cost + cost)
+
+
+def _port_type(op: Op, name: str) -> str:
+    port_type = op.outputs[name].port_type if name in op.outputs else "scalar"
+    if port_type not in builtin_ops.HOLDERS:
+        raise ValueError(f'the {op.kind} "{op.name}" must return what another op gives it.')
+    return port_type
+
+
+def _values(argument: Any) -> list[Value]:
+    items = argument if isinstance(argument, list) else [argument]
+    return [item for item in items if isinstance(item, Value)]
+
+
+def _keyed(item: Any) -> Any:
+    """A parameter in a form whose repr holds all of it."""
+    if isinstance(item, np.ndarray):
+        return item.shape, item.dtype.str, item.tobytes()
+    if isinstance(item, list | tuple):
+        return [_keyed(part) for part in item]
+    if isinstance(item, dict):
+        return [(key, _keyed(part)) for key, part in sorted(item.items(), key=lambda p: repr(p[0]))]
+    # The repr of a function, or of most objects, gives only an address, and that is used again.
+    return item if isinstance(item, str | int | float | None) else fingerprint(item)

@@ -1,0 +1,1 @@
+"""Where tasks run: on Dask's threads, or on a cluster."""

@@ -1,0 +1,185 @@
+"""The cache folder: its entries, who is using them, and eviction.
+
+    v1/entries/KEY/entry.json       label, size and time of last use
+    v1/entries/KEY/64x64x64.zarr/   an array, in blocks of that shape
+    v1/entries/KEY/values/          scalars, tables, meshes or partial results
+    v1/runs/ID/alive                locked (on object storage: refreshed) while a run lives
+    v1/runs/ID/HOLDER.keys          the entries that it is using
+
+Scratch space is a cache too, with a cap of 0: what no live run holds is swept away.
+"""
+
+import getpass
+import json
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from platformdirs import user_cache_dir
+
+from gfflow.core.paths import PathLike
+from gfflow.core.sizes import parse_bytes
+from gfflow.errors import InputError
+from gfflow.io.folder import Folder
+
+FORMAT = 1
+DEFAULT_CAP = "20GB"
+HEARTBEAT_SECONDS = 30
+SILENCE_SECONDS = 600
+"""On object storage, a run that has been silent for this long is taken for dead."""
+
+
+class UnusableFolder(InputError):
+    """The cache's folder cannot be made or written."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    key: str
+    label: str
+    bytes: int
+    used: float
+
+
+@dataclass(frozen=True)
+class Cache:
+    home: Folder
+    cap: int
+
+    @classmethod
+    def at(cls, location: PathLike | None = None, cap: int | str | None = None) -> "Cache":
+        """The cache in `place`, by default GFFLOW_CACHE or the user's cache folder."""
+        location = location or os.environ.get("GFFLOW_CACHE") or user_cache_dir("gfflow")
+        if cap is None:
+            cap = os.environ.get("GFFLOW_CACHE_SIZE") or DEFAULT_CAP
+        return cls(Folder.at(location), parse_bytes(cap, "cache size"))
+
+    @classmethod
+    def scratch(cls, location: PathLike | None = None) -> "Cache":
+        """Scratch space in `place`, by default GFFLOW_SCRATCH or the temporary folder."""
+        location = location or os.environ.get("GFFLOW_SCRATCH") or tempfile.gettempdir()
+        user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+        return cls(Folder.at(location) / f"gfflow-scratch-{user}", 0)
+
+    @property
+    def root(self) -> Folder:
+        return self.home / f"v{FORMAT}"
+
+    def create(self) -> None:
+        """Make the folder, private to the user."""
+        try:
+            if self.root.is_local:
+                for path in (Path(self.home.url), Path(self.root.url)):
+                    path.mkdir(mode=0o700, parents=True, exist_ok=True)
+                    self._check_owner(path)
+                if not os.access(self.root.url, os.W_OK):
+                    raise PermissionError("the folder is read-only")
+            if self.root.read("format.json") is None:
+                self.root.write("format.json", json.dumps({"gfflow_cache": FORMAT}).encode())
+        except OSError as error:
+            raise UnusableFolder(
+                f"{self.home.url}: cannot keep results here: {error.strerror or error}. "
+                "Give another place with --cache, or with --scratch if the cache is off."
+            ) from None
+
+    def _check_owner(self, path: Path) -> None:
+        # Scratch has a name that anyone could have taken first, in a folder open to all.
+        if self.cap == 0 and hasattr(os, "getuid") and path.lstat().st_uid != os.getuid():
+            raise PermissionError("the folder belongs to another user")
+
+    def locked(self, wait: bool = True) -> AbstractContextManager[Any]:
+        """Held while claims or entries change. Object storage has no lock to offer."""
+        if not self.root.is_local:
+            return nullcontext()
+        return FileLock(f"{self.root.url}/lock", timeout=-1 if wait else 1)
+
+    def entry(self, key: str) -> Folder:
+        return self.root / "entries" / key
+
+    def keys(self) -> set[str]:
+        return set((self.root / "entries").names())
+
+    def touch(self, key: str, label: str | None = None, size: int = 0) -> None:
+        """Note that an entry is used now, and is about to grow to at least `size` bytes."""
+        label = self._describe(key).label if label is None else label
+        size = max(size, sum(self.entry(key).sizes().values()))
+        about = {"label": label, "bytes": size, "used": time.time()}
+        self.entry(key).write("entry.json", json.dumps(about).encode())
+
+    def entries(self) -> list[Entry]:
+        """The least recently used first."""
+        return sorted(map(self._describe, self.keys()), key=lambda entry: entry.used)
+
+    def _describe(self, key: str) -> Entry:
+        try:
+            return Entry(key, **json.loads(self.entry(key).read("entry.json") or b""))
+        except (ValueError, TypeError):
+            return Entry(key, "", sum(self.entry(key).sizes().values()), 0.0)
+
+    def held(self) -> set[str]:
+        """The keys that live runs are using. Clears up after dead runs. Call it under the lock."""
+        live: set[str] = set()
+        orphans: set[str] = set()
+        for name in (self.root / "runs").names():
+            run = self.root / "runs" / name
+            is_alive = _is_alive(run)
+            (live if is_alive else orphans).update(_claims(run))
+            if not is_alive:
+                run.remove()
+        for key in orphans - live:
+            for name in self.entry(key).sizes():
+                if name.endswith(".part"):
+                    (self.entry(key) / name).remove()
+        return live
+
+    def sweep(self) -> None:
+        """Prune if a run may have crashed here. Costs next to nothing if none has."""
+        with suppress(OSError, UnusableFolder):
+            if self.root.is_local and (self.root / "runs").names():
+                self.create()
+                self.prune()
+
+    def prune(self, cap: int | None = None, free: int = 0, wait: bool = True) -> list[Entry]:
+        """Evict what no run uses, oldest first, to `cap` and until the disk has `free` bytes.
+
+        Without `wait` it raises TimeoutError if the lock stays taken, as it does when the garbage
+        collector calls this in a thread that holds the lock.
+        """
+        if not self.root.names():
+            return []
+        cap = self.cap if cap is None else cap
+        evicted = []
+        with self.locked(wait):
+            held, entries = self.held(), self.entries()
+            total = sum(entry.bytes for entry in entries)
+            for entry in entries:
+                room = self.root.free_bytes() if free else None
+                if cap and total <= cap and (room is None or room >= free):
+                    break
+                if entry.key not in held:
+                    self.entry(entry.key).remove()
+                    total -= entry.bytes
+                    evicted.append(entry)
+        return evicted
+
+
+def _claims(run: Folder) -> Iterator[str]:
+    for name in run.names():
+        if name.endswith(".keys"):
+            yield from (key for key in (run.read(name) or b"").decode().split() if key.isalnum())
+
+
+def _is_alive(run: Folder) -> bool:
+    if not run.is_local:
+        return time.time() - float(run.read("alive") or 0) < SILENCE_SECONDS
+    try:
+        with FileLock(f"{run.url}/alive", timeout=0):
+            return False
+    except Timeout:
+        return True

@@ -1,0 +1,1 @@
+"""Pictures: diagrams of graphs, and reports of runs."""

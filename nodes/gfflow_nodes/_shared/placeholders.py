@@ -1,0 +1,27 @@
+"""What a composite can tell of its arguments while it is planned."""
+
+from typing import Any, TypeGuard
+
+
+def port_type_of(placeholder: Any) -> str:
+    """The port type of what is connected, which may be narrower than the port's own."""
+    return str(placeholder.port_type)
+
+
+def is_number(argument: Any) -> TypeGuard[float]:
+    """Whether a parameter is known now, and not left out or wired to another node."""
+    return isinstance(argument, int | float)
+
+
+def is_image(placeholder: Any, field: str) -> bool:
+    """Whether an `Array` port holds an image, and not the one other type that it takes."""
+    port_type = port_type_of(placeholder)
+    if port_type in ("vector", "tensor") and port_type != field:
+        raise ValueError(f'needs an image or a {field}, as from "derivatives", not a {port_type}.')
+    return port_type != field
+
+
+def check_levels(low: Any, high: Any, name: str = "high") -> None:
+    """A rule for two levels, either of which may be left out or wired."""
+    if is_number(low) and is_number(high) and low > high:
+        raise ValueError(f"low ({low:g}) is above {name} ({high:g}). Swap them.")

@@ -1,0 +1,201 @@
+"""Eight neighbouring voxels of a row as one value, inside a kernel.
+
+Numba vectorises only an innermost loop, so a stencil's sums go through memory once for each
+neighbour. With SIMD vectors the loop over neighbours is innermost and the sums stay in
+registers, which is several times faster. Every voxel also meets the very same instructions,
+wherever its block ends.
+
+SIMD vectors take + − * / with each other and with numbers. Nothing here checks bounds.
+"""
+
+import operator
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from gfflow import kernel
+
+WIDTH = 8
+
+
+def without_reference_counts() -> dict[str, bool]:
+    """Numba's private option for that. Where it is gone, kernels are only slower."""
+    options = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    return {"_nrt": False} if hasattr(options, "_nrt") else {}
+
+
+inlined = kernel(forceinline=True, cache=False, **without_reference_counts())
+"""For a kernel's helpers. They count no references to their arrays, and so cannot make any."""
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"simd({dtype})")
+
+
+@register_model(_Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, WIDTH))
+
+
+def widened(block: np.ndarray, halo: int) -> np.ndarray:
+    """`block`, padded at the end of its rows if they are too short for one SIMD vector.
+
+    A kernel covers a longer row by starting its last set early: at `min(x, width − WIDTH)`.
+    """
+    missing = WIDTH + 2 * halo - block.shape[-1]
+    if missing > 0:
+        block = np.pad(block, [(0, 0)] * (block.ndim - 1) + [(0, missing)], "edge")
+    block = np.ascontiguousarray(block).view()
+    block.flags.writeable = False  # one signature, and so one compilation
+    return block
+
+
+def _address(context: Any, builder: Any, numba_types: Any, values: Any) -> Any:
+    data = context.make_array(numba_types[0])(context, builder, values[0]).data
+    index = context.cast(builder, values[1], numba_types[1], types.intp)
+    vector = context.get_value_type(_Vector(numba_types[0].dtype))
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def _spread(context: Any, builder: Any, vector: _Vector, numba_type: Any, value: Any) -> Any:
+    if isinstance(numba_type, _Vector):
+        return value
+    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    number = context.cast(builder, value, numba_type, vector.dtype)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    return builder.shuffle_vector(first, empty, zeros)
+
+
+@intrinsic
+def _load(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature.args, values), align=1)
+
+    return _Vector(array.dtype)(array, index), emit
+
+
+@intrinsic
+def _repeat(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature.args, values)
+        number = builder.load(builder.bitcast(address, address.type.pointee.element.as_pointer()))
+        return _spread(context, builder, signature.return_type, array.dtype, number)
+
+    return _Vector(array.dtype)(array, index), emit
+
+
+@intrinsic
+def _zeros(typing: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return ir.Constant(context.get_value_type(signature.return_type), None)
+
+    return _Vector(array.dtype)(array), emit
+
+
+@intrinsic
+def _store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature.args, values), align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, index, vector), emit
+
+
+@intrinsic
+def _all_above(typing: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *values), ir.IntType(WIDTH))
+        return builder.icmp_signed("==", bits, bits.type(-1))
+
+    return types.boolean(a, b), emit
+
+
+all_above: Any = _all_above
+"""`all_above(a, b)`: whether a > b in every lane."""
+load: Any = _load
+"""`load(array, i)`: the elements from flat index i on, of a contiguous array."""
+repeat: Any = _repeat
+"""`repeat(array, i)`: the element at flat index i, in every lane."""
+zeros: Any = _zeros
+"""`zeros(array)`: 0 in every lane, in the array's dtype."""
+store: Any = _store
+"""`store(array, i, vector)`: the inverse of `load`."""
+
+
+def _elementwise(instruction: Callable[..., Any], count: int) -> Any:
+    """A function of `count` SIMD vectors or numbers, from one that emits its instruction."""
+
+    def typed(*numba_types: Any) -> Any:
+        vector = next(numba_type for numba_type in numba_types if isinstance(numba_type, _Vector))
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pairs = zip(signature.args, values, strict=True)
+            return instruction(builder, *(_spread(context, builder, vector, *p) for p in pairs))
+
+        return vector(*numba_types), emit
+
+    # Numba reads the number of arguments from the signature.
+    forms = (
+        lambda typing, a: typed(a),
+        lambda typing, a, b: typed(a, b),
+        lambda typing, a, b, c: typed(a, b, c),
+        lambda typing, a, b, c, d: typed(a, b, c, d),
+    )
+    return intrinsic(forms[count - 1])
+
+
+def _builtin(name: str, count: int) -> Any:
+    def instruction(builder: Any, *values: Any) -> Any:
+        vector = values[0].type
+        suffix = f"v{WIDTH}f{32 if isinstance(vector.element, ir.FloatType) else 64}"
+        form = ir.FunctionType(vector, [vector] * count)
+        function = cgutils.get_or_insert_function(builder.module, form, f"llvm.{name}.{suffix}")
+        return builder.call(function, values)
+
+    return _elementwise(instruction, count)
+
+
+def _choose(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), yes, no)
+
+
+absolute = _builtin("fabs", 1)
+sqrt = _builtin("sqrt", 1)
+fma = _builtin("fma", 3)
+"""`fma(a, b, c)`: a · b + c, rounded once."""
+if_above = _elementwise(_choose, 4)
+"""`if_above(a, b, yes, no)`: `yes` where a > b, else `no`."""
+maximum = _elementwise(lambda builder, a, b: _choose(builder, a, b, a, b), 2)
+minimum = _elementwise(lambda builder, a, b: _choose(builder, b, a, a, b), 2)
+
+
+def _define(function: Any, instruction: str) -> None:
+    @type_callable(function)
+    def _type(context: Any) -> Any:
+        return lambda a, b: next(
+            (numba_type for numba_type in (a, b) if isinstance(numba_type, _Vector)), None
+        )
+
+    @lower_builtin(function, _Vector, _Vector)
+    @lower_builtin(function, _Vector, types.Number)
+    @lower_builtin(function, types.Number, _Vector)
+    def _emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(signature.args, values, strict=True)
+        operands = (_spread(context, builder, signature.return_type, *pair) for pair in pairs)
+        return getattr(builder, instruction)(*operands)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _instruction)
+    _define(getattr(operator, f"i{_name}"), _instruction)

@@ -1,0 +1,1 @@
+"""Linear, frequency and window filters."""

@@ -1,0 +1,42 @@
+"""Gaussian smoothing."""
+
+from typing import Annotated
+
+from gfflow import Context, Field, local, param
+from gfflow_nodes._shared.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.stencils import correlate_axis
+
+
+def check_size(size: int | None) -> None:
+    if size is not None and size % 2 == 0:
+        raise ValueError(f"size must be odd, so that the window has a centre; not {size}.")
+
+
+@local(
+    halo=lambda sigma, size, ctx: gaussian_radii(sigma, ctx.h, size),
+    check=check_size,
+    cost=lambda ctx: 2 + 0.4 * sum(ctx.halo),
+    examples=[{}, {"sigma": 2.5, "size": 3}],
+)
+def gaussian(
+    image: Field,
+    *,
+    sigma: Annotated[
+        float, param("The width, in units of the smallest spacing.", ge=0, le=1e4)
+    ] = 1.0,
+    size: Annotated[int | None, param("The window's edge. The default reaches 4σ.", ge=1)] = None,
+    ctx: Context,
+) -> Field:
+    """Smooth with a Gaussian, exp(−r² / 2σ²), that is round in physical space.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.pad([[9]], 2)
+    >>> ops.gaussian(image, sigma=1)[2].round(2)
+    array([0.21, 0.87, 1.43, 0.87, 0.21], dtype=float32)
+    """
+    for axis, (edge, radius) in enumerate(zip(ctx.h, ctx.halo, strict=True)):
+        image = correlate_axis(image, axis, gaussian_weights(sigma / edge, radius))
+    return image

@@ -1,0 +1,137 @@
+"""Means, extremes and the variance of the window around each voxel."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+
+from gfflow import Context, Field, Image, composite, local, param
+from gfflow_nodes._shared.domain import Negatives, finite, not_negative, restored
+from gfflow_nodes._shared.windows import (
+    Edges,
+    Isotropic,
+    Size,
+    check_odd,
+    over_windows,
+    radii,
+    widths,
+    window_mean,
+    window_moments,
+)
+
+_EXAMPLES = [{}, {"size": 7, "isotropic": True}]
+_window_filter = local(halo=radii, check=check_odd, cost=4, examples=_EXAMPLES)
+
+
+@composite(check=check_odd, examples=[{}, {"kind": "geometric"}, {"kind": "harmonic", "size": 5}])
+def mean(
+    image: Field,
+    *,
+    size: Size = 3,
+    kind: Annotated[
+        Literal["arithmetic", "geometric", "harmonic"], param("Which mean.")
+    ] = "arithmetic",
+    isotropic: Isotropic = False,
+    negatives: Negatives = "refuse",
+) -> Field:
+    """The mean of each window of n voxels: Σ I / n, (Π I)^(1/n), or n / Σ (1/I).
+
+    The geometric and harmonic means are 0 wherever the window holds a 0, and only they heed
+    `negatives`. What "shift" adds is taken off the result again.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.pad([[9]], 2)
+    >>> ops.mean(image)[2].round(2)
+    array([0., 1., 1., 1., 0.], dtype=float32)
+    """
+    if kind == "arithmetic":
+        return _arithmetic(image, size=size, isotropic=isotropic)
+    image, floor = not_negative(image, negatives, "mean")
+    return restored(_of_positives(image, size=size, isotropic=isotropic, kind=kind), floor)
+
+
+@local(halo=radii, cost=4)
+def _arithmetic(image: Image, *, size: Edges, isotropic: bool, ctx: Context) -> Image:
+    return window_mean(image, ctx.halo)
+
+
+@local(halo=radii, cost=16, workspace=40)
+def _of_positives(image: Image, *, size: Edges, isotropic: bool, kind: str, ctx: Context) -> Image:
+    values = np.abs(image, dtype=np.float64)  # 1 / −0.0 would cancel 1 / 0.0
+    with np.errstate(divide="ignore", over="ignore"):
+        if kind == "geometric":
+            return np.exp(window_mean(np.log(values), ctx.halo))
+        return 1 / window_mean(1 / values, ctx.halo)
+
+
+@_window_filter
+def minimum(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context) -> Field:
+    """The least value in each window.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
+    >>> ops.minimum(image)[1]
+    array([ 0.,  0.,  0.,  0., 90., 90.], dtype=float32)
+    """
+    return over_windows(np.minimum, image, widths(ctx.halo))
+
+
+@_window_filter
+def maximum(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context) -> Field:
+    """The greatest value in each window.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.pad([[9]], 2)
+    >>> ops.maximum(image)[2]
+    array([0., 9., 9., 9., 0.], dtype=float32)
+    """
+    return over_windows(np.maximum, image, widths(ctx.halo))
+
+
+@_window_filter
+def pseudomedian(
+    image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context
+) -> Field:
+    """A cheap stand-in for the median: (maximin + minimax) / 2.
+
+    Of the boxes of edge (size + 1) / 2 inside the window, maximin is the greatest minimum and
+    minimax the least maximum. It keeps steps and ramps, but only halves a lone outlier.
+
+    References
+    ----------
+    Pratt (1991), Digital Image Processing. Wiley.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.pseudomedian(np.array([[1, 1, 99, 1, 1, 1]] * 3))[1]
+    array([ 1.,  1., 50.,  1.,  1.,  1.], dtype=float32)
+    """
+    edges = [radius + 1 for radius in ctx.halo]
+    maximin = over_windows(np.maximum, over_windows(np.minimum, image, edges), edges)
+    minimax = over_windows(np.minimum, over_windows(np.maximum, image, edges), edges)
+    return (maximin + minimax) / 2
+
+
+@local(halo=radii, check=check_odd, cost=15, workspace=48, examples=_EXAMPLES)
+def variance(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context) -> Field:
+    """The variance in each window: ⟨I²⟩ − ⟨I⟩².
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.pad([[9]], 2)
+    >>> ops.variance(image)[2].round(2)
+    array([0., 8., 8., 8., 0.], dtype=float32)
+    """
+    return finite(window_moments(image, ctx.halo)[1], "variance", ctx)

@@ -1,0 +1,76 @@
+"""Joining the pieces of tiles into the components of the image.
+
+An op on components takes two passes. In the first, each tile gives its `TileSeams`. These
+are solved together, into a few numbers for each tile. In the second, each tile finds its pieces
+again, which is cheaper than storing them, and looks up its numbers.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gfflow import Context, kernel
+from gfflow_nodes.objects.tile_components import Pieces, number_sets, unite
+
+TileSeams = dict[str, Any]
+"""A tile's `box` (start, size) and whatever its op needs to know of it."""
+Answers = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""Each tile's first voxel, where its numbers start, and all numbers."""
+
+
+def is_whole(ctx: Context) -> bool:
+    """Whether the tile is the image, and so has no seams."""
+    return ctx.size == ctx.shape
+
+
+def summarize(pieces: Pieces, **more: Any) -> TileSeams:
+    """For each patch on each of the tile's faces, which of its shared pieces that is."""
+    ctx = pieces.ctx
+    faces = np.searchsorted(pieces.shared, np.concatenate(pieces.faces)).astype(np.uint32)
+    ends = np.cumsum([len(face) for face in pieces.faces]).tolist()
+    sizes = {"ends": ends, "shared": len(pieces.shared)}
+    return {"box": (ctx.start, ctx.size), "faces": faces, **sizes, **more}
+
+
+def in_order(summaries: list[TileSeams]) -> list[TileSeams]:
+    return sorted(summaries, key=lambda tile: tile["box"])
+
+
+def components(tiles: list[TileSeams]) -> tuple[list[np.ndarray], int]:
+    """For each tile, the component of each of its shared pieces; and how many there are."""
+    starts = np.cumsum([0, *(tile["shared"] for tile in tiles)]).tolist()
+    parent = np.arange(starts[-1], dtype=np.uint32)
+    waiting: dict[tuple[int, tuple[int, ...]], np.ndarray] = {}
+    for tile, first in zip(tiles, starts, strict=False):
+        start, size = tile["box"]
+        faces = np.split(tile["faces"] + np.uint32(first), tile["ends"][:-1])
+        for axis, length in enumerate(size):
+            near, far = faces[2 * axis : 2 * axis + 2]
+            if len(near):
+                _unite_all(parent, near, waiting.pop((axis, start)))
+            if len(far):
+                beyond = (*start[:axis], start[axis] + length, *start[axis + 1 :])
+                waiting[axis, beyond] = far.copy()
+    is_root = np.zeros(len(parent), bool)
+    number_sets(parent, is_root)
+    return np.split(parent, starts[1:-1]), int(np.count_nonzero(is_root))
+
+
+@kernel
+def _unite_all(parent: np.ndarray, these: np.ndarray, those: np.ndarray) -> None:
+    for i in range(len(these)):
+        unite(parent, these[i], those[i])
+
+
+def answers(tiles: list[TileSeams], numbers: Sequence[np.ndarray], ctx: Context) -> Answers:
+    """The `numbers` of all tiles in three arrays, which are quick to store and to read."""
+    corners = np.array([np.ravel_multi_index(tile["box"][0], ctx.shape) for tile in tiles])
+    return corners, np.cumsum([0, *map(len, numbers)]), np.concatenate(numbers)
+
+
+def answer(given: Answers, ctx: Context) -> np.ndarray:
+    """The numbers of the tile that is being computed."""
+    corners, starts, numbers = given
+    tile = np.searchsorted(corners, np.ravel_multi_index(ctx.start, ctx.shape))
+    return numbers[starts[tile] : starts[tile + 1]]

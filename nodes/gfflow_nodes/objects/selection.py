@@ -1,0 +1,201 @@
+"""Keeping or dropping whole components: by their size, or by what they touch."""
+
+from math import ceil, prod
+from operator import add
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from gfflow import Context, Labels, Mask, Scalar, composite, local, param, reduction
+from gfflow_nodes._shared.placeholders import port_type_of
+from gfflow_nodes.objects import seams
+from gfflow_nodes.objects.labelling import label
+from gfflow_nodes.objects.seams import TileSeams
+from gfflow_nodes.objects.tile_components import WORKSPACE, Connectivity, Pieces, borders
+
+
+def holding(mask: Mask, voxels: Mask, connectivity: int, least: Any = 1) -> Any:
+    """In a composite: the components of `mask` that hold at least `least` of `voxels`."""
+    verdicts = _summarize_counts(mask, voxels, least, connectivity=connectivity)
+    return _keep(mask, voxels, least, verdicts, connectivity=connectivity)
+
+
+def _verdicts(summaries: list[TileSeams], least: float, ctx: Context) -> Scalar:
+    """For each tile, which of its shared pieces stay."""
+    if not summaries:
+        return None
+    tiles = seams.in_order(summaries)
+    found, count = seams.components(tiles)
+    totals = np.zeros(count, np.int64)
+    for tile, components in zip(tiles, found, strict=True):
+        np.add.at(totals, components, tile["counts"].astype(np.int64))
+    return seams.answers(tiles, [totals[components] >= least for components in found], ctx)
+
+
+@reduction(merge=add, finish=_verdicts, halo=1, tiled=True, cost=3, workspace=WORKSPACE)
+def _summarize_counts(
+    mask: Mask, voxels: Mask, least: Scalar, *, connectivity: int, ctx: Context
+) -> list[TileSeams]:
+    if seams.is_whole(ctx):
+        return []
+    pieces = Pieces(mask, connectivity, ctx)
+    counts = pieces.count(voxels)[pieces.shared].astype(np.min_scalar_type(mask.size))
+    return [seams.summarize(pieces, counts=counts)]
+
+
+@local(halo=1, tiled=True, cost=4, workspace=WORKSPACE)
+def _keep(
+    mask: Mask, voxels: Mask, least: Scalar, verdicts: Scalar, *, connectivity: int, ctx: Context
+) -> Mask:
+    pieces = Pieces(mask, connectivity, ctx)
+    stays = pieces.count(voxels) >= least
+    if verdicts is not None:
+        stays[pieces.shared] = seams.answer(verdicts, ctx)
+    return pieces.paint(stays)
+
+
+@local(cost=0.1, workspace=0, hidden=True)
+def complement(mask: Mask) -> Mask:
+    """All that is not in the mask."""
+    return ~mask
+
+
+@local(cost=0.1, workspace=1, hidden=True)
+def without(mask: Mask, other: Mask) -> Mask:
+    """All of the mask that is not in the other."""
+    return mask & ~other
+
+
+@local(cost=0.3, workspace=0, hidden=True)
+def as_mask(mask: Mask) -> Mask:
+    """All that has a label."""
+    return mask
+
+
+Physical = Annotated[bool, param("Whether that size is a physical area or volume, not a count.")]
+
+
+def _voxels(size: float, physical: bool, ctx: Context) -> float:
+    return float(f"{size / prod(ctx.spacing):.12g}") if physical else size
+
+
+class Remaining(NamedTuple):
+    mask: Mask
+    labels: Labels
+
+
+@composite(examples=[{"min_size": 9}, {"min_size": 1.5, "physical": True, "connectivity": 2}])
+def remove_small(
+    mask: Mask,
+    *,
+    min_size: Annotated[float, param("Objects of fewer voxels than this are removed.", ge=0)] = 64,
+    physical: Physical = False,
+    connectivity: Connectivity = 1,
+    ctx: Context,
+) -> Remaining:
+    """Remove the objects below a size.
+
+    The objects of a mask are its connected components, and `labels` numbers those that remain.
+    Given labels, each label is an object, touching another or not, and keeps its number.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> mask = np.array([[1, 1, 0, 0, 0], [1, 1, 0, 0, 1]], bool)
+    >>> ops.remove_small(mask, min_size=2).mask.astype(int)
+    array([[1, 1, 0, 0, 0],
+           [1, 1, 0, 0, 0]])
+    """
+    least = ceil(_voxels(min_size, physical, ctx))
+    if port_type_of(mask) == "labels":
+        labels = _only(mask, _large_labels(mask, least=least))
+        return Remaining(as_mask(labels), labels)
+    kept = holding(mask, mask, connectivity, least)
+    return Remaining(kept, label(kept, connectivity=connectivity))
+
+
+Sizes = tuple[np.ndarray, np.ndarray]
+"""Labels in order, and how many voxels each has."""
+
+
+def label_runs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The flat index at which each run of one label along a row starts, and its length."""
+    opens = np.ones(labels.shape, bool)
+    np.not_equal(labels[..., 1:], labels[..., :-1], out=opens[..., 1:])
+    starts = np.flatnonzero(opens)
+    return starts, np.diff(starts, append=labels.size)
+
+
+def _summed(*parts: Sizes) -> Sizes:
+    labels, counts = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(labels, kind="stable")
+    labels = labels[order]
+    starts = label_runs(labels)[0]
+    return labels[starts], np.add.reduceat(counts[order], starts)
+
+
+def _large(sizes: Sizes, least: int) -> Scalar:
+    return sizes[0][sizes[1] >= least]
+
+
+@reduction(merge=_summed, finish=_large, cost=3, workspace=48)
+def _large_labels(labels: Labels, *, least: int) -> Sizes:
+    starts, lengths = label_runs(labels)
+    return _summed((labels.reshape(-1)[starts], lengths))
+
+
+def label_dtype(labels: Any) -> np.dtype:
+    """A rule for the dtype of labels that are passed on."""
+    return np.dtype(labels.dtype if labels.dtype.kind in "iu" else np.int32)
+
+
+@local(cost=4, workspace=40, dtype=label_dtype)
+def _only(labels: Labels, kept: Scalar) -> Labels:
+    if not len(kept):
+        return np.zeros_like(labels)
+    starts, lengths = label_runs(labels)
+    own = labels.reshape(-1)[starts]
+    stays = kept.take(np.searchsorted(kept, own), mode="clip") == own
+    return np.repeat(own * stays, lengths).reshape(labels.shape)
+
+
+@composite(examples=[{}, {"max_size": 3, "connectivity": 2}])
+def fill_holes(
+    mask: Mask,
+    *,
+    max_size: Annotated[
+        float | None, param("Only holes of at most this many voxels. The default is all.", ge=0)
+    ] = None,
+    physical: Physical = False,
+    connectivity: Connectivity = 1,
+    ctx: Context,
+) -> Mask:
+    """Fill the holes: the components of the background that do not reach the image's border.
+
+    `connectivity` is the background's.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ring = np.array([[1, 1, 1, 0], [1, 0, 1, 0], [1, 1, 1, 0]], bool)
+    >>> ops.fill_holes(ring).astype(int)
+    array([[1, 1, 1, 0],
+           [1, 1, 1, 0],
+           [1, 1, 1, 0]])
+    """
+    background = complement(mask)
+    filled = complement(holding(background, _border(mask), connectivity))
+    if max_size is None:
+        return filled
+    holes, least = without(filled, mask), int(_voxels(max_size, physical, ctx)) + 1
+    return without(filled, holding(holes, holes, connectivity, least))
+
+
+@local(cost=0.1, workspace=0)
+def _border(mask: Mask, *, ctx: Context) -> Mask:
+    out = np.zeros_like(mask)
+    for plane in borders(ctx):
+        out[plane] = True
+    return out

@@ -1,0 +1,98 @@
+"""Inflection lines and surfaces: where the image's slope is steepest or flattest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gfflow import Context, Image, Mask, Tensor, Vector, composite, kernel, local
+from gfflow_nodes._shared import simd
+from gfflow_nodes._shared.rows import face_neighbours, flat, flat_offsets, row_starts
+from gfflow_nodes._shared.simd import WIDTH, fma, if_above, load
+from gfflow_nodes.gradient.calculus import length, magnitude
+
+FLAT = 1e-3
+"""|q| up to this share of m counts as 0."""
+EVEN = 1.001
+"""Two voxels this near to equally far from a crossing are both marked."""
+
+
+class Inflection(NamedTuple):
+    mask: Mask
+    field: Image
+
+
+@composite()
+def inflection(gradient: Vector, hessian: Tensor) -> Inflection:
+    """T: where the second derivative along the gradient, q = nᵀ H n, crosses zero.
+
+    `field` is q, set to 0 where |q| ≤ 0.001 m. `mask` marks a voxel if m > 0 and q = 0, or if a
+    face neighbour has q of the opposite sign and |q| ≤ 1.001 |q_neighbour|.
+
+    References
+    ----------
+    Gambaruto (2015), Processing the image gradient field using a topographic primal sketch
+    approach. Int. J. Numer. Meth. Biomed. Eng. 31(3), e02706.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
+    >>> gradient, hessian = ops.derivatives(image, method="central")
+    >>> ops.inflection(gradient, hessian).mask[1].astype(int)
+    array([0, 0, 0, 1, 0, 0, 0])
+    """
+    q = _bend(gradient, hessian)
+    return Inflection(_crossings(q, magnitude(gradient)), q)
+
+
+@local(cost=2, workspace=0)
+def _bend(gradient: Vector, hessian: Tensor, *, ctx: Context) -> Image:
+    g, h = (simd.widened(flat(field, ctx.ndim), 0) for field in (gradient, hessian))
+    out = np.empty(g.shape[1], ctx.dtype)
+    _bend_voxels(g, h, out)
+    return out[: gradient[0].size].reshape(ctx.size)
+
+
+@kernel
+def _bend_voxels(g: np.ndarray, h: np.ndarray, out: np.ndarray) -> None:
+    ndim, count = g.shape
+    for start in range(0, count, WIDTH):
+        i = min(start, count - WIDTH)
+        m, q = length(g, i), simd.zeros(g)
+        scale = if_above(m, 0, 1 / m, 0)
+        for j in range(ndim):
+            along = simd.zeros(g)
+            for k in range(ndim):
+                n = load(g, k * count + i) * scale
+                along = fma(load(h, (j * ndim + k) * count + i), n, along)
+            q = fma(along, load(g, j * count + i) * scale, q)
+        simd.store(out, i, if_above(simd.absolute(q), FLAT * m, q, 0))
+
+
+@local(halo=1, cost=2, workspace=0)
+def _crossings(q: Image, m: Image, *, ctx: Context) -> Mask:
+    starts, offsets = (
+        row_starts(q.shape, ctx.halo),
+        flat_offsets(q.shape, face_neighbours(ctx.ndim)),
+    )
+    out = np.empty(ctx.size, bool)
+    _mark(q.reshape(-1), m.reshape(-1), starts, tuple(offsets), out.reshape(len(starts), -1))
+    return out
+
+
+@kernel
+def _mark(
+    q: np.ndarray, m: np.ndarray, starts: np.ndarray, offsets: tuple[int, ...], out: np.ndarray
+) -> None:
+    even = q.dtype.type(EVEN)
+    for row in range(len(starts)):
+        marks, at = out[row], starts[row]
+        for i in range(np.uint64(len(marks))):  # unsigned: no check for wrapping around
+            here = q[np.uint64(at) + i]
+            is_marked = (m[np.uint64(at) + i] > 0) & (here == 0)
+            for k in range(len(offsets)):
+                there = q[np.uint64(at + offsets[k]) + i]
+                is_opposite = ((here > 0) & (there < 0)) | ((here < 0) & (there > 0))
+                is_marked |= is_opposite & (abs(here) <= even * abs(there))
+            marks[i] = is_marked

@@ -1,0 +1,225 @@
+"""How noisy an image's gradient is at one scale, and how strong its edges are."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import product
+from math import log, prod, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gfflow import Context, Image, Scalar, kernel, reduction
+from gfflow_nodes._shared.axes import plane
+from gfflow_nodes._shared.gaussian_weights import gaussian_weights
+from gfflow_nodes._shared.rows import face_neighbours
+from gfflow_nodes._shared.stencils import correlate_axis, weigh_differences
+
+SAMPLES = 1 << 18
+"""An image of at least four times as many voxels is surveyed on some of its rows or planes."""
+MEAN_TO_DEVIATION = sqrt(np.pi / 2)
+"""A Gaussian's σ over its mean magnitude."""
+_QUARTILE = 0.3186
+"""The lower quartile of a standard Gaussian's magnitude."""
+_LOW_BITS = 19
+"""A float32's first 13 bits name its bin: 16 bins for each power of two."""
+_BOUNDS = (np.arange(255 * 16, dtype=np.uint32) << _LOW_BITS).view(np.float32).astype(float)
+
+
+def radii(sigma: float, h: Sequence[float]) -> list[int]:
+    """Along each axis, how far the smoothing reaches: 3σ."""
+    return [int(3 * sigma / edge + 0.5) for edge in h]
+
+
+def bell(sigma: float, edge: float) -> np.ndarray:
+    """The smoothing's weights along an axis, for `correlate_axis`."""
+    return gaussian_weights(sigma / edge, radii(sigma, [edge])[0])
+
+
+def with_halo(block: np.ndarray, halo: Sequence[int], ctx: Context) -> np.ndarray:
+    """A view of an input with only `halo` around it."""
+    spans = zip(ctx.halo, halo, ctx.size, strict=True)
+    return block[tuple(slice(have - want, have + n + want) for have, want, n in spans)]
+
+
+def roughness(block: np.ndarray, h: Sequence[float]) -> np.ndarray:
+    """|second difference along both axes of the `plane`|, which takes one voxel off their ends."""
+    for axis in plane(h):
+        block = correlate_axis(block, axis, np.ones(1), 2)
+    return np.abs(block, out=block)
+
+
+def _central(h: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    """The offsets of central differences, and their weights for each component."""
+    offsets = face_neighbours(len(h))
+    return offsets, (offsets / 2 / np.array(h)).T
+
+
+class Gains(NamedTuple):
+    """What white noise of deviation 1 becomes once it is smoothed."""
+
+    gradient: float
+    """The deviation of the gradient's noisiest component."""
+    quartile: float
+    """The lower quartile of the gradient's length."""
+    roughness: float
+    """The deviation behind `roughness`."""
+
+
+@lru_cache(maxsize=64)
+def gains(sigma: float, h: tuple[float, ...]) -> Gains:
+    correlations = []
+    for edge in h:
+        side = bell(sigma, edge)
+        line = np.pad(np.r_[side[::-1], 1 - 2 * side.sum(), side], 2)
+        correlations.append(np.array([line @ np.roll(line, lag) for lag in range(3)]))
+
+    def variance(offsets: np.ndarray, weights: np.ndarray) -> float:
+        lags = np.abs(offsets[:, None] - offsets)
+        return weights @ prod(c[lags[..., k]] for k, c in enumerate(correlations)) @ weights
+
+    offsets, table = _central(h)
+    parts = np.array([variance(offsets, weights) for weights in table])
+    # m² is close to a χ² of the same mean and variance, and the cube root of that to a Gaussian.
+    spread = 2 / 9 * np.sum(parts**2) / parts.sum() ** 2
+    quartile = sqrt(parts.sum() * (1 - spread - 0.6745 * sqrt(spread)) ** 3)
+    square = np.array([*product(*([-1, 0, 1] if k in plane(h) else [0] for k in range(len(h))))])
+    rough = variance(square, np.where(square[:, plane(h)], 1, -2).prod(axis=1))
+    return Gains(sqrt(parts.max()), quartile, sqrt(max(rough, 1e-30)))
+
+
+class NoiseEdgeStatistics(NamedTuple):
+    noise: Scalar
+    """The deviation of the gradient's noise."""
+    strength: Scalar
+    """The gradient's length on a typical edge."""
+    clarity: Scalar
+    """That, over the noise on the edges."""
+    crowding: Scalar
+    """How much structure raises the gradient even where it is weak: 1 if it does not."""
+    significance: Scalar
+    """How many deviations an edge must rise above the noise."""
+    level: Scalar
+    """The length that an edge must reach, wherever the noise is no worse than `noise`."""
+    ceiling: Scalar
+    """The deviation of a white noise that bounds this one, at wider smoothings too."""
+
+
+def _quantile(weights: np.ndarray, share: float) -> float:
+    totals = np.cumsum(weights)
+    at = int(np.searchsorted(totals, share * totals[-1]))
+    return float(
+        _BOUNDS[at + 1] - np.diff(_BOUNDS)[at] * (totals[at] - share * totals[-1]) / weights[at]
+    )
+
+
+def _above(level: float) -> np.ndarray:
+    """The share of each bin that lies above `level`."""
+    return np.clip((_BOUNDS[1:] - level) / np.diff(_BOUNDS), 0, 1)
+
+
+def _conclude(
+    histograms: np.ndarray, sigma: float, ceiling: float, ctx: Context
+) -> NoiseEdgeStatistics:
+    """docs/methods/primal-sketch.md gives the reasons for these rules."""
+    lengths, raw_sums, smoothed = histograms
+    count = lengths.sum()
+    if not count:
+        return NoiseEdgeStatistics(0.0, 0.0, np.inf, 1.0, 0.0, 0.0, 0.0)
+    gain = gains(sigma, ctx.h)
+    quartile = _quantile(lengths, 0.25)
+
+    # Three readings of the noise. All agree on white noise; structure raises the first, and
+    # correlation lowers the second a little and the third a lot.
+    clutter = quartile * gain.gradient / gain.quartile
+    fine = _quantile(smoothed, 0.25) / _QUARTILE * gain.gradient / gain.roughness
+    per_raw = MEAN_TO_DEVIATION * gain.gradient / gains(0, ctx.h).roughness
+    white = per_raw * raw_sums.sum() / count
+    correlation = max(sqrt(fine / white), 1) if white else 1
+    noise = min(clutter, fine * min(correlation, 2), ceiling * gain.gradient)
+    ceiling = noise * max(min(correlation, 2), 0.4 * correlation) / gain.gradient
+
+    weights = _above(4 * noise) * _BOUNDS[1:]
+    strength, on_edges = 4 * noise, noise
+    if lengths @ weights:
+        strength = _quantile(lengths * weights, 0.5)
+        on_edges = max(noise, per_raw * (raw_sums @ weights) / (lengths @ weights))
+    noise = max(noise, 0.005 * strength)
+
+    shading = 1.3 * max(quartile * (1 - noise / clutter), 0)
+    edge_share = lengths @ _above(shading + 6 * noise) / count + 1e-7
+    significance = sqrt(2 * log((1200 if ctx.ndim == 3 else 300) / edge_share))
+    level = max(
+        shading + significance * noise,
+        0.05 * strength,
+        min(8 * clutter, max(0.55 * strength, 0.22 * _quantile(lengths, 0.995))),
+    )
+    clarity = strength / max(on_edges, noise)
+    return NoiseEdgeStatistics(
+        noise, strength, clarity, max(clutter / noise, 1), significance, level, ceiling
+    )
+
+
+def _sampled(ctx: Context) -> tuple[int, np.ndarray | None]:
+    """An axis, and the block's indices along it to sample: None for all. A flip keeps them."""
+    axis = int(np.argmax(ctx.shape[:-1] or ctx.shape))
+    stride = min(prod(ctx.shape) // SAMPLES, ctx.shape[axis] // 16, 17)
+    if stride < 4:
+        return axis, None
+    from_middle = np.abs(2 * ctx.indices()[axis].ravel() + 1 - ctx.shape[axis]) // 2
+    return axis, np.flatnonzero(from_middle % stride == 0)
+
+
+@reduction(
+    merge=np.add,
+    finish=_conclude,
+    halo=lambda widest, ctx: [radius + 1 for radius in radii(widest, ctx.h)],
+    hidden=True,
+    cost=3,
+    workspace=lambda ctx: 9 * ctx.dtype.itemsize,
+)
+def noise_edge_statistics(
+    image: Image, sigma: Scalar, ceiling: Scalar, *, widest: float, ctx: Context
+) -> np.ndarray:
+    """Histograms of the gradient's length and of the roughness, after smoothing by `sigma`.
+
+    `ceiling` is the one found at a finer scale, where close objects do not yet look like noise.
+    """
+    histograms = np.zeros((3, len(_BOUNDS) - 1))
+    first, rows = _sampled(ctx)
+    if rows is not None and not len(rows):
+        return histograms
+    halo = [radius + 1 for radius in radii(sigma, ctx.h)]
+    raw, smooth = with_halo(image, [1] * ctx.ndim, ctx), with_halo(image, halo, ctx)
+    if rows is None:
+        smooth = correlate_axis(smooth, first, bell(sigma, ctx.h[first]))
+    else:  # each row with its two neighbours, stacked
+        before: Any = (slice(None),) * first
+        raw = raw[(*before, (rows[:, None] + np.arange(3)).ravel())]
+        slabs = smooth[(*before, rows[:, None] + np.arange(2 * halo[first] + 1))]
+        slabs = correlate_axis(slabs, first + 1, bell(sigma, ctx.h[first]))
+        smooth = slabs.reshape(*slabs.shape[:first], -1, *slabs.shape[first + 2 :])
+    for axis in sorted({*range(ctx.ndim)} - {first}):
+        smooth = correlate_axis(smooth, axis, bell(sigma, ctx.h[axis]))
+
+    inner = tuple(slice(None) if k in plane(ctx.h) else slice(1, -1) for k in range(ctx.ndim))
+    sampled = (slice(None),) * first + (slice(None, None, 1 if rows is None else 3),)
+    gradient = weigh_differences(smooth, (1,) * ctx.ndim, *_central(ctx.h))
+    columns = (
+        np.sqrt(sum(np.square(component[sampled]) for component in gradient)),
+        roughness(raw[inner], ctx.h)[sampled],
+        roughness(smooth[inner], ctx.h)[sampled],
+    )
+    m, rough, rest = (column.astype(np.float32, copy=False).ravel() for column in columns)
+    _count(m.view(np.uint32), rough, rest.view(np.uint32), histograms)
+    return histograms
+
+
+@kernel
+def _count(m: np.ndarray, rough: np.ndarray, rest: np.ndarray, histograms: np.ndarray) -> None:
+    last = histograms.shape[1] - 1
+    for i in range(len(m)):
+        if m[i]:  # padding and masked background hold no noise
+            at = min(np.int64(m[i]) >> _LOW_BITS, last)
+            histograms[0, at] += 1
+            histograms[1, at] += rough[i]
+            histograms[2, min(np.int64(rest[i]) >> _LOW_BITS, last)] += 1

@@ -1,1 +1,0 @@
-"""Local structure, from the eigenvalues of the Hessian and the structure tensor."""

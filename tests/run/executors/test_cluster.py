@@ -1,0 +1,142 @@
+"""A real cluster of two worker processes, on loopback."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import cloudpickle
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+from distributed import Client, SchedulerPlugin
+
+import gfflow
+from gfflow.io.folder import Folder
+from gfflow.node.registry import load_plugin
+from gfflow.run.executors.cluster import Cluster
+from support import chain
+
+GRAPH = gfflow.load("primal_sketch")
+
+
+@pytest.fixture(scope="module")
+def client():
+    how = {"host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
+    with Client(n_workers=2, threads_per_worker=1, memory_limit="2GB", **how) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def volume():
+    return np.random.default_rng(0).random((12, 20, 24), "float32")
+
+
+def assert_same(found, expected):
+    np.testing.assert_allclose(found["enhanced"], expected["enhanced"], atol=1e-3)
+    np.testing.assert_array_equal(found["edges"], expected["edges"])
+
+
+@pytest.mark.parametrize("cache", [None, True])
+def test_a_cluster_gives_the_laptops_answer(client, volume, cache):
+    found = GRAPH.run(volume, scheduler=client.scheduler.address, chunks=12, cache=cache)
+    assert_same(found, GRAPH.run(volume, cache=None))
+
+
+def test_the_active_client_is_used_and_never_sent_voxels(client, rng):
+    class Traffic(SchedulerPlugin):
+        name, largest, tasks = "traffic", 0, 0
+
+        def start(self, scheduler):
+            self.scheduler = scheduler
+
+        def transition(self, key, start, finish, *args, **kwargs):
+            if finish == "memory":
+                task = self.scheduler.tasks[key]
+                self.largest = max(self.largest, task.nbytes, len(cloudpickle.dumps(task.run_spec)))
+                self.tasks += 1
+
+    client.register_plugin(Traffic())
+    image, graph = rng.random((600, 600), "float32"), chain("gaussian", "normalize")
+    with client.as_current(), pytest.MonkeyPatch.context() as patch:
+        patch.setattr("distributed.default_client", lambda: client)
+        found = graph.run(image, chunks=300, cache=None)
+    traffic = client.cluster.scheduler.plugins["traffic"]
+    assert traffic.tasks >= 8
+    assert traffic.largest < image.nbytes / 40
+    assert found.equals(graph.run(image, cache=None))
+
+
+def test_a_lazy_result_computes_on_the_cluster(client, volume):
+    lazy = GRAPH.lazy(volume, chunks=12, cache=None)
+    assert_same(lazy.compute(scheduler=client), GRAPH.run(volume, cache=None))
+
+
+@pytest.mark.parametrize("held", [np.asarray, da.from_array, zarr.array])
+def test_a_lazy_result_carries_no_voxels_of_an_array_in_memory(client, rng, monkeypatch, held):
+    image, graph = rng.random((300, 300), "float32"), chain("normalize")
+    monkeypatch.setattr("distributed.default_client", lambda: client)
+    lazy = graph.lazy(held(image), cache=None)
+    monkeypatch.undo()
+    assert len(cloudpickle.dumps(lazy["out"].data)) < image.nbytes / 20
+    assert lazy.compute(scheduler=client).equals(graph.run(image, cache=None))
+
+
+def test_workers_that_cannot_see_an_input_are_refused(client, tmp_path):
+    with pytest.raises(gfflow.InputError, match=r"cannot see .*gone\.npy"):
+        Cluster(client).check((), Folder.at(tmp_path), [str(tmp_path / "gone.npy")])
+
+
+def test_a_killed_worker_costs_only_time(client, volume, tmp_path):
+    fuse = str(tmp_path / "fuse")
+
+    @gfflow.local()
+    def toy_deadly(image: gfflow.Image, *, ctx: gfflow.Context) -> gfflow.Image:
+        if ctx.start == (0, 12, 12) and not os.path.exists(fuse):
+            Path(fuse).touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return image + 1
+
+    found = chain("toy_deadly", "gaussian").run(volume, scheduler=client, chunks=12, fuse=False)
+    assert os.path.exists(fuse)
+    assert found.equals(chain("gaussian").run(volume + 1, cache=None))
+    client.wait_for_workers(2)
+
+
+def test_workers_that_lack_a_plugin_are_refused(client, volume, tmp_path, monkeypatch):
+    source = (
+        "import gfflow\n@gfflow.local()\n"
+        "def toy_lonely(image: gfflow.Image) -> gfflow.Image: return -image\n"
+    )
+    (tmp_path / "lonely.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    __import__("lonely")
+    with pytest.raises(gfflow.InputError, match='lacks the op "toy_lonely" of lonely'):
+        chain("toy_lonely").run(volume, scheduler=client)
+    del sys.modules["lonely"]
+    with pytest.warns(UserWarning, match="hides"):
+        load_plugin(tmp_path / "lonely.py")
+    np.testing.assert_array_equal(chain("toy_lonely").run(volume, scheduler=client)["out"], -volume)
+
+
+def test_workers_of_another_version_are_refused(client, volume, monkeypatch):
+    monkeypatch.setattr("gfflow.run.executors.cluster.__version__", "99")
+    with pytest.raises(gfflow.InputError, match=r"has gfflow [\d.]+, not 99"):
+        GRAPH.run(volume, scheduler=client)
+
+
+def test_workers_that_cannot_see_the_store_are_refused(client, volume):
+    with pytest.raises(gfflow.InputError, match="cannot see memory://only-here"):
+        GRAPH.run(volume, scheduler=client, cache="memory://only-here")
+
+
+def test_scheduler_local_starts_its_own_cluster(cli, volume, tmp_path):
+    np.save(tmp_path / "in.npy", volume)
+    flags = ["--scheduler", "local", "--workers", 1, "--no-cache"]
+    code, _, err = cli(
+        "run", "primal_sketch", tmp_path / "in.npy", "-o", tmp_path / "out.npy", *flags
+    )
+    assert code == 0, err
+    expected = GRAPH.run(volume, cache=None)["enhanced"]
+    np.testing.assert_allclose(np.load(tmp_path / "out.npy"), expected, atol=1e-3)
