@@ -226,16 +226,16 @@ def clahe(
 def clip(
     image: _Any,
     *,
-    low: float | None | _Parameter | _Wire = None,
-    high: float | None | _Parameter | _Wire = None,
+    low: float | int | None | _Parameter | _Wire = None,
+    high: float | int | None | _Parameter | _Wire = None,
 ) -> _Any:
     """Limit the values to [low, high].
 
     Parameters
     ----------
-    low : float | None, or another op's scalar
+    low : float | int | None, or another op's scalar
         The least value; by default none.
-    high : float | None, or another op's scalar
+    high : float | int | None, or another op's scalar
         The greatest value; by default none.
 
     Returns
@@ -248,7 +248,7 @@ def clip(
     >>> from gfflow import ops
     >>> image = np.array([[0, 10, 20, 40]] * 2)
     >>> ops.clip(image, low=5, high=30)[0]
-    array([ 5., 10., 20., 30.], dtype=float32)
+    array([ 5, 10, 20, 30])
     """
 
 def cnr(
@@ -1556,8 +1556,8 @@ def markers(
     mask: _Any = None,
     *,
     depth: float | _Parameter | _Wire = 0,
-    low: float | None | _Parameter | _Wire = None,
-    high: float | None | _Parameter | _Wire = None,
+    low: float | int | None | _Parameter | _Wire = None,
+    high: float | int | None | _Parameter | _Wire = None,
     connectivity: int | _Parameter = 1,
 ) -> _Any:
     """Seeds for `watershed`: the regional minima of a given depth, or the dark and the bright.
@@ -1573,9 +1573,9 @@ def markers(
     ----------
     depth : float, at least 0, or another op's scalar
         How far water must rise to leave a minimum.
-    low : float | None, or another op's scalar
+    low : float | int | None, or another op's scalar
         Voxels below this get label 1.
-    high : float | None, or another op's scalar
+    high : float | int | None, or another op's scalar
         Voxels above this get label 2.
     connectivity : int, at least 1 and at most 3
         Neighbours differ along at most this many axes: 1 by faces, 3 all.
@@ -1646,7 +1646,7 @@ def maximum(
     >>> from gfflow import ops
     >>> image = np.pad([[9]], 2)
     >>> ops.maximum(image)[2]
-    array([0., 9., 9., 9., 0.], dtype=float32)
+    array([0, 9, 9, 9, 0])
     """
 
 def mean(
@@ -1736,7 +1736,7 @@ def median(
     >>> import numpy as np
     >>> from gfflow import ops
     >>> ops.median(np.array([[1, 1, 99, 1, 5, 5]] * 3))[1]
-    array([1., 1., 1., 5., 5., 5.], dtype=float32)
+    array([1, 1, 1, 5, 5, 5])
     """
 
 def minimum(
@@ -1764,7 +1764,7 @@ def minimum(
     >>> from gfflow import ops
     >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
     >>> ops.minimum(image)[1]
-    array([ 0.,  0.,  0.,  0., 90., 90.], dtype=float32)
+    array([ 0,  0,  0,  0, 90, 90])
     """
 
 def modulate(
@@ -3125,8 +3125,8 @@ def thin(
 def threshold(
     image: _Any,
     *,
-    value: float | _Parameter | _Wire = 0,
-    low: float | None | _Parameter | _Wire = None,
+    value: float | int | _Parameter | _Wire = 0,
+    low: float | int | None | _Parameter | _Wire = None,
     below: bool | _Parameter = False,
     connectivity: int | _Parameter = 1,
 ) -> _Any:
@@ -3137,9 +3137,9 @@ def threshold(
 
     Parameters
     ----------
-    value : float, or another op's scalar
+    value : float | int, or another op's scalar
         Voxels above this are in the mask.
-    low : float | None, or another op's scalar
+    low : float | int | None, or another op's scalar
         Hysteresis: so are those above this that connect to them.
     below : bool
         Take the other voxels: those at or below `value`.

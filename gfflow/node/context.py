@@ -19,7 +19,10 @@ class Context:
     grid: Grid
     """The geometry of the whole image; in a `remap`, that of its input."""
     dtype: np.dtype
-    """float32, or float64 if an input is: the dtype of every real array that the op gets."""
+    """The dtype of every real array that the op gets: float32, or float64 if an input is.
+
+    In an op declared `exact`, it may also be a 32- or 64-bit integer.
+    """
     staggered: bool = False
     """Whether the op's first vector input lies on the faces between voxels."""
     halo: tuple[int, ...] = ()

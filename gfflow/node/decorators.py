@@ -30,6 +30,9 @@ class Options(TypedDict, total=False):
     """The sets of parameters that `check_node` tries. The default is the defaults."""
     dtype: Any
     """A rule for the dtype of the array outputs, or a dict of them by port."""
+    exact: bool
+    """The op only selects or compares values. It gets images of 32- and 64-bit integers as they
+    are, since float32 would round them, and its real outputs have that dtype too."""
     staggered: Any
     """A rule for whether a vector output lies on faces. The default follows the input."""
     cost: Any

@@ -24,6 +24,7 @@ class Rules:
     cost: Any = 4.0
     workspace: Any = None
     dtype: Any = None
+    exact: bool = False
     staggered: Any = None
     check: Any = ()
     output: str | None = None

@@ -40,6 +40,13 @@ def context(arrays: Sequence[Spec], grids: Sequence[Grid], outer: Grid) -> Conte
     return Context(grid, np.dtype("float64" if double else "float32"), staggered)
 
 
+def exact_dtype(images: Sequence[Spec], real: np.dtype) -> np.dtype:
+    """The dtype in which an `exact` op gets its images: `real`, unless that would round them."""
+    dtypes = [spec.dtype for spec in images]
+    has_wide_integers = any(dtype.kind in "iu" and dtype.itemsize >= 4 for dtype in dtypes)
+    return np.result_type(*dtypes) if has_wide_integers else real
+
+
 def halo(op: Op, known: Mapping[str, Any]) -> tuple[int, ...]:
     """The op's radius along each spatial axis."""
     ctx = known["ctx"]

@@ -157,6 +157,10 @@ class Program:
         arrays = [value.spec for name in shared for value in _values(given[name])]
         grids = [value.grid for item in given.values() for value in _values(item)]
         ctx = infer.context(arrays, grids, self._grid)
+        if op.rules.exact:
+            real = [name for name in shared if op.inputs[name].port_type in ("image", "field")]
+            images = [value.spec for name in real for value in _values(given[name])]
+            ctx = replace(ctx, dtype=infer.exact_dtype(images, ctx.dtype))
         if op.kind == "local" and op.rules.grid:
             ctx = replace(ctx, grid=evaluate_rule(op.rules.grid, {**given, "ctx": ctx}))
         return ctx

@@ -19,7 +19,7 @@ from gfflow_nodes._shared.windows import (
 )
 
 _EXAMPLES = [{}, {"size": 7, "isotropic": True}]
-_window_filter = local(halo=radii, check=check_odd, cost=4, examples=_EXAMPLES)
+_extreme_filter = local(halo=radii, check=check_odd, exact=True, cost=4, examples=_EXAMPLES)
 
 
 @composite(check=check_odd, examples=[{}, {"kind": "geometric"}, {"kind": "harmonic", "size": 5}])
@@ -66,7 +66,7 @@ def _of_positives(image: Image, *, size: Edges, isotropic: bool, kind: str, ctx:
         return 1 / window_mean(1 / values, ctx.halo)
 
 
-@_window_filter
+@_extreme_filter
 def minimum(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context) -> Field:
     """The least value in each window.
 
@@ -76,12 +76,12 @@ def minimum(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: 
     >>> from gfflow import ops
     >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
     >>> ops.minimum(image)[1]
-    array([ 0.,  0.,  0.,  0., 90., 90.], dtype=float32)
+    array([ 0,  0,  0,  0, 90, 90])
     """
     return over_windows(np.minimum, image, widths(ctx.halo))
 
 
-@_window_filter
+@_extreme_filter
 def maximum(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context) -> Field:
     """The greatest value in each window.
 
@@ -91,12 +91,12 @@ def maximum(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: 
     >>> from gfflow import ops
     >>> image = np.pad([[9]], 2)
     >>> ops.maximum(image)[2]
-    array([0., 9., 9., 9., 0.], dtype=float32)
+    array([0, 9, 9, 9, 0])
     """
     return over_windows(np.maximum, image, widths(ctx.halo))
 
 
-@_window_filter
+@local(halo=radii, check=check_odd, cost=4, examples=_EXAMPLES)
 def pseudomedian(
     image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context
 ) -> Field:

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gfflow import Image, InputError, Mask, Scalar, Table, composite, param, reduction
-from gfflow_nodes._shared.summaries import extrema
+from gfflow_nodes._shared.integers import exact_extrema, number
 
 
 class Statistics(NamedTuple):
@@ -39,7 +39,7 @@ def _figures(moments: Moments) -> Statistics:
     return Statistics({n: np.array([x]) for n, x in zip(names, figures, strict=True)}, *figures)
 
 
-@reduction(merge=_join, finish=_figures, cost=3, workspace=16)
+@reduction(merge=_join, finish=_figures, exact=True, cost=3, workspace=16)
 def statistics(image: Image, mask: Mask | None = None) -> Moments:
     """The count, extremes, sum, mean, variance and standard deviation of the values.
 
@@ -55,10 +55,12 @@ def statistics(image: Image, mask: Mask | None = None) -> Moments:
     >>> print(found.min, found.mean, found.max)
     0.0 17.5 40.0
     """
-    values = (image if mask is None else image[mask]).astype(np.float64)
+    values = image if mask is None else image[mask]
     if not values.size:
         return 0, inf, -inf, 0.0, 0.0
-    least, greatest, total = float(values.min()), float(values.max()), float(values.sum())
+    least, greatest = number(values.min()), number(values.max())
+    values = values.astype(np.float64)
+    total = float(values.sum())
     values -= total / values.size
     return values.size, least, greatest, total, float(np.square(values, out=values).sum())
 
@@ -91,10 +93,11 @@ def histogram(
     >>> ops.histogram(image, bins=2)["count"].tolist()
     [4, 4]
     """
-    return _binned(image, mask, *(range or extrema(image)), bins=bins)
+    return _binned(image, mask, *(range or exact_extrema(image)), bins=bins)
 
 
 def _ends(low: float, high: float) -> tuple[float, float]:
+    low, high = float(low), float(high)
     margin = 0.0 if low < high else max(0.5, 1e-6 * abs(low))
     return low - margin, high + margin
 
@@ -104,7 +107,7 @@ def _table(counts: np.ndarray, low: float, high: float) -> Table:
     return {"low": edges[:-1], "high": edges[1:], "count": counts}
 
 
-@reduction(merge=np.add, finish=_table, cost=10, workspace=20)
+@reduction(merge=np.add, finish=_table, exact=True, cost=10, workspace=20)
 def _binned(image: Image, mask: Mask | None, low: Scalar, high: Scalar, *, bins: int) -> np.ndarray:
     values = (image if mask is None else image[mask]).astype(np.float64, copy=False)
     return np.histogram(values, bins, _ends(low, high))[0]

@@ -1,24 +1,43 @@
 """Curves that map each value to another."""
 
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from gfflow import Array, Context, Field, Image, InputError, Scalar, composite, local, param
 from gfflow_nodes._shared.domain import Negatives, finite, not_negative
+from gfflow_nodes._shared.integers import Level
 from gfflow_nodes._shared.placeholders import check_levels
 from gfflow_nodes._shared.summaries import average
 
 Gain = Annotated[float, param("The factor c.")]
 
 
-@local(check=check_levels, cost=0.5, workspace=0, examples=[{"low": 100, "high": 150}])
+def _clipped_dtype(low: Any, high: Any, ctx: Context) -> np.dtype:
+    """Wide integers stay as they are, unless a limit may be a number that they cannot hold."""
+    if ctx.dtype.kind == "f":
+        return ctx.dtype
+    ends = np.iinfo(ctx.dtype)
+    holds_low = low is None or (isinstance(low, int) and low <= ends.max)
+    holds_high = high is None or (isinstance(high, int) and high >= ends.min)
+    return ctx.dtype if holds_low and holds_high else np.dtype("float64")
+
+
+@local(
+    check=check_levels,
+    exact=True,
+    dtype=_clipped_dtype,
+    cost=0.5,
+    workspace=8,
+    examples=[{"low": 100, "high": 150}],
+)
 def clip(
     image: Field,
     *,
-    low: Annotated[float | None, param("The least value; by default none.", port=True)] = None,
-    high: Annotated[float | None, param("The greatest value; by default none.", port=True)] = None,
+    low: Annotated[Level | None, param("The least value; by default none.", port=True)] = None,
+    high: Annotated[Level | None, param("The greatest value; by default none.", port=True)] = None,
+    ctx: Context,
 ) -> Field:
     """Limit the values to [low, high].
 
@@ -28,10 +47,14 @@ def clip(
     >>> from gfflow import ops
     >>> image = np.array([[0, 10, 20, 40]] * 2)
     >>> ops.clip(image, low=5, high=30)[0]
-    array([ 5., 10., 20., 30.], dtype=float32)
+    array([ 5, 10, 20, 30])
     """
     if low is not None and high is not None and low > high:
         raise InputError(f'"clip" got a low ({low:g}) above its high ({high:g}). Swap them.')
+    image = image.astype(_clipped_dtype(low, high, ctx), copy=False)
+    if image.dtype.kind != "f":
+        ends = np.iinfo(image.dtype)
+        low, high = low and max(low, ends.min), high and min(high, ends.max)
     return np.clip(image, *(None if end is None else image.dtype.type(end) for end in (low, high)))
 
 

@@ -8,6 +8,7 @@ relaxing in any order ends in the same state.
 The low half is 0 at a source and 1 where water rises into a voxel, and each step on adds 2.
 """
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from gfflow import (
     local,
     reduction,
 )
+from gfflow_nodes._shared.integers import exact_extrema, offsets
 from gfflow_nodes._shared.rows import flat_offsets
 from gfflow_nodes.objects.tile_components import adjacent
 
@@ -48,10 +50,33 @@ def ranks(image: np.ndarray) -> np.ndarray:
     return bits.view(np.uint32)
 
 
-@local(cost=1.5, workspace=8, hidden=True)
-def heights_of(image: Image, mask: Mask | None = None) -> Labels:
-    """The image's `ranks`, with walls outside the mask."""
-    return ranks(image) if mask is None else ranks(image) | (~mask * WALL)
+def integer_range(image: Any) -> Any:
+    """In a composite: the extrema of an image of wide integers, which are ranked exactly."""
+    is_wide = image.dtype.kind in "iu" and image.dtype.itemsize >= 4
+    return exact_extrema(image) if is_wide else (None, None)
+
+
+def has_exact_ranks(low: Any, high: Any) -> bool:
+    """Whether, for this `integer_range`, the rank of a value is how far it lies above the least."""
+    return low is not None and int(high) - int(low) <= WALL
+
+
+@local(exact=True, cost=1.5, workspace=lambda ctx: 8 if ctx.dtype.kind == "f" else 24, hidden=True)
+def heights_of(
+    image: Image, mask: Mask | None = None, low: Scalar | None = None, high: Scalar | None = None
+) -> Labels:
+    """Numbers that sort as the image does, and walls outside the mask. See `integer_range`."""
+    if has_exact_ranks(low, high):
+        heights = np.minimum(offsets(image, low), WALL - 1).astype(np.uint32)
+    else:
+        heights = ranks(image)
+        if low is not None:
+            warnings.warn(
+                f"The heights run from {low} to {high}, too far to be told apart exactly. They "
+                'are rounded to float32. To avoid that, put "clip" before the watershed.',
+                stacklevel=1,
+            )
+    return heights if mask is None else heights | (~mask * WALL)
 
 
 def flood(sources: Labels, heights: Labels, connectivity: int, *, timed: bool) -> Any:

@@ -1,15 +1,25 @@
 """Markers for a watershed."""
 
+from math import ceil
 from typing import Annotated, Any
 
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, Scalar, composite, local, param
+from gfflow_nodes._shared.integers import Level, offsets, under
 from gfflow_nodes._shared.placeholders import check_levels, is_number
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.objects.selection import holding, without
 from gfflow_nodes.objects.tile_components import Connectivity, adjacent
-from gfflow_nodes.segmentation.flooding import HALF, WALL, flood, heights_of, ranks
+from gfflow_nodes.segmentation.flooding import (
+    HALF,
+    WALL,
+    flood,
+    has_exact_ranks,
+    heights_of,
+    integer_range,
+    ranks,
+)
 from gfflow_nodes.segmentation.thresholds import threshold
 
 
@@ -32,8 +42,8 @@ def markers(
     depth: Annotated[
         float, param("How far water must rise to leave a minimum.", ge=0, port=True)
     ] = 0.0,
-    low: Annotated[float | None, param("Voxels below this get label 1.", port=True)] = None,
-    high: Annotated[float | None, param("Voxels above this get label 2.", port=True)] = None,
+    low: Annotated[Level | None, param("Voxels below this get label 1.", port=True)] = None,
+    high: Annotated[Level | None, param("Voxels above this get label 2.", port=True)] = None,
     connectivity: Connectivity = 1,
 ) -> Labels:
     """Seeds for `watershed`: the regional minima of a given depth, or the dark and the bright.
@@ -54,18 +64,19 @@ def markers(
     """
     if low is not None:
         return _two_levels(image, threshold(image, value=high), low, mask)
-    levels = heights_of(image, mask)
+    ends = integer_range(image)
+    levels = heights_of(image, mask, *ends)
     if not (is_number(depth) and depth == 0):
-        sources = _raised(image, _floors(levels, connectivity=connectivity), depth)
+        sources = _raised(image, _floors(levels, connectivity=connectivity), depth, *ends)
         levels = _levels(flood(sources, levels, connectivity, timed=False))
     floors = _floors(levels, connectivity=connectivity)
     drained = holding(floors, _drains(levels, floors, connectivity=connectivity), connectivity)
     return label(without(floors, drained), connectivity=connectivity)
 
 
-@local(cost=2, workspace=8)
+@local(exact=True, cost=2, workspace=8)
 def _two_levels(image: Image, bright: Mask, low: Scalar, mask: Mask | None = None) -> Labels:
-    labels = np.maximum(bright * np.uint8(2), image < float(low))
+    labels = np.maximum(bright * np.uint8(2), under(image, low))
     return labels if mask is None else labels * mask
 
 
@@ -96,12 +107,18 @@ def _drains(levels: Labels, floors: Mask, *, connectivity: int, ctx: Context) ->
     return out
 
 
-@local(cost=2, workspace=8, dtype="uint64")
-def _raised(image: Image, floors: Mask, depth: Scalar) -> Labels:
+@local(exact=True, cost=2, workspace=8, dtype="uint64")
+def _raised(
+    image: Image, floors: Mask, depth: Scalar, low: Scalar | None = None, high: Scalar | None = None
+) -> Labels:
     """Sources on the floors, at the last level that is less than `depth` above them."""
     bottom = image[floors]
     levels = np.full(image.shape, WALL, np.uint64)
-    levels[floors] = np.maximum(ranks(bottom + float(depth)) - 1, ranks(bottom))
+    if has_exact_ranks(low, high):
+        rise = max(ceil(min(float(depth), float(WALL))) - 1, 0)
+        levels[floors] = np.minimum(offsets(bottom, low) + rise, WALL - 1)
+    else:
+        levels[floors] = np.maximum(ranks(bottom + float(depth)) - 1, ranks(bottom))
     levels <<= HALF
     return levels
 

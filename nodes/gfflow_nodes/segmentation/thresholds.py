@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from gfflow import (
+    Context,
     Image,
     InputError,
     Mask,
@@ -16,8 +17,8 @@ from gfflow import (
     param,
     reduction,
 )
+from gfflow_nodes._shared.integers import Level, above, exact_extrema, number, offsets
 from gfflow_nodes._shared.placeholders import check_levels
-from gfflow_nodes._shared.summaries import extrema
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.tile_components import Connectivity
 
@@ -39,9 +40,9 @@ def _check(value: Any, low: Any, below: bool) -> None:
 def threshold(
     image: Image,
     *,
-    value: Annotated[float, param("Voxels above this are in the mask.", port=True)] = 0.0,
+    value: Annotated[Level, param("Voxels above this are in the mask.", port=True)] = 0.0,
     low: Annotated[
-        float | None,
+        Level | None,
         param("Hysteresis: so are those above this that connect to them.", port=True),
     ] = None,
     below: Annotated[bool, param("Take the other voxels: those at or below `value`.")] = False,
@@ -66,12 +67,11 @@ def threshold(
     return holding(_above(image, low, value, below=False), strong, connectivity)
 
 
-@local(cost=0.3, workspace=0)
+@local(exact=True, cost=0.3, workspace=1)
 def _above(image: Image, level: Scalar, other: Scalar, *, below: bool) -> Mask:
     """Compares with the lesser of two levels."""
-    with np.errstate(over="ignore"):
-        least = image.dtype.type(min(float(level), float(other)))
-    return image <= least if below else image > least
+    mask = above(image, min(number(level), number(other)))
+    return ~mask if below else mask
 
 
 class Otsu(NamedTuple):
@@ -111,14 +111,19 @@ def otsu(
 
 def otsu_level(image: Image, bins: int = 256) -> Any:
     """In a composite: the `threshold` of `otsu`."""
-    return _split(image, *extrema(image), bins=bins)
+    return _split(image, *exact_extrema(image), bins=bins)
 
 
 Histogram = tuple[np.ndarray, np.ndarray]
-"""Each bin's count and greatest value."""
+"""Each bin's count and greatest value; of wide integers, less the image's least."""
 
 
-def _best_split(histogram: Histogram) -> Scalar:
+def _level(histogram: Histogram, low: Any, ctx: Context) -> Scalar:
+    top = _best_split(histogram)
+    return top if ctx.dtype.kind == "f" else number(int(low) + int(top))
+
+
+def _best_split(histogram: Histogram) -> float:
     used = np.flatnonzero(histogram[0])
     counts, tops = histogram[0][used].astype(np.float64), histogram[1][used]
     if len(used) == 1:
@@ -133,11 +138,14 @@ def _best_split(histogram: Histogram) -> Scalar:
 
 @reduction(
     merge=lambda a, b: (a[0] + b[0], np.maximum(a[1], b[1])),
-    finish=_best_split,
+    finish=_level,
+    exact=True,
     cost=2,
-    workspace=0,
+    workspace=lambda ctx: 0 if ctx.dtype.kind == "f" else 24,
 )
 def _split(image: Image, low: Scalar, high: Scalar, *, bins: int) -> Histogram:
+    if image.dtype.kind != "f":
+        image, low, high = offsets(image, low).astype(np.float64), 0.0, float(int(high) - int(low))
     if not np.isfinite(high - low):
         raise InputError(
             f"Otsu's threshold needs finite values, but they run from {low} to {high}. "

@@ -24,7 +24,7 @@ from gfflow_nodes.objects.labelling import MOST_LABELS, label
 from gfflow_nodes.objects.seams import TileSeams
 from gfflow_nodes.objects.tile_components import Connectivity, adjacent, borders, in_image
 from gfflow_nodes.segmentation.flood_parents import moves, upstream
-from gfflow_nodes.segmentation.flooding import HALF, WALL, flood, heights_of
+from gfflow_nodes.segmentation.flooding import HALF, WALL, flood, heights_of, integer_range
 
 
 @composite(examples=[{}, {"connectivity": 3}])
@@ -53,7 +53,7 @@ def watershed(
     """
     if port_type_of(markers) == "mask":
         markers = label(markers, connectivity=connectivity)
-    heights = heights_of(image, mask)
+    heights = heights_of(image, mask, *integer_range(image))
     seeds = _seeds(markers, heights)
     arrivals = flood(_sources(seeds, heights), heights, connectivity, timed=True)
     ways = upstream(arrivals, connectivity=connectivity)

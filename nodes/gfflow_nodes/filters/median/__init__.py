@@ -18,6 +18,7 @@ def _cost(ctx: Context) -> float:
 @local(
     halo=radii,
     check=check_odd,
+    exact=True,
     cost=_cost,
     workspace=lambda ctx: 4 if prod(widths(ctx.halo)) <= _NETWORK_LIMIT else 28,
     examples=[{}, {"size": 5, "isotropic": True}],
@@ -30,7 +31,7 @@ def median(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: C
     >>> import numpy as np
     >>> from gfflow import ops
     >>> ops.median(np.array([[1, 1, 99, 1, 5, 5]] * 3))[1]
-    array([1., 1., 1., 5., 5., 5.], dtype=float32)
+    array([1, 1, 1, 5, 5, 5])
     """
     window = widths(ctx.halo)
     return (network if prod(window) <= _NETWORK_LIMIT else sliding).medians(image, window)

@@ -1,0 +1,48 @@
+"""Comparing and selecting values in `exact` ops, whose images may be 32- or 64-bit integers."""
+
+from math import floor, inf, isfinite
+from typing import Any
+
+import numpy as np
+
+from gfflow import Image, reduction
+from gfflow_nodes._shared.summaries import Extrema
+
+Level = float | int
+"""The type of a parameter that is compared with voxels. As a float alone, it would be rounded."""
+
+
+def number(value: Any) -> Any:
+    """A Python float, or an int if a float would round it."""
+    value = np.asarray(value).item()
+    return float(value) if float(value) == value or isinstance(value, float) else value
+
+
+def above(image: np.ndarray, level: Any) -> np.ndarray:
+    """I > level, with no integer rounded."""
+    level = number(level)
+    if image.dtype.kind != "f":
+        return image > (floor(level) if isfinite(level) else level)
+    with np.errstate(over="ignore"):
+        return image > image.dtype.type(level)
+
+
+def under(image: np.ndarray, level: Any) -> np.ndarray:
+    """I < level, with no integer rounded."""
+    level = number(level)
+    if image.dtype.kind != "f" and -inf < level < inf:
+        return image < -floor(-level)
+    return image < float(level)
+
+
+def offsets(image: np.ndarray, low: Any) -> np.ndarray:
+    """I − low as uint64, for integers of at least `low`."""
+    return image.astype(np.uint64) - np.uint64(int(low) % 2**64)
+
+
+@reduction(
+    merge=lambda a, b: (min(a[0], b[0]), max(a[1], b[1])), exact=True, hidden=True, workspace=0
+)
+def exact_extrema(image: Image) -> Extrema:
+    """The least and the greatest value, for another `exact` op."""
+    return Extrema(number(image.min()), number(image.max()))
