@@ -75,7 +75,7 @@ class _auto_smooth_results(_Wire):
 def auto_smooth(
     image: _Any,
     *,
-    sigma: float | _Literal['auto'] | _Parameter = 'auto',
+    sigma: float | str | _Literal['auto'] | _Parameter = 'auto',
 ) -> _auto_smooth_results:
     """Smooth with a Gaussian until edges stand clear of the noise, and measure both.
 
@@ -88,7 +88,7 @@ def auto_smooth(
 
     Parameters
     ----------
-    sigma : Union[float, Literal['auto']], at least 0 and at most 100
+    sigma : Union[float, Literal['auto']], at least 0 and at most 100, or a length like "1.5um"
         The width, in units of the smallest spacing.
 
     Returns
@@ -113,7 +113,7 @@ def auto_smooth(
 def canny(
     image: _Any,
     *,
-    sigma: float | _Parameter = 1,
+    sigma: float | str | _Parameter = 1,
     low: float | None | _Parameter | _Wire = None,
     high: float | None | _Parameter | _Wire = None,
 ) -> _Any:
@@ -125,7 +125,7 @@ def canny(
 
     Parameters
     ----------
-    sigma : float, at least 0 and at most 10000
+    sigma : float, at least 0 and at most 10000, or a length like "1.5um"
         The width of the smoothing.
     low : float | None, at least 0, or another op's scalar
         Edges go on while m is above this. The default is half of `high`.
@@ -180,7 +180,7 @@ def cast(
 def clahe(
     image: _Any,
     *,
-    tile: int | _Sequence[int | _Parameter] | _Parameter = 20,
+    tile: int | str | _Sequence[int | str | _Parameter] | _Parameter = 20,
     clip_limit: float | _Parameter = 0.01,
     bins: int | _Parameter = 256,
     range: _Sequence[float | _Parameter] | None | _Parameter = None,
@@ -195,7 +195,7 @@ def clahe(
 
     Parameters
     ----------
-    tile : int | tuple[int, ...], at least 1
+    tile : int | tuple[int, ...], at least 1, or a length like "1.5um"
         A tile's edge in voxels, or one for each axis.
     clip_limit : float, above 0 and at most 1
         The most of a tile's voxels that one bin keeps; 1 is no limit.
@@ -445,7 +445,7 @@ def curl(
 def dct_enhance(
     image: _Any,
     *,
-    size: int | _Sequence[int | _Parameter] | _Parameter = 4,
+    size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 4,
     gains: _Sequence[float | _Parameter] | _Parameter = [1.1, 1.3, 1.5],
     isotropic: bool | _Parameter = False,
 ) -> _Any:
@@ -457,7 +457,7 @@ def dct_enhance(
 
     Parameters
     ----------
-    size : int | tuple[int, ...], at least 1 and at most 64
+    size : int | tuple[int, ...], at least 1 and at most 64, or a length like "1.5um"
         A block's edge in voxels, or one for each axis.
     gains : tuple[float, float, float], at least 0
         The factors of the low, middle and high band.
@@ -485,7 +485,7 @@ def deconvolve(
     image: _Any,
     *,
     psf: _Any = None,
-    sigma: float | _Sequence[float | _Parameter] | None | _Parameter = None,
+    sigma: float | str | _Sequence[float | str | _Parameter] | None | _Parameter = None,
     balance: float | _Parameter = 0.01,
     penalty: _Literal['laplacian', 'constant'] | _Parameter = 'laplacian',
 ) -> _Any:
@@ -499,7 +499,7 @@ def deconvolve(
     ----------
     psf : list[float] | list[list[float]] | list[list[list[float]]] | None, or another op's image
         The point-spread function, as nested lists or an image.
-    sigma : float | tuple[float, ...] | None, at least 0 and at most 32
+    sigma : float | tuple[float, ...] | None, at least 0 and at most 32, or a length like "1.5um"
         With no psf: the width of a Gaussian one in units of the smallest spacing, or one for
         each axis; by default 1.
     balance : float, above 0
@@ -578,9 +578,9 @@ def derivatives(
     *,
     method: _Literal['least_squares', 'savitzky_golay', 'central', 'sobel', 'prewitt', 'roberts', 'gaussian', 'forward'] | _Parameter = 'least_squares',
     order: int | _Parameter = 2,
-    size: int | None | _Parameter = None,
+    size: int | str | None | _Parameter = None,
     outliers: int | _Parameter = 0,
-    sigma: float | None | _Parameter = None,
+    sigma: float | str | None | _Parameter = None,
     physical: bool | _Parameter = False,
 ) -> _derivatives_results:
     """Estimate the gradient and the Hessian. A unit ramp gives 1.
@@ -601,11 +601,11 @@ def derivatives(
         How the derivatives are estimated.
     order : int, at least 1 and at most 4
         For a fit: the degree of the polynomial.
-    size : int | None, at least 3
+    size : int | None, at least 3, or a length like "1.5um"
         The mask's edge: 3, or 4σ for a Gaussian.
     outliers : int, at least 0
         For a fit: how many neighbours to drop.
-    sigma : float | None, above 0 and at most 10000
+    sigma : float | None, above 0 and at most 10000, or a length like "1.5um"
         For a Gaussian: its width, else 1.
     physical : bool
         Per physical unit, not per smallest spacing.
@@ -655,14 +655,14 @@ def dice(
 def dilate(
     mask: _Any,
     *,
-    radius: float | _Parameter = 1,
+    radius: float | str | _Parameter = 1,
     physical: bool | _Parameter = False,
 ) -> _Any:
     """Grow a mask: add the voxels within `radius` of it. The ball is round in physical space.
 
     Parameters
     ----------
-    radius : float, at least 0
+    radius : float, at least 0, or a length like "1.5um"
         The ball's radius, in units of the smallest spacing.
     physical : bool
         Whether `radius` is in physical units.
@@ -684,7 +684,7 @@ def dilate(
 def distance(
     mask: _Any,
     *,
-    cap: float | None | _Parameter = None,
+    cap: float | str | None | _Parameter = None,
     physical: bool | _Parameter = False,
 ) -> _Any:
     """The Euclidean distance from each voxel of a mask to the nearest voxel outside it.
@@ -694,7 +694,7 @@ def distance(
 
     Parameters
     ----------
-    cap : float | None, above 0
+    cap : float | None, above 0, or a length like "1.5um"
         Greater distances become this. A small cap saves passes.
     physical : bool
         Whether distances and `cap` are physical, not in units of the smallest spacing.
@@ -813,9 +813,9 @@ def enhance_contrast(
     image: _Any,
     *,
     method: _Literal['unsharp', 'clahe', 'dct', 'none'] | _Parameter = 'unsharp',
-    sigma: float | _Parameter = 1,
+    sigma: float | str | _Parameter = 1,
     amount: float | _Parameter = 0.75,
-    tile: int | _Sequence[int | _Parameter] | _Parameter = 20,
+    tile: int | str | _Sequence[int | str | _Parameter] | _Parameter = 20,
     clip_limit: float | _Parameter = 0.01,
     gains: _Sequence[float | _Parameter] | _Parameter = [1.1, 1.3, 1.5],
 ) -> _Any:
@@ -825,11 +825,11 @@ def enhance_contrast(
     ----------
     method : Literal['unsharp', 'clahe', 'dct', 'none']
         Which op to apply.
-    sigma : float, at least 0 and at most 10000
+    sigma : float, at least 0 and at most 10000, or a length like "1.5um"
         unsharp: the width of the blur.
     amount : float, at least 0
         unsharp: how much detail to add.
-    tile : int | tuple[int, ...], at least 1
+    tile : int | tuple[int, ...], at least 1, or a length like "1.5um"
         clahe: a tile's edge, in units of the smallest spacing.
     clip_limit : float, above 0 and at most 1
         clahe: the most that one bin keeps.
@@ -887,7 +887,7 @@ def equalize(
 def erode(
     mask: _Any,
     *,
-    radius: float | _Parameter = 1,
+    radius: float | str | _Parameter = 1,
     physical: bool | _Parameter = False,
 ) -> _Any:
     """Shrink a mask: keep the voxels with no background within `radius`.
@@ -896,7 +896,7 @@ def erode(
 
     Parameters
     ----------
-    radius : float, at least 0
+    radius : float, at least 0, or a length like "1.5um"
         The ball's radius, in units of the smallest spacing.
     physical : bool
         Whether `radius` is in physical units.
@@ -919,7 +919,7 @@ def estimate_noise(
     image: _Any,
     *,
     model: _Literal['gaussian', 'rician'] | _Parameter = 'gaussian',
-    lag: int | _Parameter = 1,
+    lag: int | str | _Parameter = 1,
 ) -> _Any:
     """Estimate the standard deviation σ of the noise, in the image's own units.
 
@@ -937,7 +937,7 @@ def estimate_noise(
     ----------
     model : Literal['gaussian', 'rician']
         "rician" is for the magnitude images of MR.
-    lag : int, at least 1 and at most 16
+    lag : int, at least 1 and at most 16, or a length like "1.5um"
         The voxels between samples. Raise it if the noise is smooth.
 
     Returns
@@ -958,7 +958,7 @@ def explicit_jump(
     *,
     p: _Literal[1, 2] | _Parameter = 1,
     beta: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
-    sigma: float | _Parameter = 0.8944271909999159,
+    sigma: float | str | _Parameter = 0.8944271909999159,
     steps: int | _Literal['auto'] | _Parameter = 'auto',
     dt: float | None | _Parameter = None,
     stop_energy: float | None | _Parameter | _Wire = None,
@@ -980,7 +980,7 @@ def explicit_jump(
         The power of the gradient in the energy.
     beta : Union[float, Literal['auto']], above 0, or another op's scalar
         The slope β, in the image's units, that tells edges from noise.
-    sigma : float, at least 0 and at most 100
+    sigma : float, at least 0 and at most 100, or a length like "1.5um"
         The width of the heat flow that precedes G.
     steps : Union[int, Literal['auto']], at least 0
         How many steps to take.
@@ -1014,7 +1014,7 @@ def explicit_jump(
 def fill_holes(
     mask: _Any,
     *,
-    max_size: float | None | _Parameter = None,
+    max_size: float | str | None | _Parameter = None,
     physical: bool | _Parameter = False,
     connectivity: int | _Parameter = 1,
 ) -> _Any:
@@ -1024,7 +1024,7 @@ def fill_holes(
 
     Parameters
     ----------
-    max_size : float | None, at least 0
+    max_size : float | None, at least 0, or an area or a volume like "30um2"
         Only holes of at most this many voxels. The default is all.
     physical : bool
         Whether that size is a physical area or volume, not a count.
@@ -1129,16 +1129,16 @@ def gamma(
 def gaussian(
     image: _Any,
     *,
-    sigma: float | _Parameter = 1,
-    size: int | None | _Parameter = None,
+    sigma: float | str | _Parameter = 1,
+    size: int | str | None | _Parameter = None,
 ) -> _Any:
     """Smooth with a Gaussian, exp(−r² / 2σ²), that is round in physical space.
 
     Parameters
     ----------
-    sigma : float, at least 0 and at most 10000
+    sigma : float, at least 0 and at most 10000, or a length like "1.5um"
         The width, in units of the smallest spacing.
-    size : int | None, at least 1
+    size : int | None, at least 1, or a length like "1.5um"
         The window's edge. The default reaches 4σ.
 
     Returns
@@ -1161,7 +1161,7 @@ class _hessian_eigenvalues_results(_Wire):
 def hessian_eigenvalues(
     image: _Any,
     *,
-    sigma: float | _Parameter = 0,
+    sigma: float | str | _Parameter = 0,
 ) -> _hessian_eigenvalues_results:
     """The Hessian's eigenvalues, by falling magnitude: |λ₁| ≥ |λ₂| ≥ |λ₃|. `largest` is λ₁.
 
@@ -1170,7 +1170,7 @@ def hessian_eigenvalues(
 
     Parameters
     ----------
-    sigma : float, at least 0 and at most 1000
+    sigma : float, at least 0 and at most 1000, or a length like "1.5um"
         The width of a Gaussian applied first.
 
     Returns
@@ -1191,7 +1191,7 @@ def high_boost(
     image: _Any,
     *,
     boost: float | _Parameter = 2,
-    sigma: float | _Parameter = 1,
+    sigma: float | str | _Parameter = 1,
 ) -> _Any:
     """High-boost filtering: A · I − G_σ ∗ I.
 
@@ -1199,7 +1199,7 @@ def high_boost(
     ----------
     boost : float, at least 1
         A: 1 leaves only the detail, 2 keeps the mean.
-    sigma : float, at least 0 and at most 10000
+    sigma : float, at least 0 and at most 10000, or a length like "1.5um"
         The width of the blur, in units of the smallest spacing.
 
     Returns
@@ -1433,7 +1433,7 @@ def lmmse(
     *,
     sigma: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
     model: _Literal['gaussian', 'rician'] | _Parameter = 'gaussian',
-    size: int | _Sequence[int | _Parameter] | _Parameter = 5,
+    size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 5,
     isotropic: bool | _Parameter = False,
 ) -> _Any:
     """Estimate the signal from the moments ⟨·⟩ of each window, with the least linear error.
@@ -1450,7 +1450,7 @@ def lmmse(
         The σ of the noise; "auto" is that of `estimate_noise`.
     model : Literal['gaussian', 'rician']
         "rician" is for the magnitude images of MR.
-    size : int | tuple[int, ...], at least 1
+    size : int | tuple[int, ...], at least 1, or a length like "1.5um"
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
         Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
@@ -1478,7 +1478,7 @@ def lmmse(
 def local_variance(
     image: _Any,
     *,
-    size: int | _Parameter = 3,
+    size: int | str | _Parameter = 3,
 ) -> _Any:
     """The mean, over the image, of the variance in the window around each voxel.
 
@@ -1486,7 +1486,7 @@ def local_variance(
 
     Parameters
     ----------
-    size : int, at least 3
+    size : int, at least 3, or a length like "1.5um"
         The window's edge.
 
     Returns
@@ -1624,14 +1624,14 @@ def match_histogram(
 def maximum(
     image: _Any,
     *,
-    size: int | _Sequence[int | _Parameter] | _Parameter = 3,
+    size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 3,
     isotropic: bool | _Parameter = False,
 ) -> _Any:
     """The greatest value in each window.
 
     Parameters
     ----------
-    size : int | tuple[int, ...], at least 1
+    size : int | tuple[int, ...], at least 1, or a length like "1.5um"
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
         Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
@@ -1652,7 +1652,7 @@ def maximum(
 def mean(
     image: _Any,
     *,
-    size: int | _Sequence[int | _Parameter] | _Parameter = 3,
+    size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 3,
     kind: _Literal['arithmetic', 'geometric', 'harmonic'] | _Parameter = 'arithmetic',
     isotropic: bool | _Parameter = False,
     negatives: _Literal['refuse', 'clip', 'shift'] | _Parameter = 'refuse',
@@ -1664,7 +1664,7 @@ def mean(
 
     Parameters
     ----------
-    size : int | tuple[int, ...], at least 1
+    size : int | tuple[int, ...], at least 1, or a length like "1.5um"
         The window's edge in voxels, or one for each axis; odd.
     kind : Literal['arithmetic', 'geometric', 'harmonic']
         Which mean.
@@ -1715,14 +1715,14 @@ def measure(
 def median(
     image: _Any,
     *,
-    size: int | _Sequence[int | _Parameter] | _Parameter = 3,
+    size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 3,
     isotropic: bool | _Parameter = False,
 ) -> _Any:
     """The middle value of each window. It removes outliers, keeps edges and adds no new value.
 
     Parameters
     ----------
-    size : int | tuple[int, ...], at least 1
+    size : int | tuple[int, ...], at least 1, or a length like "1.5um"
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
         Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
@@ -1742,14 +1742,14 @@ def median(
 def minimum(
     image: _Any,
     *,
-    size: int | _Sequence[int | _Parameter] | _Parameter = 3,
+    size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 3,
     isotropic: bool | _Parameter = False,
 ) -> _Any:
     """The least value in each window.
 
     Parameters
     ----------
-    size : int | tuple[int, ...], at least 1
+    size : int | tuple[int, ...], at least 1, or a length like "1.5um"
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
         Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
@@ -1922,8 +1922,8 @@ def nlm(
     sigma: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
     model: _Literal['gaussian', 'rician'] | _Parameter = 'gaussian',
     strength: float | _Parameter = 0.9,
-    size: int | _Sequence[int | _Parameter] | None | _Parameter = None,
-    patch: int | _Sequence[int | _Parameter] | None | _Parameter = None,
+    size: int | str | _Sequence[int | str | _Parameter] | None | _Parameter = None,
+    patch: int | str | _Sequence[int | str | _Parameter] | None | _Parameter = None,
     isotropic: bool | _Parameter = True,
 ) -> _Any:
     """Non-local means: average each voxel with those near it whose surroundings look alike.
@@ -1944,9 +1944,9 @@ def nlm(
         "rician" is for the magnitude images of MR.
     strength : float, at least 0.01 and at most 100
         nlm: h in units of σ. More smooths more.
-    size : int | tuple[int, ...] | None, at least 1
+    size : int | tuple[int, ...] | None, at least 1, or a length like "1.5um"
         The search window's edge, or one for each axis; by default 17² or 7³.
-    patch : int | tuple[int, ...] | None, at least 1 and at most 31
+    patch : int | tuple[int, ...] | None, at least 1 and at most 31, or a length like "1.5um"
         A patch's edge, or one for each axis; by default 9² or 5³.
     isotropic : bool
         Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
@@ -2146,8 +2146,8 @@ def otsu(
 def pad(
     image: _Any,
     *,
-    width: int | _Sequence[int | _Parameter] | _Any | _Parameter = 1,
-    after: int | _Sequence[int | _Parameter] | _Any | None | _Parameter = None,
+    width: int | str | _Sequence[int | str | _Parameter] | _Any | _Parameter = 1,
+    after: int | str | _Sequence[int | str | _Parameter] | _Any | None | _Parameter = None,
     mode: _Literal['mirror', 'edge', 'constant'] | _Parameter = 'mirror',
     value: float | _Parameter = 0,
 ) -> _Any:
@@ -2157,9 +2157,9 @@ def pad(
 
     Parameters
     ----------
-    width : int | tuple[int, ...] | dict[str, int], at least 0
+    width : int | tuple[int, ...] | dict[str, int], at least 0, or a length like "1.5um"
         The voxels added at each end of an axis.
-    after : int | tuple[int, ...] | dict[str, int] | None, at least 0
+    after : int | tuple[int, ...] | dict[str, int] | None, at least 0, or a length like "1.5um"
         Those at the far end, if they differ.
     mode : Literal['mirror', 'edge', 'constant']
         What they hold: c b a | a b c, or a a a | a b c, or the value.
@@ -2388,7 +2388,7 @@ def profile(
 def pseudomedian(
     image: _Any,
     *,
-    size: int | _Sequence[int | _Parameter] | _Parameter = 3,
+    size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 3,
     isotropic: bool | _Parameter = False,
 ) -> _Any:
     """A cheap stand-in for the median: (maximin + minimax) / 2.
@@ -2398,7 +2398,7 @@ def pseudomedian(
 
     Parameters
     ----------
-    size : int | tuple[int, ...], at least 1
+    size : int | tuple[int, ...], at least 1, or a length like "1.5um"
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
         Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
@@ -2453,7 +2453,7 @@ def rbaf(
     dt: float | None | _Parameter = None,
     order: _Literal[2, 4] | _Parameter = 2,
     epsilon: float | None | _Parameter = None,
-    radius: int | None | _Parameter = None,
+    radius: int | str | None | _Parameter = None,
     noise: float | _Literal['auto'] | None | _Parameter | _Wire = 'auto',
 ) -> _Any:
     """Regularised backward and forward diffusion, which finds edges by a fractional gradient.
@@ -2477,7 +2477,7 @@ def rbaf(
         The fourth order keeps ramps free of stairs.
     epsilon : float | None, at least 0 and below 1
         ε: by default 0.1 at order 2, and 0.2 at order 4.
-    radius : int | None, at least 1 and at most 16
+    radius : int | None, at least 1 and at most 16, or a length like "1.5um"
         Cut the fractional kernel here, and need no transforms.
     noise : Union[float, Literal['auto'], NoneType], at least 0, or another op's scalar
         The noise's σ, which bounds automatic steps; null for no bounds.
@@ -2509,7 +2509,7 @@ class _remove_small_results(_Wire):
 def remove_small(
     mask: _Any,
     *,
-    min_size: float | _Parameter = 64,
+    min_size: float | str | _Parameter = 64,
     physical: bool | _Parameter = False,
     connectivity: int | _Parameter = 1,
 ) -> _remove_small_results:
@@ -2520,7 +2520,7 @@ def remove_small(
 
     Parameters
     ----------
-    min_size : float, at least 0
+    min_size : float, at least 0, or an area or a volume like "30um2"
         Objects of fewer voxels than this are removed.
     physical : bool
         Whether that size is a physical area or volume, not a count.
@@ -2545,7 +2545,7 @@ def remove_small(
 def resample(
     image: _Any,
     *,
-    spacing: float | _Sequence[float | _Parameter] | _Any | None | _Parameter = None,
+    spacing: float | str | _Sequence[float | str | _Parameter] | _Any | None | _Parameter = None,
     shape: int | _Sequence[int | _Parameter] | _Any | None | _Parameter = None,
     factor: float | _Sequence[float | _Parameter] | _Any | None | _Parameter = None,
     method: _Literal['auto', 'nearest', 'linear', 'cubic'] | _Parameter = 'auto',
@@ -2562,7 +2562,7 @@ def resample(
 
     Parameters
     ----------
-    spacing : float | tuple[float, ...] | dict[str, float] | None, above 0
+    spacing : float | tuple[float, ...] | dict[str, float] | None, above 0, or a length like "1.5um"
         The new spacing, in the image's unit.
     shape : int | tuple[int, ...] | dict[str, int] | None, at least 1
         The new numbers of voxels.
@@ -2737,7 +2737,7 @@ def shock(
     steps: int | _Literal['auto'] | _Parameter = 'auto',
     dt: float | None | _Parameter = None,
     detector: _Literal['directional', 'laplacian'] | _Parameter = 'directional',
-    sigma: float | _Parameter = 0,
+    sigma: float | str | _Parameter = 0,
 ) -> _Any:
     """Steepen blurred edges into jumps: ∂I/∂t = −sign(L) |∇I|.
 
@@ -2754,7 +2754,7 @@ def shock(
         The time step. The default is stable for the image's spacing.
     detector : Literal['directional', 'laplacian']
         L: the field of `inflection`, or the Laplacian.
-    sigma : float, at least 0 and at most 1000
+    sigma : float, at least 0 and at most 1000, or a length like "1.5um"
         Take L after a Gaussian this wide.
 
     Returns
@@ -2780,7 +2780,7 @@ def smooth_energy(
     reference: _Any = None,
     *,
     beta: float | _Parameter = 0.1,
-    sigma: float | _Parameter = 0.8944271909999159,
+    sigma: float | str | _Parameter = 0.8944271909999159,
 ) -> _Any:
     """How much an image varies away from its edges: Σ |∇ᵘᵖI|, with ∇ᵘᵖ as in `explicit_jump`.
 
@@ -2791,7 +2791,7 @@ def smooth_energy(
     ----------
     beta : float, above 0
         The β of G. Any serves, but one far above the image's slopes.
-    sigma : float, at least 0 and at most 100
+    sigma : float, at least 0 and at most 100, or a length like "1.5um"
         The width of the heat flow that precedes G.
 
     Returns
@@ -2818,8 +2818,8 @@ def ssim(
     *,
     data_range: float | None | _Parameter | _Wire = None,
     kind: _Literal['windowed', 'global'] | _Parameter = 'windowed',
-    size: int | None | _Parameter = None,
-    sigma: float | None | _Parameter = None,
+    size: int | str | None | _Parameter = None,
+    sigma: float | str | None | _Parameter = None,
 ) -> _Any:
     """The structural similarity index, which is 1 for equal images.
 
@@ -2835,9 +2835,9 @@ def ssim(
         The span L of the values; by default the reference's own.
     kind : Literal['windowed', 'global']
         The mean over all windows, or the image as one.
-    size : int | None, at least 3
+    size : int | None, at least 3, or a length like "1.5um"
         The window's edge: 7, or 3.5σ each way for a Gaussian.
-    sigma : float | None, above 0 and at most 100
+    sigma : float | None, above 0 and at most 100, or a length like "1.5um"
         Weigh each window by a Gaussian this wide.
 
     Returns
@@ -2939,8 +2939,8 @@ def stretch(
 def structure_coherence(
     image: _Any,
     *,
-    sigma: float | _Parameter = 1,
-    presmooth: float | _Parameter = 0,
+    sigma: float | str | _Parameter = 1,
+    presmooth: float | str | _Parameter = 0,
     cutoff: float | _Parameter = 0,
 ) -> _Any:
     """Another N: ((μ₁ − μ₂) / (μ₁ + μ₂))², from the structure tensor's two greatest eigenvalues.
@@ -2950,9 +2950,9 @@ def structure_coherence(
 
     Parameters
     ----------
-    sigma : float, at least 0 and at most 1000
+    sigma : float, at least 0 and at most 1000, or a length like "1.5um"
         The width of the structure tensor's window.
-    presmooth : float, at least 0 and at most 1000
+    presmooth : float, at least 0 and at most 1000, or a length like "1.5um"
         The width of a Gaussian before the gradient.
     cutoff : float, at least 0 and at most 1
         Coherence up to this gives 0.
@@ -2974,8 +2974,8 @@ def structure_coherence(
 def structure_tensor(
     image: _Any,
     *,
-    sigma: float | _Parameter = 1,
-    presmooth: float | _Parameter = 0,
+    sigma: float | str | _Parameter = 1,
+    presmooth: float | str | _Parameter = 0,
 ) -> _Any:
     """The gradient's outer product, averaged in a Gaussian window: J = G_σ ∗ (∇I ∇Iᵀ).
 
@@ -2983,9 +2983,9 @@ def structure_tensor(
 
     Parameters
     ----------
-    sigma : float, at least 0 and at most 1000
+    sigma : float, at least 0 and at most 1000, or a length like "1.5um"
         The width of the structure tensor's window.
-    presmooth : float, at least 0 and at most 1000
+    presmooth : float, at least 0 and at most 1000, or a length like "1.5um"
         The width of a Gaussian before the gradient.
 
     Returns
@@ -3039,8 +3039,8 @@ def tensor_diffusion(
     beta: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
     steps: int | _Literal['auto'] | _Parameter = 'auto',
     dt: float | None | _Parameter = None,
-    sigma: float | None | _Parameter = None,
-    presmooth: float | _Parameter = 0.7,
+    sigma: float | str | None | _Parameter = None,
+    presmooth: float | str | _Parameter = 0.7,
     alpha: float | _Parameter = 0.001,
     noise: float | _Literal['auto'] | None | _Parameter | _Wire = 'auto',
 ) -> _Any:
@@ -3064,9 +3064,9 @@ def tensor_diffusion(
         How many steps to take.
     dt : float | None, above 0
         The time step. The default is stable for the image's spacing.
-    sigma : float | None, at least 0 and at most 1000
+    sigma : float | None, at least 0 and at most 1000, or a length like "1.5um"
         The structure tensor's window: 0.5 for edges, 3 for coherence.
-    presmooth : float, at least 0 and at most 1000
+    presmooth : float, at least 0 and at most 1000, or a length like "1.5um"
         The width of a Gaussian before the gradient.
     alpha : float, at least 0 and at most 1
         The least diffusion in any direction.
@@ -3195,7 +3195,7 @@ def trace_edges(
     *,
     factor: float | _Parameter = 1,
     low: float | _Parameter = 0.65,
-    reach: int | None | _Parameter = None,
+    reach: int | str | None | _Parameter = None,
 ) -> _Any:
     """Draw lines one voxel thin, or surfaces in 3D, where m is greatest along the gradient.
 
@@ -3210,7 +3210,7 @@ def trace_edges(
         Scales `level`: lower finds fainter edges.
     low : float, at least 0 and at most 1
         The share of the level down to which an edge is followed.
-    reach : int | None, at least 0 and at most 100
+    reach : int | None, at least 0 and at most 100, or a length like "1.5um"
         For how many voxels it is followed: 24, or 6 in 3D.
 
     Returns
@@ -3231,14 +3231,14 @@ def trace_edges(
 def unsharp(
     image: _Any,
     *,
-    sigma: float | _Parameter = 1,
+    sigma: float | str | _Parameter = 1,
     amount: float | _Parameter = 0.75,
 ) -> _Any:
     """Unsharp masking: I + amount · (I − G_σ ∗ I).
 
     Parameters
     ----------
-    sigma : float, at least 0 and at most 10000
+    sigma : float, at least 0 and at most 10000, or a length like "1.5um"
         The width of the blur, in units of the smallest spacing.
     amount : float, at least 0
         How much detail to add.
@@ -3259,14 +3259,14 @@ def unsharp(
 def variance(
     image: _Any,
     *,
-    size: int | _Sequence[int | _Parameter] | _Parameter = 3,
+    size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 3,
     isotropic: bool | _Parameter = False,
 ) -> _Any:
     """The variance in each window: ⟨I²⟩ − ⟨I⟩².
 
     Parameters
     ----------
-    size : int | tuple[int, ...], at least 1
+    size : int | tuple[int, ...], at least 1, or a length like "1.5um"
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
         Count sizes in units of the smallest spacing, so that a box is a cube in physical space.

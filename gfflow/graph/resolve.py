@@ -262,10 +262,11 @@ class _Resolver:
         wires = self.wires(scope, node, ports, place)
         given = self.given(scope, name, node, place)
         params = self.params(op, node, given, place)
+        bare = {key for key, value in params.items() if not op.params[key].has_quantity(value)}
         try:
             for check in op.checks if len(self.problems) == before else ():
-                # One that needs the image, or a wired value, waits for the planner.
-                if params.keys() >= {*argument_names(check)}:
+                # One that needs the image, a wired value or a length's unit waits for the planner.
+                if bare >= {*argument_names(check)}:
                     evaluate_rule(check, params)
         except ValueError as error:
             self.report(f"{place}.params", str(error))

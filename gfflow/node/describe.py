@@ -6,7 +6,7 @@ import textwrap
 from typing import Any
 
 from gfflow.node.op import Op
-from gfflow.node.params import Parameter, plain
+from gfflow.node.params import QUANTITY, Parameter, plain
 from gfflow.node.ports import Port
 
 
@@ -31,7 +31,8 @@ def docstring(op: Op) -> str:
         lines = ["Parameters", "----------"]
         for name, parameter in op.params.items():
             wired = parameter.doc.port and f"or another op's {parameter.doc.port}"
-            summary = ", ".join(filter(None, [parameter.type_name, parameter.range, wired]))
+            parts_of_line = [parameter.type_name, parameter.range, _or_unit(parameter), wired]
+            summary = ", ".join(filter(None, parts_of_line))
             lines += [f"{name} : {summary}", *_indented(parameter.doc.text)]
         parts.append("\n".join(lines))
     outputs = [f"{name} : {_port(port)['text']}" for name, port in op.outputs.items()]
@@ -67,14 +68,21 @@ def _parameter(parameter: Parameter) -> dict[str, Any]:
         "required": parameter.required,
         "default": None if parameter.required else plain(parameter.default),
         "port": parameter.doc.port,
-        "text": ", ".join(filter(None, [_in_words(schema), parameter.range, wired])),
+        "text": ", ".join(
+            filter(None, [_in_words(schema), parameter.range, _or_unit(parameter), wired])
+        ),
         "schema": schema,
     }
 
 
+def _or_unit(parameter: Parameter) -> str:
+    return parameter.with_unit and f"or {parameter.with_unit}"
+
+
 def _in_words(schema: dict[str, Any]) -> str:
     if "anyOf" in schema:
-        return " or ".join(map(_in_words, schema["anyOf"]))
+        parts = [part for part in schema["anyOf"] if part.get("pattern") != QUANTITY]
+        return " or ".join(map(_in_words, parts))
     if "enum" in schema or "const" in schema:
         return " or ".join(map(json.dumps, schema.get("enum", [schema.get("const")])))
     return {"array": "list"}.get(schema.get("type", ""), schema.get("type", "any"))

@@ -15,7 +15,7 @@ from gfflow.graph.flat import FlatGraph, Ref
 from gfflow.node.code_hash import code_hash, fingerprint
 from gfflow.node.context import Context
 from gfflow.node.op import Op, evaluate_rule, expanding
-from gfflow.plan import builtin_ops, infer
+from gfflow.plan import builtin_ops, infer, lengths
 from gfflow.plan.steps import Input, Step, Value, digest
 
 _NO_GRID = Grid(("x",), (1,))
@@ -103,6 +103,8 @@ class Program:
         defaults = {name: p.default for name, p in op.params.items() if not p.required}
         given = {**dict.fromkeys(op.inputs), **defaults, **arguments}
         _check_arguments(op, given)
+        if lengths.has_units(op, given):
+            given = lengths.without_units(op, given, self._context(op, given))
         fields = [name for name, port in op.inputs.items() if port.port_type == "field"]
         if split := [
             name for name in fields if any(v.spec.components for v in _values(given[name]))

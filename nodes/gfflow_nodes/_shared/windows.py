@@ -10,7 +10,10 @@ from gfflow import Context, param
 from gfflow_nodes._shared.axes import per_axis
 
 Edges = int | tuple[int, ...]
-Size = Annotated[Edges, param("The window's edge in voxels, or one for each axis; odd.", ge=1)]
+Size = Annotated[
+    Edges,
+    param("The window's edge in voxels, or one for each axis; odd.", ge=1, unit="window", odd=True),
+]
 Isotropic = Annotated[
     bool,
     param(

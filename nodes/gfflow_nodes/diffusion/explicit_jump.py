@@ -40,7 +40,9 @@ from gfflow_nodes.diffusion.stepping import (
 from gfflow_nodes.diffusion.tuning import FIRST_BETAS, MOST_STEPS, Tuned, after, level, settle, tune
 from gfflow_nodes.diffusion.upwind import descend, directions, heat, heat_steps, upwind_length
 
-Scale = Annotated[float, param("The width of the heat flow that precedes G.", ge=0, le=100)]
+Scale = Annotated[
+    float, param("The width of the heat flow that precedes G.", ge=0, le=100, unit="length")
+]
 
 _SIGMA = 0.8**0.5
 """In 2D, two heat steps of 0.2."""

@@ -50,7 +50,10 @@ def rbaf(
         float | None, param("ε: by default 0.1 at order 2, and 0.2 at order 4.", ge=0, lt=1)
     ] = None,
     radius: Annotated[
-        int | None, param("Cut the fractional kernel here, and need no transforms.", ge=1, le=16)
+        int | None,
+        param(
+            "Cut the fractional kernel here, and need no transforms.", ge=1, le=16, unit="length"
+        ),
     ] = None,
     noise: Noise = "auto",
     ctx: Context,

@@ -57,7 +57,9 @@ def shock(
         Literal["directional", "laplacian"],
         param("L: the field of `inflection`, or the Laplacian."),
     ] = "directional",
-    sigma: Annotated[float, param("Take L after a Gaussian this wide.", ge=0, le=1e3)] = 0.0,
+    sigma: Annotated[
+        float, param("Take L after a Gaussian this wide.", ge=0, le=1e3, unit="length")
+    ] = 0.0,
     ctx: Context,
 ) -> Field:
     """Steepen blurred edges into jumps: ∂I/∂t = −sign(L) |∇I|.

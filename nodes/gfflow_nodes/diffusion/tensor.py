@@ -61,7 +61,12 @@ def tensor_diffusion(
     dt: TimeStep = None,
     sigma: Annotated[
         float | None,
-        param("The structure tensor's window: 0.5 for edges, 3 for coherence.", ge=0, le=1e3),
+        param(
+            "The structure tensor's window: 0.5 for edges, 3 for coherence.",
+            ge=0,
+            le=1e3,
+            unit="length",
+        ),
     ] = None,
     presmooth: Presmooth = 0.7,
     alpha: Annotated[float, param("The least diffusion in any direction.", ge=0, le=1)] = 0.001,

@@ -22,9 +22,12 @@ def gaussian(
     image: Field,
     *,
     sigma: Annotated[
-        float, param("The width, in units of the smallest spacing.", ge=0, le=1e4)
+        float, param("The width, in units of the smallest spacing.", ge=0, le=1e4, unit="length")
     ] = 1.0,
-    size: Annotated[int | None, param("The window's edge. The default reaches 4σ.", ge=1)] = None,
+    size: Annotated[
+        int | None,
+        param("The window's edge. The default reaches 4σ.", ge=1, unit="window", odd=True),
+    ] = None,
     ctx: Context,
 ) -> Field:
     """Smooth with a Gaussian, exp(−r² / 2σ²), that is round in physical space.

@@ -173,8 +173,12 @@ def _padded(width: Counts, after: Counts | None, grid: Grid) -> Box:
 def pad(
     image: Array,
     *,
-    width: Annotated[Counts, param("The voxels added at each end of an axis.", ge=0)] = 1,
-    after: Annotated[Counts | None, param("Those at the far end, if they differ.", ge=0)] = None,
+    width: Annotated[
+        Counts, param("The voxels added at each end of an axis.", ge=0, unit="window")
+    ] = 1,
+    after: Annotated[
+        Counts | None, param("Those at the far end, if they differ.", ge=0, unit="window")
+    ] = None,
     mode: Annotated[
         Literal["mirror", "edge", "constant"],
         param("What they hold: c b a | a b c, or a a a | a b c, or the value."),

@@ -32,7 +32,9 @@ def _check(spacing: Sizes | None, shape: Counts | None, factor: Sizes | None) ->
 def resample(
     image: Array,
     *,
-    spacing: Annotated[Sizes | None, param("The new spacing, in the image's unit.", gt=0)] = None,
+    spacing: Annotated[
+        Sizes | None, param("The new spacing, in the image's unit.", gt=0, unit="physical")
+    ] = None,
     shape: Annotated[Counts | None, param("The new numbers of voxels.", ge=1)] = None,
     factor: Annotated[Sizes | None, param("New voxels for each old one.", gt=0)] = None,
     method: Annotated[

@@ -98,10 +98,13 @@ def derivatives(
     *,
     method: Annotated[Method, param("How the derivatives are estimated.")] = "least_squares",
     order: Annotated[int, param("For a fit: the degree of the polynomial.", ge=1, le=4)] = 2,
-    size: Annotated[int | None, param("The mask's edge: 3, or 4σ for a Gaussian.", ge=3)] = None,
+    size: Annotated[
+        int | None,
+        param("The mask's edge: 3, or 4σ for a Gaussian.", ge=3, unit="window", odd=True),
+    ] = None,
     outliers: Annotated[int, param("For a fit: how many neighbours to drop.", ge=0)] = 0,
     sigma: Annotated[
-        float | None, param("For a Gaussian: its width, else 1.", gt=0, le=1e4)
+        float | None, param("For a Gaussian: its width, else 1.", gt=0, le=1e4, unit="scale")
     ] = None,
     physical: Annotated[bool, param("Per physical unit, not per smallest spacing.")] = False,
     ctx: Context,

@@ -15,8 +15,12 @@ from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.gradient.derivatives import derivatives
 from gfflow_nodes.gradient.eigen import eigen, sort_by_magnitude
 
-Window = Annotated[float, param("The width of the structure tensor's window.", ge=0, le=1e3)]
-Presmooth = Annotated[float, param("The width of a Gaussian before the gradient.", ge=0, le=1e3)]
+Window = Annotated[
+    float, param("The width of the structure tensor's window.", ge=0, le=1e3, unit="length")
+]
+Presmooth = Annotated[
+    float, param("The width of a Gaussian before the gradient.", ge=0, le=1e3, unit="length")
+]
 
 _REACH = 0.55
 """A crest this many edges away is in a voxel: just over half, so that none falls between two."""
@@ -89,7 +93,9 @@ def _eigenvalues(tensor: Tensor) -> Eigenvalues:
 def hessian_eigenvalues(
     image: Array,
     *,
-    sigma: Annotated[float, param("The width of a Gaussian applied first.", ge=0, le=1e3)] = 0.0,
+    sigma: Annotated[
+        float, param("The width of a Gaussian applied first.", ge=0, le=1e3, unit="length")
+    ] = 0.0,
 ) -> Eigenvalues:
     """The Hessian's eigenvalues, by falling magnitude: |λ₁| ≥ |λ₂| ≥ |λ₃|. `largest` is λ₁.
 

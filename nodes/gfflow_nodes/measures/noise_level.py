@@ -110,7 +110,13 @@ def estimate_noise(
     *,
     model: Model = "gaussian",
     lag: Annotated[
-        int, param("The voxels between samples. Raise it if the noise is smooth.", ge=1, le=16)
+        int,
+        param(
+            "The voxels between samples. Raise it if the noise is smooth.",
+            ge=1,
+            le=16,
+            unit="length",
+        ),
     ] = 1,
     ctx: Context,
 ) -> dict[str, Any]:

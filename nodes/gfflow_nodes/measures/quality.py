@@ -106,10 +106,14 @@ def ssim(
         Literal["windowed", "global"], param("The mean over all windows, or the image as one.")
     ] = "windowed",
     size: Annotated[
-        int | None, param("The window's edge: 7, or 3.5σ each way for a Gaussian.", ge=3)
+        int | None,
+        param(
+            "The window's edge: 7, or 3.5σ each way for a Gaussian.", ge=3, unit="window", odd=True
+        ),
     ] = None,
     sigma: Annotated[
-        float | None, param("Weigh each window by a Gaussian this wide.", gt=0, le=100)
+        float | None,
+        param("Weigh each window by a Gaussian this wide.", gt=0, le=100, unit="length"),
     ] = None,
 ) -> Scalar:
     """The structural similarity index, which is 1 for equal images.
@@ -266,7 +270,10 @@ def window_variance(block: np.ndarray, size: int, ndim: int) -> np.ndarray:
     examples=[{}, {"size": 5}],
 )
 def local_variance(
-    image: Field, *, size: Annotated[int, param("The window's edge.", ge=3)] = 3, ctx: Context
+    image: Field,
+    *,
+    size: Annotated[int, param("The window's edge.", ge=3, unit="window", odd=True)] = 3,
+    ctx: Context,
 ) -> float:
     """The mean, over the image, of the variance in the window around each voxel.
 

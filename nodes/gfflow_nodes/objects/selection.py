@@ -88,7 +88,9 @@ class Remaining(NamedTuple):
 def remove_small(
     mask: Mask,
     *,
-    min_size: Annotated[float, param("Objects of fewer voxels than this are removed.", ge=0)] = 64,
+    min_size: Annotated[
+        float, param("Objects of fewer voxels than this are removed.", ge=0, unit="size")
+    ] = 64,
     physical: Physical = False,
     connectivity: Connectivity = 1,
     ctx: Context,
@@ -165,7 +167,8 @@ def fill_holes(
     mask: Mask,
     *,
     max_size: Annotated[
-        float | None, param("Only holes of at most this many voxels. The default is all.", ge=0)
+        float | None,
+        param("Only holes of at most this many voxels. The default is all.", ge=0, unit="size"),
     ] = None,
     physical: Physical = False,
     connectivity: Connectivity = 1,

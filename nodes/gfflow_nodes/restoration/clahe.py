@@ -30,7 +30,9 @@ Counts = tuple[np.ndarray, np.ndarray]
 def clahe(
     image: Image,
     *,
-    tile: Annotated[Edges, param("A tile's edge in voxels, or one for each axis.", ge=1)] = 20,
+    tile: Annotated[
+        Edges, param("A tile's edge in voxels, or one for each axis.", ge=1, unit="window")
+    ] = 20,
     clip_limit: Annotated[
         float, param("The most of a tile's voxels that one bin keeps; 1 is no limit.", gt=0, le=1)
     ] = 0.01,

@@ -15,10 +15,12 @@ def enhance_contrast(
     method: Annotated[
         Literal["unsharp", "clahe", "dct", "none"], param("Which op to apply.")
     ] = "unsharp",
-    sigma: Annotated[float, param("unsharp: the width of the blur.", ge=0, le=1e4)] = 1.0,
+    sigma: Annotated[
+        float, param("unsharp: the width of the blur.", ge=0, le=1e4, unit="length")
+    ] = 1.0,
     amount: Annotated[float, param("unsharp: how much detail to add.", ge=0)] = 0.75,
     tile: Annotated[
-        Edges, param("clahe: a tile's edge, in units of the smallest spacing.", ge=1)
+        Edges, param("clahe: a tile's edge, in units of the smallest spacing.", ge=1, unit="length")
     ] = 20,
     clip_limit: Annotated[float, param("clahe: the most that one bin keeps.", gt=0, le=1)] = 0.01,
     gains: Annotated[

@@ -66,6 +66,7 @@ def deconvolve(
             "for each axis; by default 1.",
             ge=0,
             le=32,
+            unit="length",
         ),
     ] = None,
     balance: Annotated[float, param("λ: more holds noise down, and sharpens less.", gt=0)] = 0.01,

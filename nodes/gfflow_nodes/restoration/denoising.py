@@ -111,11 +111,22 @@ def nlm(
     strength: Strength = _STRENGTH,
     size: Annotated[
         Edges | None,
-        param("The search window's edge, or one for each axis; by default 17² or 7³.", ge=1),
+        param(
+            "The search window's edge, or one for each axis; by default 17² or 7³.",
+            ge=1,
+            unit="window",
+            odd=True,
+        ),
     ] = None,
     patch: Annotated[
         Edges | None,
-        param("A patch's edge, or one for each axis; by default 9² or 5³.", ge=1, le=31),
+        param(
+            "A patch's edge, or one for each axis; by default 9² or 5³.",
+            ge=1,
+            le=31,
+            unit="window",
+            odd=True,
+        ),
     ] = None,
     isotropic: Isotropic = True,
     ctx: Context,

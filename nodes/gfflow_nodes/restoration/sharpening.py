@@ -12,7 +12,8 @@ from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.gradient.calculus import laplacian
 
 Blur = Annotated[
-    float, param("The width of the blur, in units of the smallest spacing.", ge=0, le=1e4)
+    float,
+    param("The width of the blur, in units of the smallest spacing.", ge=0, le=1e4, unit="length"),
 ]
 Amount = Annotated[float, param("How much detail to add.", ge=0)]
 
@@ -99,7 +100,7 @@ def dct_enhance(
     image: Image,
     *,
     size: Annotated[
-        Edges, param("A block's edge in voxels, or one for each axis.", ge=1, le=64)
+        Edges, param("A block's edge in voxels, or one for each axis.", ge=1, le=64, unit="window")
     ] = 4,
     gains: Annotated[
         tuple[float, float, float], param("The factors of the low, middle and high band.", ge=0)

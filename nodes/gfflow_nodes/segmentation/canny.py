@@ -31,7 +31,9 @@ from gfflow_nodes.segmentation.thresholds import otsu_level, threshold
 def canny(
     image: Array,
     *,
-    sigma: Annotated[float, param("The width of the smoothing.", ge=0, le=1e4)] = 1.0,
+    sigma: Annotated[
+        float, param("The width of the smoothing.", ge=0, le=1e4, unit="length")
+    ] = 1.0,
     low: Annotated[
         float | None,
         param("Edges go on while m is above this. The default is half of `high`.", ge=0, port=True),

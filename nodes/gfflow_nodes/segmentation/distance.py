@@ -18,7 +18,8 @@ def distance(
     mask: Mask,
     *,
     cap: Annotated[
-        float | None, param("Greater distances become this. A small cap saves passes.", gt=0)
+        float | None,
+        param("Greater distances become this. A small cap saves passes.", gt=0, unit="length"),
     ] = None,
     physical: Annotated[
         bool,

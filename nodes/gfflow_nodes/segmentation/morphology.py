@@ -16,7 +16,9 @@ _SLACK = 1 + 1e-9
 """So that rounding drops no voxel that lies exactly on the ball's surface."""
 _EXAMPLES: list[dict[str, Any]] = [{}, {"radius": 1.1, "physical": True}, {"radius": 6}]
 
-Radius = Annotated[float, param("The ball's radius, in units of the smallest spacing.", ge=0)]
+Radius = Annotated[
+    float, param("The ball's radius, in units of the smallest spacing.", ge=0, unit="length")
+]
 Physical = Annotated[bool, param("Whether `radius` is in physical units.")]
 
 

@@ -39,7 +39,8 @@ def auto_smooth(
     image: Image,
     *,
     sigma: Annotated[
-        float | Literal["auto"], param("The width, in units of the smallest spacing.", ge=0, le=100)
+        float | Literal["auto"],
+        param("The width, in units of the smallest spacing.", ge=0, le=100, unit="length"),
     ] = "auto",
 ) -> Smoothed:
     """Smooth with a Gaussian until edges stand clear of the noise, and measure both.

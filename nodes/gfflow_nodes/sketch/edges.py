@@ -26,7 +26,8 @@ def trace_edges(
         float, param("The share of the level down to which an edge is followed.", ge=0, le=1)
     ] = 0.65,
     reach: Annotated[
-        int | None, param("For how many voxels it is followed: 24, or 6 in 3D.", ge=0, le=100)
+        int | None,
+        param("For how many voxels it is followed: 24, or 6 in 3D.", ge=0, le=100, unit="length"),
     ] = None,
     ctx: Context,
 ) -> Mask:
