@@ -41,6 +41,18 @@ def _copy(image: Array, *, dtype: str) -> Array:
     return image
 
 
+@local(cost=1, workspace=lambda image: image.spec.voxel_bytes, dtype="float32")
+def _narrowed(image: Array, *, name: str) -> Array:
+    """An output that was computed in float64 only because its input is very small or large."""
+    greatest, holds = float(np.abs(image).max()), np.finfo(np.float32)
+    remedy = "Scale the image, or give it as float64."
+    if float(holds.max) < greatest < np.inf:
+        raise InputError(f'"{name}" reaches {greatest:.3g}, too large for float32. {remedy}')
+    if 0 < greatest < float(holds.tiny):
+        warnings.warn(f'Parts of "{name}" are too small for float32. {remedy}', stacklevel=1)
+    return image
+
+
 @local(cost=0.3, workspace=0)
 def _component(image: Array, *, index: tuple[int, ...]) -> Image:
     return image[index]

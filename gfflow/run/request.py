@@ -1,14 +1,16 @@
 """A graph, its inputs and the outputs wanted, lowered to a program."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from gfflow.errors import InputError
 from gfflow.graph.flat import FlatGraph
 from gfflow.io.source import Source
+from gfflow.plan.builtin_ops import _copy, _narrowed
 from gfflow.plan.lowering import Program
 from gfflow.plan.steps import Input, Value, digest
+from gfflow.run.magnitudes import is_extreme
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,28 @@ class Request:
     def fingerprints(self) -> dict[str, str]:
         return {name: source.fingerprint() for name, source in self.sources.items()}
 
-    def lower(self, chunks: tuple[int, ...] | None, salt: str = "") -> Lowered:
+    @cached_property
+    def extreme_inputs(self) -> list[str]:
+        """The float32 inputs that must be computed in float64. A few voxels are read to tell."""
+        return [name for name, source in self.sources.items() if is_extreme(source)]
+
+    def lower(
+        self, chunks: tuple[int, ...] | None, salt: str = "", *, reads_voxels: bool = True
+    ) -> Lowered:
         """The program. With a `salt` its keys are its own, and no input is fingerprinted."""
+        plain = self._lower(chunks, salt, ())
+        if not (reads_voxels and self.extreme_inputs):
+            return plain
+        wide = self._lower(chunks, salt, self.extreme_inputs)
+        outputs = dict(wide.outputs)
+        for name, value in wide.outputs.items():
+            if value.spec.is_array and value.dtype != plain.outputs[name].dtype:
+                [outputs[name]] = wide.program.call(
+                    _narrowed, {"image": value, "name": name}
+                ).values()
+        return replace(wide, outputs=outputs)
+
+    def _lower(self, chunks: tuple[int, ...] | None, salt: str, widened: Sequence[str]) -> Lowered:
         program = Program(chunks, salt)
         values, inputs = {}, {}
         for name, source in self.sources.items():
@@ -52,6 +74,10 @@ class Request:
             pieces = source.chunks and tuple(source.chunks[grid.dims.index(d)] for d in grid.axes)
             how = Input(name, pieces, source.sequential, source.cost, source.workspace)
             inputs[key], values[name] = source, program.source(key, source.spec, how)
+            if name in widened:
+                [values[name]] = program.call(
+                    _copy, {"image": values[name], "dtype": "f8"}
+                ).values()
         program.add_graph(self.graph, values, list(self.outputs))
         marked = [name for name, node in self.graph.nodes.items() if node.cache]
         return Lowered(

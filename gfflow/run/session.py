@@ -85,7 +85,7 @@ class Session:
 
     def describe(self, request: Request) -> dict[str, Any]:
         """The plan of `request` from an empty cache, as plain data. No voxel is read."""
-        lowered = request.lower(self.settings.block_edges, salt="plan")
+        lowered = request.lower(self.settings.block_edges, "plan", reads_voxels=False)
         return describe(self._plan(lowered, lowered.targets, lambda value: False), self.budget)
 
     def _plan(
