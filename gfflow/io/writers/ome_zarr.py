@@ -5,6 +5,7 @@ array is an image in a group of its name. Scalars, tables and meshes are a datas
 """
 
 from collections.abc import Mapping
+from colorsys import hsv_to_rgb
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -17,7 +18,7 @@ from gfflow.core.grid import BATCH, SPACE, Grid, Region
 from gfflow.core.spec import Spec
 from gfflow.core.units import known
 from gfflow.io import spec_text
-from gfflow.io.pieces import slab
+from gfflow.io.pieces import pieces, slab
 from gfflow.io.source import Source, Values
 from gfflow.io.writers import pyramid, zarr_dataset
 from gfflow.io.writers.job import Job
@@ -27,6 +28,7 @@ from gfflow.io.writers.zarr_shards import Node, needs_copy, write_array
 VERSION = "0.5"
 _LABELS = ("mask", "labels")
 _COLOURS = ("FF0000", "00FF00", "0000FF", "FF00FF", "00FFFF", "FFFF00")
+_COLOURED_LABELS, _COLOURED_VOXELS = 5000, 128_000_000
 
 
 def refusal(spec: Spec) -> str | None:
@@ -141,9 +143,35 @@ def _write_image(
     ome: dict[str, Any] = {"version": VERSION, "multiscales": [multiscale]}
     if spec.port_type in _LABELS and as_label is not None:
         ome["image-label"] = {"version": VERSION, **as_label}
+        is_mask = spec.port_type == "mask"
+        if values := [1] if is_mask else job.once(partial(_label_values, group / "0")):
+            ome["image-label"]["colors"] = list(map(_label_colour, values))
     elif spec.grid.channels:
         ome["omero"] = {"channels": _channels(job, group / str(len(grids) - 1), spec.grid)}
     group.group({"ome": ome, **(attributes or {})})
+
+
+def _label_values(stored: Node) -> list[int]:
+    """All labels but 0, or none if there are too many to list or to look through.
+
+    The specification recommends a list of colours, and ome-zarr-models fails without one. But a
+    viewer may hide the labels that a list leaves out, so it is whole or absent.
+    """
+    array, found = stored.opened(), {0}
+    if array.size > _COLOURED_VOXELS:
+        return []
+    for window in pieces(boxes.whole(array.shape), array.chunks, 250_000):
+        block = array[window].ravel()
+        found.update(np.unique(block[1:][block[1:] != block[:-1]]).tolist(), block[:1].tolist())
+        if len(found) > _COLOURED_LABELS:
+            return []
+    return sorted(found - {0}) or [1]
+
+
+def _label_colour(value: int) -> dict[str, Any]:
+    """Hues step by the golden angle, so that labels with close numbers differ clearly."""
+    rgb = hsv_to_rgb(value * 0.618034 % 1, 0.75, 1.0)
+    return {"label-value": value, "rgba": [*(round(255 * part) for part in rgb), 255]}
 
 
 def _axis(grid: Grid, dim: str) -> dict[str, str]:

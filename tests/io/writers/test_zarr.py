@@ -192,3 +192,16 @@ def test_adding_to_hdf5_on_object_storage(s3):
         write(source_of(), f"{s3}/a.h5::{member}", map=in_turn)
     with s3fs.S3FileSystem().open(f"{s3}/a.h5") as remote, h5py.File(remote) as file:
         assert list(file) == ["a", "b"]
+
+
+@pytest.mark.parametrize(("limit", "listed"), [(10, [3, 7, 70000]), (2, [])])
+def test_every_label_has_a_colour_or_none_has(tmp_path, monkeypatch, limit, listed):
+    monkeypatch.setattr("gfflow.io.writers.ome_zarr._COLOURED_LABELS", limit)
+    grid, array = Grid(("y", "x"), (2, 3)), np.array([[7, 0, 3], [3, 3, 70000]], "u4")
+    labels = ArraySource(array, Spec("labels", grid, array.dtype))
+    write({"image": source_of(grid), "cells": labels}, tmp_path / "a.ome.zarr", map=in_turn)
+    group = zarr.open_group(tmp_path / "a.ome.zarr", mode="r")
+    colours = group["labels/cells"].attrs["ome"]["image-label"].get("colors", [])
+    assert [colour["label-value"] for colour in colours] == listed
+    if listed:
+        assert Image.from_zarr(group).labels.ome_attributes.labels == ["cells"]
