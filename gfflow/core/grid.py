@@ -1,7 +1,7 @@
 """Where an image's voxels lie: axes, shape, spacing, origin and direction."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -38,6 +38,12 @@ class Grid:
     time_origin: float = 0.0
     time_unit: str | None = None
     channels: tuple[str, ...] | None = None
+    nifti_space: tuple[float, ...] | None = field(default=None, repr=False, compare=False)
+    """The sform code and the qform code of the NIfTI file that the image came from.
+
+    If the two forms differ, the 3 × 4 matrix from the sform's space to the qform's follows, row by
+    row. No result depends on any of this, so it is in no comparison and no key.
+    """
 
     def __post_init__(self) -> None:
         ordered = tuple(dim for dim in ORDER if dim in self.dims)

@@ -88,6 +88,8 @@ def _coordinate(spec: Spec, axis: str) -> Coordinate | None:
     coordinate = _even(grid, axis, grid.origin[k], grid.spacing[k], grid.unit)
     if grid.direction is not None:
         coordinate.attrs["direction"] = [float(part) for part in grid.direction[k]]
+    if grid.nifti_space:
+        coordinate.attrs["nifti_space"] = [float(part) for part in grid.nifti_space]
     return coordinate
 
 

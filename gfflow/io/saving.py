@@ -60,7 +60,7 @@ def _table(data: Any) -> dict[str, Any]:
     from gfflow.io.xarray_conversion import table_of
 
     try:
-        return table_of(pd.DataFrame(data))
+        return table_of(data if isinstance(data, pd.DataFrame) else pd.DataFrame(data))
     except ValueError as error:
         raise InputError(
             f"A dict is saved as a table, but this is none: {error}. Give columns of one length, "

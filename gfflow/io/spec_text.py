@@ -19,6 +19,8 @@ TIFF_TAG = 65117
 
 def to_text(spec: Spec) -> str:
     grid = {field.name: getattr(spec.grid, field.name) for field in fields(Grid)}
+    if not grid["nifti_space"]:
+        del grid["nifti_space"]
     return json.dumps(
         {"version": VERSION, "kind": spec.port_type, "staggered": spec.staggered, **grid}
     )

@@ -1,18 +1,53 @@
 """Scalars, tables and meshes as plain arrays, over all their time points and channels."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
+from gfflow.core.grid import SPACE
+from gfflow.core.units import unit_of
 from gfflow.io.source import Values
 from gfflow.node.ports import Mesh
 
+UNIT = "unit"
+_LENGTHS = re.compile(
+    r"^[xyz]$|(^|_)(size|area|volume|surface|perimeter|length|width|height|depth|thickness|radius"
+    r"|diameter|feret|axis|distance|position|centroid|centre|center)\d*(_|$)"
+)
+"""The names of columns that hold a position, a length, an area or a volume."""
 
-def columns_of(values: Values, name: str = "value") -> dict[str, np.ndarray]:
+
+def length_unit(values: Values) -> str | None:
+    """The unit of a table's lengths. None if it has none, or was not measured in an image."""
+    grid = values.spec.grid
+    if values.spec.port_type != "table" or grid.with_batch({}).shape == (1,):
+        return None
+    if not any(_LENGTHS.search(key) for item in values.items for key in item):
+        return None
+    is_unscaled = all(grid.spacing[SPACE.index(dim)] == 1 for dim in grid.axes if dim in SPACE)
+    return unit_of(grid.unit) or ("pixel" if is_unscaled else "unknown")
+
+
+def with_unit_column(columns: dict[str, np.ndarray], unit: str) -> dict[str, np.ndarray]:
+    """`columns`, and last the unit of their lengths, unless they have such a column."""
+    if UNIT in columns or not columns:
+        return columns
+    return columns | {UNIT: np.full(len(next(iter(columns.values()))), unit)}
+
+
+def columns_of(
+    values: Values, name: str = "value", with_unit: bool = True
+) -> dict[str, np.ndarray]:
     """The rows of all items, after the indices of their time point and channel.
 
-    A scalar is the column `name`.
+    A scalar is the column `name`. A table that holds lengths ends with their unit.
     """
+    columns, unit = _columns(values, name), with_unit and length_unit(values)
+    return with_unit_column(columns, unit) if unit else columns
+
+
+def _columns(values: Values, name: str) -> dict[str, np.ndarray]:
     grid, items = values.spec.grid, values.items
     if values.spec.port_type == "scalar":
         items = [{name: np.ravel(item)} for item in items]

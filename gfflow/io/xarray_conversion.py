@@ -17,7 +17,7 @@ from gfflow.errors import InputError
 from gfflow.io.axis_names import letter_of
 from gfflow.io.coordinates import COMPONENTS, Coordinate, Layout, origin_and_step, slack_of
 from gfflow.io.source import Values
-from gfflow.io.tabular import columns_of
+from gfflow.io.tabular import UNIT, columns_of, length_unit, with_unit_column
 from gfflow.node.ports import Mesh
 
 _DIMS = {"s": "c", "v": COMPONENTS[0], "w": COMPONENTS[1], "?": None}
@@ -82,7 +82,9 @@ def _gathered(values: Values, dtype: np.dtype | None = None) -> np.ndarray:
     if port_type == "scalar" and all(np.isscalar(item) for item in items):
         return np.array(items, dtype).reshape(shape)
     if port_type == "table":
-        items, shape = [pd.DataFrame(columns_of(values))], ()
+        items, shape = [pd.DataFrame(columns_of(values, with_unit=False))], ()
+        if unit := length_unit(values):
+            items[0].attrs[UNIT] = unit
     boxed = np.empty(len(items), object)
     for number, item in enumerate(items):
         boxed[number] = item
@@ -237,7 +239,13 @@ def _grid(array: xr.DataArray) -> Grid:
         time_origin,
         time_unit,
         tuple(names) if all(isinstance(name, str) for name in names) else None,
+        _nifti_space(array),
     )
+
+
+def _nifti_space(array: xr.DataArray) -> tuple[float, ...] | None:
+    stated = (array[dim].attrs.get("nifti_space") for dim in SPACE if dim in array.coords)
+    return next((tuple(map(float, space)) for space in stated if space is not None), None)
 
 
 def spec_of(array: xr.DataArray, port_type: str | None = None) -> Spec:
@@ -270,6 +278,8 @@ def values_of(array: xr.DataArray) -> Values | None:
 
 
 def table_of(frame: pd.DataFrame) -> dict[str, np.ndarray]:
-    """The columns of a DataFrame, after those of its index if that has names."""
+    """The columns of a DataFrame, after those of its index if that has names, and their unit."""
+    unit = frame.attrs.get(UNIT)
     frame = frame.reset_index() if any(frame.index.names) else frame
-    return {str(name): column.to_numpy() for name, column in frame.items()}
+    columns = {str(name): column.to_numpy() for name, column in frame.items()}
+    return with_unit_column(columns, unit) if isinstance(unit, str) else columns

@@ -24,6 +24,7 @@ from gfflow.io.readers.raw import Raw, Scaled
 _LENGTHS = {1: "m", 2: "mm", 3: "um"}
 _TIMES = {8: "s", 16: "ms", 24: "us", 32: "Hz", 40: "ppm", 48: "rad/s"}
 _LABELS, _VECTORS = 1002, 1007
+_SPACES = {2: "aligned to another image", 3: "Talairach", 4: "MNI 152", 5: "a template"}
 _COMMENT = 6
 _HEAD_BYTES = 65_536
 _RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
@@ -67,7 +68,31 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     def is_in_place(own: Grid) -> bool:
         return np.allclose(own.affine, grid.affine, atol=1e-4 * min(grid.spacing))  # in float32
 
-    return restored(found, comments, is_in_place, has_time_origin=True) or found
+    found = restored(found, comments, is_in_place, has_time_origin=True) or found
+    space = _space(header, grid) if is_nifti else None
+    if space and (code := int(space[0] or space[1])) in _SPACES:
+        details["space"] = _SPACES[code]
+    return replace(found, grid=replace(found.grid, nifti_space=space), details=details)
+
+
+def _space(header: Any, grid: Grid) -> tuple[float, ...] | None:
+    """See `Grid.nifti_space`. It is None for the scanner's space, which is written by default."""
+    sform, qform = (int(header[f"{form}form_code"]) for form in "sq")
+    codes = tuple(code if code == 1 or code in _SPACES else 0 for code in (sform, qform))
+    if not _has_sform(header):
+        codes = 0, codes[1]
+    matrix = np.diag([*_RAS_TO_LPS, 1]) @ grid.affine
+    if all(codes) and codes[0] != codes[1] and _differ(header, matrix):
+        try:
+            return *codes, *(header.get_qform() @ np.linalg.inv(matrix))[:3].ravel().tolist()
+        except ValueError:  # its quaternion is no rotation
+            return codes[0], 0
+    return None if codes == (1, 1) else codes
+
+
+def _has_sform(header: Any) -> bool:
+    is_filled = np.nan_to_num(header.get_sform()[:3, :2]).any(axis=0).all()
+    return bool(header["sform_code"] > 0 and is_filled)
 
 
 def _kind(header: Any) -> str | None:
@@ -132,7 +157,7 @@ def _geometry(header: Any, is_nifti: bool) -> tuple[Grid, tuple[str, ...]]:
     grid = placed(steps, start, unit=_LENGTHS.get(units & 7), time_unit=time_unit)
     has_sform, has_qform = (is_nifti and header[f"{form}form_code"] > 0 for form in "sq")
     notes = []
-    if has_sform and not np.nan_to_num(header.get_sform()[:3, :2]).any(axis=0).all():
+    if has_sform and not _has_sform(header):
         has_sform = False
         notes.append("The header's sform is empty, and is not used.")
     if not has_sform and (lost := [dim for dim in "xyz"[:rank] if dim not in steps]):

@@ -7,6 +7,7 @@ from typing import Any
 import nibabel
 import numpy as np
 
+from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
 from gfflow.core.units import nearest_of
 from gfflow.io import spec_text
@@ -27,7 +28,7 @@ def write(job: Job) -> None:
     order.insert(len(order) if is_colour(spec) else 0, "c")
     stream = VoxelStream.of(job, job.source, order, stored_dtype(spec))
     header = _header(spec)
-    if not header["qform_code"]:
+    if _is_sheared(spec.grid.affine):
         job.notices.append(
             f"{job.shown}: the image's axes are sheared, which only NIfTI's sform holds and "
             "programs built on ITK may refuse. NRRD holds any axes."
@@ -65,12 +66,30 @@ def _header(spec: Spec) -> Any:
     length, scale = nearest_of(grid.unit, _LENGTHS)
     time, rate = nearest_of(grid.time_unit, _TIMES)
     header.set_xyzt_units(_LENGTHS.get(length or ""), _TIMES.get(time or ""))
-    affine = _LPS_TO_RAS @ grid.affine
-    affine[:3] *= scale
-    header.set_sform(affine + 0.0, "scanner")
-    axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
-    if np.allclose(axes.T @ axes, np.eye(3), atol=1e-4):
-        header.set_qform(affine, "scanner")
+    _set_forms(header, grid, scale)
     header["pixdim"][1:5] = [*(scale * step for step in grid.spacing[::-1]), rate * grid.time_step]
     header["toffset"] = rate * grid.time_origin
     return header
+
+
+def _is_sheared(affine: np.ndarray) -> bool:
+    axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+    return not np.allclose(axes.T @ axes, np.eye(3), atol=1e-4)
+
+
+def _set_forms(header: Any, grid: Grid, scale: float) -> None:
+    """The sform and the qform, in the spaces of the input if that was NIfTI."""
+    sform_code, qform_code, *between = grid.nifti_space or (1, 1)
+    if not (sform_code or qform_code) and (grid.direction or any(grid.origin)):
+        sform_code = qform_code = 1  # without a code, the place that it has gained would be lost
+    sform = _LPS_TO_RAS @ grid.affine
+    qform = np.vstack([np.reshape(between, (3, 4)), [0, 0, 0, 1]]) @ sform if between else sform
+    sform, qform = (np.diag([scale, scale, scale, 1]) @ form + 0.0 for form in (sform, qform))
+    # A qform has no shear, and takes its steps from pixdim, which holds those of the sform.
+    has_same_steps = np.allclose(*(np.linalg.norm(f[:3, :3], axis=0) for f in (sform, qform)))
+    if _is_sheared(qform) or not has_same_steps:
+        sform_code, qform_code = sform_code or qform_code, 0
+    if sform_code:
+        header.set_sform(sform, int(sform_code))
+    if qform_code:
+        header.set_qform(qform, int(qform_code))
