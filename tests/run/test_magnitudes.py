@@ -27,6 +27,9 @@ def image(rng):
         (["canny"], 0),
         (["lmmse"], 1),
         (["structure_coherence"], 0),
+        ([("ncdf", {"steps": 3})], 1),
+        ([("explicit_jump", {"steps": 3})], 1),
+        ([("tensor_diffusion", {"steps": 3})], 1),
     ],
 )
 def test_the_result_scales_with_the_image(image, ops, power, scale):

@@ -33,6 +33,7 @@ from gfflow_nodes.diffusion.stepping import (
     Steps,
     TimeStep,
     check_stable,
+    least,
     reproducible,
     stiffness,
     stopping,
@@ -57,7 +58,7 @@ def _scheme(p: int, beta: float, epsilon: float | None, h: Sequence[float]) -> t
 
     Two voxels can share a face, so that Dᵀ D reaches 16/3 · Σ h_k⁻² where −Δ reaches 4.
     """
-    epsilon = epsilon or max(_EPSILON * float(beta), 1e-15)
+    epsilon = epsilon or _EPSILON * float(beta) or 1e-15
     return epsilon, 3 / (8 * stiffness(h)) * (epsilon if p == 1 else 0.5)
 
 
@@ -231,7 +232,7 @@ def _advance(
     if p == 2:
         return descend(block, g, bits, 2 * scheme.dt, h)
     c = np.square(upwind_length(block, bits, h))
-    c += scheme.epsilon**2
+    c += max(scheme.epsilon**2, least(block.dtype))
     block, g, bits = (trim(array, [1] * len(h)) for array in (block, g, bits))
     return descend(block, np.divide(g, np.sqrt(c, out=c), out=c), bits, scheme.dt, h)
 

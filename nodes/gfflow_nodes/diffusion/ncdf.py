@@ -30,6 +30,7 @@ from gfflow_nodes.diffusion.stepping import (
     check_heat,
     flow,
     heat_limit,
+    least,
 )
 from gfflow_nodes.diffusion.tuning import Noise, Tuned, level, settle, tune
 from gfflow_nodes.filters.gaussian import gaussian
@@ -94,11 +95,11 @@ def ncdf(
     """
     dt = dt or heat_limit(ctx.h) * (1 if adaptive else SAFETY)
     note(dt=dt)
-    least = beta_min or _BETA_MIN
+    lowest = beta_min or _BETA_MIN
     if adaptive and beta_min is None and beta == "auto":
-        least = _scaled_beta_min(*extrema(image))
-        note(beta_min=least)
-    settings = {"dt": dt, "adaptive": adaptive, "beta_min": least}
+        lowest = _scaled_beta_min(*extrema(image))
+        note(beta_min=lowest)
+    settings = {"dt": dt, "adaptive": adaptive, "beta_min": lowest}
     beta, steps = settle(_tune, image, beta, steps, noise, **settings)
     return _ncdf(image, _zeros(image), beta, steps=steps, **settings).real
 
@@ -145,7 +146,7 @@ def _local_beta(g: Image, low: Scalar, high: Scalar, beta: Scalar, beta_min: Sca
 def _derive(real: np.ndarray, imaginary: np.ndarray, beta: Any, h: Sequence[float]) -> _Complex:
     """∂I/∂t, from blocks with a halo of 2."""
     with np.errstate(over="ignore"):
-        ratio = imaginary / np.maximum(beta * _THETA, 1e-30, dtype=real.dtype)
+        ratio = imaginary / np.maximum(beta * _THETA, least(real.dtype), dtype=real.dtype)
         size = smooth(1 / (1 + ratio * ratio), bell(_CONDUCTANCE_SIGMA, h, 3))
     a, b = (flow(trim(part, [1] * len(h)), size, h) for part in (real, imaginary))
     return _Complex(cos(_THETA) * a - sin(_THETA) * b, sin(_THETA) * a + cos(_THETA) * b)
@@ -161,7 +162,7 @@ def _rates(
 def _fastest(real: np.ndarray, rate: np.ndarray) -> float:
     """The greatest relative change. A voxel at 0 that changes at all gives the shortest step."""
     with np.errstate(over="ignore"):
-        return float((np.abs(rate) / np.maximum(np.abs(real), 1e-30)).max())
+        return float((np.abs(rate) / np.maximum(np.abs(real), least(real.dtype))).max())
 
 
 def _shortened(fastest: float, dt: float) -> Scalar:

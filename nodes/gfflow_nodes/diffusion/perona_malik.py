@@ -110,7 +110,10 @@ def _tune(request: Scalar, *, dt: float, conductance: str, ctx: Context) -> Tune
 def _quadratic(block: np.ndarray, beta: float, dt: float, h: Sequence[float]) -> np.ndarray:
     rows = Rows.of(block, len(h))
     out = rows.empty(block.dtype)
-    scales, weights = over_edges(inverse(beta), 1, h, block), over_edges(dt, 2, h, block)
+    scales, weights = (
+        over_edges(inverse(beta, block.dtype), 1, h, block),
+        over_edges(dt, 2, h, block),
+    )
     _quadratic_rows(line(block), rows.starts, rows.strides, scales, weights, out)
     return out.reshape(rows.shape)
 
@@ -143,7 +146,9 @@ def _exponential(block: np.ndarray, beta: float, dt: float, h: Sequence[float]) 
     for k, edge in enumerate(h):
         flux = np.diff(trim(block, [j != k for j in range(len(h))]), axis=k - len(h))
         # Beyond s = 7β, c is 0 to any precision, and would go on to slow subnormal numbers.
-        s = np.minimum(np.abs(flux), 7 * edge / inverse(beta)) * (inverse(beta) / edge)
+        s = np.minimum(np.abs(flux), 7 * edge / inverse(beta, block.dtype)) * (
+            inverse(beta, block.dtype) / edge
+        )
         flux *= np.exp(-s * s)
         out += dt / edge**2 * np.diff(flux, axis=k - len(h))
     return out

@@ -51,9 +51,14 @@ def check_heat(dt: float | None, ctx: Context) -> None:
     check_stable(dt, heat_limit(ctx.h), ctx)
 
 
-def inverse(beta: float) -> float:
+def least(dtype: np.dtype) -> float:
+    """A number to divide by in place of 0, far below the values of any image of this dtype."""
+    return 1e-30 if dtype == np.float32 else 1e-120
+
+
+def inverse(beta: float, dtype: np.dtype) -> float:
     """1 / β, kept finite: another node may hand over a β of 0."""
-    return 1 / max(float(beta), 1e-30)
+    return 1 / max(float(beta), least(dtype))
 
 
 def reproducible(total: float) -> Scalar:
@@ -142,7 +147,13 @@ def stopping(block: np.ndarray, beta: float, h: Sequence[float]) -> np.ndarray:
     """1 / (1 + (|∇I| / β)²), by central differences. The halo is 1."""
     rows = Rows.of(block, len(h))
     out = rows.empty(block.dtype)
-    _stopping(line(block), rows.starts, rows.strides, over_edges(inverse(beta) / 2, 1, h, out), out)
+    _stopping(
+        line(block),
+        rows.starts,
+        rows.strides,
+        over_edges(inverse(beta, out.dtype) / 2, 1, h, out),
+        out,
+    )
     return out.reshape(rows.shape)
 
 

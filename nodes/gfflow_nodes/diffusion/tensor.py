@@ -31,7 +31,7 @@ from gfflow_nodes.diffusion.stepping import (
     TimeStep,
     check_heat,
     heat_limit,
-    inverse,
+    least,
 )
 from gfflow_nodes.diffusion.tuning import Noise, Tuned, settle, tune
 from gfflow_nodes.gradient.eigen import eigen
@@ -126,7 +126,7 @@ def _directed(structure: np.ndarray, beta: float, kind: str, alpha: float) -> np
     """D, from the structure tensor."""
     mu, vectors = eigen(structure)
     gap = mu - mu.min(axis=0) if kind == "edge" else mu.max(axis=0) - mu
-    square = max(inverse(beta) ** -2, 1e-30)
+    square = max(float(beta) ** 2, least(structure.dtype))
     # The bounds change no g by more than rounding, and keep clear of slow subnormal numbers.
     ratio = np.square(square / np.clip(gap, square / 6, square * 1e4))
     g = 1 - np.exp(-_PEAK * np.minimum(ratio * ratio, 12)) if kind == "edge" else np.exp(-ratio)
