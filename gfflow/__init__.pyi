@@ -38,3 +38,4 @@ from .node.ports import Scalar as Scalar
 from .node.ports import Table as Table
 from .node.ports import Tensor as Tensor
 from .node.ports import Vector as Vector
+from .plan.regridding import resample_to as resample_to

@@ -2585,6 +2585,43 @@ def resample(
     array([ 0., 10., 30., 40.], dtype=float32)
     """
 
+def resample_like(
+    image: _Any,
+    reference: _Any,
+    *,
+    method: _Literal['auto', 'nearest', 'linear', 'cubic'] | _Parameter = 'auto',
+    fill: float | _Parameter = 0,
+) -> _Any:
+    """Resample onto the grid of another image, so that each value keeps its place in space.
+
+    J(j) = I(A⁻¹ B j), where A and B take an index of the image and of the reference to its
+    position, in one unit. Where the voxels of both coincide, as after a flip, a transpose or a
+    crop, the values are copied and keep their dtype. Nothing is smoothed, so blur the image first
+    if the reference is much coarser. Vectors and tensors are turned to the new axes.
+
+    Only the geometry of `reference` is used. The result has the image's time points and channels.
+
+    Parameters
+    ----------
+    method : Literal['auto', 'nearest', 'linear', 'cubic']
+        "auto" is nearest for masks and labels, and linear for the rest.
+    fill : float
+        The value of voxels that lie outside the image.
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from gfflow import ops
+    >>> coarse = xr.DataArray([[0, 40], [0, 40]], {"y": [0, 1], "x": [0, 4]})
+    >>> fine = xr.DataArray([[0] * 4] * 2, {"y": [0, 1], "x": [1, 3, 5, 7]})
+    >>> ops.resample_like(coarse, fine).values[0]
+    array([10., 30., 40.,  0.], dtype=float32)
+    """
+
 class _residual_results(_Wire):
     residual: _Any
     structure: _Any

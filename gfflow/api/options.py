@@ -43,8 +43,12 @@ class ReadKeywords(TypedDict, total=False):
 
 
 class RunKeywords(ReadKeywords, total=False):
-    """How to run. Beyond the reading, none of it changes a result."""
+    """How to run. Beyond the reading and `align`, none of it changes a result."""
 
+    align: Annotated[
+        str | None,
+        _Option('How the inputs of a node are paired: "physical" (default), by place, or "index".'),
+    ]
     memory: Annotated[
         int | str | None,
         _Option(

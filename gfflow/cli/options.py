@@ -63,6 +63,16 @@ class Reading:
 
 
 @dataclass(frozen=True)
+class GraphReading(Reading):
+    """`Reading`, for the commands that take a graph, in which several inputs may meet."""
+
+    align: Annotated[
+        str | None,
+        flag("--align", "HOW", "Pair the inputs of a node by place (physical) or by index."),
+    ] = None
+
+
+@dataclass(frozen=True)
 class Resources:
     """The flags that say where a run happens, and with how much."""
 

@@ -4,7 +4,7 @@ import json
 from typing import Annotated, Any
 
 from gfflow.cli import options
-from gfflow.cli.options import Reading, Resources, flag, grouped
+from gfflow.cli.options import GraphReading, Resources, flag, grouped
 from gfflow.cli.tables import print_table
 from gfflow.core.sizes import format_bytes
 from gfflow.errors import InputError
@@ -28,7 +28,7 @@ def run(
         str | None, flag("--report", "FILE.html", "Write a page of slices, curves and times.")
     ] = None,
     plugin: options.PluginFlag = None,
-    reading: Reading,
+    reading: GraphReading,
     resources: Resources,
 ) -> None:
     """Run a graph, and write its outputs. Scalars are printed."""
@@ -68,7 +68,7 @@ def plan(
     set: options.SetFlag = None,
     as_json: options.JsonFlag = False,
     plugin: options.PluginFlag = None,
-    reading: Reading,
+    reading: GraphReading,
     resources: Resources,
 ) -> None:
     """Show the stages, tasks, memory and disk of a run, without running it."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gfflow.cli import options
-from gfflow.cli.options import Reading, Resources, flag, grouped
+from gfflow.cli.options import GraphReading, Resources, flag, grouped
 from gfflow.cli.tables import print_table
 from gfflow.errors import InputError
 
@@ -48,7 +48,7 @@ def sweep(
     set: options.SetFlag = None,
     overwrite: options.OverwriteFlag = False,
     plugin: options.PluginFlag = None,
-    reading: Reading,
+    reading: GraphReading,
     resources: Resources,
 ) -> None:
     """Try a grid of parameter values: a table of scalars, and a contact sheet."""
@@ -117,7 +117,7 @@ def batch(
     record: Annotated[str | None, flag("--record", "PATTERN", "Write each run's record.")] = None,
     report: Annotated[str | None, flag("--report", "PATTERN", "Write each run's report.")] = None,
     plugin: options.PluginFlag = None,
-    reading: Reading,
+    reading: GraphReading,
     resources: Resources,
 ) -> None:
     """Run a graph on many inputs. Exits with 1 if any of them failed."""

@@ -156,7 +156,8 @@ class Batch:
         """A digest of all that decides a result."""
         document = self.graph.to_dict()
         nodes = {name: node | {"cache": None} for name, node in document["nodes"].items()}
-        sources = [(request.fingerprints[name], s.spec) for name, s in request.sources.items()]
+        sources: Any = [(request.fingerprints[name], s.spec) for name, s in request.sources.items()]
+        sources += [("index", None)] * request.by_index
         return digest(json.dumps([nodes, document["outputs"]], sort_keys=True), sources, outputs)
 
 

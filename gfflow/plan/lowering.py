@@ -16,6 +16,7 @@ from gfflow.node.code_hash import code_hash, fingerprint
 from gfflow.node.context import Context
 from gfflow.node.op import Op, evaluate_rule, expanding
 from gfflow.plan import builtin_ops, infer, lengths
+from gfflow.plan.alignment import Aligner
 from gfflow.plan.steps import Input, Step, Value, digest
 
 _NO_GRID = Grid(("x",), (1,))
@@ -32,6 +33,8 @@ class Program:
         """The steps that copy an input which cannot seek."""
         self.ports: dict[str, dict[str, Value]] = {}
         self.notes: dict[str, dict[str, Value]] = {}
+        self.remarks: list[str] = []
+        """What the user should know about how the inputs of nodes were aligned."""
         self.node = ""
         self.place = ""
         self._suffix = ""
@@ -70,11 +73,18 @@ class Program:
             value = replace(value, unchecked=Input(how.name))
         return value
 
-    def add_graph(self, graph: FlatGraph, inputs: Mapping[str, Value], outputs: list[str]) -> None:
+    def add_graph(
+        self,
+        graph: FlatGraph,
+        inputs: Mapping[str, Value],
+        outputs: list[str],
+        by_index: bool = False,
+    ) -> None:
         """Lower the nodes that `outputs` need. Errors that depend on the image are found here."""
         self.ports |= {name: {"": value} for name, value in inputs.items()}
         needed = graph.needed(outputs)
         problems: list[str] = []
+        aligner = Aligner(self.call, self.remarks, by_index)
         for name, node in graph.nodes.items():
             if name not in needed or any(ref.node not in self.ports for ref in node.refs):
                 continue
@@ -84,7 +94,9 @@ class Program:
                 for port, wire in node.inputs.items()
             }
             try:
+                arguments = aligner.aligned(node.op, arguments, node.place)
                 self.ports[name] = self.call(node.op, {**arguments, **node.params})
+                aligner.follow(arguments, self.ports[name])
             except ValueError as error:
                 problems.append(f"{node.place}: {error}")
             except Exception as error:  # a composite and a rule are anyone's code
@@ -157,7 +169,8 @@ class Program:
         shared = [name for name, port in op.inputs.items() if port.is_array]
         shared = [name for name in shared if not op.inputs[name].has_own_grid]
         arrays = [value.spec for name in shared for value in _values(given[name])]
-        grids = [value.grid for item in given.values() for value in _values(item)]
+        apart = [name for name, port in op.inputs.items() if port.has_own_grid and arrays]
+        grids = [v.grid for name, item in given.items() if name not in apart for v in _values(item)]
         ctx = infer.context(arrays, grids, self._grid)
         if op.rules.exact:
             real = [name for name in shared if op.inputs[name].port_type in ("image", "field")]

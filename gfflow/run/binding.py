@@ -48,7 +48,7 @@ def bind(
         sources[name] = open_source(given[name], options, port_type)
         if not Port(port_type).accepts(found := sources[name].spec.port_type):
             raise InputError(f'The input "{name}" must be of the type {port_type}, not {found}.')
-    return Request(graph, sources, names)
+    return Request(graph, sources, names, by_index=options.align == "index")
 
 
 def _by_name(graph: FlatGraph, inputs: Any) -> Mapping[str, Any]:

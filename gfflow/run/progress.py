@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -40,6 +40,11 @@ class Progress(ExitStack):
             print(message, file=sys.stderr)
         else:
             warnings.warn(message, stacklevel=2)
+
+    def remark(self, remarks: Iterable[str]) -> None:
+        """Pass on notes, and warnings, which begin with that word."""
+        for text in remarks:
+            self.notify(f"note: {text}" if self.shown and not text.startswith("Warning") else text)
 
     @contextmanager
     def bar(self, label: str | None, total: int | None, unit: str = "task") -> Iterator[Advance]:

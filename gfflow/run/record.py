@@ -43,6 +43,7 @@ def make_record(
             name: {"fingerprint": fingerprints.get(name), **_about(source)}
             for name, source in request.sources.items()
         },
+        "notes": list(lowered.program.remarks),
         "values": {name: _jsonable(value) for name, value in values.items()},
         "nodes": _nodes(request, lowered, plan, stage_stats),
         "stages": [

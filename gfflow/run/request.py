@@ -34,6 +34,8 @@ class Request:
     graph: FlatGraph
     sources: Mapping[str, Source]
     outputs: Sequence[str]
+    by_index: bool = False
+    """Whether the inputs of a node are paired by index, whatever their geometry."""
 
     @cached_property
     def fingerprints(self) -> dict[str, str]:
@@ -78,7 +80,7 @@ class Request:
                 [values[name]] = program.call(
                     _copy, {"image": values[name], "dtype": "f8"}
                 ).values()
-        program.add_graph(self.graph, values, list(self.outputs))
+        program.add_graph(self.graph, values, list(self.outputs), self.by_index)
         marked = [name for name, node in self.graph.nodes.items() if node.cache]
         return Lowered(
             program,

@@ -86,6 +86,7 @@ class Session:
     def describe(self, request: Request) -> dict[str, Any]:
         """The plan of `request` from an empty cache, as plain data. No voxel is read."""
         lowered = request.lower(self.settings.block_edges, "plan", reads_voxels=False)
+        self.progress.remark(lowered.program.remarks)
         return describe(self._plan(lowered, lowered.targets, lambda value: False), self.budget)
 
     def _plan(
@@ -173,6 +174,7 @@ class Session:
         Cache.scratch(self.settings.scratch).sweep()
         is_cached = bool(self.settings.cache)
         lowered = request.lower(self.settings.block_edges, "" if is_cached else uuid.uuid4().hex)
+        self.progress.remark(lowered.program.remarks)
         specs = {name: value.spec for name, value in lowered.outputs.items()}
         writing.check(destinations, specs, sources, overwrite)
         plan = self.plan(lowered, lowered.targets, may_use_memory=True)

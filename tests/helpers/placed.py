@@ -38,6 +38,21 @@ def source_of(grid=None, kind="image", dtype=None, staggered=False):
     return ArraySource(noise > 0.5 if kind == "mask" else (120 * noise).astype(dtype), spec)
 
 
+def source_at(array, grid, kind="image"):
+    array = array.astype(bool, copy=False) if kind == "mask" else array
+    return ArraySource(array, Spec(kind, grid, array.dtype))
+
+
+def reordered(array, grid, order, flips):
+    """A volume and its grid with the axes in `order`, then flipped. Each voxel keeps its place."""
+    array, affine = array.transpose(order), grid.affine
+    affine[:, :3] = affine[:, [2 - axis for axis in reversed(order)]]
+    for axis in flips:
+        affine[:, 3] += affine[:, 2 - axis] * (array.shape[axis] - 1)
+        affine[:, 2 - axis] *= -1
+    return np.flip(array, flips), replace(grid, shape=array.shape).with_affine(affine)
+
+
 def labelled(source):
     return to_dataset({"image": (source.spec, source.array)})["image"]
 

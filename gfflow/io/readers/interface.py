@@ -27,6 +27,7 @@ class ReadOptions:
     series: str | None = None
     nan: float | None = None
     uneven: str | None = None
+    align: str | None = None
 
     def __post_init__(self) -> None:
         if self.axes is not None:
@@ -48,6 +49,10 @@ class ReadOptions:
             object.__setattr__(self, "series", str(self.series))
         if self.nan is not None and not (isinstance(self.nan, Real) and isfinite(self.nan)):
             raise InputError(f"--nan: needs a finite number, such as 0, not {self.nan}.")
+        if self.align not in (None, *(pairings := ("physical", "index"))):
+            raise InputError(
+                f'--align: unknown "{self.align}". {nearest(str(self.align), pairings)}'
+            )
         if self.uneven not in (None, *(ways := ("accept", "resample", "refuse"))):
             raise InputError(
                 f'--uneven: unknown "{self.uneven}". {nearest(str(self.uneven), ways)}'

@@ -50,7 +50,8 @@ def render(session: Session, request: Request, outcome: Outcome, given: Mapping[
         description=graph.description,
         record=record,
         ports=[(*port[:3], port[3].spec.port_type, _about(port[3])) for port in ports[:MAX_ROWS]],
-        notes=[*dict.fromkeys(note for s in request.sources.values() for note in s.notes)],
+        notes=[*dict.fromkeys(note for s in request.sources.values() for note in s.notes)]
+        + record["notes"],
         viewers=viewers,
         arrays_left_out=len(every) - sum(len(viewer.layers) for viewer in viewers),
         has_times=any(batch.get("t", 1) > 1 for batch in batches),

@@ -1,0 +1,253 @@
+"""Putting an array on any other grid, so that each value keeps its place in space."""
+
+from math import floor
+from typing import Any
+
+import numpy as np
+
+from gfflow.core import boxes
+from gfflow.core.grid import SPACE, Grid, Region
+from gfflow.core.index_map import IndexMap, corners, in_space_of, unit_factor
+from gfflow.node.context import Context
+from gfflow.node.decorators import remap
+from gfflow.node.jit import kernel
+from gfflow.node.ports import Array
+
+RADII = {"nearest": 0, "linear": 1, "cubic": 2}
+HALF = 0.5 + 1e-9
+"""Halfway between two voxels the later one is the nearest, whichever way it was rounded."""
+
+
+def resample_to(image: Any, grid: Grid, *, method: str = "auto", fill: float = 0.0) -> Any:
+    """In a composite: `image` on the spatial axes of `grid`, as `ops.resample_like` describes."""
+    return _regrid(**arguments(image, image.grid, grid, method, fill))
+
+
+def arguments(
+    image: Any, old: Grid, new: Grid, method: str = "auto", fill: float = 0.0
+) -> dict[str, Any]:
+    """The arguments of `_regrid` that take `image`, which lies on `old`, to `new`."""
+    found = IndexMap.between(old, new)
+    is_discrete = image.port_type in ("mask", "labels")
+    if method not in ("auto", *RADII):
+        raise ValueError(f'the method "{method}" is unknown. Use one of: auto, {", ".join(RADII)}.')
+    if is_discrete and method not in ("auto", "nearest"):
+        raise ValueError(
+            f'"{method}" would blend the values of a {image.port_type} array. Use "nearest".'
+        )
+    if found.is_exact or is_discrete:
+        method = "nearest"
+    elif method == "auto":
+        method = "linear"
+    with np.errstate(invalid="ignore", over="ignore"):
+        fits = image.dtype.kind == "f" or np.array(float(fill)).astype(image.dtype) == fill
+    if is_discrete and not fits:
+        raise ValueError(f"{image.dtype} {image.port_type} cannot hold the value {fill:g}. Give 0.")
+    turn = _turn(found, old, new) if image.spec.components else None
+    if image.spec.staggered and not (turn is None and found.is_exact):
+        raise ValueError(
+            "the vector lies on the faces between voxels, which the other grid does not share. "
+            "Resample the image, then take its gradient."
+        )
+    real = "float64" if image.dtype == np.float64 else "float32"
+    keeps_dtype = method == "nearest" and fits and turn is None
+    return {
+        "image": image,
+        "grid": in_space_of(image.grid, new),
+        "rows": np.column_stack([found.snapped.matrix, found.snapped.offset]),
+        "radius": RADII[method],
+        "fill": fill,
+        "turn": turn,
+        "dtype": str(image.dtype) if keeps_dtype else real,
+    }
+
+
+def _turn(found: IndexMap, old: Grid, new: Grid) -> np.ndarray | None:
+    """The matrix from a vector's components along the old axes to those along the new ones."""
+    steps = np.multiply(new.spacing, unit_factor(new, old) or 1)
+    cosines = (found.matrix * np.array(old.spacing)[:, None] / steps).T
+    if not np.allclose(cosines @ cosines.T, np.eye(3), atol=1e-3):
+        raise ValueError(
+            "the axes of one grid are sheared against the other's, so the components of a vector "
+            "or tensor cannot be turned. Resample the image, then take its derivatives."
+        )
+    if np.allclose(cosines, cosines.round(), atol=1e-4):
+        cosines = cosines.round() + 0.0
+    turn = cosines[np.ix_(*([SPACE.index(dim) for dim in grid.axes] for grid in (new, old)))]
+    return None if np.array_equal(turn, np.eye(len(turn))) else turn
+
+
+def _same_voxels(grid: Grid, ctx: Context) -> Region:
+    spans = dict(zip(grid.dims, ctx.box, strict=True))
+    spans = {dim: spans[dim] for dim in grid.batch} | {
+        old: spans[new] for old, new in zip(ctx.grid.axes, grid.axes, strict=True)
+    }
+    return tuple(spans.get(dim, slice(0, 1)) for dim in ctx.grid.dims)
+
+
+@remap(grid=lambda grid: grid, window=_same_voxels, cost=0, workspace=0)
+def _relabel(image: Array, *, grid: Grid) -> Array:
+    """The same voxels in the same order, with the geometry of `grid`."""
+    return image
+
+
+def _spans(grid: Grid, region: Region) -> list[slice]:
+    """The slices of `region` along z, y and x."""
+    spans = dict(zip(grid.dims, region, strict=True))
+    return [spans.get(dim, slice(0, 1)) for dim in SPACE]
+
+
+def _window(grid: Grid, rows: np.ndarray, radius: int, ctx: Context) -> Region:
+    first, stop = np.array([(span.start, span.stop) for span in _spans(grid, ctx.box)]).T
+    reached = corners(first, stop - 1) @ rows[:, :3].T + rows[:, 3]
+    window = list(ctx.box[: len(grid.batch)])
+    for dim, along in zip(SPACE, reached.T, strict=True):
+        if dim in ctx.grid.dims:
+            low = floor(along.min() + (1 - radius if radius else HALF) - 1e-6)
+            high = floor(along.max() + (radius or HALF) + 1e-6)
+            # Moved into the image and not cut, because the planner sizes all by the first block.
+            size = min(high + 1 - low, ctx.grid.sizes[dim])
+            start = min(max(low, 0), ctx.grid.sizes[dim] - size)
+            window.append(slice(start, start + size))
+    return tuple(window)
+
+
+@remap(
+    grid=lambda grid: grid,
+    window=_window,
+    dtype=lambda dtype: dtype,
+    cost=lambda rows, radius: (3, 25, 120)[radius] + 5 * (np.count_nonzero(rows[:, :3]) > 3),
+)
+def _regrid(
+    image: Array,
+    *,
+    grid: Grid,
+    rows: np.ndarray,
+    radius: int,
+    fill: float,
+    turn: np.ndarray | None,
+    dtype: str,
+    ctx: Context,
+) -> Array:
+    """The voxel j of `grid` gets the value at the index `rows @ (j, 1)` of the image."""
+    box, window = _spans(grid, ctx.box), _spans(ctx.grid, ctx.window)
+    rank = image.ndim - len(ctx.grid.dims)
+    lead = image.shape[: rank + len(grid.batch)]
+    held = image.astype(dtype, copy=False).reshape(-1, *boxes.shape_of(tuple(window)))
+    lengths = np.array([ctx.grid.sizes.get(dim, 1) for dim in SPACE])
+    used = rows[:, :3] != 0
+    if not radius and used.sum(0).max() <= 1 and used.sum(1).max() <= 1:
+        out = _picked(held, rows, box, window, lengths, fill)
+    else:
+        held = np.ascontiguousarray(held).view()
+        held.flags.writeable = False  # one type of array, and so one compilation
+        out = np.full((len(held), *boxes.shape_of(tuple(box))), fill, dtype)
+        starts = [np.array([span.start for span in spans]) for spans in (box, window)]
+        if radius:
+            _interpolate(held, rows, *starts, lengths, radius, out)
+        else:
+            bits = f"u{held.itemsize}"
+            _nearest(held.view(bits), rows, *starts, lengths, out.view(bits))
+    out = out.reshape(lead + boxes.shape_of(ctx.box[len(grid.batch) :]))
+    for axis in range(rank if turn is not None else 0):
+        assert turn is not None
+        parts = np.moveaxis(out, axis, 0)
+        turned = [sum(float(c) * part for c, part in zip(row, parts, strict=True)) for row in turn]
+        out = np.stack(turned, axis)
+    return out
+
+
+def _picked(
+    held: np.ndarray,
+    rows: np.ndarray,
+    box: list[slice],
+    window: list[slice],
+    lengths: np.ndarray,
+    fill: float,
+) -> np.ndarray:
+    """The nearest voxels, where each axis runs along one of the other grid."""
+    along = {int(new): int(old) for old, new in zip(*np.nonzero(rows[:, :3]), strict=True)}
+    spare = iter(old for old in range(3) if old not in along.values())
+    order = [along[new] if new in along else next(spare) for new in range(3)]
+    held = held.transpose(0, *(old + 1 for old in order))
+    inside = []
+    for new, old in enumerate(order):
+        places = rows[old, new] * np.arange(box[new].start, box[new].stop) + rows[old, 3]
+        nearest = np.floor(places + HALF).astype(np.intp)
+        [kept] = np.nonzero((nearest >= 0) & (nearest < lengths[old]))
+        inside.append(slice(kept[0], kept[-1] + 1) if kept.size else slice(0, 0))
+        wanted = nearest[kept] - window[old].start
+        if not np.array_equal(wanted, np.arange(held.shape[new + 1])):
+            held = held[(slice(None),) * (new + 1) + (wanted,)]
+    if held.shape[1:] == boxes.shape_of(tuple(box)):
+        return held
+    out = np.full((len(held), *boxes.shape_of(tuple(box))), fill, held.dtype)
+    out[:, *inside] = held
+    return out
+
+
+# The kernels work from a voxel's index in the whole result, so blocks do not change any bit.
+
+
+@kernel(inline="always")
+def _place(rows: np.ndarray, axis: int, z: int, y: int, x: int) -> float:
+    return rows[axis, 0] * z + rows[axis, 1] * y + rows[axis, 2] * x + rows[axis, 3]
+
+
+@kernel
+def _nearest(
+    held: np.ndarray,
+    rows: np.ndarray,
+    start: np.ndarray,
+    first: np.ndarray,
+    lengths: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for z, y, x in np.ndindex(out.shape[1:]):
+        i = floor(_place(rows, 0, start[0] + z, start[1] + y, start[2] + x) + HALF)
+        j = floor(_place(rows, 1, start[0] + z, start[1] + y, start[2] + x) + HALF)
+        k = floor(_place(rows, 2, start[0] + z, start[1] + y, start[2] + x) + HALF)
+        if 0 <= i < lengths[0] and 0 <= j < lengths[1] and 0 <= k < lengths[2]:
+            for item in range(len(out)):
+                out[item, z, y, x] = held[item, i - first[0], j - first[1], k - first[2]]
+
+
+@kernel
+def _interpolate(
+    held: np.ndarray,
+    rows: np.ndarray,
+    start: np.ndarray,
+    first: np.ndarray,
+    lengths: np.ndarray,
+    radius: int,
+    out: np.ndarray,
+) -> None:
+    taps, weights, counts = np.empty((3, 4), np.uintp), np.empty((3, 4)), np.empty(3, np.intp)
+    for z, y, x in np.ndindex(out.shape[1:]):
+        counts[:] = 0
+        for axis in range(3):
+            place = _place(rows, axis, start[0] + z, start[1] + y, start[2] + x)
+            if not -HALF <= place <= lengths[axis] - 1 + HALF:
+                break
+            for tap in range(floor(place) - radius + 1, floor(place) + radius + 1):
+                r = abs(tap - place)
+                if radius == 1:
+                    weight = 1 - r
+                elif r < 1:
+                    weight = (1.5 * r - 2.5) * r * r + 1
+                else:
+                    weight = ((2.5 - 0.5 * r) * r - 4) * r + 2
+                if weight != 0:
+                    taps[axis, counts[axis]] = min(max(tap, 0), lengths[axis] - 1) - first[axis]
+                    weights[axis, counts[axis]] = weight
+                    counts[axis] += 1
+        for item in range(len(out) if counts[2] else 0):
+            # Weighted differences to one voxel, so that a constant stays exact.
+            base, total = np.float64(held[item, taps[0, 0], taps[1, 0], taps[2, 0]]), 0.0
+            for i in range(counts[0]):
+                for j in range(counts[1]):
+                    weight = weights[0, i] * weights[1, j]
+                    for k in range(counts[2]):
+                        value = held[item, taps[0, i], taps[1, j], taps[2, k]]
+                        total += weight * weights[2, k] * (value - base)
+            out[item, z, y, x] = base + total
