@@ -19,13 +19,17 @@ from .node.context import Context as Context
 from .node.decorators import composite as composite
 from .node.decorators import formula as formula
 from .node.decorators import generator as generator
+from .node.decorators import instances as instances
 from .node.decorators import iteration as iteration
 from .node.decorators import local as local
 from .node.decorators import note as note
+from .node.decorators import per_object as per_object
 from .node.decorators import reduction as reduction
 from .node.decorators import remap as remap
 from .node.decorators import separable as separable
+from .node.decorators import whole as whole
 from .node.jit import kernel as kernel
+from .node.loaders import once_per_worker as once_per_worker
 from .node.params import param as param
 from .node.ports import Array as Array
 from .node.ports import Field as Field

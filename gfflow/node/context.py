@@ -36,6 +36,8 @@ class Context:
     """The time point and channel, such as `{"c": 1}`."""
     wanted: frozenset[str] = frozenset()
     """The outputs that will be used. An op may return None for the others."""
+    label: int = 0
+    """In a `per_object` op, the label of the object."""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -5,12 +5,13 @@ import inspect
 from gfflow.errors import nearest
 from gfflow.node.op import Op
 
-_RULES = ("halo", "cost", "workspace", "dtype", "staggered", "axes", "grid", "window")
+_RULES = ("halo", "tile", "cost", "workspace", "dtype", "staggered", "axes", "grid", "window")
+_ON_IMAGES = ("local", "separable", "reduction", "instances", "whole")
 
 
 def check_declaration(op: Op) -> None:
     """Raise TypeError if the ports or the rules of `op` do not suit its kind."""
-    if problem := _port_error(op) or _rule_error(op):
+    if problem := _port_error(op) or _option_error(op) or _rule_error(op):
         raise TypeError(f"{op.name}: {problem}")
 
 
@@ -23,10 +24,27 @@ def _port_error(op: Op) -> str | None:
         return "a reduction gives scalars, tables or meshes. For an array, declare it as local."
     if op.kind in ("local", "separable", "remap") and not all(gives):
         return f"a {op.kind} op gives only arrays. Compute other results in a reduction."
-    if op.kind in ("local", "separable", "reduction") and not (any(takes) or op.rules.grid):
+    if op.kind in _ON_IMAGES and not (any(takes) or op.rules.grid):
         return f"a {op.kind} op needs an array input. To make an image, declare a generator."
+    returned = [port.port_type for port in op.outputs.values()]
+    if op.kind == "instances" and returned != ["labels"]:
+        return "an instances op gives only labels. Annotate its result with gfflow.Labels."
+    if op.kind == "per_object" and returned != ["table"]:
+        return "a per_object op gives only a table. Annotate its result with gfflow.Table."
     if op.kind == "remap" and (takes != [True] or len(gives) > 1):
         return "a remap takes one array and gives one."
+    return None
+
+
+def _option_error(op: Op) -> str | None:
+    if op.kind == "instances" and op.rules.dtype is not None:
+        return "the labels of an instances op are always uint32. Leave out dtype=."
+    if (count := op.rules.concurrency) is None:
+        return None
+    if op.kind in ("composite", "iteration"):
+        return "it only calls other ops. Give concurrency= to the one that does the work."
+    if type(count) is not int or count < 1:
+        return f"concurrency= needs a whole number above 0, not {count!r}."
     return None
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 from gfflow.core.grid import Grid
-from gfflow.node import registry
+from gfflow.node import object_rows, registry
 from gfflow.node.declaration_checks import check_declaration
 from gfflow.node.describe import docstring
 from gfflow.node.op import Op, Rules, expanding
@@ -39,6 +39,8 @@ class Options(TypedDict, total=False):
     """A rule for the rough ns per voxel. Expensive results are stored, cheap ones redone."""
     workspace: Any
     """A rule for the bytes per voxel of temporaries. The default is twice inputs plus outputs."""
+    concurrency: int
+    """The most calls of the function that run at once on one machine, as for its GPU."""
 
 
 def _declare(kind: str, hidden: bool = False, **rules: Any) -> Declare:
@@ -65,6 +67,39 @@ def local(*, halo: Any = 0, tiled: bool = False, **options: Unpack[Options]) -> 
     that uses it must return something that does not.
     """
     return _declare("local", halo=halo, tiled=tiled, **options)
+
+
+def instances(*, halo: Any = 24, tile: Any = 128, **options: Unpack[Options]) -> Declare:
+    """An op that finds objects, such as cells, one tile at a time.
+
+    The function gets a tile with `halo` more voxels on each side where the image has them: nothing
+    is mirrored. It returns `Labels` of that shape, numbered in any way. Objects are then joined
+    across the seams where two tiles agree on their voxels, and numbered from 1 by their first
+    voxels. Objects that only touch stay apart.
+
+    `halo` and `tile` are rules for one number of voxels, or one per spatial axis. The halo should
+    be about an object's diameter. The tiles follow neither the budget nor the chunks.
+    """
+    return _declare("instances", halo=halo, tile=tile, **options)
+
+
+def whole(**options: Unpack[Options]) -> Declare:
+    """An op whose function gets all of one time point and channel.
+
+    It may give arrays of that shape, scalars, tables and meshes. A run is refused before it starts
+    if the image and the op's `workspace` do not fit in the memory budget.
+    """
+    return _declare("whole", **options)
+
+
+def per_object(**options: Unpack[Options]) -> Declare:
+    """An op that measures each labelled object.
+
+    The function's first `Mask` argument gets the object in its bounding box, and other arrays get
+    that box of their own. It returns a dict of numbers, annotated `Table`. The op takes labels at
+    the port of that mask, and gives a table with the column "label" and a column for each key.
+    """
+    return _declare("per_object", merge=object_rows.stacked, finish=object_rows.by_label, **options)
 
 
 def generator(*, grid: Callable[..., Grid], **options: Unpack[Options]) -> Declare:

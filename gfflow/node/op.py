@@ -21,6 +21,8 @@ class Rules:
 
     halo: Any = 0
     tiled: bool = False
+    tile: Any = None
+    concurrency: int | None = None
     cost: Any = 4.0
     workspace: Any = None
     dtype: Any = None
@@ -73,7 +75,13 @@ class Op:
                     f'{self.name}: "{arg.name}" has no port type. Annotate it with one, such as '
                     "gfflow.Image, or put it after a * to make it a parameter."
                 )
-        self.outputs = self._outputs(rules.finish or function)
+        self.outputs = self._outputs(function if kind == "per_object" else rules.finish or function)
+        if kind == "per_object":
+            masks = [name for name, port in self.inputs.items() if port == Port("mask")]
+            if not masks:
+                raise TypeError(f"{self.name}: needs an argument of type gfflow.Mask: the object.")
+            self.objects = masks[0]
+            self.inputs[self.objects] = Port("labels")
         if kind == "iteration":
             if "steps" not in self.params:
                 raise TypeError(f'{self.name}: an iteration needs a parameter named "steps".')

@@ -7,6 +7,12 @@ from gfflow.plan.memory import Budget
 from gfflow.plan.stages import BlockStage, Plan, Stage
 
 FORMAT = 1
+_STAGE_KINDS = {
+    "separable": "lines",
+    "whole": "whole",
+    "instances": "tiles",
+    "per_object": "objects",
+}
 
 
 def nodes_of(stage: Stage) -> list[str]:
@@ -57,11 +63,16 @@ def _blocks(stage: BlockStage) -> dict[str, Any]:
     images = prod(stage.grid.batch.values())
     read = 0
     for leaf in (leaf for leaf in stage.leaves if leaf.spec.is_array):
-        axes = zip(stage.grid.extent, stage.counts, stage.margins[leaf.key], strict=True)
+        tiles = stage.own_tiles
+        extent, counts = (
+            (tiles.extent, tiles.counts) if tiles else (stage.grid.extent, stage.counts)
+        )
+        axes = zip(extent, counts, stage.margins[leaf.key], strict=True)
         read += leaf.spec.voxel_bytes * prod(n + 2 * m * (count - 1) for n, count, m in axes)
-    is_lines = any(step.op.kind == "separable" for step in stage.steps)
+    kinds = {step.op.kind for step in stage.steps}
+    kind = next((name for of, name in _STAGE_KINDS.items() if of in kinds), "local")
     return {
-        "kind": "stream" if stage.serial else "lines" if is_lines else "local",
+        "kind": "stream" if stage.serial else kind,
         "block": list(stage.block),
         "tile": list(stage.tile),
         "halo": [max(radii) for radii in zip(*stage.margins.values(), strict=True)],

@@ -8,6 +8,7 @@ A step joins the run of steps that feeds it, unless one of these rules ends the 
 3. The result of a tiled op has no halo to give (`_Fuser.extend`).
 4. The summed halo would cost more than a trip through the store (`_halo_pays`).
 5. An input that cannot seek, or is decoded in pieces too big for a block, is stored first.
+6. A step with its own tiles shares a pass with no other (`_Fuser.place_alone`).
 
 What a later pass needs of an earlier one is computed again, unless storing it is cheaper.
 """
@@ -34,6 +35,7 @@ class PassId(NamedTuple):
     batch: tuple[tuple[str, int], ...]
     extent: tuple[int, ...]
     stream: str
+    alone: str
 
 
 @dataclass
@@ -96,7 +98,8 @@ class _Fuser:
         """The earliest pass in which `step` can run."""
         run, grid = self.runs[step.key], step.grid
         stream = step.key if step.key in self.streams else ""
-        id = PassId(run.level, run.whole, run.tiled, (*grid.batch.items(),), grid.extent, stream)
+        alone, batch = step.key if step.own_tiles else "", (*grid.batch.items(),)
+        id = PassId(run.level, run.whole, run.tiled, batch, grid.extent, stream, alone)
         return self.passes.setdefault(id, Pass(id, grid))
 
     def store(self, value: Value) -> None:
@@ -117,6 +120,9 @@ class _Fuser:
 
     def place(self, step: Step) -> None:
         """Find the earliest level of `step`, storing the inputs that it cannot be fused with."""
+        if step.own_tiles:
+            self.place_alone(step)
+            return
         feeds = {v.key: (v, m) for v in step.values() if step.in_blocks and (m := self.maker(v))}
         level = max((self.ready(v) for v in step.values() if v.key not in feeds), default=0)
         level = max([level, *(self.runs[maker.key].level for _, maker in feeds.values())])
@@ -139,10 +145,17 @@ class _Fuser:
         if step.op.kind == "reduction":
             self.home(step).steps.append(step)
 
+    def place_alone(self, step: Step) -> None:
+        """Store all inputs of `step`, to be read at will, and all outputs, which are costly."""
+        self.runs[step.key] = _Run(max(map(self.ready, step.values())))
+        self.home(step).steps.append(step)
+        for value in step.outputs.values():
+            self.store(value)
+
     def extend(self, run: _Run, step: Step, maker: Step) -> _Run | None:
         """`run`, which ends in `step`, with the run of `maker` fused in; None if it cannot be."""
         feed, halo = self.runs[maker.key], max(step.ctx.halo)
-        if not self.fusing or maker.key in self.streams:
+        if not self.fusing or maker.key in self.streams or maker.own_tiles:
             return None
         if (feed.whole or feed.tiled) and (halo or feed.level < run.level):
             return None

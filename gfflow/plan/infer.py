@@ -59,6 +59,15 @@ def halo(op: Op, known: Mapping[str, Any]) -> tuple[int, ...]:
     return tuple(map(int, radii))
 
 
+def tile(op: Op, known: Mapping[str, Any]) -> tuple[int, ...]:
+    """The edge of the op's own tiles along each spatial axis."""
+    ndim, edge = known["ctx"].ndim, evaluate_rule(op.rules.tile, known)
+    edges = (edge,) * ndim if np.ndim(edge) == 0 else tuple(edge)
+    if len(edges) != ndim or any(n < 1 or n != int(n) for n in edges):
+        raise ValueError(f"its tile {edge} is not one whole length, or one per spatial axis.")
+    return tuple(map(int, edges))
+
+
 def outputs(op: Op, first: Value | None, grid: Grid, known: Mapping[str, Any]) -> dict[str, Spec]:
     """The spec of each output, given the op's first input."""
     ctx = known["ctx"]

@@ -9,17 +9,29 @@ from typing import Any
 import numpy as np
 
 from gfflow.core.grid import Grid
+from gfflow.core.own_tiles import OwnTiles
 from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, GraphError, InputError
 from gfflow.graph.flat import FlatGraph, Ref
 from gfflow.node.code_hash import code_hash, fingerprint
 from gfflow.node.context import Context
 from gfflow.node.op import Op, evaluate_rule, expanding
-from gfflow.plan import builtin_ops, infer, lengths
+from gfflow.plan import builtin_ops, infer, instances, lengths, per_object
 from gfflow.plan.alignment import Aligner
-from gfflow.plan.steps import Input, Step, Value, digest
+from gfflow.plan.steps import AddStep, Input, Step, Value, digest
 
 _NO_GRID = Grid(("x",), (1,))
+
+
+def _lower_whole(add: AddStep, op: Op, given: Mapping[str, Any], ctx: Context) -> dict[str, Value]:
+    return add(op, given, own_tiles=OwnTiles.of(ctx.shape, ctx.shape))
+
+
+_WITH_OWN_TILES = {
+    "whole": _lower_whole,
+    "instances": instances.lower,
+    "per_object": per_object.lower,
+}
 
 
 class Program:
@@ -126,6 +138,8 @@ class Program:
             return self._expand(op, given)
         if op.kind != "remap":
             given = {name: self._checked(argument) for name, argument in given.items()}
+        if op.kind in _WITH_OWN_TILES:
+            return _WITH_OWN_TILES[op.kind](self._step, op, given, self._context(op, given))
         if op.kind != "separable":
             return self._step(op, given)
         ctx = self._context(op, given)
@@ -271,6 +285,7 @@ class Program:
         *,
         unkeyed: tuple[str, ...] = (),
         untiled: bool = False,
+        own_tiles: OwnTiles | None = None,
     ) -> dict[str, Value]:
         inputs = {name: item for name, item in given.items() if _values(item)}
         params = {name: item for name, item in given.items() if name not in inputs}
@@ -281,6 +296,7 @@ class Program:
             evaluate_rule(check, known)
         known["ctx"] = ctx = replace(ctx, halo=infer.halo(op, known))
         grid = evaluate_rule(op.rules.grid, known) if op.kind == "remap" else ctx.grid
+        grid = own_tiles.mosaic(grid) if own_tiles else grid
         specs = infer.outputs(op, values[0] if values else None, grid, known)
         tiled = op.rules.tiled
         if op.kind == "iteration":
@@ -311,7 +327,7 @@ class Program:
             if workspace is None:
                 workspace = 2 * sum(v.spec.voxel_bytes for v in (*values, *outputs.values()))
             self.steps[key] = Step(
-                key, op, inputs, params, ctx, outputs, grid, self.place, cost, workspace
+                key, op, inputs, params, ctx, outputs, grid, self.place, cost, workspace, own_tiles
             )
         if op is not builtin_ops._checked:  # which serves all that read an input
             self.steps[key].nodes.add(self.node)

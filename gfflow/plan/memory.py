@@ -30,6 +30,10 @@ LEAST_BLOCK_VOXELS = 2**17
 BLOCK_VOXELS = 2**24
 MANY_BLOCKS = 2**14
 """Blocks grow beyond BLOCK_VOXELS, as far as memory allows, rather than outnumber this."""
+FEW_BLOCKS = 2**10
+"""A step with its own tiles has a block for each, unless that gives it more blocks than this."""
+BOX_SEARCH = 96
+"""Bytes per voxel for finding the boxes in a tile in which every voxel is an object."""
 
 
 @dataclass(frozen=True)
@@ -79,12 +83,38 @@ def task_bytes(
     copies: int,
 ) -> int:
     """The most that one task of `stage` takes."""
+    written = prod(block) * sum(value.spec.voxel_bytes for value in stage.writes)
+    if tiles := stage.own_tiles:
+        search = BOX_SEARCH * prod(tile) if stage.steps[0].op.kind == "per_object" else 0
+        beside = int(SLACK * (copies * written + search))
+        return own_tile_bytes(stage, views, tiles.window, copies) + beside
     arrays = [leaf for leaf in stage.leaves if leaf.spec.is_array]
     boxed = [boxes.whole(_grown(block, stage.margins[a.key], stage.grid.extent)) for a in arrays]
     regions = [leaf.grid.region({}, box) for leaf, box in zip(arrays, boxed, strict=True)]
     read = sum(_read_bytes(leaf, at, views) for leaf, at in zip(arrays, regions, strict=True))
-    written = prod(block) * sum(value.spec.voxel_bytes for value in stage.writes)
     return int(SLACK * (copies * (read + written) + _tile_bytes(stage, tile))) + STORE_BUFFER
+
+
+def own_tile_bytes(
+    stage: BlockStage, views: Mapping[str, Step], shape: Sequence[int], copies: int
+) -> int:
+    """What a step with its own tiles takes for one call on arrays of `shape`."""
+    [step], box = stage.steps, boxes.whole(shape)
+    arrays = [leaf for leaf in stage.leaves if leaf.spec.is_array]
+    # Each input is read and then copied, before the next is read.
+    read = max(_read_bytes(leaf, leaf.grid.region({}, box), views) for leaf in arrays)
+    made = sum(value.spec.voxel_bytes for value in step.outputs.values())
+    working = max(copies * read, prod(shape) * (made + step.workspace))
+    return int(SLACK * (prod(shape) * _handed_bytes(step) + working)) + STORE_BUFFER
+
+
+def _handed_bytes(step: Step) -> int:
+    """Bytes per voxel of the arrays that the op's function gets."""
+    return sum(
+        prod(value.spec.components) * max(value.dtype.itemsize, step.ctx.dtype.itemsize)
+        for value in step.values()
+        if value.spec.is_array
+    )
 
 
 def _grown(size: Sequence[int], margin: Sequence[int], extent: Sequence[int]) -> list[int]:
@@ -107,13 +137,8 @@ def _tile_bytes(stage: BlockStage, tile: Sequence[int]) -> float:
     for index, step in enumerate(stage.steps):
         size = _grown(tile, stage.margins[step.key], stage.grid.extent)
         voxels = prod(n + 2 * r for n, r in zip(size, step.ctx.halo, strict=True))
-        copies = sum(
-            prod(value.spec.components) * max(value.dtype.itemsize, step.ctx.dtype.itemsize)
-            for value in step.values()
-            if value.spec.is_array
-        )
         live |= {value.key: voxels * value.spec.voxel_bytes for value in step.outputs.values()}
-        widest = max(widest, sum(live.values()) + voxels * (copies + step.workspace))
+        widest = max(widest, sum(live.values()) + voxels * (_handed_bytes(step) + step.workspace))
         live = {key: n for key, n in live.items() if stage.last_uses.get(key, 0) > index}
     return widest
 
@@ -138,9 +163,25 @@ def sized(
         budget.memory,
         parse_bytes(enough, "memory"),  # just what the user will read, and type
         widest.place if widest else "",
-        f"with blocks of {'×'.join(map(str, block))}. "
-        f"Raise --memory{' or give smaller --chunks' if chunks else ''}.",
+        _remedy(stage, block, chunks),
     )
+
+
+def _remedy(stage: BlockStage, block: Sequence[int], chunks: tuple[int, ...] | None) -> str:
+    op = stage.steps[0].op if stage.own_tiles else None
+    shape = "×".join(map(str, stage.own_tiles.window if stage.own_tiles else block))
+    if op and op.kind == "whole":
+        return (
+            f'as "{op.name}" gets the whole image of {shape} voxels. Raise --memory, crop the '
+            "image, or declare the op as local or instances, which work on parts of it."
+        )
+    if op and op.kind == "instances":
+        return (
+            f'as "{op.name}" gets tiles of {shape} voxels, with their halo. Raise --memory, or '
+            "declare a smaller tile."
+        )
+    smaller = " or give smaller --chunks" if chunks and not op else ""
+    return f"with blocks of {shape}. Raise --memory{smaller}."
 
 
 def _shapes(
@@ -157,7 +198,7 @@ def _shapes(
     tight = [max(r, 8) if r or max(unit) == 1 else 1 for r in reach]
 
     def tile_in(block: tuple[int, ...]) -> tuple[int, ...]:
-        if stage.is_tiled:
+        if stage.is_tiled or stage.own_tiles:
             return unit
         return tuple(map(min, block, tile))
 
@@ -166,10 +207,15 @@ def _shapes(
 
     def is_modest(block: tuple[int, ...]) -> bool:
         count = prod(stage.grid.batch.values()) * prod(boxes.counts(extent, block))
+        if stage.own_tiles:  # A tile may be slow, and a run resumes from whole blocks.
+            enough = FEW_BLOCKS if prod(block) <= 4 * TILE_VOXELS else MANY_BLOCKS
+            return count >= max(enough, 4 * workers) and fits(block)
         if prod(block) > BLOCK_VOXELS:
             return count > MANY_BLOCKS
         return workers == 1 or count >= 4 * workers or prod(block) < 2 * LEAST_BLOCK_VOXELS
 
+    if stage.own_tiles:
+        return _halve(extent, unit, unit, is_modest), unit
     start = extent
     if chunks and not stage.serial:
         start = tuple(map(min, boxes.shape_of(boxes.snap(boxes.whole(chunks), unit)), extent))

@@ -111,6 +111,8 @@ class Planner:
                 if value.spec.is_array:
                     margins[key] = tuple(map(max, margins.get(key, zero), needed))
         unit = tuple(n if k in fused.id.whole else 1 for k, n in enumerate(grid.extent))
+        if fused.id.alone and (tiles := fused.steps[0].own_tiles):
+            unit = tiles.cell
         stage = BlockStage(
             grid,
             tuple(fused.steps),

@@ -10,6 +10,7 @@ import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Grid, Region
+from gfflow.core.own_tiles import OwnTiles
 from gfflow.plan.steps import Step, Value
 
 ENDLESS = 2**31
@@ -60,13 +61,19 @@ class BlockStage:
     def is_tiled(self) -> bool:
         return any(step.op.rules.tiled for step in self.steps)
 
+    @property
+    def own_tiles(self) -> OwnTiles | None:
+        """The tiles of the stage's only step, if it has its own."""
+        return self.steps[0].own_tiles if self.steps else None
+
     @cached_property
     def reductions(self) -> tuple[Step, ...]:
-        return tuple(step for step in self.steps if step.op.kind == "reduction")
+        """The steps that give scalars, tables or meshes."""
+        return tuple(step for step in self.steps if step.summaries)
 
     @cached_property
     def makes(self) -> tuple[Value, ...]:
-        return (*self.writes, *(v for step in self.reductions for v in step.outputs.values()))
+        return (*self.writes, *(v for step in self.reductions for v in step.summaries))
 
     @cached_property
     def last_uses(self) -> dict[str, int]:

@@ -1,13 +1,14 @@
 """The planner's vocabulary: primitive steps, and the values that flow between them."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gfflow.core.grid import Grid, Region
+from gfflow.core.own_tiles import OwnTiles
 from gfflow.core.spec import Spec
 from gfflow.errors import GraphError
 from gfflow.node.context import Context
@@ -86,6 +87,8 @@ class Step:
     place: str
     cost: float = 0.0
     workspace: float = 0.0
+    own_tiles: OwnTiles | None = None
+    """If set, the step has a stage to itself, and reads what it needs for each of these tiles."""
     nodes: set[str] = field(default_factory=set)
     """The graph's nodes that this step serves: several, if equal ones were merged."""
 
@@ -97,7 +100,16 @@ class Step:
     @property
     def in_blocks(self) -> bool:
         """Whether the step runs block by block, inside a stage."""
-        return self.op.kind in ("local", "separable", "reduction")
+        return self.op.kind in ("local", "separable", "reduction") or bool(self.own_tiles)
+
+    @property
+    def summaries(self) -> list[Value]:
+        """The outputs that are not arrays."""
+        return [value for value in self.outputs.values() if not value.spec.is_array]
+
+
+AddStep = Callable[..., dict[str, Value]]
+"""Adds a step to a program, given an op and its arguments, and gives its outputs by port."""
 
 
 def window_of(remap: Step, region: Region) -> Region:

@@ -114,7 +114,7 @@ def _last_stage(plan: Plan, value: Value) -> BlockStage | None:
     """The last stage, if it gives `value` block by block. It may just store a marked node."""
     last = plan.stages[-1] if plan.stages else None
     if isinstance(last, BlockStage) and not last.serial and value in last.writes:
-        return last
+        return None if last.own_tiles else last
     return None
 
 

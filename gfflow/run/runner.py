@@ -8,11 +8,14 @@ from math import prod
 from time import perf_counter
 from typing import Any
 
+from gfflow.node import loaders
 from gfflow.plan.describe import label_of
 from gfflow.plan.lowering import Program
+from gfflow.plan.per_object import SPANNING, with_room_for_boxes
 from gfflow.plan.planner import Planner
 from gfflow.plan.stages import BlockStage, Plan, Stage, StepStage
-from gfflow.plan.steps import Step, digest
+from gfflow.plan.steps import Step, Value, digest
+from gfflow.run import block_numbering
 from gfflow.run.executors import heap
 from gfflow.run.executors.threads import Executor
 from gfflow.run.progress import Progress
@@ -49,6 +52,9 @@ class Runner:
 
     def run(self, plan: Plan, *, upto: int | None = None, retain: bool = False) -> None:
         """Run the stages before `upto`. With `retain`, results worth caching stay available."""
+        if self.item is None:
+            loaders.start_run()
+            block_numbering.forget(step for stage in plan.stages for step in stage.steps)
         self.results.expect(value.key for stage in plan.stages for value in stage.makes)
         for stage, spent in zip(plan.stages[:upto], plan.spent, strict=False):
             started = perf_counter()
@@ -71,11 +77,20 @@ class Runner:
     def _stage(self, stage: Stage, plan: Plan) -> None:
         reads = self.reads(stage, plan)
         if isinstance(stage, BlockStage):
-            self._blocks(stage, reads)
+            self._blocks(self._fitted(stage, plan, reads), reads)
         elif stage.one_pass:
             self.iterate(self, stage, reads)
         else:
             self._values(stage.step, reads)
+
+    def _fitted(self, stage: BlockStage, plan: Plan, reads: Mapping[str, Any]) -> BlockStage:
+        """How large the objects of a `per_object` op are is known only now."""
+        spanning = stage.steps[0].inputs.get(SPANNING) if stage.own_tiles else None
+        if isinstance(spanning, Value):
+            for item in spanning.grid.batch_indices():
+                found = reads[spanning.key].of(item)
+                stage = with_room_for_boxes(stage, plan.views, found, self.planner.budget)
+        return stage
 
     def _blocks(self, stage: BlockStage, reads: Mapping[str, Any]) -> None:
         label = label_of(stage)
@@ -108,7 +123,7 @@ class Runner:
         partials: ValueStore | None = None,
         blocks: int = 0,
     ) -> None:
-        writes = {v.key: self.results.value_store(v.key, v.grid) for v in step.outputs.values()}
+        writes = {v.key: self.results.value_store(v.key, v.grid) for v in step.summaries}
         task = ValueTask(step, reads, writes, partials, blocks, self.item or {})
         self._map(task, list(step.grid.batch_indices()), self.planner.budget.threads, None)
         for key in writes:

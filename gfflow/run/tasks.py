@@ -1,5 +1,6 @@
 """What runs on a worker: one block of a stage, a merge of partial results, or a formula."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -18,8 +19,10 @@ from gfflow.node.context import Context
 from gfflow.node.op import evaluate_rule
 from gfflow.plan.stages import BlockStage
 from gfflow.plan.steps import Step, Value
+from gfflow.run import block_numbering, call_limit
 from gfflow.run.executors import heap
 from gfflow.run.output_checks import as_array, check_value
+from gfflow.run.own_tiles import Reader, call_on_tile
 from gfflow.run.storage.stores import Store
 from gfflow.run.storage.values import ValueStore
 
@@ -43,7 +46,10 @@ def blame(step: Step) -> Iterator[None]:
 
 def call(step: Step, arguments: Mapping[str, Any], ctx: Context) -> Any:
     context = {"ctx": ctx} if step.op.takes_context else {}
-    return step.op.function(**step.params, **arguments, **context)
+    if not (count := step.op.rules.concurrency):
+        return step.op.function(**step.params, **arguments, **context)
+    with call_limit.one_of(count, step.op.name):
+        return step.op.function(**step.params, **arguments, **context)
 
 
 def scalars(step: Step, reads: Mapping[str, Any], item: Mapping[str, int]) -> dict[str, Any]:
@@ -134,7 +140,8 @@ class BlockTask:
         """Fill the arrays `into` with `box` of their values. Gives the reductions' partials."""
         heap.reuse_tiles()
         stage, started = self.stage, perf_counter()
-        leaves = {v.key: self._read(v, item, box) for v in stage.leaves if v.spec.is_array}
+        arrays = [v for v in stage.leaves if v.spec.is_array and not stage.own_tiles]
+        leaves = {v.key: self._read(v, item, box) for v in arrays}
         values = {step.key: scalars(step, self.reads, item) for step in stage.steps}
         seconds = defaultdict(float, read=perf_counter() - started)
         folds = {step.key: Folding(step) for step in stage.reductions}
@@ -171,10 +178,12 @@ class BlockTask:
         fold: Folding | None,
     ) -> None:
         box = self._around(tile, step.key)
-        padded = boxes.grow(box, step.ctx.halo)
+        padded = box if step.own_tiles else boxes.grow(box, step.ctx.halo)
 
-        def block(name: str, value: Value) -> np.ndarray:
+        def block(name: str, value: Value) -> np.ndarray | Reader:
             dtype = step.op.inputs[name].dtype(value.dtype, step.ctx.dtype)
+            if step.own_tiles:
+                return Reader(self.reads[value.key], item, dtype)
             array = boxes.mirrored(*held[value.key], padded, step.ctx.shape, dtype).view()
             array.flags.writeable = False
             return array
@@ -189,23 +198,32 @@ class BlockTask:
         wanted = [name for name, v in step.outputs.items() if fold or v.key in self.stage.last_uses]
         own = {dim: at for dim, at in item.items() if dim in step.grid.batch or dim in self.item}
         ctx = replace(step.ctx, box=box, item=own, wanted=frozenset(wanted))
-        result = call(step, {**values, **arrays}, ctx)
-        if fold:
+        if step.own_tiles:
+            result = call_on_tile(step, functools.partial(call, step), arrays, values, ctx)
+        else:
+            result = call(step, {**values, **arrays}, ctx)
+        if fold and step.op.kind != "whole":
             fold.add(result)
             return
         results = step.op.named(result)
         for name in wanted:
-            value = step.outputs[name]
-            array = as_array(results[name], value.spec)
-            held[value.key] = array, _box_held(array, value.spec, box, padded)
+            if (value := step.outputs[name]).spec.is_array:
+                array = as_array(results[name], value.spec)
+                held[value.key] = array, _box_held(array, value.spec, box, padded)
+        if fold:  # a whole op, which gives its other outputs in the same call
+            fold.add({k: v for k, v in results.items() if not step.outputs[k].spec.is_array})
+        elif block_numbering.is_suspect(step, ctx):
+            block_numbering.warn_if_restarted(
+                step, lambda given, at: call(step, {**values, **given}, at), arrays, results, ctx
+            )
 
 
 def _box_held(array: np.ndarray, spec: Spec, box: Region, padded: Region) -> Region:
     shapes = [spec.components + boxes.shape_of(option) for option in (box, padded)]
     if array.shape not in shapes:
+        either = "" if box == padded else f" (with its halo) or {shapes[0]} (without)"
         raise ValueError(
-            f"it returned the shape {array.shape}, where {shapes[1]} (with its halo) "
-            f"or {shapes[0]} (without) was expected"
+            f"it returned the shape {array.shape}, where {shapes[1]}{either} was expected"
         )
     return box if array.shape == shapes[0] else padded
 
@@ -239,7 +257,7 @@ class ValueTask:
                     result = evaluate_rule(
                         step.op.rules.finish, {**step.params, **arguments, "ctx": ctx}, result
                     )
-            results = step.op.named(result)
+            results = result if step.op.kind == "whole" else step.op.named(result)
             for name, value in results.items():
                 check_value(value, step.outputs[name].port_type)
         for name, value in results.items():
