@@ -98,6 +98,7 @@ def write(
             stack.callback(staging.close)
             staging.open()
             notices += _draft(target, staging, results, context)
+            staging.sync()
         for target, version in zip(targets, versions, strict=True):
             checks.check_free(target, context.overwrite)  # a long run gives time for it to appear
             if _version(target) != version:
@@ -112,8 +113,7 @@ def _version(target: Target) -> Any:
     if not (target.is_added and target.exists()):
         return None
     if not target.place.is_local:
-        fs, path = target.place.remote()
-        return fs.ukey(path)
+        return target.place.remote.version()
     stat = os.stat(target.place.url)
     return stat.st_ino, stat.st_size, stat.st_mtime_ns
 
@@ -153,10 +153,7 @@ def _write_by_upload(format: Format, job: Job) -> list[str]:
         local = replace(job, path=path, scratch=scratch, notices=[])
         format.module.write(local)
         if not format.is_store:
-            fs, remote = Folder(job.path).remote()
-            with open(path, "rb") as file, fs.open(remote, "wb", block_size=_part(path)) as upload:
-                while part := file.read(2**20):
-                    upload.write(part)
+            Folder(job.path).remote.upload(path, _part(path))
         return local.notices
 
 

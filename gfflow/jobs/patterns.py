@@ -1,13 +1,12 @@
 """The paths of a batch: which inputs there are, and where the results of each go."""
 
-import glob
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 
+from gfflow.core.paths import is_url, local_path, matching
 from gfflow.errors import InputError, nearest
-from gfflow.io.folder import is_url
 from gfflow.jobs.side_files import canonical
 
 FIELDS = ("name", "parent")
@@ -20,13 +19,15 @@ def expand(texts: Iterable[str]) -> list[str]:
     for text in texts:
         path, colons, inner = text.partition("::")
         matches = [path]
-        if re.search(r"[*?[]", path) and not (is_url(path) or os.path.exists(path)):
-            matches = sorted(glob.glob(os.path.expanduser(path), recursive=True), key=_natural)
+        if re.search(r"[*?[]", path) and not (is_url(path) or os.path.exists(local_path(path))):
+            is_uri = path.startswith(("file:", "local://"))
+            names = matching(local_path(path) if is_uri else os.path.expanduser(path))
+            matches = sorted(names, key=_natural)
             if not matches:
                 raise InputError(f"{text}: matches no file. Check the pattern and the folder.")
         for match in matches:
             # Links of two names to one file are two inputs, as they have two outputs.
-            key = match if is_url(match) else os.path.abspath(match)
+            key = match if is_url(match) else local_path(match)
             found.setdefault((key, inner), match + colons + inner)
     return list(found.values())
 
@@ -38,7 +39,7 @@ def _natural(text: str) -> list[str | int]:
 def fill(pattern: str, item: str) -> str:
     """`pattern` with the input's {name}, less its suffix, and the name of its {parent} folder."""
     path = item.partition("::")[0].removeprefix("sample:")
-    place = PurePath(path if is_url(path) else os.path.abspath(path))
+    place = PurePath(path if is_url(path) else local_path(path))
     fields = {"name": _SUFFIX.sub("", place.name), "parent": place.parent.name}
 
     def value(match: re.Match[str]) -> str:

@@ -1,6 +1,7 @@
 """The files that a job writes beside its outputs, and keeping them off everything else."""
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -11,10 +12,7 @@ from gfflow.io.folder import Folder
 
 def canonical(path: PathLike) -> str:
     """One spelling for all paths to a place. "file.h5::dataset" is that file."""
-    location = Folder.at(os.fspath(path).partition("::")[0])
-    if not location.is_local:
-        return location.url
-    return os.path.normcase(os.path.realpath(location.url)).replace(os.sep, "/")
+    return Folder.at(re.sub(r"::(?!.*://).*", "", os.fspath(path))).canonical()
 
 
 def check_apart(path: PathLike, others: Iterable[PathLike], what: str, flag: str) -> None:
@@ -57,16 +55,13 @@ def _start(location: Folder) -> bytes:
     if location.is_local:
         with open(location.url, "rb") as file:
             return file.read(64)
-    fs, path = location.remote()
-    return bytes(fs.cat_file(path, start=0, end=64))
+    start = location.remote.read(start=0, end=64) if location.is_file() else None
+    return b"a folder" if start is None else start
 
 
 def exists(path: PathLike) -> bool:
     location = Folder.at(path)
-    if location.is_local:
-        return os.path.exists(location.url)
-    fs, inner = location.remote()
-    return bool(fs.exists(inner))
+    return os.path.exists(location.url) if location.is_local else location.exists()
 
 
 def split_path(path: PathLike) -> tuple[Folder, str]:
@@ -84,4 +79,4 @@ def make_folder(path: PathLike) -> None:
 def write_file(path: PathLike, content: bytes) -> None:
     """Write a file that others see whole or not at all."""
     folder, name = split_path(path)
-    folder.write(name, content)
+    folder.write(name, content, sync=True)

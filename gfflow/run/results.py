@@ -54,9 +54,7 @@ class Results:
         entry = self.cache.entry(value.key)
         candidates: list[Store | ValueStore] = [FolderValueStore(value.grid, entry / "values")]
         if value.spec.is_array:
-            stems = [name[:-5].split("x") for name in entry.names() if name.endswith(".zarr")]
-            blocks = [tuple(map(int, stem)) for stem in stems]
-            candidates = [ZarrStore.at(value.key, value.spec, block, entry) for block in blocks]
+            candidates = [*ZarrStore.all_at(value.key, value.spec, entry)]
         found = next((candidate for candidate in candidates if candidate.is_complete()), None)
         if found is not None:
             self.available[value.key] = found

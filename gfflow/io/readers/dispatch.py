@@ -1,12 +1,12 @@
 """Which reader takes a path, a folder, a glob, a URL or a sample's name."""
 
-import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from importlib import import_module
 
+from gfflow.core.paths import local_path, matching
 from gfflow.errors import InputError
 from gfflow.io.folder import ZARR_ROOTS, is_url
 from gfflow.io.readers import slices
@@ -57,7 +57,7 @@ def find(given: str, options: ReadOptions) -> tuple[str, StoredImage]:
         return location, _read("zarr", location, part or options.series, options)
     if not location:
         raise InputError("The input's path is empty. Give a file, a folder or a glob.")
-    location = os.path.abspath(os.path.expanduser(location.removeprefix("file://")))
+    location = local_path(location)
     if os.path.basename(location) in (*ZARR_ROOTS, "DICOMDIR") and os.path.isfile(location):
         location = os.path.dirname(location)
     with blamed(location):
@@ -184,16 +184,12 @@ def _walk(folder: str) -> Iterator[str]:
 
 
 def _matches(pattern: str) -> list[str]:
-    """What a glob matches. The folders that exist are taken as they are, brackets and all."""
-    root = os.path.dirname(pattern)
-    while not os.path.isdir(root):
-        root = os.path.dirname(root)
-    rest = os.path.relpath(pattern, root)
-    for attempt in (rest, rest.replace("[", "[[]")):
-        if names := glob.glob(attempt, root_dir=root, recursive=True):
-            return [os.path.join(root, name) for name in names]
+    if names := matching(pattern):
+        return names
+    if (drive := os.path.splitdrive(pattern)[0]) and not os.path.isdir(drive + os.sep):
+        raise InputError(f"{pattern}: the drive or share {drive} is not there. Connect it.")
     if os.path.exists(pattern):
         raise InputError(f"{pattern}: is no regular file or folder. Save it as one.")
-    if re.search(r"[*?]", rest):
+    if re.search(r"[*?]", pattern.removeprefix(drive)):
         raise InputError(f"{pattern}: no file matches this glob. Check the path.")
     raise InputError(f"{pattern}: no such file or folder. Check the path.")

@@ -14,6 +14,7 @@ import numpy as np
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.coordinates import Coordinate
+from gfflow.io.hdf5_files import open_hdf5
 from gfflow.io.readers.array_attributes import NO_IMAGES, find_named
 from gfflow.io.readers.errors import choose, size_text
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
@@ -41,7 +42,7 @@ class _Dataset(Voxels):
 def _open(path: str) -> h5py.File:
     with suppress(ImportError):
         import hdf5plugin  # noqa: F401 (registers Blosc, LZ4, Zstandard and more)
-    return h5py.File(path, "r")
+    return open_hdf5(path)
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:

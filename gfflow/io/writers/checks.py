@@ -1,12 +1,14 @@
 """What is refused before anything is written, so that nothing is lost."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import combinations
 
+from gfflow.core.paths import is_desktop_file
 from gfflow.core.sizes import format_bytes
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
@@ -29,10 +31,7 @@ class Target:
     """They are added to whatever else the file holds."""
 
     def exists(self) -> bool:
-        if self.place.is_local:
-            return os.path.lexists(self.place.url)
-        fs, path = self.place.remote()
-        return bool(fs.exists(path))
+        return self.place.exists()
 
 
 def resolved(path: str) -> Folder:
@@ -64,16 +63,17 @@ def check_content(target: Target, specs: Mapping[str, Spec]) -> None:
 def check_apart(targets: Sequence[Target], inputs: Iterable[str]) -> None:
     """No output may touch an input or another output."""
     for a, b in combinations(targets, 2):
-        if are_nested(a.place.url, b.place.url):
+        if are_nested(a.place.canonical(), b.place.canonical()):
             raise InputError(
                 f"{b.shown}: two outputs would be written there ({a.shown} is the other). Give "
                 "each its own path, or write all to one .zarr."
             )
     for given in inputs:
-        path = given.partition("::")[0]
-        spellings = {Folder.at(path).url, resolved(path).url}
+        place = Folder.at(re.sub(r"::(?!.*://).*", "", given))
+        spellings = {place.url, resolved(place.url).url if place.is_local else place.canonical()}
         for target in targets:
-            if relation := _relation(target.place.url, spellings):
+            output = target.place.url if target.place.is_local else target.place.canonical()
+            if relation := _relation(output, spellings):
                 # The input is not named, since its files' names may hold a patient's.
                 raise InputError(f"{target.shown}: {relation} an input. Write to another path.")
 
@@ -91,7 +91,7 @@ def _relation(output: str, spellings: set[str]) -> str | None:
 
 def check_writable(target: Target) -> None:
     """Also clears what a killed run left there."""
-    place, staging = target.place, Staging.of(target.place)
+    place = target.place
     if place.url.startswith(("http:", "https:")):
         raise InputError(f"{target.shown}: cannot write over HTTP. Give a path or an s3:// URL.")
     if place.is_local and not os.path.isdir(split(place)[0].url):
@@ -99,16 +99,16 @@ def check_writable(target: Target) -> None:
             f"{target.shown}: its folder does not exist. Create it, or give another path."
         )
     try:
-        with closing(staging):
+        with closing(Staging.of(place)) as staging:
             staging.clear_leftovers()
             staging.open()
     except InputError:
         raise
     except Exception as error:  # each remote file system has errors of its own
         what = "folder's permissions" if place.is_local else "bucket and your credentials"
+        cause = getattr(error, "cause", None) or getattr(error, "strerror", None) or error
         raise InputError(
-            f"{target.shown}: cannot write there ({getattr(error, 'strerror', None) or error}). "
-            f"Check the {what}, or give another path."
+            f"{target.shown}: cannot write there ({cause}). Check the {what}, or give another path."
         ) from None
 
 
@@ -116,14 +116,10 @@ def check_free(target: Target, overwrite: bool) -> None:
     """Refuse to replace what is there, unless that is asked for and it is the like of an output."""
     if not target.exists():
         return
-    place, names = target.place, set()
-    if place.is_local:
-        is_folder = os.path.isdir(place.url)
-    else:
-        fs, path = place.remote()
-        is_folder = not fs.isfile(path)
-    if is_folder:
-        names = set(place.names())
+    # On object storage one name may be that of an object and of a folder.
+    place = target.place
+    names = {name for name in place.names() if not is_desktop_file(name)}
+    if names or (os.path.isdir(place.url) if place.is_local else not place.is_file()):
         if target.format.is_store and (not names or UNFINISHED in names):
             return
         if not (target.format.is_store and names & set(ZARR_ROOTS)):

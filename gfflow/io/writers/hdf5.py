@@ -15,6 +15,7 @@ from gfflow.core.units import nearest_of
 from gfflow.errors import InputError
 from gfflow.io import spec_text
 from gfflow.io.folder import Folder
+from gfflow.io.hdf5_files import open_hdf5
 from gfflow.io.source import Source, Values
 from gfflow.io.tabular import parts_of, scalars_of
 from gfflow.io.writers.job import Job
@@ -27,10 +28,10 @@ def taken(place: Folder, members: Iterable[str], shown: str) -> list[str]:
     with ExitStack() as stack:
         where: Any = place.url
         if not place.is_local:
-            fs, path = place.remote()
+            fs, path = place.remote.connect()
             where = stack.enter_context(fs.open(path))
         try:
-            file = stack.enter_context(h5py.File(where))
+            file = stack.enter_context(open_hdf5(where))
         except OSError:
             raise InputError(
                 f"{shown}: cannot be added to, as it is no HDF5 file or is being written. "
@@ -75,8 +76,7 @@ def _write(
     if base and os.path.exists(base):
         shutil.copy(base, path)
     elif base:
-        fs, remote = Folder(base).remote()
-        fs.get_file(remote, path)
+        Folder(base).remote.download(path)
     with h5py.File(path, "r+" if base else "w", locking=False) as file:
         for name, member in members.items():
             if file.get(name, getlink=True) is not None:

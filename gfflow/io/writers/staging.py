@@ -2,14 +2,15 @@
 
 import hashlib
 import os
+import re
 import uuid
 from abc import ABC, abstractmethod
 from contextlib import suppress
 
-from filelock import FileLock, Timeout
-
 from gfflow.errors import RunError
-from gfflow.io.folder import ZARR_ROOTS, Folder
+from gfflow.io.folder import ZARR_ROOTS, Folder, flush
+from gfflow.io.locks import Presence, is_in_use
+from gfflow.io.remote.faults import Unreachable
 
 UNFINISHED = ".gfflow-unfinished"
 """Marks a store on object storage while its objects are being moved in."""
@@ -33,12 +34,14 @@ class Staging(ABC):
 
     @staticmethod
     def of(place: Folder) -> "Staging":
-        return (OnDisk if place.is_local else OnObjects)(place)
+        if place.is_local:
+            return OnDisk(place)
+        return (OnRemoteFolders if place.remote.can_rename else OnObjects)(place)
 
     def clear_leftovers(self) -> None:
         """Remove what killed runs left of this output."""
         for name in self._parent.names():
-            if name.startswith(self._prefix):
+            if re.fullmatch(f"{re.escape(self._prefix)}[0-9a-f]{{12}}(-closed)?", name):
                 self._clear(self._parent / name)
 
     @abstractmethod
@@ -46,6 +49,9 @@ class Staging(ABC):
 
     @abstractmethod
     def open(self) -> None: ...
+
+    def sync(self) -> None:  # noqa: B027 (a server has done so when it answers)
+        """Wait until the draft is on the disk, so that no power cut leaves it half in place."""
 
     @abstractmethod
     def commit(self) -> None:
@@ -61,20 +67,25 @@ class Staging(ABC):
 
 
 class OnDisk(Staging):
-    """A lock tells a folder in use from a leftover. What is replaced waits in it until the end."""
+    """A `Presence` tells a folder in use from a leftover. What is replaced waits in it."""
+
+    _presence: Presence | None = None
 
     def open(self) -> None:
         os.mkdir(self.folder.url)
-        self._lock = FileLock(f"{self.folder.url}/alive", thread_local=False)
-        with suppress(NotImplementedError):  # a file system without locks
-            self._lock.acquire()
+        self._presence = Presence(self.folder)
         os.mkdir(f"{self.folder.url}/new")
 
     def _clear(self, leftover: Folder) -> None:
-        with suppress(Timeout, OSError, NotImplementedError):
-            with FileLock(f"{leftover.url}/alive", timeout=0):
+        with suppress(OSError):
+            if not os.path.islink(leftover.url) and not is_in_use(leftover):
                 self._settle(leftover)
-            leftover.remove()
+                leftover.remove()
+
+    def sync(self) -> None:
+        for parent, _, names in os.walk(os.path.dirname(self.draft.url), topdown=False):
+            for name in (*names, ""):
+                flush(os.path.join(parent, name))
 
     def _settle(self, folder: Folder) -> None:
         """Put back an old output that nothing has replaced. Else see that it never comes back."""
@@ -92,6 +103,7 @@ class OnDisk(Staging):
             except OSError:
                 os.rename(place, old)
         os.replace(draft, place)
+        flush(self._parent.url)
 
     def undo(self) -> None:
         place, draft, old = self.place.url, self.draft.url, f"{self.folder.url}/old"
@@ -101,9 +113,11 @@ class OnDisk(Staging):
             os.replace(old, place)
 
     def close(self) -> None:
-        self._settle(self.folder)
-        if hasattr(self, "_lock"):
-            self._lock.release()
+        try:
+            self._settle(self.folder)
+        finally:
+            if self._presence:
+                self._presence.end()
         # Renamed first, so that tasks that are still running can add nothing to it.
         doomed = Folder(f"{self.folder.url}-closed")
         with suppress(OSError):
@@ -112,42 +126,77 @@ class OnDisk(Staging):
         self.folder.remove()
 
 
-class OnObjects(Staging):
-    """Objects cannot be renamed, so the server copies them, and a store's root goes last.
-
-    Nor can they be locked. Of two runs that write one output at once, the earlier fails.
-    """
+class _Remote(Staging):
+    """Nothing can be locked here. Of two runs that write one output at once, the earlier fails."""
 
     def open(self) -> None:
         self.folder.write("alive", b"1")
 
     def _clear(self, leftover: Folder) -> None:
         (leftover / "alive").remove()
+        self._settle(leftover)
         leftover.remove()
 
-    def commit(self) -> None:
-        (fs, place), draft = self.place.remote(), self.draft.remote()[1]
-        is_file = fs.isfile(draft)
-        names = set() if is_file else set(self.draft.sizes()) - {"zarr.json"}
+    def _settle(self, folder: Folder) -> None:
+        """Save from `folder` what must not go with it."""
+
+    def _check_alive(self) -> None:
         if self.folder.read("alive") is None:
             raise RunError(f"{self.place.url}: another run is writing it. Give each its own path.")
-        if is_file:
-            fs.cp_file(draft, place)
-            return
-        if fs.isfile(place):
-            fs.rm_file(place)
-        self.place.write(UNFINISHED, b"1")
-        old = set(self.place.sizes()) - {UNFINISHED}
-        for doomed in (old & set(ZARR_ROOTS), old - set(ZARR_ROOTS)):
-            if doomed:
-                fs.rm([f"{place}/{name}" for name in doomed])
-        for batch in (sorted(names), ["zarr.json"]):
-            fs.copy([f"{draft}/{n}" for n in batch], [f"{place}/{n}" for n in batch])
-        fs.rm_file(f"{place}/{UNFINISHED}")
-
-    def undo(self) -> None:
-        if self.place.read(UNFINISHED) is not None:
-            self.place.remove()
 
     def close(self) -> None:
-        self.folder.remove()
+        with suppress(Unreachable):  # the next run clears up
+            self._settle(self.folder)
+            self.folder.remove()
+
+
+class OnRemoteFolders(_Remote):
+    """A server with real folders, such as SFTP or SMB, renames as a disk does."""
+
+    def open(self) -> None:
+        super().open()
+        self.folder.write("new/.folder", b"")
+
+    def _settle(self, folder: Folder) -> None:
+        if (old := folder / "old").exists():
+            old.remote.rename((folder / "replaced" if self.place.exists() else self.place).remote)
+
+    def commit(self) -> None:
+        self._check_alive()
+        if self.place.exists():
+            self.place.remote.rename((self.folder / "old").remote)
+        self.draft.remote.rename(self.place.remote)
+
+    def undo(self) -> None:
+        # If a rival has cleared the folder, what is in the place is not ours.
+        if self.folder.read("alive") and not self.draft.exists():
+            self.place.remote.rename(self.draft.remote)
+
+
+class OnObjects(_Remote):
+    """Objects cannot be renamed, so the server copies them, and a store's root goes last."""
+
+    _has_begun = False
+
+    def commit(self) -> None:
+        place, draft = self.place.remote, self.draft.remote
+        is_file = self.draft.is_file()
+        names = set() if is_file else set(self.draft.sizes()) - {"zarr.json"}
+        self._check_alive()
+        if is_file:
+            draft.copy_files([""], place)
+            return
+        if self.place.is_file():
+            place.remove_files([""])
+        self._has_begun = True
+        self.place.write(UNFINISHED, b"1")
+        old = set(place.files()) - {UNFINISHED, ""}
+        for doomed in (old & set(ZARR_ROOTS), old - set(ZARR_ROOTS)):
+            place.remove_files(sorted(doomed))
+        for batch in (sorted(names), ["zarr.json"]):
+            draft.copy_files(batch, place)
+        place.remove_files([UNFINISHED])
+
+    def undo(self) -> None:
+        if self._has_begun and self.place.read(UNFINISHED) is not None:
+            self.place.remove()

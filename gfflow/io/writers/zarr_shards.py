@@ -21,8 +21,11 @@ from zarr.codecs import BloscCodec
 from gfflow.core import boxes
 from gfflow.core.grid import SPACE, Region
 from gfflow.core.spec import Spec
-from gfflow.io.folder import Folder, is_url
+from gfflow.io.folder import is_url
 from gfflow.io.pieces import slab
+from gfflow.io.remote.faults import retried
+from gfflow.io.remote.files import Remote
+from gfflow.io.remote.zarr_store import RemoteStore
 from gfflow.io.source import Source
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.spool import is_awkward, piece_voxels, seekable
@@ -51,8 +54,7 @@ class Node:
     def create(self, key: str) -> Iterator[BinaryIO]:
         parts = (self / key).path.split("/")
         if is_url(self.root):
-            fs, root = Folder(self.root).remote()
-            with fs.open("/".join([root, *parts]), "wb", block_size=UPLOAD_BYTES) as upload:
+            with Remote("/".join([self.root, *parts])).writing(UPLOAD_BYTES) as upload:
                 yield upload
             return
         # Never above the root, so that a task that outlives a failed run leaves nothing behind.
@@ -62,9 +64,15 @@ class Node:
         with open(os.path.join(self.root, *parts), "wb") as file:
             yield file
 
+    def put(self, key: str, content: bytes) -> None:
+        if is_url(self.root):
+            Remote(self.root).write((self / key).path, content)
+            return
+        with self.create(key) as file:
+            file.write(content)
+
     def describe(self, metadata: Mapping[str, Any]) -> None:
-        with self.create("zarr.json") as file:
-            file.write(json.dumps(metadata, indent=1).encode())
+        self.put("zarr.json", json.dumps(metadata, indent=1).encode())
 
     def group(self, attributes: Mapping[str, Any], **more: Any) -> None:
         self.describe({"zarr_format": 3, "node_type": "group", "attributes": attributes, **more})
@@ -84,15 +92,13 @@ class Node:
         if array.size:
             stored[...] = array.astype(str) if is_text else array
         for key, content in draft.items():
-            with self.create(key) as file:
-                file.write(content.to_bytes())
+            self.put(key, content.to_bytes())
         return json.loads(draft["zarr.json"].to_bytes())
 
     def opened(self) -> Any:
         if not is_url(self.root):
             return zarr.open_array(os.path.join(self.root, self.path), mode="r", zarr_format=3)
-        fs, root = Folder(self.root).remote()
-        store = zarr.storage.FsspecStore.from_mapper(fs.get_mapper(root))
+        store = RemoteStore(self.root, is_full=True)
         return zarr.open_array(store, path=self.path, mode="r", zarr_format=3)
 
 
@@ -141,10 +147,17 @@ def write_array(
     )
     metadata = json.loads(draft["zarr.json"].to_bytes())
     node.describe(metadata)
-    task = partial(_write_shard, node, seekable(job, source, band), band)
+    task = partial(
+        _send_shard if is_url(node.root) else _write_shard, node, seekable(job, source, band), band
+    )
     regions = boxes.tiles(boxes.whole(spec.grid.shape), shard)
     job.map(task, regions, prod(boxes.counts(spec.grid.shape, shard)))
     return metadata
+
+
+def _send_shard(node: Node, source: Source, band: Sequence[int], region: Region) -> None:
+    """An upload that breaks off starts again from the front."""
+    retried(node.root, partial(_write_shard, node, source, band, region))
 
 
 def _write_shard(node: Node, source: Source, band: Sequence[int], region: Region) -> None:

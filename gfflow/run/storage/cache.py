@@ -3,15 +3,17 @@
     v1/entries/KEY/entry.json       label, size and time of last use
     v1/entries/KEY/64x64x64.zarr/   an array, in blocks of that shape
     v1/entries/KEY/values/          scalars, tables, meshes or partial results
-    v1/runs/ID/alive                locked (on object storage: refreshed) while a run lives
+    v1/runs/ID/alive, heartbeat     the signs that a run lives: see gfflow.io.locks
     v1/runs/ID/HOLDER.keys          the entries that it is using
 
-Scratch space is a cache too, with a cap of 0: what no live run holds is swept away.
+Scratch space is a cache too, with a cap of 0: what no live run holds is swept away. Files and
+folders with other names, such as those that Finder leaves, are passed over.
 """
 
 import getpass
 import json
 import os
+import re
 import tempfile
 import time
 from collections.abc import Iterator
@@ -20,19 +22,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
 from platformdirs import user_cache_dir
 
 from gfflow.core.paths import PathLike
 from gfflow.core.sizes import parse_bytes
 from gfflow.errors import InputError
 from gfflow.io.folder import Folder
+from gfflow.io.locks import SILENCE_SECONDS, exclusive, is_in_use
+from gfflow.io.remote.faults import StoreError
 
 FORMAT = 1
 DEFAULT_CAP = "20GB"
-HEARTBEAT_SECONDS = 30
-SILENCE_SECONDS = 600
-"""On object storage, a run that has been silent for this long is taken for dead."""
+_is_key = re.compile("[0-9a-f]+").fullmatch
 
 
 class UnusableFolder(InputError):
@@ -82,9 +83,10 @@ class Cache:
                     raise PermissionError("the folder is read-only")
             if self.root.read("format.json") is None:
                 self.root.write("format.json", json.dumps({"gfflow_cache": FORMAT}).encode())
-        except OSError as error:
+        except (OSError, StoreError) as error:
+            cause = error.cause if isinstance(error, StoreError) else error.strerror
             raise UnusableFolder(
-                f"{self.home.url}: cannot keep results here: {error.strerror or error}. "
+                f"{self.home.url}: cannot keep results here: {cause or error}. "
                 "Give another place with --cache, or with --scratch if the cache is off."
             ) from None
 
@@ -97,13 +99,17 @@ class Cache:
         """Held while claims or entries change. Object storage has no lock to offer."""
         if not self.root.is_local:
             return nullcontext()
-        return FileLock(f"{self.root.url}/lock", timeout=-1 if wait else 1)
+        return exclusive(f"{self.root.url}/lock", timeout=-1 if wait else 1)
 
     def entry(self, key: str) -> Folder:
         return self.root / "entries" / key
 
     def keys(self) -> set[str]:
-        return set((self.root / "entries").names())
+        return set(filter(_is_key, (self.root / "entries").names()))
+
+    def _runs(self) -> list[Folder]:
+        runs = self.root / "runs"
+        return [runs / name for name in runs.names() if _is_key(name)]
 
     def touch(self, key: str, label: str | None = None, size: int = 0) -> None:
         """Note that an entry is used now, and is about to grow to at least `size` bytes."""
@@ -118,30 +124,30 @@ class Cache:
 
     def _describe(self, key: str) -> Entry:
         try:
-            return Entry(key, **json.loads(self.entry(key).read("entry.json") or b""))
-        except (ValueError, TypeError):
+            about = json.loads(self.entry(key).read("entry.json") or b"")
+            return Entry(key, str(about["label"]), int(about["bytes"]), float(about["used"]))
+        except (ValueError, TypeError, KeyError):
             return Entry(key, "", sum(self.entry(key).sizes().values()), 0.0)
 
     def held(self) -> set[str]:
         """The keys that live runs are using. Clears up after dead runs. Call it under the lock."""
         live: set[str] = set()
         orphans: set[str] = set()
-        for name in (self.root / "runs").names():
-            run = self.root / "runs" / name
-            is_alive = _is_alive(run)
+        for run in self._runs():
+            is_alive = is_in_use(run, SILENCE_SECONDS)
             (live if is_alive else orphans).update(_claims(run))
             if not is_alive:
                 run.remove()
         for key in orphans - live:
             for name in self.entry(key).sizes():
-                if name.endswith(".part"):
+                if re.search(r"(^|/)\.[0-9a-f]{32}\.part$", name):
                     (self.entry(key) / name).remove()
         return live
 
     def sweep(self) -> None:
         """Prune if a run may have crashed here. Costs next to nothing if none has."""
         with suppress(OSError, UnusableFolder):
-            if self.root.is_local and (self.root / "runs").names():
+            if self.root.is_local and self._runs():
                 self.create()
                 self.prune()
 
@@ -171,15 +177,5 @@ class Cache:
 
 def _claims(run: Folder) -> Iterator[str]:
     for name in run.names():
-        if name.endswith(".keys"):
-            yield from (key for key in (run.read(name) or b"").decode().split() if key.isalnum())
-
-
-def _is_alive(run: Folder) -> bool:
-    if not run.is_local:
-        return time.time() - float(run.read("alive") or 0) < SILENCE_SECONDS
-    try:
-        with FileLock(f"{run.url}/alive", timeout=0):
-            return False
-    except Timeout:
-        return True
+        if re.fullmatch(r"[0-9a-f]+\.keys", name):
+            yield from filter(_is_key, (run.read(name) or b"").decode("latin-1").split())

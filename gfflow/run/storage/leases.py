@@ -1,18 +1,15 @@
 """A run's claim on cache entries, which keeps them from eviction for as long as it lives."""
 
-import threading
-import time
 import uuid
 import weakref
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
-
 from gfflow.io.folder import Folder
-from gfflow.run.storage.cache import HEARTBEAT_SECONDS, Cache
+from gfflow.io.locks import HEARTBEAT_SECONDS, Presence
+from gfflow.io.remote.faults import StoreError
+from gfflow.run.storage.cache import Cache
 
 
 class Lease:
@@ -28,7 +25,7 @@ class Lease:
         self._holder = uuid.uuid4().hex
         self._keys: set[str] = set()
         with cache.locked():
-            stop = _hold_lock(self.folder) if self.folder.is_local else _beat(self.folder)
+            stop = Presence(self.folder, HEARTBEAT_SECONDS).end
         self.close: Callable[[], Any] = weakref.finalize(self, _end, cache, self.folder, stop)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -58,30 +55,10 @@ class Lease:
         self.folder.write(f"{self._holder}.keys", "\n".join(self._keys).encode())
 
 
-def _hold_lock(folder: Folder) -> Callable[[], None]:
-    Path(folder.url).mkdir(parents=True)
-    lock = FileLock(f"{folder.url}/alive", thread_local=False)
-    lock.acquire()
-    return lock.release
-
-
-def _beat(folder: Folder) -> Callable[[], None]:
-    stopped = threading.Event()
-
-    def beat() -> None:
-        while not stopped.wait(HEARTBEAT_SECONDS):
-            with suppress(OSError):
-                folder.write("alive", str(time.time()).encode())
-
-    folder.write("alive", str(time.time()).encode())
-    threading.Thread(target=beat, daemon=True).start()
-    return stopped.set
-
-
 def _end(cache: Cache, folder: Folder, stop: Callable[[], None]) -> None:
     stop()
     # The next run clears up whatever this one cannot.
-    with suppress(OSError):
+    with suppress(OSError, StoreError):
         if not folder.is_local:
             folder.remove()
         cache.prune(wait=False)

@@ -1,10 +1,14 @@
 """Where a stage's arrays go: RAM, or Zarr on disk or on object storage.
 
 Each block is one stored object, written whole by the one task that owns it. So a block is finished
-exactly when its object exists, and no two tasks ever write the same one.
+exactly when its object exists, and no two tasks ever write the same one. Its checksums are checked
+when it is read.
 """
 
+import errno
 import json
+import re
+import uuid
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
@@ -16,10 +20,11 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.core.spec import Spec
-from gfflow.errors import RunError
+from gfflow.errors import GfflowError
 from gfflow.io.folder import Folder
-from gfflow.io.memory_map import read_window
 from gfflow.io.source import Source
+from gfflow.run.storage import block_files
+from gfflow.run.storage.damage import Damaged
 
 
 class Store(Source):
@@ -84,6 +89,12 @@ class ZarrStore(Store):
         folder = entry / f"{'x'.join(map(str, block))}.zarr"
         return (DiskStore if folder.is_local else ObjectStore)(key, spec, block, folder)
 
+    @staticmethod
+    def all_at(key: str, spec: Spec, entry: Folder) -> list["ZarrStore"]:
+        """The stores that a cache entry has, one for each blocking."""
+        stems = [n[:-5] for n in entry.names() if re.fullmatch(r"[1-9]\d*(x[1-9]\d*)*\.zarr", n)]
+        return [ZarrStore.at(key, spec, tuple(map(int, stem.split("x"))), entry) for stem in stems]
+
     @abstractmethod
     def create(self) -> None:
         """Write the metadata, and leave any blocks that are there."""
@@ -93,13 +104,15 @@ class ZarrStore(Store):
 
     def finished(self) -> set[str]:
         sizes: Mapping[str, int] = (self.folder / "c").sizes()
-        return {f"c/{name}" for name, n in sizes.items() if "." not in name and self.is_whole(n)}
+        is_block = re.compile(r"\d+(/\d+)*").fullmatch
+        return {f"c/{name}" for name, n in sizes.items() if is_block(name) and self.is_whole(n)}
 
-    def lost(self, name: str) -> RunError:
-        return RunError(
-            f"{self.folder.url}/{name} was removed or damaged during the run. "
-            "Run again: what is missing will be computed."
-        )
+    def pieces(self) -> list[str]:
+        return sorted(self.finished())
+
+    @abstractmethod
+    def is_sound(self, name: str) -> bool:
+        """Whether all of a block is as it was written."""
 
 
 class DiskStore(ZarrStore):
@@ -107,6 +120,11 @@ class DiskStore(ZarrStore):
 
     Going through the Zarr library would read every neighbouring chunk whole: 27 for one block.
     """
+
+    def __init__(self, key: str, spec: Spec, block: tuple[int, ...], folder: Folder) -> None:
+        super().__init__(key, spec, block, folder)
+        self._voxel_bytes = prod(self.piece) * spec.voxel_bytes
+        self._reader = uuid.uuid4().hex
 
     def create(self) -> None:
         spec = self.spec
@@ -121,23 +139,38 @@ class DiskStore(ZarrStore):
             },
             "chunk_key_encoding": {"name": "default"},
             "fill_value": False if spec.dtype == bool else 0,
-            "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}],
+            "codecs": block_files.codecs(spec.components + self.piece),
         }
         self.folder.write("zarr.json", json.dumps(metadata).encode())
 
     def is_whole(self, size: int) -> bool:
-        return size == prod(self.piece) * self.spec.voxel_bytes
+        return size == block_files.file_bytes(self._voxel_bytes)
 
     def buffer(self, region: Region) -> np.ndarray:
         # Zarr's chunks at the far edges are full size too.
         is_full = boxes.shape_of(region) == self.piece
         dtype = self.spec.dtype.newbyteorder("<")
-        chunk = (np.empty if is_full else np.zeros)(self.spec.components + self.piece, dtype)
+        size = block_files.file_bytes(self._voxel_bytes)
+        content = (np.empty if is_full else np.zeros)(size, np.uint8)
+        chunk = np.ndarray(self.spec.components + self.piece, dtype, content)
         return chunk[boxes.within(region, region)]
 
     def commit(self, region: Region, block: np.ndarray) -> None:
-        chunk: Any = block.base
-        self.folder.write(self.name(region), chunk.data)
+        content: Any = block
+        while content.base is not None:
+            content = content.base
+        name = self.name(region)
+        block_files.seal(content, self._voxel_bytes, f"{self.key}/{name}")
+        self.folder.write(name, content.data)
+
+    def is_sound(self, name: str) -> bool:
+        try:
+            block_files.check(f"{self.folder.url}/{name}", f"{self.key}/{name}", self._voxel_bytes)
+        except (OSError, ValueError) as error:
+            if not _is_damage(error):
+                raise
+            return False
+        return True
 
     def read(self, region: Region) -> np.ndarray:
         components, dtype = self.spec.components, self.spec.dtype
@@ -147,14 +180,26 @@ class DiskStore(ZarrStore):
             window = boxes.whole(components) + boxes.within(part, chunk)[1:]
             path, into = f"{self.folder.url}/{name}", out[boxes.within(part, region)]
             try:
-                read_window(path, 0, components + self.piece, dtype.newbyteorder("<"), window, into)
-            except (FileNotFoundError, ValueError):
-                raise self.lost(name) from None
+                shape = components + self.piece
+                block_files.read(path, f"{self.key}/{name}", self._reader, shape, window, into)
+            except (OSError, ValueError) as error:
+                if not _is_damage(error):
+                    raise
+                raise Damaged(self, name) from None
         return out
 
 
+def _is_damage(error: Exception) -> bool:
+    """Whether the fault lies in one file, and not in the process or its rights."""
+    numbers = errno.ENOENT, errno.EIO, errno.ESTALE, errno.EBADMSG
+    return not isinstance(error, OSError) or error.errno in numbers
+
+
 class ObjectStore(ZarrStore):
-    """A shard for each block, of small compressed chunks that can be fetched by range."""
+    """A shard for each block, of small compressed chunks that can be fetched by range.
+
+    Each chunk, and the index of each shard, ends in its CRC-32C.
+    """
 
     def _layout(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
         most = 64 if len(self.block) == 3 else 512
@@ -169,50 +214,64 @@ class ObjectStore(ZarrStore):
             shards.append(-(-edge // inner) * inner)
         return tuple(chunks), tuple(shards)
 
-    def _store(self) -> Any:
-        from zarr.storage import FsspecStore
-
-        fs, root = self.folder.remote()
-        return FsspecStore.from_mapper(fs.get_mapper(root))
-
-    def create(self) -> None:
+    def _array_in(self, objects: dict[str, Any]) -> Any:
+        """An empty array whose objects go into a dict."""
         import zarr
-        from zarr.codecs import BloscCodec
+        from zarr.codecs import BloscCodec, Crc32cCodec
 
         chunks, shards = self._layout()
-        draft: dict[str, Any] = {}
-        zarr.create_array(
-            draft,
+        return zarr.create_array(
+            objects,
             shape=self.spec.shape,
             dtype=self.spec.dtype,
             chunks=chunks,
             shards=shards,
-            compressors=BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
+            compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+            config={"order": "C", "write_empty_chunks": True},
         )
-        self.folder.write("zarr.json", draft["zarr.json"].to_bytes())
+
+    def create(self) -> None:
+        objects: dict[str, Any] = {}
+        self._array_in(objects)
+        self.folder.write("zarr.json", objects["zarr.json"].to_bytes())
 
     @cached_property
     def _array(self) -> Any:
+        """The stored metadata are for other programs, so damage to them does no harm."""
         import zarr
-        from zarr.core.array_spec import ArrayConfig
+        from zarr.storage import StorePath
 
-        found = zarr.open_array(self._store(), mode="r+", zarr_format=3)
-        config = ArrayConfig(order="C", write_empty_chunks=True)
-        return zarr.Array(zarr.AsyncArray(found.metadata, found.store_path, config))
+        from gfflow.io.remote.zarr_store import RemoteStore
+
+        path = StorePath(RemoteStore(self.folder.url, is_full=True))
+        return zarr.Array(zarr.AsyncArray(self._array_in({}).metadata, path))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_array"}
 
     def commit(self, region: Region, block: np.ndarray) -> None:
-        self._array[..., *region] = block
+        objects: dict[str, Any] = {}
+        self._array_in(objects)[..., *region] = block
+        self.folder.write(name := self.name(region), objects[name].as_numpy_array().data)
+
+    def _fetch(self, region: Region) -> np.ndarray | None:
+        """None if a shard is missing or damaged."""
+        array = self._array
+        try:
+            return array[..., *region]  # type: ignore[no-any-return]
+        except (GfflowError, MemoryError):
+            raise
+        except Exception:  # Zarr and each of its codecs have errors of their own
+            return None
+
+    def is_sound(self, name: str) -> bool:
+        index = map(int, name.split("/")[1 + len(self.spec.components) :])
+        box = tuple(slice(n * e, (n + 1) * e) for n, e in zip(index, self.piece, strict=True))
+        return self._fetch(boxes.overlap(box, boxes.whole(self.spec.grid.shape))) is not None
 
     def read(self, region: Region) -> np.ndarray:
-        data = self._array[..., *region]
-        # Zarr fills in for a missing shard without a word.
-        fs, root = self.folder.remote()
-        for shard in boxes.tiles(boxes.snap(region, self.piece), self.piece):
-            if not data[boxes.within(boxes.overlap(shard, region), region)].any():
-                name = self.name(shard)
-                if not fs.exists(f"{root}/{name}"):
-                    raise self.lost(name)
-        return data
+        if (data := self._fetch(region)) is not None:
+            return data
+        shards = [*boxes.tiles(boxes.snap(region, self.piece), self.piece)]
+        unread = (shard for shard in shards if self._fetch(boxes.overlap(shard, region)) is None)
+        raise Damaged(self, self.name(next(unread, shards[0])))

@@ -2,18 +2,23 @@
 
 import io
 import json
-import zipfile
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from math import prod
 from typing import Any
 
 import numpy as np
+from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
 
 from gfflow.core.grid import Grid
 from gfflow.errors import RunError
 from gfflow.io.folder import Folder
 from gfflow.node.ports import Mesh
+from gfflow.run.storage.damage import Damaged
+
+_COMMENT = b"\x10\0"
+"""The length of a ZIP file's comment, which is its last field but for the comment itself."""
 
 
 class ValueStore(ABC):
@@ -63,7 +68,10 @@ class MemoryValueStore(ValueStore):
 
 
 class FolderValueStore(ValueStore):
-    """An .npz file an item: its arrays, and JSON for how they nest. Nothing is pickled."""
+    """An .npz file an item: its arrays, and JSON for how they nest. Nothing is pickled.
+
+    The comment of the ZIP file is the XXH3 of all before it, seeded with the key and the number.
+    """
 
     def __init__(self, grid: Grid, folder: Folder) -> None:
         super().__init__(grid)
@@ -74,22 +82,35 @@ class FolderValueStore(ValueStore):
         outline = np.frombuffer(json.dumps(_pack(item, arrays)).encode(), np.uint8)
         file = io.BytesIO()
         np.savez(file, *arrays, outline=outline)
-        self.folder.write(f"{number}.npz", file.getbuffer())
+        file.seek(-len(_COMMENT), io.SEEK_END)
+        file.write(_COMMENT)
+        file.write(self._checksum(name := f"{number}.npz", file.getvalue()))
+        self.folder.write(name, file.getbuffer())
+
+    def _checksum(self, name: str, content: bytes | memoryview) -> bytes:
+        key = self.folder.url.rsplit("/", 2)[-2]
+        return xxh3_64_hexdigest(content, xxh3_64_intdigest(f"{key}/{name}".encode())).encode()
+
+    def _content(self, name: str) -> bytes | None:
+        content = self.folder.read(name) or b""
+        return content if content[-16:] == self._checksum(name, memoryview(content)[:-16]) else None
 
     def get(self, number: int) -> Any:
-        name = f"{number}.npz"
-        try:
-            with np.load(io.BytesIO(self.folder.read(name) or b""), allow_pickle=False) as arrays:
-                return _unpack(json.loads(arrays["outline"].tobytes()), arrays)
-        except (EOFError, ValueError, KeyError, zipfile.BadZipFile):
-            (self.folder / name).remove()
-            raise RunError(
-                f"{self.folder.url}/{name} was removed or damaged. Run again to compute it."
-            ) from None
+        if (content := self._content(name := f"{number}.npz")) is None:
+            raise Damaged(self, name)
+        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+            return _unpack(json.loads(arrays["outline"].tobytes()), arrays)
+
+    def pieces(self) -> list[str]:
+        return [
+            n for n, size in self.folder.sizes().items() if size and re.fullmatch(r"\d+\.npz", n)
+        ]
+
+    def is_sound(self, name: str) -> bool:
+        return self._content(name) is not None
 
     def numbers(self) -> set[int]:
-        stems = [name.removesuffix(".npz") for name, size in self.folder.sizes().items() if size]
-        return {int(stem) for stem in stems if stem.isdigit()}
+        return {int(name.removesuffix(".npz")) for name in self.pieces()}
 
 
 def _pack(item: Any, arrays: list[np.ndarray]) -> Any:

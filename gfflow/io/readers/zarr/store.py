@@ -18,6 +18,7 @@ from gfflow.io.readers.errors import choose, size_text
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.zarr import ome
 from gfflow.io.readers.zarr.voxels import ZarrVoxels, open_node, refuse_pickles
+from gfflow.io.remote.faults import StoreError
 
 DEPTH = 5
 
@@ -65,6 +66,8 @@ def _reached(folder: Folder) -> Iterator[None]:
     """A store that cannot be reached is not corrupt."""
     try:
         yield
+    except StoreError as error:
+        raise InputError(str(error)) from None
     except (GfflowError, MemoryError, ValueError, TypeError, LookupError):
         raise
     except Exception as error:

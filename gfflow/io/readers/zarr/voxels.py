@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,14 @@ import zarr
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
+from gfflow.core.paths import is_desktop_file
 from gfflow.errors import InputError
 from gfflow.io.folder import Folder
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.errors import damaged
 from gfflow.io.readers.interface import Voxels
+from gfflow.io.remote.faults import Refused
+from gfflow.io.remote.opening import open_zarr
 from gfflow.io.source import fingerprint_files
 
 BATCH_BYTES = 8_000_000
@@ -25,14 +29,8 @@ _DIRECT = ("blosc", "zstd", "gzip", "zlib")
 
 def open_node(folder: Folder) -> Any:
     """The array or group in `folder`."""
-    store: Any = Path(folder.url)
-    if not folder.is_local:
-        folder.remote()  # names the extra that is missing, if one is
-        options = {"use_listings_cache": False}
-        store = zarr.storage.FsspecStore.from_url(folder.url, options, read_only=True)
     try:
-        # Consolidated metadata go stale when an array is rewritten, but HTTP cannot list.
-        return zarr.open(store, mode="r", use_consolidated=None if _is_web(folder) else False)
+        return open_zarr(folder.url)
     except FileNotFoundError:
         raise InputError(
             f"{folder.url}: there is no Zarr array or group. Check the path."
@@ -41,10 +39,6 @@ def open_node(folder: Folder) -> Any:
         if "pickle" in str(error):
             raise _pickled(folder.url) from None
         raise
-
-
-def _is_web(folder: Folder) -> bool:
-    return folder.url.startswith(("http://", "https://"))
 
 
 def _pickled(location: str) -> InputError:
@@ -118,13 +112,16 @@ class ZarrVoxels(Voxels):
             root = self.folder.url
             walk = os.walk(root, followlinks=True)
             files = sorted(os.path.join(at, name) for at, _, names in walk for name in names)
+            files = [file for file in files if not is_desktop_file(file)]
             return fingerprint_files(map(Path, files), [file[len(root) :] for file in files])
-        fs, root = self.folder.remote()
-        listing = {} if _is_web(self.folder) else fs.find(root, detail=True)
+        remote, listing = self.folder.remote, {}
+        with suppress(Refused):  # a public bucket may allow no listing
+            listing = {} if remote.is_web else remote.files()
         keys = ("ETag", "etag", "md5Hash", "LastModified", "last_modified", "mtime", "created")
         marks = [
-            (path[len(root) :], info.get("size"), next(filter(None, map(info.get, keys)), None))
+            (path, info.get("size"), next(filter(None, map(info.get, keys)), None))
             for path, info in sorted(listing.items())
+            if not is_desktop_file(path)
         ]
         if not marks or not all(mark for _, _, mark in marks):
             return os.urandom(16).hex()  # nothing tells of a change, so nothing may be reused
