@@ -32,6 +32,7 @@ from .node.jit import kernel as kernel
 from .node.loaders import once_per_worker as once_per_worker
 from .node.params import param as param
 from .node.ports import Array as Array
+from .node.ports import Channels as Channels
 from .node.ports import Field as Field
 from .node.ports import Image as Image
 from .node.ports import Labels as Labels

@@ -1739,6 +1739,33 @@ def median(
     array([1, 1, 1, 5, 5, 5])
     """
 
+def merge_channels(
+    images: _Any,
+    *,
+    names: _Sequence[str | _Parameter] | None | _Parameter = None,
+) -> _Any:
+    """Make one image whose channels are the given images, in their order. `select` undoes it.
+
+    Three channels that are named "red", "green" and "blue" are written as a colour picture.
+
+    Parameters
+    ----------
+    names : tuple[str, ...] | None
+        A name for each channel.
+
+    Returns
+    -------
+    image : image with all its channels
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.merge_channels([np.zeros((2, 3)), np.ones((2, 3))])[:, 0]
+    array([[0., 0., 0.],
+           [1., 1., 1.]])
+    """
+
 def minimum(
     image: _Any,
     *,

@@ -34,6 +34,7 @@ def document_of(results: Mapping[str, Wire], description: str = "") -> dict[str,
             **node.entry,
             "in": {port: text(wire) for port, wire in node.inputs.items()},
             "cache": node.cache,
+            "slicewise": node.slicewise,
         }
         for node in nodes
         if node.entry

@@ -13,7 +13,7 @@ from gfflow.core.paths import PathLike
 from gfflow.graph.bundled import bundled, locate
 from gfflow.graph.flat import FlatGraph
 from gfflow.graph.json_text import read_json, to_json
-from gfflow.graph.model import NAME, GraphModel, parse
+from gfflow.graph.model import NAME, GraphModel, SliceAxis, parse
 from gfflow.graph.resolve import resolve
 from gfflow.graph.subgraph_paths import inlined, moved
 
@@ -118,6 +118,15 @@ class Graph:
         is_bundled = self._file in bundled().values()
         return add_node(title, {"graph": stem if is_bundled else self.to_dict()}, ports, params)
 
+    def slicewise(self, axis: SliceAxis = "z") -> "Graph":
+        """A graph in which every node treats each slice along `axis` as a 2D image of its own."""
+        from gfflow.api.placeholders import checked_axis
+
+        document = self.to_dict()
+        for node in document.get("nodes", {}).values():
+            node["slicewise"] = checked_axis(axis)
+        return Graph(document, self._folder)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Graph) and self._model == other._model
 
@@ -163,14 +172,14 @@ class Graph:
         """
         from gfflow.io.xarray_conversion import to_dataset
         from gfflow.jobs.single import Job
-        from gfflow.run.binding import bind, destinations_of
+        from gfflow.run.binding import bind, by_name, destinations_of
         from gfflow.run.delivery import deliver
 
         options, settings = split(how, params=self.params)
         check_argument_types(params=params, outputs=outputs, to=to, record=record, report=report)
         destinations = destinations_of(to)
         flat = self._resolve(params)
-        given = inputs if isinstance(inputs, Mapping) else dict.fromkeys([*flat.inputs][:1], inputs)
+        given = by_name(flat, inputs, options)
         wanted = flat.possible(given) if report and to and outputs is None else outputs
         request = bind(flat, inputs, options, wanted, destinations, bool(record))
         job = Job(request, given, destinations, overwrite, record, report)

@@ -28,7 +28,21 @@ class ReadKeywords(TypedDict, total=False):
     """What overrides, or chooses among, an input's metadata."""
 
     axes: Annotated[str | None, _Option('The order of its axes, such as "zyx" or "yxc".')]
-    spacing: Annotated[Sequence[float] | None, _Option("The spacing, in the order z, y, x.")]
+    spacing: Annotated[
+        Sequence[float | str] | str | None,
+        _Option('The spacing, in the order z, y, x: (2, 0.5, 0.5), or with a unit "2,0.5,0.5um".'),
+    ]
+    channel: Annotated[
+        int | str | Sequence[int | str] | Mapping[str, Any] | None,
+        _Option(
+            "The channel to read, by name or by index from 0; or a list of them. With a dict by "
+            'input, as in {"nuclei": 0, "cells": 1}, one file feeds several inputs.'
+        ),
+    ]
+    region: Annotated[
+        str | Mapping[str, Any] | None,
+        _Option('The part to read, in voxels: "z=10:40,y=0:512", or {"z": (10, 40)}.'),
+    ]
     series: Annotated[
         str | None, _Option("The series to read, where a file or folder has several.")
     ]

@@ -8,7 +8,7 @@ from typing import Any, NoReturn, Self, get_args
 
 from gfflow.errors import GraphError, nearest
 from gfflow.graph.limits import json_copy
-from gfflow.graph.model import NAME, InputType
+from gfflow.graph.model import NAME, InputType, SliceAxis
 
 _serials = count()
 
@@ -32,13 +32,14 @@ class Node:
     outputs: Mapping[str, str]
     """The type of each port."""
     entry: Mapping[str, Any] | None = None
-    """The node's JSON, but for "in" and "cache". None for an input."""
+    """The node's JSON, but for "in", "cache" and "slicewise". None for an input."""
     inputs: Mapping[str, "Wire | list[Wire]"] = field(default_factory=dict)
     parameters: tuple[GraphParameter, ...] = ()
     compute: Callable[["Wire"], Any] | None = None
     """Gives the voxels of one of the node's outputs, or None if they depend on an input."""
     name: str | None = None
     cache: bool = False
+    slicewise: str | None = None
     serial: int = field(default_factory=_serials.__next__)
 
 
@@ -57,6 +58,11 @@ class Wire:
     def cached(self) -> Self:
         """Keep the node's results in the cache."""
         self._call("cached").cache = True
+        return self
+
+    def slicewise(self, axis: SliceAxis = "z") -> Self:
+        """Have the node treat each slice along `axis` as a 2D image of its own."""
+        self._call("slicewise").slicewise = checked_axis(axis)
         return self
 
     def _call(self, method: str) -> Node:
@@ -90,7 +96,7 @@ class Wire:
         return (self[port] for port in (self._node.outputs if self._is_whole else [self._port]))
 
     def __dir__(self) -> list[str]:
-        return ["cached", "named", *self._node.outputs]
+        return ["cached", "named", "slicewise", *self._node.outputs]
 
     def __bool__(self) -> bool:
         raise TypeError(f"{self!r} has no value until its graph runs.")
@@ -152,6 +158,12 @@ def checked_name(name: Any, place: str) -> str:
             f"letter or _; not {repr(name)[:60]}."
         )
     return name
+
+
+def checked_axis(axis: Any) -> str:
+    if axis not in get_args(SliceAxis):
+        raise GraphError(f'slicewise: needs the axis "z", "y" or "x", not {repr(axis)[:60]}.')
+    return str(axis)
 
 
 def each(argument: Any) -> list[Any]:

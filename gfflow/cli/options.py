@@ -47,7 +47,16 @@ class Reading:
     """The flags that say how inputs are read."""
 
     axes: Annotated[str | None, flag("--axes", "zyx", "The order of the input's axes.")] = None
-    spacing: Annotated[str | None, flag("--spacing", "Z,Y,X", "The spacing.")] = None
+    spacing: Annotated[
+        str | None, flag("--spacing", "Z,Y,X[UNIT]", "The spacing, such as 2,0.5,0.5um.")
+    ] = None
+    channel: Annotated[
+        list[str] | None,
+        flag("--channel", "[INPUT=]CHANNEL", "Read this channel: a name, or an index from 0."),
+    ] = None
+    region: Annotated[
+        str | None, flag("--region", "z=10:40,y=0:512", "Read only this part, in voxels.")
+    ] = None
     series: Annotated[str | None, flag("--series", "ID", "The series to read.")] = None
     nan: Annotated[float | None, flag("--nan", "VALUE", "Replace NaN and infinity.")] = None
     uneven: Annotated[
@@ -58,8 +67,13 @@ class Reading:
     def options(self) -> "ReadOptions":
         from gfflow.io.opening import ReadOptions
 
-        spacing = numbers(self.spacing, float, "--spacing", "2,0.5,0.5")
-        return ReadOptions(**vars(self) | {"spacing": spacing})
+        channels: dict[str | None, list[int | str]] = {}
+        for text in self.channel or ():
+            match = re.fullmatch(r"(?s)(?:([\w-]+)=)?(.*)", text)
+            assert match
+            is_index = re.fullmatch(r"0|[1-9][0-9]{0,8}", match[2])
+            channels.setdefault(match[1], []).append(int(match[2]) if is_index else match[2])
+        return ReadOptions(**vars(self) | {"channel": channels})
 
 
 @dataclass(frozen=True)

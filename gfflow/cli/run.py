@@ -34,14 +34,14 @@ def run(
     """Run a graph, and write its outputs. Scalars are printed."""
     from gfflow.io.writing import Destination
     from gfflow.jobs.single import Job
-    from gfflow.run.binding import bind
+    from gfflow.run.binding import bind, by_name
 
     flat = options.resolved(graph, plugin, set)
     settings = resources.settings()
     pairs = [options.named(text, list(flat.outputs)) for text in output or ()]
     destinations = [Destination(path, name) for name, path in pairs]
     scalars = [name for name, ref in flat.outputs.items() if ref.port_type == "scalar"]
-    given = options.parse_inputs(inputs, list(flat.inputs))
+    given = by_name(flat, options.parse_inputs(inputs, list(flat.inputs)), reading.options())
     wanted = flat.possible(given) if report else None if destinations or record else scalars
     request = bind(flat, given, reading.options(), wanted, destinations, bool(record))
     if not (destinations or record or report or scalars):

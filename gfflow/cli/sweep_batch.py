@@ -87,19 +87,29 @@ def _parse_values(text: str) -> list[Any]:
 
     import numpy as np
 
+    from gfflow.core.quantities import quantity_of
     from gfflow.jobs.sweep import MAX_POINTS
 
     with suppress(ValueError, RecursionError):
         return list(json.loads(f"[{text}]"))
     if ":" not in text:
-        return [options.parse_value(part.strip()) for part in text.split(",")]
+        values = [options.parse_value(part.strip()) for part in text.split(",")]
+        are_bare = [isinstance(value, int | float) and value != 0 for value in values[:-1]]
+        if quantity_of(values[-1]) and any(are_bare) and not any(map(quantity_of, values[:-1])):
+            raise InputError(f'--vary: in "{text}" only the last value has a unit. Give each one.')
+        return values
     with suppress(ValueError):
         start, stop, count = text.split(":")
-        if 2 <= int(count) <= MAX_POINTS:
+        first, last = quantity_of(start), quantity_of(stop)
+        if 2 <= int(count) <= MAX_POINTS and not last:
             return [float(f"{x:.12g}") for x in np.linspace(float(start), float(stop), int(count))]
+        if 2 <= int(count) <= MAX_POINTS and first and last and first.power == last.power:
+            unit = last.unit + str(last.power) * (last.power > 1)
+            numbers = np.linspace(first.to(last.unit), last.number, int(count))
+            return [f"{x:.12g}{unit}" for x in numbers]
     raise InputError(
         f'--vary: cannot read "{text}". Write START:STOP:COUNT, with a count from 2 to '
-        f"{MAX_POINTS}, as in 0.5:2:4."
+        f"{MAX_POINTS}, as in 0.5:2:4 or 1um:3um:5."
     )
 
 
@@ -135,7 +145,7 @@ def batch(
     destinations = [Destination(path, name) for name, path in outputs]
     others = {name: path for name, path in pairs if name}
     job = Batch(flat, items, others, destinations, record, report, overwrite)
-    job.check([table] if table else [])
+    job.check(reading.options(), [table] if table else [])
     pending = job.run(reading.options(), replace(resources.settings(), progress=False))
     if table:
         side_files.make_folder(table)

@@ -45,3 +45,15 @@ class Spec:
     @property
     def nbytes(self) -> int:
         return prod(self.grid.shape) * self.voxel_bytes
+
+
+@dataclass(frozen=True)
+class ChannelStack(Spec):
+    """An image whose channels are its components, as an op with a `Channels` port sees it."""
+
+    count: int = 1
+    names: tuple[str, ...] | None = None
+
+    @property
+    def components(self) -> tuple[int, ...]:
+        return (self.count,)

@@ -28,6 +28,8 @@ class FlatNode:
     cache: bool
     place: str
     """Where the node stands in the JSON, for messages."""
+    slicewise: str | None = None
+    """The axis along which each slice is an image of its own."""
 
     @property
     def refs(self) -> list[Ref]:
@@ -82,6 +84,7 @@ class FlatGraph:
                 "in": {port: text(wire) for port, wire in node.inputs.items()},
                 "params": {key: _escaped(plain(value)) for key, value in node.params.items()},
                 **({"cache": True} if node.cache else {}),
+                **({"slicewise": node.slicewise} if node.slicewise else {}),
             }
             for name, node in self.nodes.items()
         }

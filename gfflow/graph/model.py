@@ -16,6 +16,7 @@ NAME = r"^[^\W\d][\w-]*$"
 
 Name = Annotated[str, pydantic.StringConstraints(pattern=NAME, max_length=100)]
 InputType = Literal["image", "mask", "labels", "vector", "tensor"]
+SliceAxis = Literal["z", "y", "x"]
 
 
 _EXAMPLES = {
@@ -50,6 +51,7 @@ class NodeModel(_Model):
     inputs: dict[str, str | list[str]] = pydantic.Field(default={}, alias="in")
     params: dict[str, Any] = {}
     cache: bool = False
+    slicewise: SliceAxis | None = None
 
 
 class GraphModel(_Model):
@@ -137,6 +139,8 @@ def _describe(detail: Any) -> str:
         return f"{place}: missing. Add it{', with the value 1' if place == 'gfflow' else ''}."
     if detail["type"] == "string_pattern_mismatch":
         return f"{place}: a name has letters, digits, _ and -, and starts with a letter or _."
+    if path[0] == "nodes" and path[2:3] == ["slicewise"]:
+        return f'{place}: must be "z", "y" or "x": the axis along which the slices are stacked.'
     if detail["type"] == "literal_error":
         hint = nearest(str(detail["input"]).lower(), get_args(InputType))
         return f"{place}: not a type of input. {hint}"

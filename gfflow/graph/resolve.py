@@ -52,6 +52,7 @@ class _Scope:
     prefix: str = ""
     place: str = ""
     files: tuple[Path | None, ...] = ()
+    slicewise: str | None = None
     ports: dict[str, dict[str, Ref | None]] = field(default_factory=dict)
 
 
@@ -135,6 +136,9 @@ class _Resolver:
         if node is INVALID_NODE:
             return
         self.spend(node.inputs, place)
+        if scope.slicewise and node.slicewise not in (None, scope.slicewise):
+            problem = f'lies in a subgraph that is slicewise along "{scope.slicewise}"'
+            self.report(f"{place}.slicewise", f"{problem}. Give both the same axis.")
         if name in scope.inputs:
             self.report(place, "an input has this name too. Rename one.")
         elif (node.op is None) == (node.graph is None):
@@ -271,7 +275,7 @@ class _Resolver:
         except ValueError as error:
             self.report(f"{place}.params", str(error))
 
-        flat = FlatNode(op, wires, params, node.cache, place)
+        flat = FlatNode(op, wires, params, node.cache, place, node.slicewise or scope.slicewise)
         self.nodes[scope.prefix + name] = flat
         port_types = [ref.port_type for ref in flat.refs if ref]
         if any(port.port_type == "field" for port in op.outputs.values()):
@@ -336,7 +340,8 @@ class _Resolver:
         inputs = {key: wires.get(key) for key in model.inputs}
         settings = self.given(scope, name, node, place)
         prefix, files = f"{scope.prefix}{name}/", (*scope.files, path)
-        outputs = self.graph(_Scope(model, folder, inputs, settings, prefix, inner, files))
+        along = node.slicewise or scope.slicewise
+        outputs = self.graph(_Scope(model, folder, inputs, settings, prefix, inner, files, along))
         scope.ports[name] = outputs
         for ref in outputs.values():
             if node.cache and ref and ref.node in self.nodes:

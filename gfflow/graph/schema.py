@@ -6,7 +6,7 @@ from typing import Any, get_args
 from gfflow.graph.bundled import bundled
 from gfflow.graph.json_text import read_json
 from gfflow.graph.limits import MAX_NODES
-from gfflow.graph.model import FORMAT, InputType
+from gfflow.graph.model import FORMAT, InputType, SliceAxis
 from gfflow.node import registry
 from gfflow.node.describe import describe
 from gfflow.node.op import Op
@@ -40,6 +40,10 @@ def graph_schema() -> dict[str, Any]:
             "in": {"type": "object", "additionalProperties": _REFERENCES},
             "params": {"type": "object"},
             "cache": {"type": "boolean", "description": "Keep this node's results in the cache."},
+            "slicewise": {
+                "enum": [*get_args(SliceAxis), None],
+                "description": "Treat each slice along this axis as a 2D image of its own.",
+            },
         }
     )
     node |= {"oneOf": [{"required": ["op"]}, {"required": ["graph"]}], "allOf": cases}

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow.core.grid import SPACE, Grid
+from gfflow.core.slices import sliced_along
 from gfflow.core.spec import Spec
 
 COMPONENTS = ("component", "component2")
@@ -58,7 +59,19 @@ class Layout:
             space = lengths, grid.spacing, grid.origin, grid.unit, grid.direction
             suffix = self._suffix(name, spec, SPACE, space)
             dims += [dim + suffix for dim in grid.dims if dim in SPACE]
+        elif along := sliced_along(grid):
+            dims.append(self._slices(name, spec, along))
         return tuple(dims)
+
+    def _slices(self, name: str, spec: Spec, along: str) -> str:
+        """The dimension of a value that each slice has: that of an array, if one has the same."""
+        own = _coordinate(spec, along)
+        assert own
+        for dim in {dim: None for dims in self.dims.values() for dim in dims}:
+            is_same_axis = dim.partition("_")[0] == along
+            if is_same_axis and np.array_equal(self.coordinates[dim].values, own.values):
+                return dim
+        return along + self._suffix(name, spec, (along,), own.values.tobytes())
 
     def _suffix(self, name: str, spec: Spec, axes: tuple[str, ...], identity: Hashable) -> str:
         if (axes, identity) not in self._suffixes:

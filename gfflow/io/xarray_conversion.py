@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from gfflow.core.grid import ORDER, SPACE, Grid
+from gfflow.core.slices import sliced
 from gfflow.core.spec import RANKS, Spec
 from gfflow.errors import InputError
 from gfflow.io.axis_names import letter_of
@@ -268,7 +269,12 @@ def spec_of(array: xr.DataArray, port_type: str | None = None) -> Spec:
 
 def values_of(array: xr.DataArray) -> Values | None:
     """The scalars, table or meshes that a variable holds, or None if it is an image."""
-    if any(_axis(dim) not in ("t", "c") for dim in array.dims):
+    others = [_axis(dim) for dim in array.dims if _axis(dim) not in ("t", "c")]
+    if len(others) == 1 and others[0] in SPACE and array.attrs.get("kind") in ("scalar", "mesh"):
+        array = in_order(array.compute())  # one for each slice
+        spec = Spec(array.attrs["kind"], sliced(_grid(array), str(others[0])))
+        return Values(spec, array.values.ravel().tolist())
+    if others:
         return None
     array = in_order(array.compute().expand_dims(x_of_values=1))
     items = array.values.ravel().tolist()

@@ -20,7 +20,7 @@ from gfflow.jobs.patterns import check_distinct, fill
 from gfflow.jobs.side_files import exists, make_folder, split_path
 from gfflow.jobs.single import Job
 from gfflow.plan.steps import digest
-from gfflow.run.binding import bind
+from gfflow.run.binding import bind, by_name
 from gfflow.run.request import Request
 from gfflow.run.settings import Settings
 from gfflow.viz.report.values import numbers
@@ -73,7 +73,7 @@ class Batch:
         patterns = [*(each.path for each in self.destinations), self.record, self.report]
         return [fill(pattern, item) for pattern in patterns if pattern]
 
-    def check(self, also_written: Sequence[str] = ()) -> None:
+    def check(self, options: ReadOptions, also_written: Sequence[str] = ()) -> None:
         """Refuse what is wrong for the whole batch, before any of it runs."""
         graph = self.graph
         for name in [name for name in self.others if name not in graph.inputs]:
@@ -87,7 +87,8 @@ class Batch:
             raise InputError("Nothing would be written. Give a pattern: -o 'out/{name}.zarr'.")
         is_all = not wanted and (self.record or not self.scalars) and not self.report
         needed = graph.needed(graph.outputs if is_all else [*wanted, *self.scalars])
-        for name in (needed & graph.inputs.keys()) - {self.port, *self.others}:
+        given = by_name(graph, self.inputs(self.items[0]), options)
+        for name in (needed & graph.inputs.keys()) - {*given}:
             raise InputError(
                 f'The graph also needs the input "{name}". Give it as {name}=PATH, where the '
                 "path may hold {name}."
@@ -113,7 +114,7 @@ class Batch:
                 cluster.close()
 
     def _one(self, item: str, options: ReadOptions, settings: Settings) -> Result:
-        given = self.inputs(item)
+        given = by_name(self.graph, self.inputs(item), options)
         destinations = [replace(each, path=fill(each.path, item)) for each in self.destinations]
         wanted = None if destinations or self.record else self.scalars
         wanted = self.graph.possible(given) if self.report else wanted

@@ -7,13 +7,14 @@ import numpy as np
 
 from gfflow.core.boxes import last_axes
 from gfflow.core.grid import SPACE, Grid, Region
+from gfflow.core.slices import SlicedGrid
 
 
 @dataclass(frozen=True)
 class Context:
     """Handed to any op, halo, check or other rule that has an argument named `ctx`.
 
-    The fields from `box` on are set only while a block is being computed.
+    The fields from `box` to `label` are set only while a block is being computed.
     """
 
     grid: Grid
@@ -33,11 +34,18 @@ class Context:
     window: Region = ()
     """In a `remap`, the part of the input that it was given."""
     item: Mapping[str, int] = field(default_factory=dict)
-    """The time point and channel, such as `{"c": 1}`."""
+    """The time point and channel, such as `{"c": 1}`; in a slicewise node also the slice."""
     wanted: frozenset[str] = frozenset()
     """The outputs that will be used. An op may return None for the others."""
     label: int = 0
     """In a `per_object` op, the label of the object."""
+    channels: tuple[str, ...] = ()
+    """The names of the channels of the first `Channels` input. With none, "0", "1", …."""
+
+    def __post_init__(self) -> None:
+        # In a slicewise node, an op sees the slice that it works on, at its place in the stack.
+        if isinstance(self.grid, SlicedGrid) and self.grid.along in self.item:
+            object.__setattr__(self, "grid", self.grid.at(self.item[self.grid.along]))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -5,13 +5,24 @@ import inspect
 from gfflow.errors import nearest
 from gfflow.node.op import Op
 
-_RULES = ("halo", "tile", "cost", "workspace", "dtype", "staggered", "axes", "grid", "window")
+_RULES: tuple[str, ...] = (
+    "halo",
+    "tile",
+    "cost",
+    "workspace",
+    "dtype",
+    "staggered",
+    "axes",
+    "grid",
+    "window",
+)
+_RULES += ("channels",)
 _ON_IMAGES = ("local", "separable", "reduction", "instances", "whole")
 
 
 def check_declaration(op: Op) -> None:
     """Raise TypeError if the ports or the rules of `op` do not suit its kind."""
-    if problem := _port_error(op) or _option_error(op) or _rule_error(op):
+    if problem := _port_error(op) or _option_error(op) or _channel_error(op) or _rule_error(op):
         raise TypeError(f"{op.name}: {problem}")
 
 
@@ -45,6 +56,19 @@ def _option_error(op: Op) -> str | None:
         return "it only calls other ops. Give concurrency= to the one that does the work."
     if type(count) is not int or count < 1:
         return f"concurrency= needs a whole number above 0, not {count!r}."
+    return None
+
+
+def _channel_error(op: Op) -> str | None:
+    takes, gives = (any(p.all_channels for p in s.values()) for s in (op.inputs, op.outputs))
+    if takes and op.kind == "remap":
+        return "a remap gets all channels anyway, on their own axis. Annotate it with gfflow.Image."
+    if (takes or gives) and op.kind in ("iteration", "separable"):
+        return f"a {op.kind} op works on one channel at a time. Annotate it with gfflow.Image."
+    if gives and not takes and op.rules.channels is None and op.kind != "composite":
+        return 'say which channels it gives, as in channels=2 or channels=("inside", "outside").'
+    if op.rules.channels is not None and not gives:
+        return "channels= needs a result that is annotated with gfflow.Channels."
     return None
 
 

@@ -35,6 +35,9 @@ class Options(TypedDict, total=False):
     are, since float32 would round them, and its real outputs have that dtype too."""
     staggered: Any
     """A rule for whether a vector output lies on faces. The default follows the input."""
+    channels: Any
+    """A rule for the names, or just the number, of the channels of a `Channels` output; or a dict
+    of them by port. The default follows the first `Channels` input."""
     cost: Any
     """A rule for the rough ns per voxel. Expensive results are stored, cheap ones redone."""
     workspace: Any

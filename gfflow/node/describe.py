@@ -55,6 +55,7 @@ def _port(port: Port) -> dict[str, Any]:
     text = {"field": "image, vector or tensor", "array": "any array"}.get(
         port.port_type, port.port_type
     )
+    text += " with all its channels" * port.all_channels
     text += " of any shape" * port.has_own_grid
     text += " (one or a list)" * port.many + " (optional)" * port.optional
     return {"type": port.port_type, "optional": port.optional, "many": port.many, "text": text}

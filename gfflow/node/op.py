@@ -28,6 +28,7 @@ class Rules:
     dtype: Any = None
     exact: bool = False
     staggered: Any = None
+    channels: Any = None
     check: Any = ()
     output: str | None = None
     examples: Sequence[Mapping[str, Any]] = ({},)
@@ -100,7 +101,8 @@ class Op:
             if name in self.params:
                 arguments.append(argument.replace(annotation=_Shown(self.params[name].type_name)))
             elif port := self.inputs.get(name):
-                text = f"list[{port.port_type.title()}]" if port.many else port.port_type.title()
+                text = "Channels" if port.all_channels else port.port_type.title()
+                text = f"list[{text}]" if port.many else text
                 text += " | None" * port.optional
                 arguments.append(argument.replace(annotation=_Shown(text)))
         return inspect.Signature(arguments)

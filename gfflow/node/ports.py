@@ -26,6 +26,7 @@ class Port:
     optional: bool = False
     many: bool = False
     has_own_grid: bool = False
+    all_channels: bool = False
 
     @property
     def is_array(self) -> bool:
@@ -53,6 +54,8 @@ Image = Annotated[np.ndarray, Port("image")]
 """One real number a voxel, as float32 or float64."""
 Sample = Annotated[np.ndarray, Port("image", has_own_grid=True)]
 """In a composite, an image of any shape, which it hands only to a reduction of its own."""
+Channels = Annotated[np.ndarray, Port("image", all_channels=True)]
+"""All channels of an image at once, on the first axis. As an output: several channels."""
 Mask = Annotated[np.ndarray, Port("mask")]
 """One bool a voxel."""
 Labels = Annotated[np.ndarray, Port("labels")]

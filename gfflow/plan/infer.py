@@ -1,12 +1,14 @@
 """Working out grids, dtypes and halos from an op's rules, without running it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gfflow.core.grid import Grid
-from gfflow.core.spec import Spec
+from gfflow.core.slices import sliced_along
+from gfflow.core.spec import ChannelStack, Spec
 from gfflow.node.context import Context
 from gfflow.node.op import Op, evaluate_rule
 from gfflow.plan.steps import Value
@@ -17,8 +19,9 @@ def context(arrays: Sequence[Spec], grids: Sequence[Grid], outer: Grid) -> Conte
 
     `grids` are those of all that it reads, and `outer` serves an op that reads nothing.
     """
-    grid = arrays[0].grid if arrays else grids[0] if grids else outer
-    for other in arrays[1:]:
+    own = [spec.grid for spec in arrays] or grids or [outer]
+    grid = next(filter(sliced_along, own), own[0])
+    for other in arrays:
         if other.grid.extent != grid.extent:
             raise ValueError(
                 f"its inputs differ in shape: {grid.sizes} and {other.grid.sizes}. "
@@ -84,4 +87,37 @@ def outputs(op: Op, first: Value | None, grid: Grid, known: Mapping[str, Any]) -
         elif dtype is None:
             dtype = {"mask": "bool", "labels": "uint32"}.get(port_type, ctx.dtype)
         specs[name] = Spec(port_type, grid, np.dtype(dtype), staggered and port_type == "vector")
+        if port.all_channels:
+            specs[name] = ChannelStack(
+                "image", grid, np.dtype(dtype), False, *_given(op, name, known)
+            )
+        elif (
+            port.port_type == "array" and first is not None and isinstance(first.spec, ChannelStack)
+        ):
+            specs[name] = replace(first.spec, grid=grid, dtype=np.dtype(dtype))
     return specs
+
+
+def channels(op: Op, given: Mapping[str, Any]) -> tuple[int, tuple[str, ...] | None]:
+    """The number and the names of the channels of the op's first `Channels` input."""
+    for name, port in op.inputs.items():
+        if port.all_channels and given.get(name) is not None:
+            spec = (given[name][0] if port.many else given[name]).spec
+            if isinstance(spec, ChannelStack):
+                return spec.count, spec.names
+            return spec.grid.sizes.get("c", 1), spec.grid.channels
+    return 0, None
+
+
+def _given(op: Op, name: str, known: Mapping[str, Any]) -> tuple[int, tuple[str, ...] | None]:
+    """The number and the names of the channels of an output."""
+    declared = evaluate_rule(op.rules.channels, known)
+    declared = declared.get(name) if isinstance(declared, dict) else declared
+    if declared is None and (found := channels(op, known))[0]:
+        return found
+    if isinstance(declared, int | np.integer) and declared > 0:
+        return int(declared), None
+    is_list = isinstance(declared, list | tuple) and declared
+    if not (is_list and all(isinstance(each, str) for each in declared)):
+        raise ValueError(f"its channels {declared!r} are not a number above 0, or a list of names.")
+    return len(declared), tuple(declared)

@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from gfflow.core.grid import Grid
+from gfflow.core.grid import SPACE, Grid
 from gfflow.core.own_tiles import OwnTiles
+from gfflow.core.slices import sliced, sliced_along
 from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, GraphError, InputError
 from gfflow.graph.flat import FlatGraph, Ref
 from gfflow.node.code_hash import code_hash, fingerprint
 from gfflow.node.context import Context
 from gfflow.node.op import Op, evaluate_rule, expanding
-from gfflow.plan import builtin_ops, infer, instances, lengths, per_object
+from gfflow.plan import builtin_ops, channels, infer, instances, lengths, per_object
 from gfflow.plan.alignment import Aligner
+from gfflow.plan.slicewise import Slicer, changes_slicing
 from gfflow.plan.steps import AddStep, Input, Step, Value, digest
 
 _NO_GRID = Grid(("x",), (1,))
@@ -47,6 +49,8 @@ class Program:
         self.notes: dict[str, dict[str, Value]] = {}
         self.remarks: list[str] = []
         """What the user should know about how the inputs of nodes were aligned."""
+        self.slices: dict[Value, Value] = {}
+        """For each array that a slicewise node gives, the slices of which it is a view."""
         self.node = ""
         self.place = ""
         self._suffix = ""
@@ -63,7 +67,7 @@ class Program:
         """The user's chunks along the axes of `grid`. They count from the last axis."""
         if self.chunks is None:
             return None
-        spatial = [dim for dim in grid.dims if dim not in grid.batch]
+        spatial = [dim for dim in grid.dims if dim in SPACE]
         dims = spatial if len(self.chunks) >= len(spatial) else list(grid.axes)
         edges = self.chunks[:1] * len(dims) + self.chunks
         by_dim = dict(zip(reversed(dims), reversed(edges), strict=False))
@@ -97,6 +101,7 @@ class Program:
         needed = graph.needed(outputs)
         problems: list[str] = []
         aligner = Aligner(self.call, self.remarks, by_index)
+        slicer = Slicer(self.call, self._checked, self.steps, self.slices)
         for name, node in graph.nodes.items():
             if name not in needed or any(ref.node not in self.ports for ref in node.refs):
                 continue
@@ -106,9 +111,7 @@ class Program:
                 for port, wire in node.inputs.items()
             }
             try:
-                arguments = aligner.aligned(node.op, arguments, node.place)
-                self.ports[name] = self.call(node.op, {**arguments, **node.params})
-                aligner.follow(arguments, self.ports[name])
+                self.ports[name] = slicer.lower(name, node, arguments, aligner)
             except ValueError as error:
                 problems.append(f"{node.place}: {error}")
             except Exception as error:  # a composite and a rule are anyone's code
@@ -136,6 +139,10 @@ class Program:
             return self._by_component(op, given, split)
         if op.kind == "composite":
             return self._expand(op, given)
+        return channels.with_channel_ports(self._step, op, given, self._primitive)
+
+    def _primitive(self, op: Op, given: dict[str, Any]) -> dict[str, Value]:
+        """Add an op that is not a composite."""
         if op.kind != "remap":
             given = {name: self._checked(argument) for name, argument in given.items()}
         if op.kind in _WITH_OWN_TILES:
@@ -186,6 +193,8 @@ class Program:
         apart = [name for name, port in op.inputs.items() if port.has_own_grid and arrays]
         grids = [v.grid for name, item in given.items() if name not in apart for v in _values(item)]
         ctx = infer.context(arrays, grids, self._grid)
+        count, names = infer.channels(op, given)
+        ctx = replace(ctx, channels=names or tuple(map(str, range(count)))) if count else ctx
         if op.rules.exact:
             real = [name for name in shared if op.inputs[name].port_type in ("image", "field")]
             images = [value.spec for name in real for value in _values(given[name])]
@@ -296,6 +305,8 @@ class Program:
             evaluate_rule(check, known)
         known["ctx"] = ctx = replace(ctx, halo=infer.halo(op, known))
         grid = evaluate_rule(op.rules.grid, known) if op.kind == "remap" else ctx.grid
+        if op.kind == "remap" and (along := sliced_along(ctx.grid)) and not changes_slicing(op):
+            grid = sliced(grid, along)  # also if its rule has made a new Grid
         grid = own_tiles.mosaic(grid) if own_tiles else grid
         specs = infer.outputs(op, values[0] if values else None, grid, known)
         tiled = op.rules.tiled
@@ -303,6 +314,11 @@ class Program:
             trial = self.fork()
             state, _ = trial.unroll(op, given, 1)
             specs |= {name: replace(value.spec, grid=grid) for name, value in state.items()}
+            if any(channels.stacks_channels(s.op, s.outputs) for s in trial.steps.values()):
+                raise ValueError(
+                    f'"{op.name}" repeats its step for one channel at a time, so no op in it can '
+                    "take all channels. Write the loop in a composite."
+                )
             tiled = any(step.op.rules.tiled for step in trial.steps.values())
 
         if op not in self._code_hashes:

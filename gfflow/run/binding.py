@@ -6,9 +6,10 @@ from typing import Any
 
 from gfflow.errors import InputError, nearest
 from gfflow.graph.flat import FlatGraph
-from gfflow.io.opening import ReadOptions, open_source
+from gfflow.io.opening import ReadOptions
 from gfflow.io.writing import Destination, outputs_for
 from gfflow.node.ports import Port
+from gfflow.run.inputs import open_inputs, with_shared_file
 from gfflow.run.request import Request
 
 
@@ -35,20 +36,23 @@ def bind(
         for name, ref in graph.outputs.items()
         if name in wanted or not wanted or (with_scalars and ref.port_type == "scalar")
     ]
-    given, needed = _by_name(graph, inputs), graph.needed(names)
-    sources = {}
-    for name, port_type in graph.inputs.items():
-        if name not in needed:
-            continue
-        if name not in given:
+    given, needed = by_name(graph, inputs, options), graph.needed(names)
+    for name in graph.inputs:
+        if name in needed and name not in given:
             raise InputError(
                 f'The graph needs the input "{name}". Give it as {name}=PATH, or in Python as '
                 f'{{"{name}": array}}.'
             )
-        sources[name] = open_source(given[name], options, port_type)
-        if not Port(port_type).accepts(found := sources[name].spec.port_type):
+    sources = open_inputs(graph.inputs, given, needed, options)
+    for name, source in sources.items():
+        if not Port(port_type := graph.inputs[name]).accepts(found := source.spec.port_type):
             raise InputError(f'The input "{name}" must be of the type {port_type}, not {found}.')
     return Request(graph, sources, names, by_index=options.align == "index")
+
+
+def by_name(graph: FlatGraph, inputs: Any, options: ReadOptions) -> dict[str, Any]:
+    """What each of the graph's inputs reads."""
+    return with_shared_file(graph.inputs, _by_name(graph, inputs), options)
 
 
 def _by_name(graph: FlatGraph, inputs: Any) -> Mapping[str, Any]:

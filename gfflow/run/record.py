@@ -16,6 +16,7 @@ import psutil
 
 from gfflow._version import __version__
 from gfflow.core.grid import SPACE
+from gfflow.io.parts import Part
 from gfflow.io.source import Source, Values
 from gfflow.node.params import plain
 from gfflow.plan.stages import Plan
@@ -86,6 +87,7 @@ def _about(source: Source) -> dict[str, Any]:
         "dtype": source.spec.dtype.name,
         "spacing": {d: s for d, s in zip(SPACE, grid.spacing, strict=True) if d in grid.dims},
         "units": grid.unit,
+        **(source.chosen if isinstance(source, Part) else {}),
     }
 
 

@@ -47,7 +47,7 @@ class RemapSource(Source):
 
 
 class ItemSource(Source):
-    """One time point and channel of a source, with no such axes."""
+    """One time point, channel and, in a slicewise node, slice of a source."""
 
     def __init__(self, source: Source, item: Mapping[str, int]) -> None:
         self.source, self.item = source, item
@@ -57,9 +57,8 @@ class ItemSource(Source):
         return digest(self.source.fingerprint(), self.item)
 
     def read(self, region: Region) -> np.ndarray:
-        batch = self.source.spec.grid.batch
-        at = [self.item.get(dim, 0) % length for dim, length in batch.items()]
-        array = self.source.read((*(slice(n, n + 1) for n in at), *region))
+        grid, spans = self.source.spec.grid, dict(zip(self.spec.grid.dims, region, strict=True))
+        array = self.source.read(grid.region(self.item, [spans[dim] for dim in grid.axes]))
         return array.reshape(self.spec.components + boxes.shape_of(region))
 
 
@@ -79,7 +78,7 @@ class StageSource(Source):
         box = boxes.overlap(boxes.snap(wanted, self.task.stage.unit), boxes.whole(grid.extent))
         outer = tuple(box[grid.axes.index(d)] if d in grid.axes else s for d, s in spans.items())
         out = np.empty(self.spec.components + boxes.shape_of(outer), self.spec.dtype)
-        for part in boxes.tiles(outer[: len(grid.batch)], [1] * len(grid.batch)):
+        for part in boxes.tiles(tuple(spans[dim] for dim in grid.batch), [1] * len(grid.batch)):
             item = {dim: span.start for dim, span in zip(grid.batch, part, strict=True)}
             into = spatial(out[boxes.within(grid.region(item, box), outer)], self.spec, box)
             self.task.compute(item, box, {self.value.key: into})

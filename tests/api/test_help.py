@@ -22,7 +22,8 @@ def test_help_shows_every_option_with_its_default(method):
 
 
 def test_open_shows_only_the_options_for_reading():
-    assert [*inspect.signature(gfflow.open).parameters] == ["path", *asdict(ReadOptions())]
+    reading = [name for name in asdict(ReadOptions()) if name != "align"]
+    assert [*inspect.signature(gfflow.open).parameters] == ["path", *reading]
 
 
 def hint(name):

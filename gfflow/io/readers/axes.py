@@ -5,7 +5,9 @@ from math import isfinite
 from typing import Any
 
 from gfflow.core.grid import ORDER, SPACE, Grid
+from gfflow.core.units import factor_between
 from gfflow.errors import InputError
+from gfflow.io.choices import spacing_of
 from gfflow.io.readers.errors import size_text
 from gfflow.io.readers.interface import COLOURS, ReadOptions, StoredImage
 
@@ -63,7 +65,8 @@ def settle_grid(name: str, found: StoredImage, letters: str, options: ReadOption
         channels = {2: ("gray", "alpha"), 3: COLOURS[:3], 4: COLOURS}.get(sizes["c"])
     grid = replace(grid, dims=dims, shape=tuple(sizes[dim] for dim in dims), channels=channels)
     if options.spacing is not None:
-        grid = _spaced(name, grid, tuple(options.spacing))
+        steps = spacing_of(options.spacing)
+        grid = _spaced(name, _in_unit(grid, steps.unit), tuple(steps))
     if not all(isfinite(step) and step > 0 for step in grid.spacing):
         raise InputError(
             f"{name}: its header gives the spacing {grid.spacing}. Give it with --spacing."
@@ -89,6 +92,17 @@ def _renamed(grid: Grid, before: str, after: str) -> Grid:
     if any(new == "c" != old for old, new in pairs):
         changes["channels"] = None
     return replace(grid, **changes)
+
+
+def _in_unit(grid: Grid, unit: str | None) -> Grid:
+    """The same geometry in another unit. Numbers that had none are taken to be in that unit."""
+    factor = factor_between(grid.unit, unit) or 1
+    if factor == 1:
+        return replace(grid, unit=unit or grid.unit)
+    spacing: Any = tuple(factor * step for step in grid.spacing)
+    origin: Any = tuple(factor * start for start in grid.origin)
+    codes = grid.nifti_space and grid.nifti_space[:2]  # its matrix is in the old unit
+    return replace(grid, spacing=spacing, origin=origin, unit=unit, nifti_space=codes)
 
 
 def _spaced(name: str, grid: Grid, steps: tuple[float, ...]) -> Grid:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isfinite
 from numbers import Real
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 from gfflow.core.grid import Grid, Region
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError, nearest
+from gfflow.io import choices
 
 NOWHERE = Grid(("y", "x"), (1, 1))
 """The geometry of a file that states none."""
@@ -24,6 +25,8 @@ class ReadOptions:
 
     axes: str | None = None
     spacing: Sequence[float] | None = None
+    channel: Any = None
+    region: Any = None
     series: str | None = None
     nan: float | None = None
     uneven: str | None = None
@@ -39,12 +42,11 @@ class ReadOptions:
                 )
             object.__setattr__(self, "axes", axes)
         if self.spacing is not None:
-            steps = np.ravel(np.asarray(self.spacing, object))
-            if not all(isinstance(s, Real) and isfinite(s) and float(s) > 0 for s in steps):
-                raise InputError(
-                    f"--spacing: needs positive numbers, like 2,0.5,0.5, not {self.spacing}."
-                )
-            object.__setattr__(self, "spacing", tuple(map(float, steps)))
+            object.__setattr__(self, "spacing", choices.spacing_of(self.spacing))
+        if self.channel is not None:
+            object.__setattr__(self, "channel", choices.picks_of(self.channel) or None)
+        if self.region is not None:
+            object.__setattr__(self, "region", choices.region_of(self.region) or None)
         if self.series is not None:
             object.__setattr__(self, "series", str(self.series))
         if self.nan is not None and not (isinstance(self.nan, Real) and isfinite(self.nan)):
@@ -57,6 +59,16 @@ class ReadOptions:
             raise InputError(
                 f'--uneven: unknown "{self.uneven}". {nearest(str(self.uneven), ways)}'
             )
+
+    @property
+    def channels(self) -> dict[str | None, tuple[choices.Channel, ...]]:
+        """The picked channels, by the name of an input; under None, those for any input."""
+        return dict(self.channel or ())
+
+    @property
+    def whole(self) -> "ReadOptions":
+        """These options, for all channels and all voxels."""
+        return replace(self, channel=None, region=None)
 
 
 class Voxels(ABC):

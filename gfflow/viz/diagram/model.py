@@ -71,6 +71,7 @@ def _node(name: str, node: FlatNode, ran: Mapping[str, Any] | None) -> Box:
     if len(changed) > SETTINGS:
         changed[SETTINGS - 1 :] = [f"and {len(changed) - SETTINGS + 1} more"]
     lines = [name, *([op.name] if op.name != name else []), *changed]
+    lines += [f"slicewise {node.slicewise}"] * bool(node.slicewise)
     if ran:
         time = f", {format_seconds(ran['seconds'])}" if ran["status"] == "computed" else ""
         lines.append(ran["status"] + time)

@@ -136,7 +136,8 @@ def noise(
 
 
 def _streams(seed: int, ctx: Context) -> np.ndarray:
-    return rng.streams([seed, ctx.item.get("t", 0), ctx.item.get("c", 0)], ctx.indices())
+    slices = [index for dim, index in ctx.item.items() if dim not in ("t", "c")]
+    return rng.streams([seed, ctx.item.get("t", 0), ctx.item.get("c", 0), *slices], ctx.indices())
 
 
 def _standard(model: str, streams: np.ndarray, shape: float) -> tuple[np.ndarray, float]:

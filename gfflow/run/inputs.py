@@ -1,0 +1,132 @@
+"""Opening a graph's inputs, each with its channel, and all within one region."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gfflow.core.grid import SPACE, Grid
+from gfflow.core.index_map import IndexMap, corners, in_space_of
+from gfflow.errors import InputError, nearest
+from gfflow.io.choices import Span
+from gfflow.io.opening import ReadOptions, open_source
+from gfflow.io.parts import box_of, cut, pick_channels
+from gfflow.io.source import Source
+from gfflow.plan.pairing import Pairing, has_geometry, pair
+
+
+def with_shared_file(
+    inputs: Collection[str], given: Mapping[str, Any], options: ReadOptions
+) -> dict[str, Any]:
+    """`given`, where an input that has a channel but no file reads the file of another."""
+    named = [name for name in options.channels if name]
+    for name in named:
+        if name not in inputs:
+            raise InputError(f'--channel: the graph has no input "{name}". {nearest(name, inputs)}')
+    donors = [name for name in inputs if name in given and name in named]
+    donors = donors or [name for name in inputs if name in given]
+    return {name: given[donors[0]] for name in named if donors} | dict(given)
+
+
+def open_inputs(
+    port_types: Mapping[str, str],
+    given: Mapping[str, Any],
+    needed: Collection[str],
+    options: ReadOptions,
+) -> dict[str, Source]:
+    """The sources of the `needed` inputs. A region counts in the voxels of the first input."""
+    names = [name for name in port_types if name in given]
+    # Which outputs are wanted must not change what a region or a channel means.
+    is_partial = options.region or None in options.channels
+    names = names if is_partial else [name for name in names if name in needed]
+    sources = {}
+    for name in names:
+        if name in options.channels:
+            # Picked first, since the colours of a picture would become one mask.
+            is_field = port_types[name] in ("vector", "tensor")
+            whole = open_source(given[name], options.whole, port_types[name] if is_field else None)
+            picked = pick_channels(whole, options.channels[name], f'the input "{name}"')
+            sources[name] = open_source(picked, ReadOptions(), port_types[name])
+        else:
+            sources[name] = open_source(given[name], options.whole, port_types[name])
+    if wanted := options.channels.get(None):
+        free = [name for name in sources if name not in options.channels]
+        several = [name for name in free if sources[name].spec.grid.sizes.get("c", 1) > 1]
+        for name in several or free[:1]:
+            sources[name] = pick_channels(sources[name], wanted, f'the input "{name}"')
+    if not sources and is_partial:
+        raise InputError("--region and --channel are for inputs, but the graph has none.")
+    if options.region:
+        sources = _in_region(sources, options.region, options.align == "index")
+    return {name: source for name, source in sources.items() if name in needed}
+
+
+def _in_region(
+    sources: Mapping[str, Source], region: tuple[Span, ...], by_index: bool
+) -> dict[str, Source]:
+    first = next(iter(sources))
+    image = sources[first].spec.grid
+    box = box_of(region, image, f'the input "{first}"')
+    parts: dict[str, Source] = {first: cut(sources[first], box)}
+    for name, source in list(sources.items())[1:]:
+        grid = source.spec.grid
+        times = {"t": box["t"]} if "t" in box and grid.sizes.get("t") == image.sizes["t"] else {}
+        pairing = _pairing(source, image, by_index)
+        if pairing is None:  # such as a point-spread function, or a 2D mask for every slice
+            is_plane = all(image.sizes.get(dim) == grid.sizes[dim] for dim in grid.axes)
+            spans = {dim: span for dim, span in box.items() if is_plane and dim in grid.axes}
+            parts[name] = cut(source, times | spans) if times or spans else source
+        elif pairing.placed:
+            spans = _at_same_place(pairing.placed, parts[first].spec.grid, source.spec.port_type)
+            parts[name] = cut(source, times | spans, pairing.placed)
+        else:
+            axes = zip(grid.axes, image.axes, strict=True)
+            spans = {own: box[dim] for own, dim in axes if dim in box}
+            # Once cut, both would have an origin, and be paired by that. So they share one.
+            if by_index or grid.axes != image.axes:
+                parts[name] = cut(source, times | spans)
+            elif has_geometry(grid) and not has_geometry(image):
+                parts[name] = cut(source, times | spans)
+                parts[first] = cut(sources[first], box, _placed_like(image, grid))
+            else:
+                parts[name] = cut(source, times | spans, _placed_like(grid, image))
+            if pairing.remark:
+                remark = pairing.remark.replace("{}", f'"{first}"')
+                parts[name].notes += (f'{"Warning: " * pairing.is_doubtful}"{name}" {remark}',)
+    return parts
+
+
+def _placed_like(grid: Grid, other: Grid) -> Grid:
+    """`grid` with the geometry of `other`, and with its own axes of length 1."""
+    return replace(in_space_of(grid, other), dims=grid.dims, shape=grid.shape)
+
+
+def _pairing(source: Source, image: Grid, by_index: bool) -> Pairing | None:
+    """How the planner would pair all of an input with the image. None if it would not."""
+    grid = source.spec.grid
+    if by_index or not (has_geometry(grid) and has_geometry(image)):
+        return Pairing(None) if grid.extent == image.extent else None
+    is_discrete = source.spec.port_type in ("mask", "labels")
+    pairing = pair(grid, image, is_discrete)
+    # A small image with no position of its own is no part of the scene, but a kernel or a sample.
+    has_position = grid.direction is not None or any(grid.origin)
+    if pairing and pairing.placed and not (is_discrete or has_position):
+        return pairing if IndexMap.between(grid, image).share > 0.5 else None
+    return pairing
+
+
+def _at_same_place(grid: Grid, part: Grid, port_type: str) -> dict[str, slice]:
+    """The box of `grid` that holds all that `part` needs of it."""
+    found = IndexMap.between(grid, part).snapped
+    reach = 0.0 if found.is_exact else 0.5 - 1e-6
+    reached = found.at(corners(np.full(3, -reach), found.new - 1 + reach))
+    is_interpolated = not (found.is_exact or port_type in ("mask", "labels"))
+    box = {}
+    for dim, along in zip(SPACE, reached.T, strict=True):
+        if dim in grid.axes:
+            start = int(np.floor(along.min() + 0.5)) - is_interpolated
+            stop = int(np.floor(along.max() + 0.5)) + 1 + is_interpolated
+            box[dim] = slice(max(start, 0), min(stop, grid.sizes[dim]))
+    # One that lies outside the region stays whole, for the planner to say so.
+    return box if all(span.start < span.stop for span in box.values()) else {}
