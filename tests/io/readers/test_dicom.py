@@ -10,59 +10,11 @@ import pydicom
 import pytest
 import SimpleITK as sitk
 from pydicom import uid
-from pydicom.encaps import encapsulate
 
+from dicom_files import SAGITTAL, item, series, write
 from reading import counted, cut, holds, opened, refusal, voxels
 
-AXIAL, SAGITTAL = (1, 0, 0, 0, 1, 0), (0, 1, 0, 0, 0, -1)
 PRIVATE = ("Quixote", "Alonso", "MRN55512", "19470929", "20240131")
-
-
-def write(path, pixels, position=(0, 0, 0), syntax=None, packed=None, **tags):
-    dataset = pydicom.Dataset()
-    dataset.SOPClassUID, dataset.SOPInstanceUID = uid.CTImageStorage, uid.generate_uid()
-    colours = tags.get("PhotometricInterpretation", "MONOCHROME2")
-    dataset.set_pixel_data(pixels, "RGB" if "YBR" in colours else colours, 8 * pixels.itemsize)
-    defaults = {
-        "PatientName": "Quixote^Alonso",
-        "PatientID": "MRN55512",
-        "PatientBirthDate": "19470929",
-        "StudyDate": "20240131",
-        "Modality": "CT",
-        "SeriesInstanceUID": "1.2.3.20240131.1",
-        "SeriesNumber": 1,
-        "ImagePositionPatient": position and [f"{part:.7f}" for part in position],
-        "ImageOrientationPatient": list(AXIAL),
-        "PixelSpacing": [0.5, 0.25],
-        "SliceThickness": 5,
-    }
-    for keyword, value in (defaults | tags).items():
-        setattr(dataset, keyword, list(value) if isinstance(value, tuple) else value)
-    if packed:
-        dataset.PixelData = encapsulate(packed, fragments_per_frame=2)
-        dataset["PixelData"].VR = "OB"
-    if syntax == uid.RLELossless:
-        dataset.compress(syntax, encoding_plugin="pydicom")
-    elif syntax:
-        dataset.file_meta.TransferSyntaxUID = syntax
-    path.parent.mkdir(parents=True, exist_ok=True)
-    dataset.save_as(path, enforce_file_format=True)
-    return path
-
-
-def series(folder, array, positions, **tags):
-    """Under shuffled names, and with instance numbers that mislead."""
-    names = np.random.default_rng(1).permutation(len(array)).tolist()
-    for plane, position, name in zip(array, positions, names, strict=True):
-        position = position if np.ndim(position) else (0, 0, position)
-        write(folder / f"IM{name}", plane, tuple(position), InstanceNumber=name, **tags)
-    return folder
-
-
-def item(**tags):
-    dataset = pydicom.Dataset()
-    dataset.update(tags)
-    return [dataset]
 
 
 def test_sagittal_slices_are_ordered_along_their_normal_as_itk_does(tmp_path):
@@ -317,3 +269,61 @@ def test_a_slice_cut_within_its_preamble_is_counted(tmp_path, length):
     series(tmp_path, counted(3, 4, 5), range(3))
     (tmp_path / "IM3").write_bytes((tmp_path / "IM0").read_bytes()[:length])
     assert "as after a broken copy, are left out: 1" in opened(tmp_path).notes[0]
+
+
+@pytest.mark.parametrize("kind", [uid.RawDataStorage, "1.3.46.670589.11.0.0.12.2"])
+def test_a_vendors_file_without_pixels_is_passed_over(tmp_path, kind):
+    series(tmp_path, array := counted(3, 4, 5), range(3))
+    dataset = pydicom.dcmread(write(tmp_path / "XX_1", array[0], SOPClassUID=kind))
+    del dataset.PixelData
+    dataset.save_as(tmp_path / "XX_1")
+    assert holds(tmp_path, array).notes == ()
+
+
+def region(delta, form=1, unit=3, right=4):
+    units = {"PhysicalUnitsXDirection": unit, "PhysicalUnitsYDirection": 3}
+    deltas = {"PhysicalDeltaX": delta, "PhysicalDeltaY": 2 * delta}
+    return item(RegionSpatialFormat=form, RegionLocationMaxX1=right, **units, **deltas)
+
+
+def regions(items):
+    return {"SequenceOfUltrasoundRegions": items}
+
+
+DETECTOR = {"ImagerPixelSpacing": (0.3, 0.6)}
+
+
+@pytest.mark.parametrize(
+    ("tags", "spacing", "words"),
+    [
+        (regions(region(0.03) + region(0.03)), (0.6, 0.3), ""),
+        (regions(region(0.004, form=3, unit=4) + region(0.03)), (0.6, 0.3), "picture only"),
+        (regions(region(0.004, form=2, unit=4)), None, "No region"),
+        (regions(region(0.03) + region(0.01)), None, "different pixel sizes"),
+        (regions(region(0.03, right=9)), None, "resized or cut"),
+        (DETECTOR, (0.3, 0.6), "that of the detector"),
+        (DETECTOR | {"EstimatedRadiographicMagnificationFactor": 1.5}, (0.2, 0.4), "divided"),
+        (
+            DETECTOR | {"DistanceSourceToDetector": 1200, "DistanceSourceToPatient": 800},
+            (0.2, 0.4),
+            "magnification 1.5",
+        ),
+        (DETECTOR | {"PixelSpacing": (0.25, 0.5)}, (0.25, 0.5), ""),
+        (DETECTOR | {"Modality": "GM"}, None, ""),
+        (
+            {
+                "Modality": "SM",
+                "SharedFunctionalGroupsSequence": item(
+                    PixelMeasuresSequence=item(PixelSpacing=[0.00025, 0.0005])
+                ),
+            },
+            (0.00025, 0.0005),
+            "",
+        ),
+    ],
+)
+def test_a_pixel_size_is_right_or_absent(tmp_path, tags, spacing, words):
+    source = opened(write(tmp_path / "a", counted(4, 5), None, **{"PixelSpacing": None, **tags}))
+    assert source.spec.grid.spacing[1:] == pytest.approx(spacing or (1, 1))
+    assert source.spec.grid.unit == (spacing and "mm")
+    assert words in "".join(source.notes) and bool(words) == bool(source.notes)

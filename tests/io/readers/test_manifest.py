@@ -18,6 +18,9 @@ if DATA.is_dir():
     with open(DATA / "MANIFEST.tsv", newline="") as file:
         ROWS = list(csv.DictReader(file, delimiter="\t"))
 
+ULTRASOUND = {"JPGLosslessP14SV1_1s_1f_8b.dcm": 0.254767, "OBXXXX1A_rle_2frame.dcm": 0.262288}
+"""The pixel sizes in mm of their calibrated regions, which the manifest does not list."""
+
 
 def stated_spacing(text):
     """By axis, from such as "z 4 yx 0.8,0.8 micron" or "xyz(t) 2,2,3 mm"."""
@@ -42,6 +45,8 @@ def test_a_public_file_opens_as_its_fields_reader_has_it(row, cli):
         assert facts[name] == pytest.approx(float(row[name]), rel=1e-6)
     spacing = facts["spacing"] | ({"t": facts["time"]["step"]} if facts["time"] else {})
     stated = stated_spacing(row["spacing"]) or dict.fromkeys(facts["spacing"], 1)
+    if size := ULTRASOUND.get(Path(row["path"]).name):
+        stated = {"y": size, "x": size}
     assert {dim: spacing[dim] for dim in stated} == pytest.approx(stated, rel=1e-5)
     patient = re.search("PatientName='([^']*)'", row["special"])
     for word in re.findall(r"\w{4,}", patient[1] if patient else ""):

@@ -1,7 +1,10 @@
 """From the frames of a DICOM series, in any order, to a volume in patient space."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +12,19 @@ from gfflow.core.grid import Grid
 from gfflow.errors import InputError
 from gfflow.io.readers.dicom.header import Frame, Header
 from gfflow.io.readers.dicom.pixels import Planes
-from gfflow.io.readers.dicom.resampled import Resampled
-from gfflow.io.readers.geometry import EVEN, oriented, placed
+from gfflow.io.readers.dicom.stack import stacked
+from gfflow.io.readers.dicom.volumes import (
+    Table,
+    along_t,
+    differing,
+    into_volumes,
+    values_by_volume,
+)
+from gfflow.io.readers.geometry import EVEN, placed
 from gfflow.io.readers.interface import ReadOptions, StoredImage
 
 PARALLEL = 1e-3
 """Slices are parallel if their direction cosines differ by less."""
-UPRIGHT = 0.05
-"""A stack is not tilted if it drifts sideways by less than this part of a pixel."""
 SAME_PLACE_MM = 5e-4
 _PROJECTIONS = ("CR", "DX", "MG", "IO", "PX", "US", "XA", "RF", "ES", "XC", "OP")
 
@@ -27,16 +35,27 @@ def is_parallel(one: Frame, other: Frame) -> bool:
     return is_alike and all(abs(a - b) < PARALLEL for a, b in pairs)
 
 
+def grid_of(frame: Frame) -> Grid:
+    """The spacing that a frame states."""
+    steps = dict(zip("yx", frame.spacing or (), strict=False))
+    if frame.thickness and frame.spacing:
+        steps["z"] = frame.thickness
+    return placed(steps, unit="mm" if frame.spacing else None)
+
+
+def axes_of(frame: Frame, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The steps of a pixel along x and y in patient space, and the unit normal."""
+    across, down = (v / np.linalg.norm(v) for v in np.reshape(frame.orientation or (), (2, 3)))
+    normal = np.cross(across, down) / np.linalg.norm(np.cross(across, down))
+    return np.array([across * grid.spacing[2], down * grid.spacing[1]]), normal
+
+
 def assembled(
     location: str, frames: Sequence[Frame], header: Header, options: ReadOptions, is_volume: bool
 ) -> StoredImage:
     """With `is_volume` even a single frame gets a z axis."""
-    frames = sorted(frames, key=lambda frame: frame.order)
-    first = frames[0]
-    steps = dict(zip("yx", first.spacing or (), strict=False))
-    if first.thickness and first.spacing:
-        steps["z"] = first.thickness
-    grid = placed(steps, unit="mm" if first.spacing else None)
+    frames = sorted(frames, key=lambda frame: frame.acquisition["instance"])
+    first, grid = frames[0], grid_of(frames[0])
     if not all(is_parallel(first, frame) for frame in frames):
         note = (
             f"The {len(frames)} images differ in orientation, so they are no volume. Each is an "
@@ -44,8 +63,15 @@ def assembled(
         )
         return _found(frames, {"t": len(frames)}, grid, [note])
     if first.position is None:
-        return _unplaced(frames, header, grid, options, is_volume)
-    return _in_patient(location, frames, replace(grid, unit="mm"), options, is_volume)
+        return _unplaced(location, frames, header, grid, options, is_volume)
+    grid = replace(grid, unit="mm")
+    in_plane, normal = axes_of(first, grid)
+    places, notes = _equally_many(location, by_place(location, frames, normal, in_plane))
+    if first.spacing is None and options.spacing is None:
+        notes.append("The images have no pixel spacing: 1 mm is used. See --spacing.")
+    found = _volumes(location, places, header, grid, notes, is_volume)
+    points = np.array([frames_there[0].position for frames_there in places])
+    return stacked(location, found, points, in_plane, normal, options)
 
 
 def _found(
@@ -56,77 +82,74 @@ def _found(
     return StoredImage("DICOM", voxels, axes, grid, notes=tuple(notes))
 
 
-def _unplaced(
-    frames: Sequence[Frame], header: Header, grid: Grid, options: ReadOptions, is_volume: bool
+def _volumes(
+    location: str, places: Table, header: Header, grid: Grid, notes: list[str], is_volume: bool
 ) -> StoredImage:
-    if len(frames) == 1:
-        return _found(frames, {"z": 1} if is_volume else {}, grid, [])
-    if header.is_cine or header.modality in _PROJECTIONS:
-        if header.frame_time and header.frame_time > 0:
-            grid = replace(grid, time_step=header.frame_time, time_unit="ms")
-        return _found(frames, {"t": len(frames)}, grid, [])
+    """The frames at each of `places` along z, with what repeats there along t."""
+    volumes = into_volumes(location, places)
+    times = len(volumes)
+    lead = {"t": times, "z": len(places)}
+    lead = {dim: n for dim, n in lead.items() if n > 1 or (dim == "z" and is_volume and times == 1)}
+    if times > 1:
+        step, remark = along_t(volumes, header.time_step)
+        grid = replace(grid, time_step=step, time_unit="ms") if step else grid
+        if places[0][0].position or len(places) > 1:
+            remark = f"Each position has {times} images, which lie along t as acquired. {remark}"
+        notes = [*notes, remark.strip()] if remark else notes
+    found = _found([frame for frames in volumes for frame in frames], lead, grid, notes)
+    return replace(found, details=values_by_volume(volumes))
+
+
+def _unplaced(
+    location: str,
+    frames: Sequence[Frame],
+    header: Header,
+    grid: Grid,
+    options: ReadOptions,
+    is_volume: bool,
+) -> StoredImage:
+    if len(frames) == 1 or header.is_cine or header.modality in _PROJECTIONS:
+        return _volumes(location, [frames], header, grid, [], is_volume)
+    places = _by_number(frames)
     note = (
         f"The {len(frames)} frames have no positions. They are stacked along z by their numbers, "
         f"{grid.spacing[0]:g}{' mm' * bool(grid.unit)} apart. See --spacing and --axes."
     )
-    return _found(
-        frames, {"z": len(frames)}, grid, [] if options.axes or options.spacing else [note]
-    )
+    notes = [] if options.axes or options.spacing or len(places) == 1 else [note]
+    return _volumes(location, places, header, grid, notes, is_volume)
 
 
-def _in_patient(
-    location: str, frames: Sequence[Frame], grid: Grid, options: ReadOptions, is_volume: bool
-) -> StoredImage:
-    across, down = (v / np.linalg.norm(v) for v in np.reshape(frames[0].orientation or (), (2, 3)))
-    normal = np.cross(across, down) / np.linalg.norm(np.cross(across, down))
-    in_plane = np.array([across * grid.spacing[2], down * grid.spacing[1]])
-    places = _by_place(location, frames, normal, in_plane)
-    times = len(places[0])
-    ordered = [frames_there[time] for time in range(times) for frames_there in places]
-    lead = {"t": times, "z": len(places)}
-    lead = {dim: n for dim, n in lead.items() if n > 1 or (dim == "z" and is_volume and times == 1)}
-    notes = []
-    if frames[0].spacing is None and options.spacing is None:
-        notes.append("The images have no pixel spacing: 1 mm is used. See --spacing.")
-    if times > 1:
-        notes.append(
-            f"Each position has {times} images, such as time points or echoes. They lie along t, "
-            "in the order of their numbers."
-        )
-    points = np.array([frames_there[0].position for frames_there in places])
-    found = _found(ordered, lead, oriented(grid, in_plane, points[0]), notes)
-    if len(points) == 1:
-        return found
-    stride = (points[-1] - points[0]) / (len(points) - 1)
-    depth = float(f"{stride @ normal:.6g}")
-    if np.linalg.norm(np.cross(stride, normal)) * len(points) < UPRIGHT * min(grid.spacing[1:]):
-        stride = depth * normal
-    problems = _irregularities(points, stride, normal, min(grid.spacing[1:]))
-    if problems and options.uneven == "refuse":
-        raise InputError(
-            f"{location}: {' and '.join(problems)}. Interpolate them onto an even, upright grid "
-            "with --uneven resample, or take them as they are with --uneven accept."
-        )
-    if problems and options.uneven == "resample":
-        return _resampled(found, points, in_plane, normal, problems)
-    found = replace(found, grid=oriented(grid, [*in_plane, stride], points[0]))
-    return replace(found, notes=found.notes + _accepted(problems, points, stride))
+def _by_number(frames: Sequence[Frame]) -> Table:
+    """Frames with no position, by their number in the stack, or else in their volume."""
+    frames = sorted(frames, key=lambda frame: frame.acquisition.get("dimension indices", ()))
+    places: dict[Any, list[Frame]] = {}
+    seen: Counter[Any] = Counter()
+    for frame in frames:
+        volume = tuple(map(frame.acquisition.get, ("temporal position", "echo number", "b-value")))
+        seen[volume] += 1
+        number = frame.acquisition.get("stack position", (seen[volume],))
+        places.setdefault(number, []).append(frame)
+    if len({len(there) for there in places.values()}) > 1:
+        return [[frame] for frame in frames]
+    return [places[number] for number in sorted(places)]
 
 
-def _by_place(
+def _by_depth(frames: Sequence[Frame], normal: np.ndarray) -> list[np.ndarray]:
+    """The numbers of the frames at each position along the normal."""
+    depths = np.array([frame.position for frame in frames]) @ normal
+    rising = np.argsort(depths, kind="stable")
+    gaps = np.diff(depths[rising])
+    # Positions are rounded, and not always in the same way for each time point.
+    same = 0.01 * (frames[0].thickness or 0)
+    same = max(SAME_PLACE_MM, min(same, 0.01 * gaps.max()) if gaps.sum() > same else same)
+    return np.split(rising, np.flatnonzero(gaps > same) + 1)
+
+
+def by_place(
     location: str, frames: Sequence[Frame], normal: np.ndarray, in_plane: np.ndarray
 ) -> list[list[Frame]]:
     """The frames at each position along the normal, which keep their order."""
-    points = np.array([frame.position for frame in frames])
-    depths = points @ normal
-    rising = np.argsort(depths, kind="stable")
-    groups = np.split(rising, np.flatnonzero(np.diff(depths[rising]) > SAME_PLACE_MM) + 1)
-    counts = sorted({len(group) for group in groups})
-    if len(counts) > 1:
-        raise InputError(
-            f"{location}: some positions have {counts[0]} images and others {counts[-1]}, so the "
-            "series is incomplete or mixes scans. Copy it again, or pick the files with a glob."
-        )
+    points, groups = np.array([frame.position for frame in frames]), _by_depth(frames, normal)
     pixel = np.linalg.norm(in_plane, axis=1).min()
     if any(np.ptp(points[group], axis=0).max() > pixel / 2 for group in groups):
         raise InputError(
@@ -136,73 +159,47 @@ def _by_place(
     return [[frames[k] for k in sorted(group)] for group in groups]
 
 
-def _strays(points: np.ndarray, stride: np.ndarray) -> np.ndarray:
-    """How each slice lies from its place in an even stack."""
-    return points - points[0] - np.arange(len(points))[:, None] * stride
+def _run(frame: Frame) -> Any:
+    return frame.acquisition.get("acquisition number", ())
 
 
-def _irregularities(
-    points: np.ndarray, stride: np.ndarray, normal: np.ndarray, pixel: float
-) -> list[str]:
-    problems, strays, steps = [], _strays(points, stride), np.diff(points @ normal)
-    if np.abs(strays @ normal).max() > EVEN * (stride @ normal):
-        counts = steps / steps.min()
-        problems.append(
-            f"the steps between slices are uneven ({steps.min():.4g} to {steps.max():.4g} mm)"
+def _equally_many(location: str, places: list[list[Frame]]) -> tuple[Table, list[str]]:
+    """`places`, with one frame where two parts of one scan meet; and a note on that."""
+    counts = sorted({len(frames) for frames in places})
+    if len(counts) == 1:
+        return places, []
+    repeated = [frames for frames in places if len(frames) > 1]
+    if counts[0] > 1 or 2 * len(repeated) > len(places) or differing(repeated):
+        raise InputError(
+            f"{location}: some positions have {counts[0]} images and others {counts[-1]}, so the "
+            "series is incomplete or mixes scans. Copy it again, or pick the files with a glob."
         )
-        if np.abs(counts - counts.round()).max() < 2 * EVEN:
-            missing = int(counts.round().sum()) - len(steps)
-            problems[0] += f", as if {missing} {'is' if missing == 1 else 'are'} missing" * (
-                missing > 0
-            )
-    elif np.linalg.norm(np.cross(strays, normal), axis=1).max() > pixel / 4:
-        problems.append("the slices are shifted unevenly within their planes")
-    if (sine := np.linalg.norm(np.cross(stride, normal)) / np.linalg.norm(stride)) > 1e-9:
-        problems.append(f"the stack has a gantry tilt of {np.degrees(np.arcsin(sine)):.3g}°")
-    return problems
-
-
-def _accepted(problems: list[str], points: np.ndarray, stride: np.ndarray) -> tuple[str, ...]:
-    if not problems:
-        return ()
-    said = " and ".join(problems)
-    effects = []
-    if "uneven" in said:
-        error = np.linalg.norm(_strays(points, stride), axis=1).max()
-        effects.append(
-            f"The slices are accepted as they are, {np.linalg.norm(stride):.4g} mm apart, which "
-            f"puts some up to {error:.3g} mm from their true place."
-        )
-    if "tilt" in said:
-        effects.append(
-            "The tilt is kept as a sheared z direction, which ops and some viewers ignore."
-        )
-    remedy = "Use --uneven resample for an even, upright grid."
-    return (" ".join([f"{said[0].upper()}{said[1:]}.", *effects, remedy]),)
-
-
-def _resampled(
-    found: StoredImage,
-    points: np.ndarray,
-    in_plane: np.ndarray,
-    normal: np.ndarray,
-    problems: list[str],
-) -> StoredImage:
-    """On a grid with the median step, wide enough for every slice."""
-    basis = np.array([normal, in_plane[1], in_plane[0]])
-    places = np.linalg.solve(basis.T, (points - points[0]).T).T  # mm along z; pixels along y, x
-    places[:, 1:] = np.where(np.abs(places - places.round()) < 0.01, places.round(), places)[:, 1:]
-    corner = np.floor(places[:, 1:].min(axis=0))
-    step = float(f"{np.sort(np.diff(places[:, 0]))[(len(points) - 2) // 2]:.6g}")
-    axis = str(found.axes).index("z")
-    stored = found.voxels
-    voxels = Resampled(stored, axis, places[:, 0] / step, places[:, 1:] - corner)
-    grid = oriented(found.grid, [*in_plane, step * normal], points[0] + corner @ basis[1:])
-    said = " and ".join(problems)
+    sizes = Counter(_run(frame) for frames in places for frame in frames)
     note = (
-        f"{said[0].upper()}{said[1:]}. The {len(points)} slices are resampled to "
-        f"{voxels.shape[axis]}, upright and {step:.4g} mm apart."
+        f"Positions that were scanned more than once: {len(repeated)}. Each has the image of the "
+        "longest acquisition, or else the first. The others are left out."
     )
-    nearest = Resampled(stored, axis, places[:, 0] / step, places[:, 1:] - corner, is_linear=False)
-    labels = None if "s" in str(found.axes) else nearest
-    return replace(found, voxels=voxels, grid=grid, notes=(*found.notes, note), as_labels=labels)
+    return [[max(frames, key=lambda frame: sizes[_run(frame)])] for frames in places], [note]
+
+
+def separate_scans(frames: Sequence[Frame]) -> list[Sequence[Frame]]:
+    """The frames by acquisition, if those pass over the same anatomy on different slices.
+
+    So do the contrast phases of a CT. Otherwise all frames stay together.
+    """
+    runs: dict[Any, list[Frame]] = {}
+    for frame in frames:
+        runs.setdefault(_run(frame), []).append(frame)
+    if frames[0].position is None or len(runs) == 1 or min(map(len, runs.values())) < 2:
+        return [frames]
+    normal = axes_of(frames[0], grid_of(frames[0]))[1]
+    groups = _by_depth(frames, normal)
+    steps = np.diff([np.dot(frames[group[0]].position or (), normal) for group in groups])
+    if len({len(group) for group in groups}) == 1 and (
+        len(groups[0]) > 1 or np.ptp(steps) <= 2 * EVEN * steps.max()
+    ):
+        return [frames]
+    depths = [np.array([frame.position for frame in run]) @ normal for run in runs.values()]
+    ends = sorted((each.min(), each.max()) for each in depths)
+    shared = (min(a[1], b[1]) - b[0] > min(np.ptp(a), np.ptp(b)) / 2 for a, b in pairwise(ends))
+    return [runs[number] for number in sorted(runs)] if any(shared) else [frames]

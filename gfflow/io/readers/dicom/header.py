@@ -3,44 +3,30 @@
 import os
 import re
 import struct
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from math import prod
-from typing import Any, BinaryIO
+from math import hypot, prod
+from typing import BinaryIO
 
 import numpy as np
 import pydicom
 from pydicom import uid
 from pydicom.pixels import apply_color_lut
 
+from gfflow.io.readers.dicom.acquisition import Acquisition, acquisition_of, stated_time_step
+from gfflow.io.readers.dicom.mosaic import Tile, tiles_of
+from gfflow.io.readers.dicom.pixel_size import pixel_size
 from gfflow.io.readers.dicom.pixels import COSTS, DEFLATED, PLAIN, Encoding, Pixels, Plane
+from gfflow.io.readers.dicom.tags import Numbers, Tags, functional_groups
 
 _PIXELS = {0x0010: "PixelData", 0x0008: "FloatPixelData", 0x0009: "DoubleFloatPixelData"}
 """By element, in the group 7FE0."""
-_GROUPS = (
-    "PixelMeasuresSequence",
-    "PlanePositionSequence",
-    "PlaneOrientationSequence",
-    "PixelValueTransformationSequence",
-    "FrameContentSequence",
-    "MREchoSequence",
-    "SegmentIdentificationSequence",
-)
-_ORDER = (
-    "TemporalPositionIndex",
-    "TemporalPositionIdentifier",
-    "EchoNumbers",
-    "EffectiveEchoTime",
-    "TriggerTime",
-    "AcquisitionNumber",
-    "InstanceNumber",
-)
-_SPACINGS = ("PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing")
 _IDENTIFIERS = ("PatientName", "PatientID", "OtherPatientIDs", "AccessionNumber")
 _COLOURS = ("RGB", "YBR_FULL", "YBR_FULL_422", "YBR_ICT", "YBR_RCT")
+_CINE = ("FrameTime", "FrameTimeVector", "CineRate", "TimeSliceVector", "TimeSlotVector")
 _UNDEFINED = 0xFFFFFFFF
-
-Numbers = tuple[float, ...]
+_IMAGE_CLASSES = "Image Storage|^Segmentation|Label Map|Parametric Map|RT Dose|Volume Storage|^$"
 
 
 class HeaderError(Exception):
@@ -61,9 +47,10 @@ class Frame:
     """Along y, then x."""
     thickness: float | None
     """The stated distance between slices, or else their thickness."""
-    order: Numbers
-    """Sorts frames that lie in one place, or in none."""
-    segment: Numbers | None
+    acquisition: Acquisition
+    segment: int
+    """Its number in a segmentation, or 0."""
+    note: str
 
 
 @dataclass(frozen=True)
@@ -74,9 +61,15 @@ class Header:
     number: int | None
     modality: str
     description: str
-    frame_time: float | None
+    time_step: float | None
+    """The stated ms between frames or volumes."""
     is_cine: bool
     is_mosaic: bool
+    segmentation: str
+    """"BINARY", "FRACTIONAL" or "LABELMAP"; empty for any other image."""
+    segment_names: Mapping[int, str]
+    segments_overlap: bool
+    notes: list[str]
 
 
 def read_dataset(file: BinaryIO) -> pydicom.Dataset:
@@ -99,86 +92,108 @@ def header_of(path: str, file: BinaryIO, dataset: pydicom.Dataset, colour: bool)
         if "Image Storage" in kind.name or (dataset.preamble and len(dataset) == 0):
             raise cut("its header ends early")
         return None
+    if not re.search(_IMAGE_CLASSES, kind.name) and not _has_pixels(file, dataset):
+        return None  # a vendor's raw data or settings, which repeat the tags of their images
     if "TotalPixelMatrixColumns" in dataset and int(dataset.get("NumberOfFrames") or 1) > 1:
         raise HeaderError(
             "holds the tiles of a slide, which are not joined. Export it as OME-TIFF."
         )
     pixels = _pixels(path, file, dataset, colour)
     count = pixels.encoding.number_of_frames
-    shared = _flattened(dataset.get("SharedFunctionalGroupsSequence"), 0)
-    shared += [dataset, *(dataset.get("DetectorInformationSequence") or ())[:1]]
+    groups = functional_groups((dataset.get("SharedFunctionalGroupsSequence") or [{}])[0])
+    shared = Tags([*groups, dataset, *(dataset.get("DetectorInformationSequence") or ())[:1]])
     each = dataset.get("PerFrameFunctionalGroupsSequence")
     if each and len(each) != count:
         raise cut(f"it describes {len(each)} frames, but has {count}")
-    is_cine = any(key in dataset for key in ("FrameTime", "FrameTimeVector", "CineRate"))
-    offsets = None if each or is_cine else _offsets(dataset, count)
+    is_cine = any(key in dataset for key in _CINE) and "SliceVector" not in dataset
+    offsets = None if each or is_cine else _offsets(shared, count)
     frames = []
     for number in range(count):
-        own = _flattened(each, number)
-        is_placed = count == 1 or any("ImagePositionPatient" in item for item in own)
+        tags = Tags(functional_groups(each[number]), shared) if each else shared
+        is_placed = count == 1 or bool(each and tags.owns("ImagePositionPatient"))
         offset = offsets[number] if offsets else 0.0 if is_placed else None
-        frames.append(_frame(pixels, number, own + shared, offset))
-    series = _numbers([dataset], "SeriesNumber")
+        frames.append(_frame(pixels, number, tags, offset))
+    tiles, notes = tiles_of(tags, *pixels.encoding.shape[:2]) if count == 1 else (None, [])
+    if tiles is not None:
+        frames = [_tile(frames[0], tags, *pair) for pair in enumerate(tiles)] or [
+            replace(frames[0], position=None, orientation=None)
+        ]
+    series, modality = shared.number("SeriesNumber"), str(dataset.get("Modality"))
+    segments = [Tags([item]) for item in shared.value("SegmentSequence") or ()]
     return Header(
         frames,
         str(dataset.get("SeriesInstanceUID") or ""),
         str(dataset.get("SOPInstanceUID") or ""),
-        int(series[0]) if series else None,
-        modality if re.fullmatch("[A-Z]{2,8}", modality := str(dataset.get("Modality"))) else "",
+        None if series is None else int(series),
+        modality if re.fullmatch("[A-Z]{2,8}", modality) else "",
         str(dataset.get("SeriesDescription") or ""),
-        (_numbers([dataset], "FrameTime") or (None,))[0],
+        stated_time_step(tags, bool(tiles)),
         is_cine,
-        "MOSAIC" in (dataset.get("ImageType") or ()),
+        bool(tiles),
+        "".join(shared.words("SegmentationType")) or "BINARY" * (modality == "SEG"),
+        {int(s.number("SegmentNumber") or 0): str(s.value("SegmentLabel") or "") for s in segments},
+        shared.words("SegmentsOverlap") == ("YES",),
+        notes,
     )
 
 
-def _flattened(groups: Any, number: int) -> list[pydicom.Dataset]:
-    """The items of an enhanced file's functional groups."""
-    return [item for key in _GROUPS for item in groups[number].get(key) or ()] if groups else []
+def _has_pixels(file: BinaryIO, dataset: pydicom.Dataset) -> bool:
+    if not (dataset.get("Rows") and dataset.get("BitsAllocated")):
+        return False
+    is_deflated = dataset.file_meta.get("TransferSyntaxUID") == DEFLATED
+    return is_deflated or os.fstat(file.fileno()).st_size - file.tell() > 12
 
 
-def _numbers(items: list[Any], keyword: str, count: int = 1) -> Numbers | None:
-    """The first value of `keyword` among `items` that is at least `count` finite numbers."""
-    tag = pydicom.datadict.tag_for_keyword(keyword)
-    for item in items:
-        if tag in item and count <= item[tag].VM:
-            values = np.ravel(np.array(item[tag].value, float))
-            if np.isfinite(values).all():
-                return tuple(values.tolist())
-    return None
-
-
-def _offsets(dataset: pydicom.Dataset, count: int) -> list[float] | None:
+def _offsets(tags: Tags, count: int) -> list[float] | None:
     """How far each frame lies along the normal, in dose grids and reconstructed SPECT."""
-    if grid := _numbers([dataset], "GridFrameOffsetVector", count):
+    if grid := tags.numbers("GridFrameOffsetVector", count):
         return [offset - grid[0] for offset in grid]
-    step = _numbers([dataset], "SpacingBetweenSlices")
-    slices = _numbers([dataset], "SliceVector", count) or range(1, count + 1)
+    step = tags.numbers("SpacingBetweenSlices")
+    slices = tags.numbers("SliceVector", count) or range(1, count + 1)
     return [step[0] * (number - 1) for number in slices] if step and step[0] else None
 
 
-def _frame(pixels: Pixels, number: int, items: list[Any], offset: float | None) -> Frame:
-    slope = _numbers(items, "RescaleSlope") or _numbers(items, "DoseGridScaling") or (1.0,)
-    intercept = _numbers(items, "RescaleIntercept") or (0.0,)
+def _orientation(tags: Tags) -> Numbers | None:
+    found = tags.numbers("ImageOrientationPatient", 6)
+    if found is None:
+        return None
+    (a, b, c), (d, e, f) = found[:3], found[3:6]
+    return found[:6] if hypot(b * f - c * e, c * d - a * f, a * e - b * d) >= 0.5 else None
+
+
+def _frame(pixels: Pixels, number: int, tags: Tags, offset: float | None) -> Frame:
+    slope = tags.numbers("RescaleSlope") or tags.numbers("DoseGridScaling") or (1.0,)
+    intercept = tags.numbers("RescaleIntercept") or (0.0,)
     if pixels.table or pixels.encoding.samples_per_pixel > 1:
         slope, intercept = (1.0,), (0.0,)
-    position = _numbers(items, "ImagePositionPatient", 3)
-    orientation = _numbers(items, "ImageOrientationPatient", 6)
-    normal = np.cross(orientation[:3], orientation[3:6]) if orientation else np.zeros(3)
-    if np.linalg.norm(normal) < 0.5 or position is None or offset is None:
+    position, orientation = tags.numbers("ImagePositionPatient", 3), _orientation(tags)
+    if orientation is None or position is None or offset is None:
         position = orientation = None
     elif offset:
+        normal = np.cross(orientation[:3], orientation[3:])
         position = tuple((position[:3] + offset * normal / np.linalg.norm(normal)).tolist())
-    spacings = (_numbers(items, keyword, 2) for keyword in _SPACINGS)
-    depths = (_numbers(items, key) for key in ("SpacingBetweenSlices", "SliceThickness"))
+    spacing, note = pixel_size(tags)
+    depths = (tags.numbers(key) for key in ("SpacingBetweenSlices", "SliceThickness"))
     return Frame(
         Plane(pixels, number, slope[0] or 1.0, intercept[0]),
         position and position[:3],
-        orientation and orientation[:6],
-        next((steps[:2] for steps in spacings if steps and min(steps) > 0), None),
+        orientation,
+        spacing,
         next((abs(depth[0]) for depth in depths if depth and depth[0]), None),
-        (*((_numbers(items, keyword) or (0.0,))[0] for keyword in _ORDER), number),
-        _numbers(items, "ReferencedSegmentNumber"),
+        acquisition_of(tags, number),
+        int(tags.number("ReferencedSegmentNumber") or 0),
+        note,
+    )
+
+
+def _tile(picture: Frame, tags: Tags, number: int, tile: Tile) -> Frame:
+    orientation = tile.position and _orientation(tags)
+    return replace(
+        picture,
+        plane=picture.plane._replace(tile=tile.box),
+        position=orientation and tile.position,
+        orientation=orientation,
+        acquisition=picture.acquisition | {"stack position": (number,)},
     )
 
 

@@ -171,6 +171,13 @@ class Plane(NamedTuple):
     number: int
     slope: float
     intercept: float
+    tile: tuple[int, int, int, int] | None = None
+    """In a mosaic: its first row and column, and its numbers of rows and columns."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        shape = self.pixels.encoding.shape
+        return self.tile[2:] + shape[2:] if self.tile else shape
 
 
 class _Kept(NamedTuple):
@@ -181,18 +188,23 @@ class _Kept(NamedTuple):
 
 
 class Planes(Voxels):
-    """Frames in C order over the axes of `lead`, each rescaled on its own."""
+    """Frames in C order over the axes of `lead`, each rescaled on its own. None is blank."""
 
-    def __init__(self, planes: Sequence[Plane], lead: tuple[int, ...]) -> None:
-        self.planes, self.lead = planes, lead
+    def __init__(self, given: Sequence[Plane | None], lead: tuple[int, ...]) -> None:
+        self.planes, self.lead = given, lead
+        planes = [plane for plane in given if plane]
         encodings = {plane.pixels.encoding for plane in planes}
         first = planes[0].pixels
-        frame = first.encoding.shape + (first.table[1].shape[1:] if first.table else ())
+        frame = planes[0].shape + (first.table[1].shape[1:] if first.table else ())
         self.shape, self.chunks = lead + frame, (1,) * len(lead) + frame
         self.dtype = _dtype(planes)
         self.cost = max(COSTS[uid.UID(how.syntax)] for how in encodings)
-        self.workspace = 24 * prod(frame) + max(
-            3 * how.number_of_frames * prod(frame) * how.dtype.itemsize * (how.syntax == DEFLATED)
+        self.workspace = 24 * max(prod(frame), prod(first.encoding.shape)) + max(
+            3
+            * how.number_of_frames
+            * prod(how.shape)
+            * how.dtype.itemsize
+            * (how.syntax == DEFLATED)
             for how in encodings
         )
         self._kept: Any = None
@@ -200,14 +212,21 @@ class Planes(Voxels):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kept": None}
 
+    def is_blank(self, index: tuple[int, ...]) -> bool:
+        return self.planes[np.ravel_multi_index(index, self.lead)] is None
+
     def read(self, window: Region) -> np.ndarray:
         lead, inside = window[: len(self.lead)], window[len(self.lead) :]
         numbers = np.arange(len(self.planes)).reshape(self.lead)[lead]
         out = np.empty((numbers.size, *boxes.shape_of(inside)), self.dtype)
         for target, number in zip(out, np.ravel(numbers).tolist(), strict=True):
-            pixels, _, slope, intercept = self.planes[number]
+            if (plane := self.planes[number]) is None:
+                target[...] = 0
+                continue
+            pixels, _, slope, intercept, tile = plane
             with blamed(pixels.name, quote=False):
-                frame = self._frame(number)
+                frame = self._frame(plane)
+            frame = frame[tile[0] :, tile[1] :] if tile else frame
             if pixels.table:
                 first, entries = pixels.table
                 indices = frame[inside[:2]].astype("int32") - first
@@ -222,9 +241,9 @@ class Planes(Voxels):
                 target[...] = frame[inside].astype("int32") * int(slope) + int(intercept)
         return out.reshape(boxes.shape_of(window))
 
-    def _frame(self, number: int) -> np.ndarray:
-        """The last one is kept, for the next block or colour."""
-        plane, kept = self.planes[number], self._kept
+    def _frame(self, plane: Plane) -> np.ndarray:
+        """The last one is kept, for the next block, colour or tile."""
+        number, kept = plane.number, self._kept
         stamp = plane.pixels.path, *change_stamp(plane.pixels.path)
         is_same_file = kept and kept.stamp == stamp
         if not (is_same_file and kept.number == number):
@@ -235,8 +254,8 @@ class Planes(Voxels):
         return kept.frame
 
     def fingerprint(self) -> str:
-        paths = dict.fromkeys(plane.pixels.path for plane in self.planes)
-        how = [plane[1:] for plane in self.planes], self.shape, self.dtype.str
+        paths = dict.fromkeys(plane.pixels.path for plane in self.planes if plane)
+        how = [plane and plane[1:] for plane in self.planes], self.shape, self.dtype.str
         with blamed("The DICOM series", quote=False):
             return fingerprint_files(map(Path, paths), how)
 

@@ -16,7 +16,7 @@ import numpy as np
 from pydicom.uid import UID
 
 from gfflow.errors import InputError
-from gfflow.io.readers.dicom.geometry import assembled, is_parallel
+from gfflow.io.readers.dicom.geometry import assembled, is_parallel, separate_scans
 from gfflow.io.readers.dicom.header import (
     Frame,
     Header,
@@ -26,12 +26,15 @@ from gfflow.io.readers.dicom.header import (
     identifiers,
     read_dataset,
 )
+from gfflow.io.readers.dicom.segmentation import AS_CHANNELS, ONE, segmentation
 from gfflow.io.readers.errors import choose
 from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.slices import naturally
 
 COLOURED = "rgb"
 """The part of a path that asks for a palette's colours."""
+FOLLOWED_MM = 20
+"""Mosaics that lie closer than this are one series in which motion was corrected."""
 _DATE = r"(?:19|20)\d\d[-._/]?[01]\d[-._/]?[0-3]\d|\d\d?[-./]\d\d?[-./](?:19|20)\d\d"
 
 
@@ -59,16 +62,17 @@ def find_among(
 ) -> StoredImage:
     """The series that `part` names, or the only one. `empty` counts files of no bytes near them."""
     colour = part == COLOURED
-    wanted = options.series if colour else part
+    view = part if colour or part == AS_CHANNELS or (part or "").startswith(ONE) else None
+    wanted = options.series if view and part != options.series else None if view else part
     with warnings.catch_warnings(action="ignore"):
         headers, unread = _headers(location, sorted(files, key=naturally), colour)
     _refuse([bad for bad in unread if not (headers and bad.series) or wanted in bad.series])
     if not headers:
         raise InputError(f"{location}: holds DICOM files, but no image. Give a series of images.")
     unique = _without_copies(headers)
-    chosen = _chosen(location, _grouped(unique), wanted)
+    chosen = _chosen(location, _steadied(unique), wanted, bool(view) and not colour)
     _refuse([bad for bad in unread if bad.series[0] == chosen.header.series])
-    found = assembled(location, chosen.frames, chosen.header, options, list(files) != [location])
+    found = _image(location, chosen, view, options, list(files) != [location])
     notes, details = _remarks(chosen)
     left_out = {
         "repeat another's image": len(headers) - len(unique),
@@ -78,7 +82,28 @@ def find_among(
     notes += [
         f"Files that {why} are left out: {count}." for why, count in left_out.items() if count
     ]
+    details |= found.details
     return replace(found, paths=tuple(files), notes=(*found.notes, *notes), details=details)
+
+
+def _image(
+    location: str, series: _Series, view: str | None, options: ReadOptions, is_volume: bool
+) -> StoredImage:
+    header, frames = series.header, series.frames
+
+    def one_segment(wanted: str | None) -> list[Frame]:
+        numbers = sorted({frame.segment for frame in frames})
+        names = {f"{ONE}{number}": header.segment_names.get(number, "") for number in numbers}
+        name = choose(location, "segments", names, wanted)
+        return [frame for frame in frames if f"{ONE}{frame.segment}" == name]
+
+    if header.segmentation:
+        frames = one_segment(view) if view and view.startswith(ONE) else frames
+        found = segmentation(location, frames, header, options, is_volume, view == AS_CHANNELS)
+        if found:
+            return found
+        frames = one_segment(None)
+    return assembled(location, frames, header, options, is_volume)
 
 
 def _refuse(unread: list[_Unread]) -> None:
@@ -138,9 +163,13 @@ def _discreet(header: Header, shown: Callable[[str], str], private: re.Pattern[s
     if (name := shown(pixels.path)) != pixels.path:
         pixels = replace(pixels, name=name)
         frames = [replace(frame, plane=frame.plane._replace(pixels=pixels)) for frame in frames]
-    text = header.description
-    is_safe = text.isprintable() and not private.search(text) and not re.search(r"\d{6}", text)
-    return replace(header, frames=frames, description=text if is_safe else "")
+
+    def safe(text: str) -> str:
+        is_safe = text.isprintable() and not private.search(text) and not re.search(r"\d{6}", text)
+        return text if is_safe else ""
+
+    names = {number: safe(name) for number, name in header.segment_names.items()}
+    return replace(header, frames=frames, description=safe(header.description), segment_names=names)
 
 
 def _without_copies(headers: list[Header]) -> list[Header]:
@@ -148,7 +177,8 @@ def _without_copies(headers: list[Header]) -> list[Header]:
     unique: dict[Any, Header] = {}
     for number, header in enumerate(headers):
         first = header.frames[0]
-        key: Any = header.series, header.instance or number, first.position, first.order
+        key: Any = header.series, header.instance or number, first.position
+        key += tuple(first.acquisition.items())
         if key in unique and not _is_same_image(unique[key].frames[0], first):
             key = (*key, number)
         unique.setdefault(key, header)
@@ -159,19 +189,41 @@ def _is_same_image(one: Frame, other: Frame) -> bool:
     return np.array_equal(one.plane.pixels.decode(0), other.plane.pixels.decode(0))
 
 
-def _grouped(headers: list[Header]) -> list[_Series]:
-    """A series is split where its frames differ in size, or make stacks in several orientations."""
+def _steadied(headers: list[Header]) -> list[Header]:
+    """Mosaics at the place of their first volume, where the scanner has followed the head."""
+    firsts: dict[Any, Header] = {}
+    steady = list(headers)
+    mosaics = [k for k, each in enumerate(headers) if each.is_mosaic and each.frames[0].position]
+    for k in sorted(mosaics, key=lambda k: headers[k].frames[0].acquisition["instance"]):
+        header = headers[k]
+        first = firsts.setdefault((header.series, len(header.frames)), header)
+        pairs = list(zip(first.frames, header.frames, strict=True))
+        shift = np.abs(
+            np.subtract(*([f.position for f in h.frames] for h in (first, header)))
+        ).max()
+        turn = np.abs(np.subtract(*(frame.orientation or () for frame in pairs[0]))).max()
+        if shift < FOLLOWED_MM and turn < 0.2:
+            frames = [replace(b, position=a.position, orientation=a.orientation) for a, b in pairs]
+            if shift > 0.1 or turn > 1e-3:
+                note = "The volumes lie at slightly different places. All get that of the first."
+                frames[0] = replace(frames[0], note=note)
+            steady[k] = replace(header, frames=frames)
+    return steady
+
+
+def _grouped(headers: list[Header], by_segment: bool = False) -> list[_Series]:
+    """A series is split where its frames differ in size, or make several stacks."""
     groups: dict[Any, _Series] = {}
     for header in headers:
         for frame in header.frames:
             pixels = frame.plane.pixels
-            is_clip = frame.position is None and len(header.frames) > 1
+            is_clip = frame.position is None and len(header.frames) > 1 and not header.is_mosaic
             key: Any = (
                 header.series or header.number,
-                pixels.encoding.shape,
+                frame.plane.shape,
                 pixels.encoding.samples_per_pixel > 1 or pixels.encoding.photometric_interpretation,
                 " ".join(f"{step:.4g}" for step in frame.spacing or ()),
-                frame.segment,
+                frame.segment * by_segment,
                 pixels.path if is_clip else frame.position is None,
             )
             groups.setdefault(key, _Series(header)).frames.append(frame)
@@ -183,17 +235,37 @@ def _grouped(headers: list[Header]) -> list[_Series]:
             if stack is None:
                 stacks.append(stack := _Series(group.header))
             stack.frames.append(frame)
-        series += stacks if len(stacks) < len(group.frames) else [group]
+        if len(stacks) == len(group.frames):
+            series.append(group)
+        elif group.header.modality == "CT":
+            scans = [scan for stack in stacks for scan in separate_scans(stack.frames)]
+            series += [_Series(group.header, list(scan)) for scan in scans]
+        else:
+            series += stacks
     return sorted(series, key=lambda s: (s.header.number or 0, s.header.series, -len(s.frames)))
 
 
-def _chosen(location: str, series: list[_Series], wanted: str | None) -> _Series:
-    """A series goes by its number, with "-1", "-2", … where several have one, or by its UID."""
+def _named(series: list[_Series]) -> dict[str, _Series]:
+    """A series goes by its number, with "-1", "-2", … where several have one."""
     counts, seen, by_name = Counter(s.header.number or 0 for s in series), Counter[int](), {}
     for each in series:
         seen[number := each.header.number or 0] += 1
         by_name[f"{number}-{seen[number]}" if counts[number] > 1 else str(number)] = each
+    return by_name
+
+
+def _chosen(
+    location: str, headers: list[Header], wanted: str | None, is_segmentation: bool
+) -> _Series:
+    """By its name, its UID or its description. A segment can be named like a series too."""
+    by_name = _named(_grouped(headers))
+    if is_segmentation:
+        by_name = {name: each for name, each in by_name.items() if each.header.segmentation}
+        if not by_name:
+            raise InputError(f"{location}: holds no segmentation. Leave out the part after ::.")
     if wanted and wanted not in by_name:
+        if segment := _named(_grouped(headers, by_segment=True)).get(wanted):
+            return segment
         keys = {
             k: (s.header.series, str(s.header.number), s.header.description)
             for k, s in by_name.items()
@@ -202,15 +274,16 @@ def _chosen(location: str, series: list[_Series], wanted: str | None) -> _Series
             by_name, wanted = matches, None
     choices = {}
     for name, each in by_name.items():
-        how, count = each.frames[0].plane.pixels.encoding, len(each.frames)
-        size = f"{count} image{'s' * (count > 1)} of {how.rows} × {how.columns}"
+        (rows, columns, *_), count = each.frames[0].plane.shape, len(each.frames)
+        size = f"{count} image{'s' * (count > 1)} of {rows} × {columns}"
         choices[name] = f"{each.header.modality}  {size}  {each.header.description}".strip()
     return by_name[choose(location, "series", choices, wanted)]
 
 
 def _remarks(series: _Series) -> tuple[list[str], dict[str, str]]:
     planes = [frame.plane for frame in series.frames]
-    how, notes = planes[0].pixels.encoding, []
+    how = planes[0].pixels.encoding
+    notes = series.header.notes + [*dict.fromkeys(f.note for f in series.frames if f.note)][:3]
     colours = how.photometric_interpretation
     details = {
         "modality": series.header.modality,
@@ -228,10 +301,5 @@ def _remarks(series: _Series) -> tuple[list[str], dict[str, str]]:
     if colours == "PALETTE COLOR" and not planes[0].pixels.table:
         notes.append(
             f"The values are indices into a palette. For its colours, open PATH::{COLOURED}."
-        )
-    if series.header.is_mosaic:
-        notes.append(
-            "Each image is a Siemens mosaic of many slices, and is read as one picture. For a "
-            "volume, convert it with dcm2niix."
         )
     return notes, details
