@@ -8,6 +8,7 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.grid import SPACE, Grid, Region
 from gfflow.core.index_map import IndexMap, corners, in_space_of, unit_factor
+from gfflow.core.slices import sliced_along
 from gfflow.node.context import Context
 from gfflow.node.decorators import remap
 from gfflow.node.jit import kernel
@@ -20,6 +21,8 @@ HALF = 0.5 + 1e-9
 
 def resample_to(image: Any, grid: Grid, *, method: str = "auto", fill: float = 0.0) -> Any:
     """In a composite: `image` on the spatial axes of `grid`, as `ops.resample_like` describes."""
+    if sliced_along(image.grid) or sliced_along(grid):
+        raise ValueError('resamples onto the grid of a whole image. Leave out its "slicewise".')
     return _regrid(**arguments(image, image.grid, grid, method, fill))
 
 

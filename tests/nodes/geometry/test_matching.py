@@ -87,3 +87,6 @@ def test_what_cannot_be_resampled_is_refused():
     ):
         with pytest.raises(gfflow.GraphError, match=words):
             ops.resample_like(image, on(grid), **how)
+    graph = gfflow.build(out=ops.resample_like(gfflow.input("a"), gfflow.input("b")))
+    with pytest.raises(gfflow.GraphError, match="grid of a whole image"):
+        graph.slicewise()(on(OLD), on(NEW))
