@@ -110,6 +110,53 @@ def auto_smooth(
     10 → 3
     """
 
+class _auto_threshold_results(_Wire):
+    mask: _Any
+    threshold: _Any
+
+def auto_threshold(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    method: _Literal['otsu', 'li', 'triangle', 'yen', 'isodata', 'mean'] | _Parameter = 'otsu',
+    bins: int | _Parameter = 256,
+    below: bool | _Parameter = False,
+) -> _auto_threshold_results:
+    """Find a threshold from the histogram, and mark the voxels above it.
+
+    otsu        the two classes that differ most, exactly as the op `otsu` finds them
+    li          the least cross entropy; good for objects of varied brightness
+    triangle    the foot of the histogram's peak; good for few or faint objects
+    yen         the greatest entropic correlation of the two classes
+    isodata     the lowest level that lies midway between the two classes' means
+    mean        the mean
+
+    With a `mask`, only its voxels count and can be marked. An image of whole numbers gets a bin
+    for each value, up to 65,536 of them. A constant image gives an empty mask.
+
+    Parameters
+    ----------
+    method : Literal['otsu', 'li', 'triangle', 'yen', 'isodata', 'mean']
+        How the threshold is found.
+    bins : int, at least 2 and at most 65536
+        How many bins span the range, unless each value has one.
+    below : bool
+        Take the voxels at or below the threshold.
+
+    Returns
+    -------
+    mask : mask
+    threshold : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> found = ops.auto_threshold(np.array([[10, 12, 14, 90, 92]] * 2), method="isodata")
+    >>> found.mask[0], found.threshold
+    (array([False, False, False,  True,  True]), 51.0)
+    """
+
 def canny(
     image: _Any,
     *,
@@ -223,6 +270,41 @@ def clahe(
     array([ 0., 39., 47., 58., 41., 52., 60., 99.], dtype=float32)
     """
 
+def clear_border(
+    labels: _Any,
+    *,
+    buffer_size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 0,
+    axes: str | None | _Parameter = None,
+    connectivity: int | _Parameter = 1,
+) -> _Any:
+    """Remove the objects that touch the image's border.
+
+    Each label is one object, even if it is in several pieces, and those that stay keep their
+    numbers. The objects of a mask are its connected components, and the result is a mask again.
+
+    Parameters
+    ----------
+    buffer_size : int | tuple[int, ...], at least 0, or a length like "1.5um"
+        Objects within this many voxels of the border go too.
+    axes : str | None
+        Only the borders across these axes, such as "yx". The default is all.
+    connectivity : int, at least 1 and at most 3
+        Neighbours differ along at most this many axes: 1 by faces, 3 all.
+
+    Returns
+    -------
+    labels : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.clear_border(np.array([[1, 0, 0, 0], [1, 0, 2, 0], [0, 0, 0, 0]]))
+    array([[0, 0, 0, 0],
+           [0, 0, 2, 0],
+           [0, 0, 0, 0]])
+    """
+
 def clip(
     image: _Any,
     *,
@@ -316,6 +398,41 @@ def coherence(
     >>> gradient, hessian = ops.derivatives(image, method="central")
     >>> ops.coherence(gradient)[1].round(2)
     array([0.  , 0.62, 1.  , 1.  , 1.  , 0.62, 0.  ], dtype=float32)
+    """
+
+def compute_column(
+    table: _Any,
+    *,
+    name: str | _Parameter,
+    left: str | float | _Parameter | _Wire,
+    operation: _Literal['add', 'subtract', 'multiply', 'divide'] | _Parameter,
+    right: str | float | _Parameter | _Wire,
+) -> _Any:
+    """Add a column that is the sum, difference, product or ratio of two columns or numbers.
+
+    A division by 0 gives NaN. A column of the same name is replaced.
+
+    Parameters
+    ----------
+    name : str
+        The name of the new column.
+    left : str | float, or another op's scalar
+        A column's name, or a number.
+    operation : Literal['add', 'subtract', 'multiply', 'divide']
+        What is done with the two.
+    right : str | float, or another op's scalar
+        A column's name, or a number.
+
+    Returns
+    -------
+    table : table
+
+    Examples
+    --------
+    >>> from gfflow import ops
+    >>> table = {"inner": [30, 8], "ring": [10, 16]}
+    >>> ops.compute_column(table, name="ratio", left="inner", operation="divide", right="ring")
+    {'inner': array([30,  8]), 'ring': array([10, 16]), 'ratio': array([3. , 0.5])}
     """
 
 def contours(
@@ -953,6 +1070,37 @@ def estimate_noise(
     10
     """
 
+def expand_labels(
+    labels: _Any,
+    *,
+    distance: float | str | _Parameter = 1,
+    physical: bool | _Parameter = False,
+) -> _Any:
+    """Grow each label into the background by a distance, without overlap.
+
+    A background voxel within `distance` of a label gets the nearest label, measured in physical
+    space. Of two that are equally near, the one at the lower x wins, then at the lower y and z, as
+    in scikit-image. A mask is labelled first.
+
+    Parameters
+    ----------
+    distance : float, at least 0 and at most 1e+09, or a length like "1.5um"
+        How far, in units of the smallest spacing.
+    physical : bool
+        Whether `distance` is in physical units.
+
+    Returns
+    -------
+    labels : labels
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.expand_labels(np.array([[0, 0, 0, 1, 0, 0, 2]] * 2), distance=2)[0]
+    array([0, 1, 1, 1, 1, 2, 2])
+    """
+
 def explicit_jump(
     image: _Any,
     *,
@@ -1044,6 +1192,182 @@ def fill_holes(
     array([[1, 1, 1, 0],
            [1, 1, 1, 0],
            [1, 1, 1, 0]])
+    """
+
+def filter_table(
+    table: _Any,
+    *,
+    column: str | _Parameter,
+    low: float | int | None | _Parameter | _Wire = None,
+    high: float | int | None | _Parameter | _Wire = None,
+) -> _Any:
+    """Keep the rows of a table that have low ≤ value ≤ high in a column.
+
+    Parameters
+    ----------
+    column : str
+        The name of a column of the table.
+    low : float | int | None, or another op's scalar
+        The least value to keep. The default is any.
+    high : float | int | None, or another op's scalar
+        The greatest value to keep. The default is any.
+
+    Returns
+    -------
+    table : table
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> table = ops.measure(np.array([[1, 0, 2, 2, 0, 3]] * 2))
+    >>> ops.filter_table(table, column="size", low=3)["label"].tolist()
+    [2]
+    """
+
+def find_boundaries(
+    labels: _Any,
+    *,
+    mode: _Literal['thick', 'inner', 'outer'] | _Parameter = 'thick',
+    connectivity: int | _Parameter = 1,
+) -> _Any:
+    """Mark the outlines of labels: the voxels that have a neighbour with another label.
+
+    Where two objects touch, "outer" marks both sides. The image's border is no outline. For
+    outlines that keep their labels, give the "inner" ones to `mask_labels`.
+
+    Parameters
+    ----------
+    mode : Literal['thick', 'inner', 'outer']
+        "inner" marks the objects' own voxels, "outer" those around them, "thick" both.
+    connectivity : int, at least 1 and at most 3
+        Neighbours differ along at most this many axes: 1 by faces, 3 all.
+
+    Returns
+    -------
+    mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> labels = np.array([[0, 1, 1, 1, 2, 2]] * 2)
+    >>> ops.find_boundaries(labels, mode="inner")[0].astype(int)
+    array([0, 1, 0, 1, 1, 0])
+    """
+
+class _find_neighbours_results(_Wire):
+    table: _Any
+    counts: _Any
+
+def find_neighbours(
+    labels: _Any,
+    *,
+    connectivity: int | _Parameter = 1,
+) -> _find_neighbours_results:
+    """Find the objects that touch, and count each object's neighbours.
+
+    `table` has a row for each pair: `label`, `neighbour` (the higher number) and `contact_size`,
+    the physical length or area of the voxel faces between them. `counts` has a row for each object:
+    its `label`, and its number of `neighbours`. For objects that are only near each other, put
+    `expand_labels` first. A mask is labelled first.
+
+    Parameters
+    ----------
+    connectivity : int, at least 1 and at most 3
+        Neighbours differ along at most this many axes: 1 by faces, 3 all.
+
+    Returns
+    -------
+    table : table
+    counts : table
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> found = ops.find_neighbours(np.array([[1, 2, 3, 0, 4]] * 2))
+    >>> found.table["label"].tolist(), found.table["neighbour"].tolist()
+    ([1, 2], [2, 3])
+    >>> found.counts["neighbours"].tolist()
+    [1, 2, 1, 0]
+    """
+
+class _find_parents_results(_Wire):
+    table: _Any
+    counts: _Any
+
+def find_parents(
+    labels: _Any,
+    parents: _Any,
+) -> _find_parents_results:
+    """Find the parent of each object, such as the cell of each spot, and count their children.
+
+    `table` has a row for each object of `labels`:
+
+    label       its number
+    parent      the label in `parents` that covers most of it (the lowest among equals), or 0
+                if none covers any
+    overlap     the share of its voxels that lie in that parent
+
+    `counts` has a row for each object of `parents`: its `label`, and its number of `children`.
+    A mask at either port is labelled first.
+
+    Returns
+    -------
+    table : table
+    counts : table
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> spots, cells = np.array([[1, 0, 2, 0, 3, 0]] * 2), np.array([[7, 7, 7, 0, 0, 8]] * 2)
+    >>> found = ops.find_parents(spots, cells)
+    >>> found.table["parent"].tolist(), found.counts["children"].tolist()
+    ([7, 7, 0], [2, 0])
+    """
+
+def flood(
+    image: _Any,
+    seeds: _Any = None,
+    *,
+    points: _Sequence[int | _Parameter] | _Sequence[_Sequence[int | _Parameter] | _Parameter] | _Parameter = [],
+    tolerance: float | int | None | _Parameter | _Wire = None,
+    low: float | int | None | _Parameter | _Wire = None,
+    high: float | int | None | _Parameter | _Wire = None,
+    connectivity: int | _Parameter = 1,
+) -> _Any:
+    """Grow a region from seed points, over the connected voxels of similar value.
+
+    Each point grows over the values within `tolerance` of its own, and the mask `seeds` over those
+    within `tolerance` of the range that it covers. With `low` or `high`, all grow over
+    low ≤ I ≤ high instead, and a seed outside that range gives nothing.
+
+    Parameters
+    ----------
+    points : tuple[int, ...] | tuple[tuple[int, ...], ...]
+        The voxel to start from, as indices [z, y, x] or [y, x]; or a list of such.
+    tolerance : float | int | None, at least 0, or another op's scalar
+        How far a value may differ from the seed's. The default is 0.
+    low : float | int | None, or another op's scalar
+        The least value to keep. The default is any.
+    high : float | int | None, or another op's scalar
+        The greatest value to keep. The default is any.
+    connectivity : int, at least 1 and at most 3
+        Neighbours differ along at most this many axes: 1 by faces, 3 all.
+
+    Returns
+    -------
+    mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[10, 12, 50, 11]] * 2)
+    >>> ops.flood(image, points=[0, 0], tolerance=5)[0]
+    array([ True,  True, False, False])
     """
 
 def frequency_filter(
@@ -1301,6 +1625,33 @@ def homomorphic(
     array([ 27., 110.])
     """
 
+def in_range(
+    image: _Any,
+    *,
+    low: float | int | None | _Parameter | _Wire = None,
+    high: float | int | None | _Parameter | _Wire = None,
+) -> _Any:
+    """Mark the voxels in a range of values, both ends included: low ≤ I ≤ high.
+
+    Parameters
+    ----------
+    low : float | int | None, or another op's scalar
+        The least value to keep. The default is any.
+    high : float | int | None, or another op's scalar
+        The greatest value to keep. The default is any.
+
+    Returns
+    -------
+    mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.in_range(np.array([[0, 10, 20, 40]] * 2), low=10, high=20)[0]
+    array([False,  True,  True, False])
+    """
+
 class _inflection_results(_Wire):
     mask: _Any
     field: _Any
@@ -1370,6 +1721,108 @@ def isosurface(
     >>> mesh = ops.isosurface(np.pad([[[10]]], 1), level=5)
     >>> len(mesh.vertices), len(mesh.faces)
     (6, 8)
+    """
+
+def join_tables(
+    table: _Any,
+    other: _Any,
+    *,
+    on: str | _Parameter = 'label',
+    other_on: str | None | _Parameter = None,
+    how: _Literal['left', 'inner'] | _Parameter = 'left',
+    suffixes: _Sequence[str | _Parameter] | _Parameter = ['', '_other'],
+) -> _Any:
+    """Put two tables side by side: each row of `table` gets the matching row of `other`.
+
+    Several rows of `table` may match the same row of `other`: with on="parent" and
+    other_on="label", each spot gets the columns of its cell.
+
+    Parameters
+    ----------
+    on : str
+        The column by which rows are matched.
+    other_on : str | None
+        That column's name in `other`, if it differs.
+    how : Literal['left', 'inner']
+        A row with no match: "left" keeps it, with NaN; "inner" drops it.
+    suffixes : tuple[str, str]
+        What is added to a name that both tables have, in each of them.
+
+    Returns
+    -------
+    table : table
+
+    Examples
+    --------
+    >>> from gfflow import ops
+    >>> nuclei, cells = {"label": [1, 2], "size": [4, 5]}, {"label": [2, 1], "size": [50, 40]}
+    >>> ops.join_tables(nuclei, cells, suffixes=["_nucleus", "_cell"])
+    {'label': array([1, 2]), 'size_nucleus': array([4, 5]), 'size_cell': array([40, 50])}
+    """
+
+def keep_largest(
+    labels: _Any,
+    *,
+    count: int | _Parameter = 1,
+    connectivity: int | _Parameter = 1,
+) -> _Any:
+    """Keep the largest object, or the largest few. Among equals, the lowest label wins.
+
+    Labels keep their numbers. The objects of a mask are its connected components, and the result
+    is a mask again.
+
+    Parameters
+    ----------
+    count : int, at least 1
+        How many objects to keep.
+    connectivity : int, at least 1 and at most 3
+        Neighbours differ along at most this many axes: 1 by faces, 3 all.
+
+    Returns
+    -------
+    labels : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.keep_largest(np.array([[1, 0, 2, 2, 0, 3]] * 2))[0]
+    array([0, 0, 2, 2, 0, 0])
+    """
+
+def keep_objects(
+    labels: _Any,
+    table: _Any,
+    *,
+    column: str | None | _Parameter = None,
+    low: float | int | None | _Parameter | _Wire = None,
+    high: float | int | None | _Parameter | _Wire = None,
+) -> _Any:
+    """Keep the objects whose row in a table has low ≤ value ≤ high in a column.
+
+    The table's column `label` says which object a row is about. Objects with no row are removed,
+    and the others keep their numbers. A mask is labelled first, as `measure` does.
+
+    Parameters
+    ----------
+    column : str | None
+        The column to go by. Without it, every object with a row stays.
+    low : float | int | None, or another op's scalar
+        The least value to keep. The default is any.
+    high : float | int | None, or another op's scalar
+        The greatest value to keep. The default is any.
+
+    Returns
+    -------
+    labels : labels
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> labels = np.array([[1, 0, 2, 2, 0, 3]] * 2)
+    >>> ops.keep_objects(labels, ops.measure(labels), column="size", high=2)[0]
+    array([1, 0, 0, 0, 0, 3])
     """
 
 def label(
@@ -1532,6 +1985,80 @@ def log(
     array([0.  , 2.4 , 3.04, 3.71], dtype=float32)
     """
 
+def logical_and(
+    mask: _Any,
+    other: _Any,
+) -> _Any:
+    """The voxels that are in both masks.
+
+    Returns
+    -------
+    mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.logical_and(image > 5, image < 30)[0]
+    array([False,  True,  True, False])
+    """
+
+def logical_not(
+    mask: _Any,
+) -> _Any:
+    """The voxels that are not in a mask.
+
+    Returns
+    -------
+    mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.logical_not(np.array([[True, False]] * 2))[0]
+    array([False,  True])
+    """
+
+def logical_or(
+    mask: _Any,
+    other: _Any,
+) -> _Any:
+    """The voxels that are in either mask, or in both.
+
+    Returns
+    -------
+    mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.logical_or(image < 5, image > 30)[0]
+    array([ True, False, False,  True])
+    """
+
+def logical_xor(
+    mask: _Any,
+    other: _Any,
+) -> _Any:
+    """The voxels that are in one of two masks, but not in both.
+
+    Returns
+    -------
+    mask : mask
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> ops.logical_xor(image > 5, image > 30)[0]
+    array([False,  True,  True, False])
+    """
+
 def magnitude(
     image: _Any,
 ) -> _Any:
@@ -1549,6 +2076,49 @@ def magnitude(
     >>> ops.magnitude(field)
     array([[5., 5.],
            [5., 5.]], dtype=float32)
+    """
+
+def manders_coloc_coeff(
+    image: _Any,
+    other: _Any,
+    mask: _Any = None,
+) -> _Any:
+    """Manders' M1: the share of an image's intensity that lies where another channel is present.
+
+    M1 = Σ I over `other` / Σ I, where `other` is the thresholded second channel. Both sums keep
+    to `mask` if one is given. For M2, swap the channels. Subtract the background first.
+
+    Returns
+    -------
+    scalar : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> red, green = np.array([[0, 10, 30, 0]] * 2), np.array([[0, 0, 9, 9]] * 2)
+    >>> print(ops.manders_coloc_coeff(red, green > 5))
+    0.75
+    """
+
+def manders_overlap_coeff(
+    image: _Any,
+    other: _Any,
+    mask: _Any = None,
+) -> _Any:
+    """Manders' overlap coefficient of two images, Σ A B / √(Σ A² Σ B²), within an optional mask.
+
+    Returns
+    -------
+    scalar : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> red, green = np.array([[3, 4]] * 2), np.array([[0, 1]] * 2)
+    >>> print(round(ops.manders_overlap_coeff(red, green), 6))
+    0.8
     """
 
 def markers(
@@ -1590,6 +2160,35 @@ def markers(
     >>> from gfflow import ops
     >>> ops.markers(np.array([[1, 5, 4, 9, 0]] * 2), depth=2)[0]
     array([1, 0, 0, 0, 2], dtype=uint32)
+    """
+
+def mask_labels(
+    labels: _Any,
+    mask: _Any,
+    *,
+    invert: bool | _Parameter = False,
+) -> _Any:
+    """Cut labels to a mask: they keep their numbers inside it, and are 0 outside.
+
+    With `invert`, and the nuclei as the mask, cells become their cytoplasm. A mask at the port
+    `labels` is labelled first.
+
+    Parameters
+    ----------
+    invert : bool
+        Keep what lies outside the mask instead.
+
+    Returns
+    -------
+    labels : labels
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> labels, mask = np.array([[1, 1, 2, 2]] * 2), np.array([[0, 1, 1, 0]] * 2, bool)
+    >>> ops.mask_labels(labels, mask)[0]
+    array([0, 1, 2, 0])
     """
 
 def match_histogram(
@@ -1689,6 +2288,14 @@ def mean(
 def measure(
     labels: _Any,
     image: _Any = None,
+    images: _Any = None,
+    *,
+    shape: bool | _Parameter = False,
+    median: bool | _Parameter = False,
+    percentiles: _Sequence[float | _Parameter] | _Parameter = [],
+    weighted_centroid: bool | _Parameter = False,
+    names: _Sequence[str | _Parameter] | None | _Parameter = None,
+    channels: _Literal['rows', 'columns'] | _Parameter = 'rows',
 ) -> _Any:
     """A table with a row for each label but 0, in order. A mask is labelled first.
 
@@ -1697,6 +2304,40 @@ def measure(
     centroid_x, _y, _z    the physical position of its centre
     start_z, stop_z, …    its box, as indices along each axis: start ≤ index < stop
     mean, std, min, max, sum    of `image`, if that is connected; std divides by count
+    median, percentile_10, …    on request; exact, and interpolated as NumPy does
+    centroid_weighted_x, …      on request; NaN where the values sum to 0
+
+    Each of `images` adds the same columns, ending in its name: `mean_1`, or `mean_actin`.
+
+    With `shape`, in physical units and with scikit-image's meanings:
+
+    perimeter             2D: the line through the centres of the outline's pixels
+    perimeter_crofton     2D: by Crofton's formula, which is more accurate for round objects
+    surface_area          3D: by Crofton's formula
+    axis_major_length, axis_minor_length    of the ellipse or ellipsoid with the same moments
+    eccentricity          √(1 − minor² / major²): 0 for a disc or a ball
+    solidity              the size divided by that of the convex hull
+    orientation           2D: the angle from the y axis to the major axis, from −π/2 to π/2
+    orientation_x, _y, _z    3D: the major axis, as a unit vector along the image's axes
+    roundness             the size divided by that of a disc or ball as wide as the major axis
+    circularity           2D: 4π size / perimeter_crofton²
+    sphericity            3D: the surface of a ball of the same size, divided by surface_area
+    feret_diameter_max    the greatest distance between two points of the convex hull
+
+    Parameters
+    ----------
+    shape : bool
+        Add the columns that describe each object's shape.
+    median : bool
+        Add the median of each image.
+    percentiles : tuple[float, ...], at least 0 and at most 100
+        Add these percentiles of each image.
+    weighted_centroid : bool
+        Add the centre of mass, with each image as the weight.
+    names : tuple[str, ...] | None
+        What the columns of each of `images` end in. The default is 1, 2, ….
+    channels : Literal['rows', 'columns']
+        "columns" puts the channels of an image side by side, as mean_DAPI, mean_GFP.
 
     Returns
     -------
@@ -1707,9 +2348,9 @@ def measure(
     >>> import numpy as np
     >>> from gfflow import ops
     >>> mask = np.array([[1, 1, 0, 0, 0], [1, 1, 0, 0, 1]], bool)
-    >>> table = ops.measure(ops.label(mask))
-    >>> table["label"].tolist(), table["count"].tolist()
-    ([1, 2], [4, 1])
+    >>> table = ops.measure(mask, shape=True)
+    >>> table["label"].tolist(), table["count"].tolist(), table["perimeter"].tolist()
+    ([1, 2], [4, 1], [4.0, 0.0])
     """
 
 def median(
@@ -2206,6 +2847,61 @@ def pad(
            [4, 3, 3, 4, 4, 3]])
     """
 
+def paint_objects(
+    labels: _Any,
+    table: _Any,
+    *,
+    column: str | _Parameter,
+    background: float | _Parameter = 0,
+) -> _Any:
+    """Fill each object with its value in a column of a table, to see a measurement as a map.
+
+    The table's column `label` says which object a row is about. The result is float64, so that
+    counts and label numbers stay exact. A mask is labelled first, as `measure` does.
+
+    Parameters
+    ----------
+    column : str
+        The name of a column of the table.
+    background : float
+        The value outside the objects, and of those with no row or an empty cell.
+
+    Returns
+    -------
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> labels = np.array([[1, 0, 2, 2]] * 2)
+    >>> ops.paint_objects(labels, ops.measure(labels), column="size")[0]
+    array([2., 0., 4., 4.])
+    """
+
+def pearson_corr_coeff(
+    image: _Any,
+    other: _Any,
+    mask: _Any = None,
+) -> _Any:
+    """Pearson's correlation of two images, within a mask if one is given.
+
+    r = Σ (A − Ā)(B − B̄) / √(Σ (A − Ā)² Σ (B − B̄)²). It is NaN, with a warning, if an image is
+    constant. There is no p-value, since neighbouring voxels are not independent samples.
+
+    Returns
+    -------
+    scalar : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> print(round(ops.pearson_corr_coeff(image, 50 - image), 6))
+    -1.0
+    """
+
 def perona_malik(
     image: _Any,
     *,
@@ -2529,6 +3225,37 @@ def rbaf(
     10 → 3
     """
 
+class _relabel_sequential_results(_Wire):
+    labels: _Any
+    table: _Any
+
+def relabel_sequential(
+    labels: _Any,
+    *,
+    offset: int | _Parameter = 1,
+) -> _relabel_sequential_results:
+    """Renumber the labels 1, 2, 3, … with no gaps, in the order of their old numbers.
+
+    `table` has the columns `label` and `old_label`. A mask is labelled first.
+
+    Parameters
+    ----------
+    offset : int, at least 1 and at most 4.29497e+09
+        The first new number.
+
+    Returns
+    -------
+    labels : labels
+    table : table
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.relabel_sequential(np.array([[70, 0, 5, 900]] * 2)).labels[0]
+    array([2, 0, 1, 3], dtype=uint32)
+    """
+
 class _remove_small_results(_Wire):
     mask: _Any
     labels: _Any
@@ -2837,6 +3564,36 @@ def shock(
     >>> image = np.array([[0, 0, 10, 40, 80, 90, 90]] * 3)
     >>> ops.shock(image, steps=50)[1].round()
     array([ 0.,  0.,  0.,  0., 90., 90., 90.], dtype=float32)
+    """
+
+def shrink_labels(
+    labels: _Any,
+    *,
+    distance: float | str | _Parameter = 1,
+    physical: bool | _Parameter = False,
+) -> _Any:
+    """Shrink each label by a distance, away from the background and from other labels.
+
+    A voxel keeps its label if all voxels within `distance` have it too: each object is eroded by a
+    ball. The image's border does not erode. A mask is labelled first.
+
+    Parameters
+    ----------
+    distance : float, at least 0 and at most 1e+09, or a length like "1.5um"
+        How far, in units of the smallest spacing.
+    physical : bool
+        Whether `distance` is in physical units.
+
+    Returns
+    -------
+    labels : labels
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.shrink_labels(np.array([[0, 1, 1, 1, 2, 2, 2]] * 2), distance=1)[0]
+    array([0, 0, 1, 0, 0, 2, 2])
     """
 
 def smooth_energy(
@@ -3223,6 +3980,138 @@ def threshold(
     array([False, False,  True,  True])
     """
 
+class _threshold_local_results(_Wire):
+    mask: _Any
+    threshold: _Any
+
+def threshold_local(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    block_size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 35,
+    method: _Literal['gaussian', 'mean'] | _Parameter = 'gaussian',
+    offset: float | _Parameter | _Wire = 0,
+    below: bool | _Parameter = False,
+    isotropic: bool | _Parameter = False,
+) -> _threshold_local_results:
+    """Mark the voxels that are brighter than their surroundings: I > local mean − offset.
+
+    This finds objects on an uneven background. The window should be larger than the objects. With
+    a `mask`, only its voxels count and can be marked. `threshold` is the level at each voxel.
+
+    Parameters
+    ----------
+    block_size : int | tuple[int, ...], at least 1, or a length like "1.5um"
+        The window's edge in voxels, or one for each axis; odd.
+    method : Literal['gaussian', 'mean']
+        "gaussian" weighs the window with σ = (block_size − 1) / 6; "mean" evenly.
+    offset : float, or another op's scalar
+        Taken off the mean. For bright objects, give a negative one.
+    below : bool
+        Take the voxels at or below the threshold: dark objects.
+    isotropic : bool
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
+
+    Returns
+    -------
+    mask : mask
+    threshold : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 20, 20, 30, 60, 50, 60]] * 2)
+    >>> ops.threshold_local(image, block_size=3, method="mean", offset=-5).mask[0].astype(int)
+    array([0, 1, 0, 0, 1, 0, 0])
+    """
+
+class _threshold_multiotsu_results(_Wire):
+    labels: _Any
+    thresholds: _Any
+
+def threshold_multiotsu(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    classes: int | _Parameter = 3,
+    bins: int | _Parameter = 256,
+) -> _threshold_multiotsu_results:
+    """Split the histogram into several classes of brightness, by Otsu's method.
+
+    The thresholds maximise the variance between the classes. `labels` counts the thresholds that a
+    voxel lies above, so the darkest class is 0. With a `mask`, only its voxels count, the classes
+    are numbered from 1, and 0 is outside. The table `thresholds` has, for each `label` but the
+    darkest, the `threshold` above which it starts. An image of whole numbers gets a bin for each
+    value, up to 4,096 of them.
+
+    Parameters
+    ----------
+    classes : int, at least 2 and at most 64
+        How many classes of brightness.
+    bins : int, at least 2 and at most 4096
+        How many bins span the range, unless each value has one.
+
+    Returns
+    -------
+    labels : labels
+    thresholds : table
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.threshold_multiotsu(np.array([[10, 12, 50, 52, 90]] * 2)).labels[0]
+    array([0, 0, 1, 1, 2], dtype=uint8)
+    """
+
+class _threshold_sauvola_results(_Wire):
+    mask: _Any
+    threshold: _Any
+
+def threshold_sauvola(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    window_size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 15,
+    k: float | _Parameter = 0.2,
+    r: float | None | _Parameter | _Wire = None,
+    below: bool | _Parameter = False,
+    isotropic: bool | _Parameter = False,
+) -> _threshold_sauvola_results:
+    """Threshold by Sauvola's rule: I > m · (1 + k · (s / r − 1)).
+
+    m and s are the mean and the standard deviation in the window. The rule is meant for dark
+    objects on a bright background, such as stained cells: `below` marks those. With a `mask`, only
+    its voxels count and can be marked. `threshold` is the level at each voxel.
+
+    Parameters
+    ----------
+    window_size : int | tuple[int, ...], at least 1, or a length like "1.5um"
+        The window's edge in voxels, or one for each axis; odd.
+    k : float
+        How far the threshold sinks where the contrast is low.
+    r : float | None, above 0, or another op's scalar
+        The greatest standard deviation. The default is half the range.
+    below : bool
+        Take the voxels at or below the threshold: dark objects.
+    isotropic : bool
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
+
+    Returns
+    -------
+    mask : mask
+    threshold : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[200, 200, 90, 200, 200]] * 2)
+    >>> ops.threshold_sauvola(image, window_size=3, below=True).mask[0].astype(int)
+    array([0, 0, 1, 0, 0])
+    """
+
 def to_gray(
     image: _Any,
     *,
@@ -3383,6 +4272,35 @@ def watershed(
     >>> markers = np.array([[1, 0, 0, 0, 0, 2]] * 2)
     >>> ops.watershed(image, markers)[0]
     array([1, 1, 1, 1, 2, 2], dtype=uint32)
+    """
+
+def where(
+    mask: _Any,
+    image: _Any,
+    other: _Any = None,
+    *,
+    value: float | int | None | _Parameter | _Wire = None,
+) -> _Any:
+    """Take one image inside a mask, and another image or a number outside it.
+
+    An image of 32- or 64-bit integers keeps its dtype. For labels, see also `mask_labels`.
+
+    Parameters
+    ----------
+    value : float | int | None, or another op's scalar
+        A number in place of "other". The default is 0.
+
+    Returns
+    -------
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2, "uint8")
+    >>> ops.where(image > 15, image, value=-1)[0]
+    array([-1., -1., 20., 40.], dtype=float32)
     """
 
 def window(

@@ -35,11 +35,8 @@ def run_op(op: Op, ports: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
                 raise GraphError(f'{op.name}.in: the port "{name}" got nothing. Give it one.')
         elif port.is_array:
             items = each(ports[name]) if port.many else [ports[name]]
-            port_type = None if port.port_type in ("field", "array") else port.port_type
             opened = {
-                f"{name}[{index}]" if port.many else name: open_source(
-                    item, ReadOptions(), port_type
-                )
+                f"{name}[{index}]" if port.many else name: _open(item, port.port_type)
                 for index, item in enumerate(items)
             }
             refs = [Ref(key, None, source.spec.port_type) for key, source in opened.items()]
@@ -52,7 +49,23 @@ def run_op(op: Op, ports: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
     node = f"{op.name}()"
     outputs = {name: Ref(node, name, port.gives(first)) for name, port in op.outputs.items()}
     graph = FlatGraph("", port_types, {node: FlatNode(op, wires, params, False, op.name)}, outputs)
-    return run_graph(graph, sources, ports)
+    return run_graph(graph, sources, {name: ports[name] for name in wires} or ports)
+
+
+def _open(item: Any, port_type: str) -> Source:
+    """An argument as its port needs it. Labels stay labels at a port for masks, as in a graph."""
+    if port_type == "mask" and _holds_labels(item):
+        port_type = "labels"
+    return open_source(item, ReadOptions(), None if port_type in ("field", "array") else port_type)
+
+
+def _holds_labels(item: Any) -> bool:
+    """A NumPy array cannot say that it holds labels, but a mask has only one value besides 0."""
+    if not isinstance(item, np.ndarray):
+        return open_source(item, ReadOptions()).spec.port_type == "labels"
+    if item.dtype.kind not in "iu" or not item.size:
+        return False
+    return bool(np.count_nonzero(item) > np.count_nonzero(item == (item.max() or item.min())) > 0)
 
 
 def run_placeholder(wire: Wire) -> np.ndarray | None:

@@ -82,7 +82,11 @@ class FlatGraph:
             names[name]: {
                 "op": node.op.name,
                 "in": {port: text(wire) for port, wire in node.inputs.items()},
-                "params": {key: _escaped(plain(value)) for key, value in node.params.items()},
+                "params": {
+                    key: _escaped(plain(value))
+                    for key, value in node.params.items()
+                    if key not in node.op.inputs  # in a direct call, such as a whole table
+                },
                 **({"cache": True} if node.cache else {}),
                 **({"slicewise": node.slicewise} if node.slicewise else {}),
             }

@@ -108,8 +108,12 @@ def _port_type(stated: str, voxels: Voxels) -> str | None:
     """A mask's header is often reused for labels, so it is a mask only if it is seen to be one."""
     if stated == "image" or voxels.dtype.kind not in "iu":
         return None
-    if stated == "mask" and prod(voxels.shape) <= CHECKED_VOXELS:
-        windows = pieces(boxes.whole(voxels.shape), voxels.chunks, 4_000_000)
-        if not any((voxels.read(window) >> 1).any() for window in windows):
-            return "mask"
-    return "labels"
+    return "mask" if stated == "mask" and holds_only(voxels, 1) else "labels"
+
+
+def holds_only(voxels: Voxels, value: int) -> bool:
+    """Whether all voxels are seen to be 0 or `value`. A very large image is not looked at."""
+    if prod(voxels.shape) > CHECKED_VOXELS:
+        return False
+    blocks = map(voxels.read, pieces(boxes.whole(voxels.shape), voxels.chunks, 4_000_000))
+    return not any(((block != 0) & (block != value)).any() for block in blocks)

@@ -12,6 +12,7 @@ from gfflow.core.spec import ARRAY_TYPES, RANKS, Spec
 from gfflow.errors import InputError
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.axes import DROPPED, settle_axes, settle_grid
+from gfflow.io.readers.embedded_spec import holds_only
 from gfflow.io.readers.errors import blamed
 from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.reshaped import as_field
@@ -129,8 +130,18 @@ def _port_type(name: str, found: StoredImage, wanted: str | None) -> str:
     stored = found.port_type or ("mask" if found.voxels.dtype == bool else "image")
     if wanted not in ARRAY_TYPES:
         return stored
+    if wanted == "labels" and (stored == "mask" or _is_black_and_white(name, found)):
+        return "mask"  # as labels, all of it would be one object
     # A field is no image, nor another kind of field. The caller says so.
     return stored if stored in RANKS else wanted
+
+
+def _is_black_and_white(name: str, found: StoredImage) -> bool:
+    """Whether a file holds a mask as ImageJ and PNG do, with the values 0 and 255 alone."""
+    if found.port_type or not found.paths or found.voxels.dtype != np.uint8:
+        return False
+    with blamed(name):
+        return holds_only(found.voxels, 255)
 
 
 def _dtype(name: str, stored: np.dtype, port_type: str, nan: float | None) -> np.dtype:

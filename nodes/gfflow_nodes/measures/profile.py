@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Image, Table, param, reduction
-from gfflow_nodes.objects.measure import positions
+from gfflow_nodes.objects.region_sums import positions
 
 Point = tuple[float, ...] | None
 Samples = list[tuple[np.ndarray, np.ndarray]]

@@ -2,10 +2,12 @@
 
 from itertools import groupby
 from operator import add
+from typing import Any
 
 import numpy as np
 
 from gfflow import Context, InputError, Labels, Mask, Scalar, composite, local, reduction
+from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes.objects import seams
 from gfflow_nodes.objects.seams import TileSeams
 from gfflow_nodes.objects.tile_components import WORKSPACE, Connectivity, Pieces, in_image
@@ -28,6 +30,11 @@ def label(mask: Mask, *, connectivity: Connectivity = 1) -> Labels:
     """
     numbers = _summarize_groups(mask, connectivity=connectivity)
     return _number(mask, numbers, connectivity=connectivity)
+
+
+def as_labels(given: Any, connectivity: int = 1) -> Any:
+    """In a composite: what is at a port for labels. A mask there is labelled first."""
+    return label(given, connectivity=connectivity) if port_type_of(given) == "mask" else given
 
 
 def _groups(pieces: Pieces) -> tuple[np.ndarray, np.ndarray]:

@@ -1,142 +1,62 @@
 """Numbers from objects: a table of regions, and the overlap of two masks."""
 
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from gfflow import Context, Image, Labels, Mask, Scalar, Table, composite, kernel, reduction
-from gfflow_nodes._shared.placeholders import port_type_of
-from gfflow_nodes.objects.labelling import label
-from gfflow_nodes.objects.selection import label_runs
+from gfflow import Image, Labels, Mask, Scalar, Table, composite, formula, param, reduction
+from gfflow_nodes.geometry.cropping import select
+from gfflow_nodes.objects.labelling import as_labels
+from gfflow_nodes.objects.object_percentiles import percentile_columns
+from gfflow_nodes.objects.region_sums import region_sums, weighted_centroids
+from gfflow_nodes.objects.shape import shape_columns
 
-Sums = dict[str, np.ndarray]
-"""By name, an array whose last axis has an entry for each label, in order."""
-
-_JOINS: dict[str, Any] = {
-    "count": np.add,
-    "indices": np.add,
-    "first": np.minimum,
-    "last": np.maximum,
-    "sum": np.add,
-    "spread": np.add,
-    "min": np.minimum,
-    "max": np.maximum,
-}
+_INTENSITIES = ("mean", "std", "min", "max", "sum")
 
 
-def _joined(*parts: Sums) -> Sums:
-    """One entry for each label, from any number of them."""
-    labels = np.concatenate([part["label"] for part in parts])
-    order = np.argsort(labels, kind="stable")
-    labels = labels[order]
-    starts, repeats = label_runs(labels)
-
-    def column(name: str) -> np.ndarray:
-        return np.concatenate([part[name] for part in parts], -1).take(order, -1)
-
-    out = {"label": labels[starts]}
-    for name in parts[0].keys() - {"label"}:
-        values = column(name)
-        out[name] = _JOINS[name].reduceat(values, starts, -1, values.dtype)
-    if "spread" in out:  # Σ (I − mean)² gains what the parts' means differ from the whole's
-        count, means = column("count"), np.repeat(out["sum"] / out["count"], repeats)
-        out["spread"] += np.add.reduceat(count * (column("sum") / count - means) ** 2, starts)
-    return out
-
-
-def _table(sums: Sums, ctx: Context) -> Table:
-    count, grid = sums["count"], ctx.grid
-    table = {"label": sums["label"], "count": count, "size": count * np.prod(ctx.spacing)}
-    centroids = grid.positions((sums["indices"] / count).T)
-    table |= {f"centroid_{dim}": column for dim, column in positions(centroids, ctx).items()}
-    for k, dim in enumerate(grid.axes):
-        table |= {f"start_{dim}": sums["first"][k], f"stop_{dim}": sums["last"][k] + 1}
-    if "sum" in sums:
-        table |= {"mean": sums["sum"] / count, "std": np.sqrt(sums["spread"] / count)}
-        table |= {name: sums[name] for name in ("min", "max", "sum")}
-    return table
-
-
-def positions(points: np.ndarray, ctx: Context) -> Table:
-    """The columns x, y and z of `points`; without z for a plain 2D image, where it is 0."""
-    has_depth = "z" in ctx.grid.dims or ctx.grid.affine[2, [0, 1, 3]].any()
-    return {dim: points[:, k] for k, dim in enumerate("xyz") if dim != "z" or has_depth}
-
-
-@reduction(merge=_joined, finish=_table, cost=4, workspace=120)
-def _region_sums(labels: Labels, image: Image | None = None, *, ctx: Context) -> Sums:
-    starts, lengths = label_runs(labels)
-    own = labels.reshape(-1)[starts]
-    starts, lengths, own = (column[own != 0] for column in (starts, lengths, own))
-    names, slots = np.unique(own, return_inverse=True)
-    count, shape = np.zeros(len(names), np.int64), (ctx.ndim, len(names))
-    indices = np.zeros(shape, np.int64)
-    first, last = np.full(shape, 2**31 - 1, np.int32), np.zeros(shape, np.int32)
-    box = np.array(ctx.start), np.array(ctx.size)
-    _add_places(starts, lengths, slots, *box, count, indices, first, last)
-    sums = {"label": names, "count": count, "indices": indices, "first": first, "last": last}
-    if image is not None:
-        total, spread = np.zeros((2, len(names)))
-        low, high = (np.full(len(names), end, image.dtype) for end in (np.inf, -np.inf))
-        _add_values(image.reshape(-1), starts, lengths, slots, count, total, spread, low, high)
-        sums |= {"sum": total, "spread": spread, "min": low, "max": high}
-    return sums
-
-
-@kernel
-def _add_places(
-    starts: np.ndarray,
-    lengths: np.ndarray,
-    slots: np.ndarray,
-    corner: np.ndarray,
-    size: np.ndarray,
-    count: np.ndarray,
-    indices: np.ndarray,
-    first: np.ndarray,
-    last: np.ndarray,
+def _check(
+    image: Any, images: Any, names: Any, median: bool, percentiles: Any, weighted_centroid: bool
 ) -> None:
-    for run in range(len(starts)):
-        slot, rest, length = slots[run], starts[run], lengths[run]
-        count[slot] += length
-        more = length - 1  # along the last axis alone
-        for axis in range(len(size) - 1, -1, -1):
-            at, rest = corner[axis] + rest % size[axis], rest // size[axis]
-            indices[axis, slot] += length * (2 * at + more) // 2
-            first[axis, slot] = min(first[axis, slot], at)
-            last[axis, slot] = max(last[axis, slot], at + more)
-            more = 0
+    if image is None and not images and (median or percentiles or weighted_centroid):
+        raise ValueError(
+            'median, percentiles and weighted_centroid need an image. Connect one to "image".'
+        )
+    if names is not None and len(names) != len(images or ()):
+        raise ValueError(
+            f'names has {len(names)} entries, but the port "images" has {len(images or ())}. '
+            "Give one name for each."
+        )
 
 
-@kernel
-def _add_values(
-    values: np.ndarray,
-    starts: np.ndarray,
-    lengths: np.ndarray,
-    slots: np.ndarray,
-    count: np.ndarray,
-    total: np.ndarray,
-    spread: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-) -> None:
-    """Two passes, as sums of squares would lose a small spread about a large mean."""
-    for run in range(len(starts)):
-        slot, added = slots[run], 0.0
-        least, most = low[slot], high[slot]
-        for i in range(np.uint64(starts[run]), np.uint64(starts[run] + lengths[run])):
-            added += values[i]
-            least, most = min(least, values[i]), max(most, values[i])
-        total[slot] += added
-        low[slot], high[slot] = least, most
-    for run in range(len(starts)):
-        mean, added = total[slots[run]] / count[slots[run]], 0.0
-        for i in range(np.uint64(starts[run]), np.uint64(starts[run] + lengths[run])):
-            added += (values[i] - mean) * (values[i] - mean)
-        spread[slots[run]] += added
-
-
-@composite()
-def measure(labels: Labels, image: Image | None = None) -> Table:
+@composite(
+    check=_check,
+    examples=[
+        {},
+        {"shape": True, "median": True, "percentiles": [10], "weighted_centroid": True},
+    ],
+)
+def measure(
+    labels: Labels,
+    image: Image | None = None,
+    images: list[Image] | None = None,
+    *,
+    shape: Annotated[bool, param("Add the columns that describe each object's shape.")] = False,
+    median: Annotated[bool, param("Add the median of each image.")] = False,
+    percentiles: Annotated[
+        tuple[float, ...], param("Add these percentiles of each image.", ge=0, le=100)
+    ] = (),
+    weighted_centroid: Annotated[
+        bool, param("Add the centre of mass, with each image as the weight.")
+    ] = False,
+    names: Annotated[
+        tuple[str, ...] | None,
+        param("What the columns of each of `images` end in. The default is 1, 2, …."),
+    ] = None,
+    channels: Annotated[
+        Literal["rows", "columns"],
+        param('"columns" puts the channels of an image side by side, as mean_DAPI, mean_GFP.'),
+    ] = "rows",
+) -> Table:
     """A table with a row for each label but 0, in order. A mask is labelled first.
 
     label, count          its number, and how many voxels it has
@@ -144,17 +64,80 @@ def measure(labels: Labels, image: Image | None = None) -> Table:
     centroid_x, _y, _z    the physical position of its centre
     start_z, stop_z, …    its box, as indices along each axis: start ≤ index < stop
     mean, std, min, max, sum    of `image`, if that is connected; std divides by count
+    median, percentile_10, …    on request; exact, and interpolated as NumPy does
+    centroid_weighted_x, …      on request; NaN where the values sum to 0
+
+    Each of `images` adds the same columns, ending in its name: `mean_1`, or `mean_actin`.
+
+    With `shape`, in physical units and with scikit-image's meanings:
+
+    perimeter             2D: the line through the centres of the outline's pixels
+    perimeter_crofton     2D: by Crofton's formula, which is more accurate for round objects
+    surface_area          3D: by Crofton's formula
+    axis_major_length, axis_minor_length    of the ellipse or ellipsoid with the same moments
+    eccentricity          √(1 − minor² / major²): 0 for a disc or a ball
+    solidity              the size divided by that of the convex hull
+    orientation           2D: the angle from the y axis to the major axis, from −π/2 to π/2
+    orientation_x, _y, _z    3D: the major axis, as a unit vector along the image's axes
+    roundness             the size divided by that of a disc or ball as wide as the major axis
+    circularity           2D: 4π size / perimeter_crofton²
+    sphericity            3D: the surface of a ball of the same size, divided by surface_area
+    feret_diameter_max    the greatest distance between two points of the convex hull
 
     Examples
     --------
     >>> import numpy as np
     >>> from gfflow import ops
     >>> mask = np.array([[1, 1, 0, 0, 0], [1, 1, 0, 0, 1]], bool)
-    >>> table = ops.measure(ops.label(mask))
-    >>> table["label"].tolist(), table["count"].tolist()
-    ([1, 2], [4, 1])
+    >>> table = ops.measure(mask, shape=True)
+    >>> table["label"].tolist(), table["count"].tolist(), table["perimeter"].tolist()
+    ([1, 2], [4, 1], [4.0, 0.0])
     """
-    return _region_sums(label(labels) if port_type_of(labels) == "mask" else labels, image)
+    labels = as_labels(labels)
+    named = [] if image is None else [("", image)]
+    named += [(f"_{names[k] if names else k + 1}", one) for k, one in enumerate(images or ())]
+    if channels == "columns":
+        named = [pair for ending, one in named for pair in _by_channel(ending, one)]
+    if len({ending for ending, _ in named}) < len(named):
+        raise ValueError("two of its images or channels have the same name. Name each differently.")
+    wanted = {"median": 50.0} if median else {}
+    wanted |= {f"percentile_{q:.12g}": q for q in percentiles}
+
+    parts = []
+    for ending, one in named:
+        sums = region_sums(labels, one)
+        parts.append((ending, _pick(sums, intensities=True)))
+        if wanted:
+            parts.append((ending, percentile_columns(labels, one, sums, wanted)))
+        if weighted_centroid:
+            parts.append((ending, weighted_centroids(labels, one)))
+    if shape:
+        parts.append(("", shape_columns(labels)))
+    first = region_sums(labels, named[0][1] if named else None)
+    if [ending for ending, _ in parts] == [""] * len(named):
+        return first
+    endings, tables = zip(("", _pick(first, intensities=False)), *parts, strict=True)
+    return _side_by_side(list(tables), endings=endings)
+
+
+def _by_channel(ending: str, image: Any) -> list[tuple[str, Any]]:
+    if "c" not in image.grid.dims:
+        return [(ending, image)]
+    names = image.grid.channels or [f"c{k}" for k in range(image.grid.sizes["c"])]
+    if len(set(names)) < len(names):
+        names = [f"c{k}" for k in range(len(names))]
+    return [(f"{ending}_{name}", select(image, c=k)) for k, name in enumerate(names)]
+
+
+@formula()
+def _pick(table: Table, *, intensities: bool) -> Table:
+    return {name: c for name, c in table.items() if (name in _INTENSITIES) == intensities}
+
+
+@formula()
+def _side_by_side(tables: list[Table], *, endings: tuple[str, ...]) -> Table:
+    pairs = zip(tables, endings, strict=True)
+    return {name + ending: column for table, ending in pairs for name, column in table.items()}
 
 
 def _overlap(counts: tuple[int, int]) -> Scalar:

@@ -6,11 +6,12 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Labels, Mask, Scalar, composite, local, param, reduction
+from gfflow import Context, Labels, Mask, Scalar, composite, formula, local, param, reduction
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes.objects import seams
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.objects.seams import TileSeams
+from gfflow_nodes.objects.sizes import label_sizes, only_labels
 from gfflow_nodes.objects.tile_components import WORKSPACE, Connectivity, Pieces, borders
 
 
@@ -111,55 +112,15 @@ def remove_small(
     """
     least = ceil(_voxels(min_size, physical, ctx))
     if port_type_of(mask) == "labels":
-        labels = _only(mask, _large_labels(mask, least=least))
+        labels = only_labels(mask, _large(label_sizes(mask), least=least))
         return Remaining(as_mask(labels), labels)
     kept = holding(mask, mask, connectivity, least)
     return Remaining(kept, label(kept, connectivity=connectivity))
 
 
-Sizes = tuple[np.ndarray, np.ndarray]
-"""Labels in order, and how many voxels each has."""
-
-
-def label_runs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The flat index at which each run of one label along a row starts, and its length."""
-    opens = np.ones(labels.shape, bool)
-    np.not_equal(labels[..., 1:], labels[..., :-1], out=opens[..., 1:])
-    starts = np.flatnonzero(opens)
-    return starts, np.diff(starts, append=labels.size)
-
-
-def _summed(*parts: Sizes) -> Sizes:
-    labels, counts = map(np.concatenate, zip(*parts, strict=True))
-    order = np.argsort(labels, kind="stable")
-    labels = labels[order]
-    starts = label_runs(labels)[0]
-    return labels[starts], np.add.reduceat(counts[order], starts)
-
-
-def _large(sizes: Sizes, least: int) -> Scalar:
+@formula()
+def _large(sizes: Scalar, *, least: int) -> Scalar:
     return sizes[0][sizes[1] >= least]
-
-
-@reduction(merge=_summed, finish=_large, cost=3, workspace=48)
-def _large_labels(labels: Labels, *, least: int) -> Sizes:
-    starts, lengths = label_runs(labels)
-    return _summed((labels.reshape(-1)[starts], lengths))
-
-
-def label_dtype(labels: Any) -> np.dtype:
-    """A rule for the dtype of labels that are passed on."""
-    return np.dtype(labels.dtype if labels.dtype.kind in "iu" else np.int32)
-
-
-@local(cost=4, workspace=40, dtype=label_dtype)
-def _only(labels: Labels, kept: Scalar) -> Labels:
-    if not len(kept):
-        return np.zeros_like(labels)
-    starts, lengths = label_runs(labels)
-    own = labels.reshape(-1)[starts]
-    stays = kept.take(np.searchsorted(kept, own), mode="clip") == own
-    return np.repeat(own * stays, lengths).reshape(labels.shape)
 
 
 @composite(examples=[{}, {"max_size": 3, "connectivity": 2}])

@@ -17,10 +17,9 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.domain import place
-from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes._shared.rows import row_starts
 from gfflow_nodes.objects import seams
-from gfflow_nodes.objects.labelling import MOST_LABELS, label
+from gfflow_nodes.objects.labelling import MOST_LABELS, as_labels
 from gfflow_nodes.objects.seams import TileSeams
 from gfflow_nodes.objects.tile_components import Connectivity, adjacent, borders, in_image
 from gfflow_nodes.segmentation.flood_parents import moves, upstream
@@ -51,8 +50,7 @@ def watershed(
     >>> ops.watershed(image, markers)[0]
     array([1, 1, 1, 1, 2, 2], dtype=uint32)
     """
-    if port_type_of(markers) == "mask":
-        markers = label(markers, connectivity=connectivity)
+    markers = as_labels(markers, connectivity)
     heights = heights_of(image, mask, *integer_range(image))
     seeds = _seeds(markers, heights)
     arrivals = flood(_sources(seeds, heights), heights, connectivity, timed=True)

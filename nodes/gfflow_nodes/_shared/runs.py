@@ -1,0 +1,87 @@
+"""Label images as runs of one label along a row, and finding labels by their numbers.
+
+No array here is indexed by a label's number, so numbers may be as large and sparse as they like.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gfflow import kernel
+
+
+def label_runs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The flat index at which each run of one label along a row starts, and its length."""
+    flat, opens = labels.reshape(-1), np.empty(labels.size + 1, bool)
+    np.not_equal(flat[1:], flat[:-1], out=opens[1:-1])
+    opens[:: labels.shape[-1] or 1] = True
+    bounds = np.flatnonzero(opens)
+    return bounds[:-1], np.diff(bounds)
+
+
+class Runs:
+    """The runs of a block that are not background. Run i has the label `names[slots[i]]`."""
+
+    def __init__(self, labels: np.ndarray) -> None:
+        starts, lengths = label_runs(labels)
+        own = labels.reshape(-1)[starts]
+        self.starts, self.lengths, own = (column[own != 0] for column in (starts, lengths, own))
+        self.names, self.slots = np.unique(own, return_inverse=True)
+
+
+Counts = tuple[np.ndarray, np.ndarray]
+"""Keys in order, such as labels, and a count for each."""
+
+
+def summed(*parts: Counts) -> Counts:
+    """One count for each key, from any number of them."""
+    keys, counts = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    starts = label_runs(keys)[0]
+    return keys[starts], np.add.reduceat(counts[order], starts)
+
+
+def find(keys: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of `wanted` are among the sorted `keys`, and the index there of each that is."""
+    if not len(keys):
+        return np.zeros(len(wanted), bool), np.zeros(0, np.intp)
+    # NumPy would search int64 among uint64 as floats, but it compares them exactly.
+    are_integers = keys.dtype.kind in "iu" and wanted.dtype.kind in "iu"
+    at = np.searchsorted(keys, wanted.astype(keys.dtype) if are_integers else wanted)
+    found = keys.take(at, mode="clip") == wanted
+    return found, at[found]
+
+
+def replaced(labels: np.ndarray, keys: np.ndarray, values: np.ndarray, fill: Any = 0) -> np.ndarray:
+    """A block with each label among the sorted `keys` set to its value; 0 and others to `fill`."""
+    starts, lengths = label_runs(labels)
+    own = labels.reshape(-1)[starts]
+    runs = np.flatnonzero(own)
+    found, at = find(keys, own[runs])
+    runs, out, bits = runs[found], np.full(labels.size, fill, values.dtype), f"u{values.itemsize}"
+    _fill_runs(starts[runs], lengths[runs], values[at].view(bits), out.view(bits))
+    return out.reshape(labels.shape)
+
+
+@kernel
+def _fill_runs(
+    starts: np.ndarray, lengths: np.ndarray, values: np.ndarray, out: np.ndarray
+) -> None:
+    for run in range(len(starts)):
+        value = values[run]
+        for i in range(np.uint64(starts[run]), np.uint64(starts[run] + lengths[run])):
+            out[i] = value
+
+
+def as_words(labels: np.ndarray) -> np.ndarray:
+    """Read-only labels as uint32 or uint64, so that a kernel is compiled for two dtypes at most."""
+    size = labels.dtype.itemsize
+    words = labels.view(f"u{size}").astype(f"u{max(size, 4)}", copy=False)
+    words.flags.writeable = False
+    return words
+
+
+def label_dtype(labels: Any) -> np.dtype:
+    """A rule for the dtype of labels that are passed on."""
+    return np.dtype(labels.dtype if labels.dtype.kind in "iu" else np.int32)

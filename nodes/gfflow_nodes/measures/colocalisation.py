@@ -1,0 +1,128 @@
+"""How far two channels lie in the same places: the coefficients of Pearson and of Manders."""
+
+import warnings
+from math import nan, sqrt
+
+import numpy as np
+
+from gfflow import Image, InputError, Mask, Scalar, reduction
+
+
+def _inside(image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
+    return (image.reshape(-1) if mask is None else image[mask]).astype(np.float64)
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    return float(np.einsum("i,i", a, b))  # not through BLAS, which starts threads of its own
+
+
+def _undefined(op: str, count: float, reason: str) -> float:
+    if not count:
+        raise InputError(f'"{op}" got an empty mask. Give one that marks a voxel, or none.')
+    warnings.warn(f'"{op}" gives NaN, because {reason}.', stacklevel=1)
+    return nan
+
+
+Moments = tuple[int, np.ndarray, np.ndarray]
+"""The count, the two means, and about those the sums of a², b² and a · b."""
+
+
+def _join(a: Moments, b: Moments) -> Moments:
+    if not (a[0] and b[0]):
+        return a if a[0] else b
+    count, step = a[0] + b[0], b[1] - a[1]
+    between = step[[0, 1, 0]] * step[[0, 1, 1]] * (a[0] * b[0] / count)
+    return count, a[1] + step * (b[0] / count), a[2] + b[2] + between
+
+
+def _correlation(moments: Moments) -> Scalar:
+    count, _, (aa, bb, ab) = moments
+    if not (aa and bb):
+        return _undefined("pearson_corr_coeff", count, "one of its images is constant")
+    return float(np.clip(ab / sqrt(aa) / sqrt(bb), -1, 1))
+
+
+@reduction(merge=_join, finish=_correlation, exact=True, cost=4, workspace=24)
+def pearson_corr_coeff(image: Image, other: Image, mask: Mask | None = None) -> Moments:
+    """Pearson's correlation of two images, within a mask if one is given.
+
+    r = Σ (A − Ā)(B − B̄) / √(Σ (A − Ā)² Σ (B − B̄)²). It is NaN, with a warning, if an image is
+    constant. There is no p-value, since neighbouring voxels are not independent samples.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10, 20, 40]] * 2)
+    >>> print(round(ops.pearson_corr_coeff(image, 50 - image), 6))
+    -1.0
+    """
+    a, b = _inside(image, mask), _inside(other, mask)
+    if not a.size:
+        return 0, np.zeros(2), np.zeros(3)
+    means = []
+    for values in (a, b):
+        first = values[0]
+        values -= first  # so that a constant image gives exactly 0
+        mean = values.mean()
+        values -= mean
+        means.append(first + mean)
+    return a.size, np.array(means), np.array([_dot(a, a), _dot(b, b), _dot(a, b)])
+
+
+def _intensities(image: np.ndarray, mask: np.ndarray | None, op: str) -> np.ndarray:
+    values = _inside(image, mask)
+    if (least := values.min(initial=0)) < 0:
+        raise InputError(
+            f'"{op}" needs intensities of 0 or more, but meets {least:g}. Put "clip" before it.'
+        )
+    return values
+
+
+def _share(sums: np.ndarray) -> Scalar:
+    count, total, shared = sums
+    if not total:
+        return _undefined("manders_coloc_coeff", count, "its image is 0 throughout")
+    return float(shared / total)
+
+
+@reduction(merge=np.add, finish=_share, exact=True, cost=3, workspace=24)
+def manders_coloc_coeff(image: Image, other: Mask, mask: Mask | None = None) -> np.ndarray:
+    """Manders' M1: the share of an image's intensity that lies where another channel is present.
+
+    M1 = Σ I over `other` / Σ I, where `other` is the thresholded second channel. Both sums keep
+    to `mask` if one is given. For M2, swap the channels. Subtract the background first.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> red, green = np.array([[0, 10, 30, 0]] * 2), np.array([[0, 0, 9, 9]] * 2)
+    >>> print(ops.manders_coloc_coeff(red, green > 5))
+    0.75
+    """
+    values = _intensities(image, mask, "manders_coloc_coeff")
+    return np.array([values.size, values.sum(), _dot(values, _inside(other, mask))])
+
+
+def _cosine(sums: np.ndarray) -> Scalar:
+    count, aa, bb, ab = sums
+    if not (aa and bb):
+        return _undefined("manders_overlap_coeff", count, "one of its images is 0 throughout")
+    return float(ab / sqrt(aa) / sqrt(bb))
+
+
+@reduction(merge=np.add, finish=_cosine, exact=True, cost=3, workspace=24)
+def manders_overlap_coeff(image: Image, other: Image, mask: Mask | None = None) -> np.ndarray:
+    """Manders' overlap coefficient of two images, Σ A B / √(Σ A² Σ B²), within an optional mask.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> red, green = np.array([[3, 4]] * 2), np.array([[0, 1]] * 2)
+    >>> print(round(ops.manders_overlap_coeff(red, green), 6))
+    0.8
+    """
+    a, b = (_intensities(one, mask, "manders_overlap_coeff") for one in (image, other))
+    return np.array([a.size, _dot(a, a), _dot(b, b), _dot(a, b)])

@@ -1,0 +1,284 @@
+"""Dropping, cutting, renumbering and painting the objects of a label image."""
+
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from gfflow import (
+    Array,
+    Context,
+    Image,
+    InputError,
+    Labels,
+    Mask,
+    Scalar,
+    Table,
+    composite,
+    formula,
+    local,
+    param,
+    reduction,
+)
+from gfflow_nodes._shared.axes import per_axis
+from gfflow_nodes._shared.placeholders import port_type_of
+from gfflow_nodes._shared.ranges import High, Low, check_range, within
+from gfflow_nodes._shared.runs import label_dtype, replaced
+from gfflow_nodes.objects.labelling import MOST_LABELS, as_labels
+from gfflow_nodes.objects.selection import as_mask, holding, without
+from gfflow_nodes.objects.sizes import label_sizes, only_labels, other_labels
+from gfflow_nodes.objects.tile_components import Connectivity
+from gfflow_nodes.tables.columns import Column, labels_of, numbers
+
+
+def _check_axes(axes: str | None, ctx: Context) -> None:
+    if axes is not None and not (axes and set(axes) <= set(ctx.grid.axes)):
+        raise ValueError(f'axes must be letters out of "{"".join(ctx.grid.axes)}", not "{axes}".')
+
+
+@composite(check=_check_axes, output="labels", examples=[{}, {"buffer_size": 1, "axes": "x"}])
+def clear_border(
+    labels: Labels,
+    *,
+    buffer_size: Annotated[
+        int | tuple[int, ...],
+        param("Objects within this many voxels of the border go too.", ge=0, unit="window"),
+    ] = 0,
+    axes: Annotated[
+        str | None, param('Only the borders across these axes, such as "yx". The default is all.')
+    ] = None,
+    connectivity: Connectivity = 1,
+    ctx: Context,
+) -> Array:
+    """Remove the objects that touch the image's border.
+
+    Each label is one object, even if it is in several pieces, and those that stay keep their
+    numbers. The objects of a mask are its connected components, and the result is a mask again.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.clear_border(np.array([[1, 0, 0, 0], [1, 0, 2, 0], [0, 0, 0, 0]]))
+    array([[0, 0, 0, 0],
+           [0, 0, 2, 0],
+           [0, 0, 0, 0]])
+    """
+    buffers = zip(ctx.grid.axes, per_axis("buffer_size", buffer_size, ctx), strict=True)
+    widths = tuple(int(buffer) + 1 if dim in (axes or dim) else 0 for dim, buffer in buffers)
+    if port_type_of(labels) == "mask":
+        return without(labels, holding(labels, _margin(labels, widths=widths), connectivity))
+    return other_labels(labels, _in_margin(labels, widths=widths))
+
+
+def _margin_slabs(widths: tuple[int, ...], ctx: Context) -> list[tuple[slice, ...]]:
+    """The parts of a block that lie within `widths` of the image's border."""
+    slabs = []
+    for axis, (width, start, n) in enumerate(zip(widths, ctx.start, ctx.shape, strict=True)):
+        ends = slice(max(width - start, 0)), slice(max(n - width - start, 0), None)
+        slabs += [(*[slice(None)] * axis, end) for end in ends]
+    return slabs
+
+
+@local(cost=0.1, workspace=0)
+def _margin(mask: Mask, *, widths: tuple[int, ...], ctx: Context) -> Mask:
+    out = np.zeros_like(mask)
+    for slab in _margin_slabs(widths, ctx):
+        out[slab] = True
+    return out
+
+
+@reduction(merge=np.union1d, cost=0.2, workspace=24)
+def _in_margin(labels: Labels, *, widths: tuple[int, ...], ctx: Context) -> Scalar:
+    found = [np.unique(labels[slab]) for slab in _margin_slabs(widths, ctx)]
+    return np.unique(np.concatenate(found))
+
+
+def _like(given: Any, labels: Any) -> Any:
+    """In a composite: `labels`, as a mask if what was `given` is one."""
+    return as_mask(labels) if port_type_of(given) == "mask" else labels
+
+
+@composite(output="labels", examples=[{}, {"count": 3}])
+def keep_largest(
+    labels: Labels,
+    *,
+    count: Annotated[int, param("How many objects to keep.", ge=1)] = 1,
+    connectivity: Connectivity = 1,
+) -> Array:
+    """Keep the largest object, or the largest few. Among equals, the lowest label wins.
+
+    Labels keep their numbers. The objects of a mask are its connected components, and the result
+    is a mask again.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.keep_largest(np.array([[1, 0, 2, 2, 0, 3]] * 2))[0]
+    array([0, 0, 2, 2, 0, 0])
+    """
+    objects = as_labels(labels, connectivity)
+    return _like(labels, only_labels(objects, _largest(label_sizes(objects), count=count)))
+
+
+@formula()
+def _largest(sizes: Scalar, *, count: int) -> Scalar:
+    return np.sort(sizes[0][np.argsort(-sizes[1], kind="stable")[:count]])
+
+
+@composite(examples=[{}, {"invert": True}])
+def mask_labels(
+    labels: Labels,
+    mask: Mask,
+    *,
+    invert: Annotated[bool, param("Keep what lies outside the mask instead.")] = False,
+) -> Labels:
+    """Cut labels to a mask: they keep their numbers inside it, and are 0 outside.
+
+    With `invert`, and the nuclei as the mask, cells become their cytoplasm. A mask at the port
+    `labels` is labelled first.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> labels, mask = np.array([[1, 1, 2, 2]] * 2), np.array([[0, 1, 1, 0]] * 2, bool)
+    >>> ops.mask_labels(labels, mask)[0]
+    array([0, 1, 2, 0])
+    """
+    return _masked(as_labels(labels), mask, invert=invert)
+
+
+@local(cost=0.5, workspace=1, dtype=label_dtype)
+def _masked(labels: Labels, mask: Mask, *, invert: bool) -> Labels:
+    return labels * (~mask if invert else mask)
+
+
+class Renumbered(NamedTuple):
+    labels: Labels
+    table: Table
+
+
+@composite(examples=[{}, {"offset": 10}])
+def relabel_sequential(
+    labels: Labels,
+    *,
+    offset: Annotated[int, param("The first new number.", ge=1, le=MOST_LABELS)] = 1,
+) -> Renumbered:
+    """Renumber the labels 1, 2, 3, … with no gaps, in the order of their old numbers.
+
+    `table` has the columns `label` and `old_label`. A mask is labelled first.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.relabel_sequential(np.array([[70, 0, 5, 900]] * 2)).labels[0]
+    array([2, 0, 1, 3], dtype=uint32)
+    """
+    labels = as_labels(labels)
+    table = _new_numbers(label_sizes(labels), offset=offset)
+    return Renumbered(_renumbered(labels, table), table)
+
+
+@formula()
+def _new_numbers(sizes: Scalar, *, offset: int) -> Table:
+    last = offset + len(sizes[0]) - 1
+    if last > MOST_LABELS:
+        raise InputError(
+            f'"relabel_sequential" would count up to {last}, but its labels end at {MOST_LABELS}. '
+            "Give a lower offset."
+        )
+    return {"label": np.arange(offset, last + 1).astype(np.uint32), "old_label": sizes[0]}
+
+
+@local(cost=4, workspace=48)
+def _renumbered(labels: Labels, table: Table) -> Labels:
+    return replaced(labels, table["old_label"], table["label"])
+
+
+def _check_choice(column: str | None, low: Any, high: Any) -> None:
+    if column is not None:
+        check_range(low, high)
+    elif low is not None or high is not None:
+        raise ValueError('low and high need a "column" to which they apply. Name one.')
+
+
+@composite(check=_check_choice, examples=[{}, {"column": "size", "low": 3}])
+def keep_objects(
+    labels: Labels,
+    table: Table,
+    *,
+    column: Annotated[
+        str | None, param("The column to go by. Without it, every object with a row stays.")
+    ] = None,
+    low: Low = None,
+    high: High = None,
+) -> Labels:
+    """Keep the objects whose row in a table has low ≤ value ≤ high in a column.
+
+    The table's column `label` says which object a row is about. Objects with no row are removed,
+    and the others keep their numbers. A mask is labelled first, as `measure` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> labels = np.array([[1, 0, 2, 2, 0, 3]] * 2)
+    >>> ops.keep_objects(labels, ops.measure(labels), column="size", high=2)[0]
+    array([1, 0, 0, 0, 0, 3])
+    """
+    return only_labels(as_labels(labels), _chosen(table, column=column, low=low, high=high))
+
+
+@formula()
+def _chosen(table: Table, *, column: str | None, low: Any, high: Any) -> Scalar:
+    labels = labels_of(table, "keep_objects")
+    if column is not None:
+        labels = labels[within(numbers(table, column, "keep_objects"), low, high)]
+    return np.unique(labels)
+
+
+@composite(examples=[{"column": "size"}, {"column": "label", "background": -1}])
+def paint_objects(
+    labels: Labels,
+    table: Table,
+    *,
+    column: Column,
+    background: Annotated[
+        float, param("The value outside the objects, and of those with no row or an empty cell.")
+    ] = 0.0,
+) -> Image:
+    """Fill each object with its value in a column of a table, to see a measurement as a map.
+
+    The table's column `label` says which object a row is about. The result is float64, so that
+    counts and label numbers stay exact. A mask is labelled first, as `measure` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> labels = np.array([[1, 0, 2, 2]] * 2)
+    >>> ops.paint_objects(labels, ops.measure(labels), column="size")[0]
+    array([2., 0., 4., 4.])
+    """
+    return _painted(as_labels(labels), _by_label(table, column=column), background=background)
+
+
+@formula()
+def _by_label(table: Table, *, column: str) -> Scalar:
+    labels, values = labels_of(table, "paint_objects"), numbers(table, column, "paint_objects")
+    labels, rows, repeats = np.unique(labels, return_index=True, return_counts=True)
+    if (repeats > 1).any():
+        raise InputError(
+            f'"paint_objects" needs one row for each label, but the table has {repeats.max()} for '
+            f'the label {labels[repeats.argmax()]}. Choose among them with "filter_table".'
+        )
+    values = values[rows].astype(np.float64)
+    is_painted = (labels != 0) & np.isfinite(values)
+    return labels[is_painted], values[is_painted]
+
+
+@local(cost=4, workspace=48, dtype="float64")
+def _painted(labels: Labels, values: Scalar, *, background: float) -> Image:
+    return replaced(labels, values[0], values[1], background)

@@ -1,0 +1,167 @@
+"""Thresholds that follow the brightness around each voxel."""
+
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+
+from gfflow import Context, Image, Mask, Scalar, composite, formula, local, param
+from gfflow_nodes._shared.gaussian_weights import gaussian_weights
+from gfflow_nodes._shared.stencils import correlate_axis
+from gfflow_nodes._shared.summaries import extrema
+from gfflow_nodes._shared.windows import (
+    Edges,
+    Isotropic,
+    Size,
+    check_odd,
+    radii,
+    window_mean,
+)
+
+Below = Annotated[bool, param("Take the voxels at or below the threshold: dark objects.")]
+
+
+class Thresholded(NamedTuple):
+    mask: Mask
+    threshold: Image
+
+
+def _marked(image: np.ndarray, levels: np.ndarray, mask: Any, below: bool) -> np.ndarray:
+    """A flat region equals its own mean but for rounding, which must not mark it."""
+    marked = image - levels > np.abs(levels) * (8 * np.finfo(image.dtype).eps)
+    marked = ~marked if below else marked
+    return marked if mask is None else marked & mask
+
+
+def _sigmas(block_size: Edges, isotropic: bool, ctx: Context) -> list[float]:
+    return [radius / 3 for radius in radii(block_size, isotropic, ctx, "block_size")]
+
+
+def _halo(block_size: Edges, method: str, isotropic: bool, ctx: Context) -> tuple[int, ...]:
+    if method == "mean":
+        return radii(block_size, isotropic, ctx, "block_size")
+    return tuple(int(4 * sigma + 0.5) for sigma in _sigmas(block_size, isotropic, ctx))
+
+
+def _over_mask(average: Any, image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
+    """A weighted `average` of the voxels in the mask alone; 0 where there are none."""
+    if mask is None:
+        return np.asarray(average(image))
+    total, weight = average(image * mask), average(mask.astype(image.dtype))
+    return np.divide(total, weight, out=np.zeros_like(total), where=weight > 0)
+
+
+@local(
+    halo=_halo,
+    check=lambda block_size: check_odd(block_size, "block_size"),
+    cost=lambda ctx: 5 + 0.4 * sum(ctx.halo),
+    workspace=40,
+    examples=[{"block_size": 5}, {"block_size": 3, "method": "mean", "offset": 2, "below": True}],
+)
+def threshold_local(
+    image: Image,
+    mask: Mask | None = None,
+    *,
+    block_size: Size = 35,
+    method: Annotated[
+        Literal["gaussian", "mean"],
+        param('"gaussian" weighs the window with σ = (block_size − 1) / 6; "mean" evenly.'),
+    ] = "gaussian",
+    offset: Annotated[
+        float, param("Taken off the mean. For bright objects, give a negative one.", port=True)
+    ] = 0.0,
+    below: Below = False,
+    isotropic: Isotropic = False,
+    ctx: Context,
+) -> Thresholded:
+    """Mark the voxels that are brighter than their surroundings: I > local mean − offset.
+
+    This finds objects on an uneven background. The window should be larger than the objects. With
+    a `mask`, only its voxels count and can be marked. `threshold` is the level at each voxel.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 20, 20, 30, 60, 50, 60]] * 2)
+    >>> ops.threshold_local(image, block_size=3, method="mean", offset=-5).mask[0].astype(int)
+    array([0, 1, 0, 0, 1, 0, 0])
+    """
+
+    def average(block: np.ndarray) -> np.ndarray:
+        if method == "mean":
+            return window_mean(block, ctx.halo)
+        for axis, sigma in enumerate(_sigmas(block_size, isotropic, ctx)):
+            block = correlate_axis(block, axis, gaussian_weights(sigma, ctx.halo[axis]))
+        return block
+
+    levels = _over_mask(average, image, mask) - image.dtype.type(offset)
+    inside = None if mask is None else ctx.core(mask)
+    return Thresholded(_marked(ctx.core(image), levels, inside, below), levels)
+
+
+@composite(
+    check=lambda window_size: check_odd(window_size, "window_size"),
+    examples=[{"window_size": 5}, {"window_size": 3, "k": -0.1, "r": 128, "below": True}],
+)
+def threshold_sauvola(
+    image: Image,
+    mask: Mask | None = None,
+    *,
+    window_size: Size = 15,
+    k: Annotated[float, param("How far the threshold sinks where the contrast is low.")] = 0.2,
+    r: Annotated[
+        float | None,
+        param("The greatest standard deviation. The default is half the range.", gt=0, port=True),
+    ] = None,
+    below: Below = False,
+    isotropic: Isotropic = False,
+) -> Thresholded:
+    """Threshold by Sauvola's rule: I > m · (1 + k · (s / r − 1)).
+
+    m and s are the mean and the standard deviation in the window. The rule is meant for dark
+    objects on a bright background, such as stained cells: `below` marks those. With a `mask`, only
+    its voxels count and can be marked. `threshold` is the level at each voxel.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[200, 200, 90, 200, 200]] * 2)
+    >>> ops.threshold_sauvola(image, window_size=3, below=True).mask[0].astype(int)
+    array([0, 0, 1, 0, 0])
+    """
+    greatest = _half_range(*extrema(image)) if r is None else r
+    how: dict[str, Any] = {"k": k, "below": below, "isotropic": isotropic}
+    return Thresholded(*_sauvola(image, mask, greatest, window_size=window_size, **how))
+
+
+@formula()
+def _half_range(low: Scalar, high: Scalar) -> Scalar:
+    return (high - low) / 2 or 1.0
+
+
+@local(
+    halo=lambda window_size, isotropic, ctx: radii(window_size, isotropic, ctx, "window_size"),
+    cost=25,
+    workspace=64,
+)
+def _sauvola(
+    image: Image,
+    mask: Mask | None,
+    r: Scalar,
+    *,
+    window_size: Edges,
+    k: float,
+    below: bool,
+    isotropic: bool,
+    ctx: Context,
+) -> Thresholded:
+    values = image.astype(np.float64)  # as the variance is a difference, which loses digits
+    mean, squares = (
+        _over_mask(lambda block: window_mean(block, ctx.halo), power, mask)
+        for power in (values, values * values)
+    )
+    spread = np.sqrt(np.maximum(squares - mean * mean, 0))
+    levels = (mean * (spread * (k / r) + (1 - k))).astype(image.dtype)
+    inside = None if mask is None else ctx.core(mask)
+    return Thresholded(_marked(ctx.core(image), levels, inside, below), levels)

@@ -1,0 +1,1 @@
+"""Ops on tables: joining, filtering, and arithmetic on columns."""

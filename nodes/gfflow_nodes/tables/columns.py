@@ -1,0 +1,49 @@
+"""Reading the columns of a table that a user names."""
+
+from difflib import get_close_matches
+from typing import Annotated, Any
+
+import numpy as np
+
+from gfflow import InputError, param
+
+Column = Annotated[str, param("The name of a column of the table.")]
+
+
+def as_columns(table: Any) -> dict[str, np.ndarray]:
+    """A table as arrays by name. In a direct call it may be a DataFrame, or hold lists."""
+    return {name: np.asarray(table[name]) for name in table}
+
+
+def column_of(table: Any, name: str, op: str) -> np.ndarray:
+    """The column `name`, or an error that lists the columns."""
+    if name not in table:
+        names = [str(other) for other in table]
+        close = get_close_matches(name, names, 1) or ["size"] * (name in ("area", "volume"))
+        hint = f' Did you mean "{close[0]}"?' if close and close[0] in names else ""
+        raise InputError(
+            f'"{op}" finds no column "{name}" in its table.{hint} The columns are: '
+            f"{', '.join(names) or 'none'}."
+        )
+    return np.asarray(table[name])
+
+
+def numbers(table: Any, name: str, op: str) -> np.ndarray:
+    """The column `name`, which must hold one number in each row."""
+    column = column_of(table, name, op)
+    if column.dtype.kind not in "biuf" or column.ndim != 1:
+        raise InputError(f'"{op}" needs numbers, but the column "{name}" has none. Name another.')
+    return column.astype(np.uint8) if column.dtype == bool else column
+
+
+def labels_of(table: Any, op: str) -> np.ndarray:
+    """The column `label`, as integers."""
+    labels = numbers(table, "label", op)
+    if labels.dtype.kind != "f":
+        return labels
+    if (wrong := ~np.isfinite(labels) | (labels != np.rint(labels))).any():
+        raise InputError(
+            f'"{op}" needs whole numbers in the column "label", but finds {labels[wrong][0]}. '
+            "Remove that row."
+        )
+    return labels.astype(np.int64)
