@@ -2,8 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from importlib import import_module
+from types import MappingProxyType
+from typing import Any
 
 from gfflow.errors import GfflowError, InputError
+
+LISTED = 60
 
 
 def damaged(name: str, cause: str) -> InputError:
@@ -34,19 +39,59 @@ def blamed(name: str, *, quote: bool = True) -> Iterator[None]:
         raise damaged(name, words or type(error).__name__) from None
 
 
-def choose(name: str, what: str, choices: Mapping[str, str], wanted: str | None) -> str:
+class SeveralImages(InputError):
+    """An input of which one image must be chosen. `choices` describes each, by its ID."""
+
+    choices: Mapping[str, str] = MappingProxyType({})
+    are_scenes = False
+    """Whether they are stage positions, wells, fields or scenes, which are analysed alike."""
+
+
+def choose(
+    name: str, what: str, choices: Mapping[str, str], wanted: str | None, are_scenes: bool = False
+) -> str:
     """The `wanted` one of `choices`, or the only one. Their values describe them."""
     if wanted in choices or (wanted is None and len(choices) == 1):
         return wanted or next(iter(choices))
     if not choices:
         raise InputError(f"{name}: holds no image. Check the path.")
-    width = max(map(len, choices))
-    lines = [f"  {key:{width}}  {text}" for key, text in choices.items()]
-    listing = "\n".join(lines[:60] + ["  …"] * (len(lines) > 60))
     problem = (
         f"holds {len(choices)} {what}" if wanted is None else f"has no such ID among its {what}"
     )
-    raise InputError(f"{name}: {problem}. Choose one with --series ID, or as PATH::ID.\n{listing}")
+    error = SeveralImages(
+        f"{name}: {problem}. Choose one with --series ID, or as PATH::ID.\n"
+        + "\n".join(
+            listing(choices)[:LISTED] + ["  … (`gfflow info` lists all)"] * (len(choices) > LISTED)
+        )
+    )
+    error.choices, error.are_scenes = dict(choices), are_scenes
+    raise error
+
+
+def listing(choices: Mapping[str, str]) -> list[str]:
+    width = max(map(len, choices))
+    return [f"  {key:{width}}  {text}".rstrip() for key, text in choices.items()]
+
+
+def choose_scene(
+    path: str, what: str, scenes: Mapping[int, tuple[str, str]], wanted: str | None
+) -> int:
+    """The number of a scene. `scenes` has the name and the size of each; its name serves as ID."""
+    choices = {str(k): f"{size}  {name}" for k, (name, size) in scenes.items()}
+    named = [k for k, (name, _) in scenes.items() if name == wanted]
+    if wanted not in choices and len(named) == 1:
+        return named[0]
+    return int(choose(path, what, choices, wanted, are_scenes=True))
+
+
+def library(module: str, path: str, extra: str) -> Any:
+    """A module that only an extra installs."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f'{path}: needs {module} ({error}). Install it: pip install "gfflow[{extra}]"'
+        ) from None
 
 
 def size_text(shape: Sequence[int]) -> str:

@@ -155,6 +155,8 @@ def _geometry(header: dict[str, Any], axes: str) -> Grid:
     origin = np.nan_to_num(np.array(header.get("spaceorigin", np.zeros(width)), float))
     if matrix.shape[1] == 4 and "t" in vectors:
         grid = replace(grid, time_step=float(vectors["t"][3]), time_origin=float(origin[-1]))
+        if len(named := header.get("spaceunits", ())) == 4:
+            grid = replace(grid, time_unit=unit_of(named[3]))
     is_patient = initials[:3] in ("lps", "ras", "las")
     grid = replace(grid, unit=unit or grid.unit or ("mm" if is_patient else None))
     grid = oriented(grid, matrix[:, :width] * scale, origin[:width] * scale)

@@ -1,13 +1,21 @@
-"""Stored voxels with the axes that a format leaves out, or folds into one."""
+"""Stored voxels with the axes that a format leaves out, folds into one, pads or splits up."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from math import isqrt
+from itertools import product
+from math import isqrt, prod
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
+from gfflow.io.pieces import pieces
 from gfflow.io.readers.interface import StoredImage, Voxels
+from gfflow.io.source import fingerprint_files
+
+PIECE_VOXELS = 2_000_000
 
 
 class Padded(Voxels):
@@ -55,6 +63,76 @@ class Unfolded(Voxels):
 
     def fingerprint(self) -> str:
         return self.stored.fingerprint()
+
+
+class Part(Voxels):
+    """By axis, `kept` has an index, which drops the axis, or the range of its first voxels."""
+
+    def __init__(self, stored: Voxels, kept: Mapping[int, int | range]) -> None:
+        self.read_like(stored)
+        self.stored = stored
+        self.kept = [kept.get(axis, range(n)) for axis, n in enumerate(stored.shape)]
+        self.shape = tuple(len(span) for span in self.kept if isinstance(span, range))
+        if stored.chunks:
+            pairs = zip(stored.chunks, self.kept, strict=True)
+            self.chunks = tuple(min(n, len(span)) for n, span in pairs if isinstance(span, range))
+
+    def read(self, window: Region) -> np.ndarray:
+        spans = iter(window)
+        box = tuple(next(spans) if isinstance(at, range) else slice(at, at + 1) for at in self.kept)
+        return self.stored.read(box).reshape(boxes.shape_of(window))
+
+    def release(self) -> None:
+        self.stored.release()
+
+    def fingerprint(self) -> str:
+        return fingerprint_files((), self.stored.fingerprint(), self.kept)
+
+
+class Gathered(Voxels):
+    """Arrays of one shape from the same `files`, along new first axes of the lengths `lead`.
+
+    `how` tells them from any others in those files.
+    """
+
+    def __init__(
+        self, layers: Sequence[Voxels], lead: Sequence[int], files: Sequence[str], how: Any
+    ) -> None:
+        first = layers[0]
+        if len({layer.shape for layer in layers}) > 1:
+            raise ValueError("its channels or time points differ in size")
+        self.read_like(first)
+        self.layers, self.lead, self.files, self.how = layers, tuple(lead), files, how
+        self.shape, self.surplus = (*lead, *first.shape), 0
+        self.dtype = np.result_type(*{layer.dtype for layer in layers})
+        self.chunks = first.chunks and (1,) * len(lead) + first.chunks
+        if len(layers) > 1:
+            piece = max(PIECE_VOXELS, prod(first.chunks or ()))
+            self.workspace += min(piece, prod(first.shape)) * self.dtype.itemsize
+
+    def read(self, window: Region) -> np.ndarray:
+        outer, inner = window[: len(self.lead)], window[len(self.lead) :]
+        indices = list(product(*(range(span.start, span.stop) for span in outer)))
+        layers = [self.layers[np.ravel_multi_index(at, self.lead) if at else 0] for at in indices]
+        if len(layers) == 1:
+            block = layers[0].read(inner).astype(self.dtype, copy=False)
+            return block.reshape(boxes.shape_of(window))
+        out = np.empty((len(layers), *boxes.shape_of(inner)), self.dtype)
+        for layer, target in zip(layers, out, strict=True):
+            for piece in pieces(inner, layer.chunks, PIECE_VOXELS):
+                target[boxes.within(piece, inner)] = layer.read(piece)
+        return out.reshape(boxes.shape_of(window))
+
+    def fingerprint(self) -> str:
+        return fingerprint_files(map(Path, self.files), self.how, self.shape)
+
+
+def squeezed(found: StoredImage) -> StoredImage:
+    """Without the axes of length 1 that a format always has, but for y and x."""
+    pairs = list(enumerate(zip(str(found.axes), found.voxels.shape, strict=True)))
+    dropped = {k: 0 for k, (letter, n) in pairs if n == 1 and letter not in "yx"}
+    axes = "".join(letter for k, (letter, _) in pairs if k not in dropped)
+    return replace(found, voxels=Part(found.voxels, dropped), axes=axes) if dropped else found
 
 
 def as_field(found: StoredImage, rank: int) -> StoredImage:

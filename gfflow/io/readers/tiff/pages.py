@@ -1,11 +1,6 @@
 """Windows of TIFF pages that are tiled, compressed or scattered, a strip or tile at a time."""
 
-import logging
 import os
-import re
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
@@ -24,63 +19,12 @@ from gfflow.io.readers.compressed_stream import CompressedStream
 from gfflow.io.readers.errors import damaged
 from gfflow.io.readers.interface import Voxels
 from gfflow.io.readers.raw import Raw
+from gfflow.io.readers.tiff.structure import missing_planes, strictly
 from gfflow.io.source import change_stamp, fingerprint_files
 
 LARGE_BYTES = 16_000_000
 """A larger compressed strip is read from front to back, once."""
-_LOG_LOCK = threading.RLock()
 _DEFLATE = (8, 32946)
-_LOSSES = re.compile(
-    r"corrupt|missing|invalid (page )?offset|cannot be reshaped|does not match|series failed"
-    r"|invalid (shape|metadata)|failed to (read|reshape)|incorrect (Strip|Tile)|invalid circular"
-    r"|TiffTag \d{3} .*invalid",
-    re.IGNORECASE,
-)
-
-
-@contextmanager
-def strictly(path: str) -> Iterator[tifffile.TiffFile]:
-    """The open file. Where tifffile would log a loss and go on with what is left, this raises."""
-    thread, losses = threading.get_ident(), []
-
-    def catch(record: logging.LogRecord) -> bool:
-        if record.thread == thread and (loss := _LOSSES.search(record.getMessage())):
-            losses.append(re.sub(r"<.*?> ?", "", loss.string))
-        return record.thread != thread
-
-    with _listening(catch), tifffile.TiffFile(path) as file:
-        if file.series and not losses:
-            _check_chain(path, file)
-            yield file
-        elif not losses:
-            losses.append("it has no page")
-    if losses:
-        raise damaged(path, losses[0][:200])
-
-
-@contextmanager
-def _listening(catch: Callable[[logging.LogRecord], bool]) -> Iterator[None]:
-    """Filter tifffile's log, even if the user has silenced it."""
-    logger = logging.getLogger("tifffile")
-    with _LOG_LOCK:
-        level, disabled, logger.disabled = logger.level, logger.disabled, False
-        logger.setLevel(logging.WARNING)
-        logger.addFilter(catch)
-        try:
-            yield
-        finally:
-            logger.removeFilter(catch)
-            logger.setLevel(level)
-            logger.disabled = disabled
-
-
-def _check_chain(path: str, file: tifffile.TiffFile) -> None:
-    """The last page that was found must say that it is the last."""
-    if file.is_ndpi or file.is_scanimage or file.series[0].dataoffset is not None:
-        return
-    file.filehandle.seek(file.pages.next_page_offset or 0)
-    if file.filehandle.read(file.tiff.offsetsize) != bytes(file.tiff.offsetsize):
-        raise damaged(path, f"page {len(file.pages) + 1} lies beyond its end")
 
 
 @dataclass(frozen=True)
@@ -93,14 +37,37 @@ class _Page:
     """The page whose tags this one shares. It decodes without its file."""
 
 
-def pages_of(file: tifffile.TiffFile, number: int | None) -> list[_Page]:
-    """The pages of a series, or of all."""
-    chosen: Any = file.series if number is None else file.series[number : number + 1]
+@dataclass(frozen=True)
+class Selection:
+    """Some pages of a file."""
+
+    series: int | None
+    """None stands for every series."""
+    lead: tuple[int, ...] = ()
+    """The lengths of the axes that count its pages."""
+    kept: tuple[range, ...] = ()
+    """The indices along each of those, if not all."""
+
+    def frames(self, file: tifffile.TiffFile) -> list[Any]:
+        """tifffile's pages, with None for one that is missing."""
+        chosen: Any = file.series if self.series is None else [file.series[self.series]]
+        frames = [frame for series in chosen for frame in series]
+        if not self.kept:
+            return frames
+        if len(frames) != prod(self.lead):
+            raise damaged(
+                file.filehandle.path, f"it has {len(frames)} of its {prod(self.lead)} pages"
+            )
+        numbers = np.arange(len(frames)).reshape(self.lead)[np.ix_(*self.kept)]
+        return [frames[number] for number in numbers.ravel()]
+
+
+def pages_of(file: tifffile.TiffFile, selection: Selection) -> list[_Page]:
     pages: list[_Page] = []
     lengths = {}
-    for page in (page for series in chosen for page in series):
-        if page is None:
-            raise damaged(file.filehandle.path, "some of its planes are missing")
+    for page in selection.frames(file):
+        if page is None or page.offset == 0:
+            raise missing_planes(file)
         path, first = os.path.abspath(page.parent.filehandle.path), page.keyframe
         offsets, sizes = np.array(page.dataoffsets, "i8"), np.array(page.databytecounts, "i8")
         if path not in lengths:
@@ -117,19 +84,19 @@ def pages_of(file: tifffile.TiffFile, number: int | None) -> list[_Page]:
 
 
 @lru_cache(maxsize=4)
-def _pages_again(path: str, number: int | None, stamp: tuple[int, ...]) -> list[_Page]:
+def _pages_again(path: str, selection: Selection, stamp: tuple[int, ...]) -> list[_Page]:
     with strictly(path) as file:
-        return pages_of(file, number)
+        return pages_of(file, selection)
 
 
 class Pages(Voxels):
     """`shape` has the axes that count pages, then those of a page."""
 
     def __init__(
-        self, path: str, number: int | None, shape: tuple[int, ...], pages: list[_Page]
+        self, path: str, selection: Selection, shape: tuple[int, ...], pages: list[_Page]
     ) -> None:
         first = pages[0].first
-        self.path, self.number, self.shape, self.dtype = path, number, shape, first.dtype
+        self.path, self.selection, self.shape, self.dtype = path, selection, shape, first.dtype
         self.paths = tuple(dict.fromkeys(page.path for page in pages))
         self.lead = len(shape) - len(first.shape)
         if len(pages) != prod(shape[: self.lead]):
@@ -169,7 +136,7 @@ class Pages(Voxels):
     def read(self, window: Region) -> np.ndarray:
         stamp, known = change_stamp(self.path), self._known
         is_known = known and known[0] == stamp
-        pages = known[1] if is_known else _pages_again(self.path, self.number, stamp)
+        pages = known[1] if is_known else _pages_again(self.path, self.selection, stamp)
         lead, spans = window[: self.lead], iter(window[self.lead :])
         box = tuple(next(spans) if is_held else slice(0, 1) for is_held in self.held)
         out = np.empty((prod(boxes.shape_of(lead)), *boxes.shape_of(box)), self.dtype)
@@ -222,7 +189,7 @@ class Pages(Voxels):
         ][None]
 
     def fingerprint(self) -> str:
-        return fingerprint_files(map(Path, dict.fromkeys((self.path, *self.paths))), self.number)
+        return fingerprint_files(map(Path, dict.fromkeys((self.path, *self.paths))), self.selection)
 
 
 def _copy_rows(strip: Raw, predictor: int, inside: Region, target: np.ndarray) -> None:

@@ -1,0 +1,240 @@
+"""The calibration that microscopes and slide scanners keep in private tags of a TIFF file.
+
+Their standard tags for resolution are often those of a screen or of the camera's chip.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from math import isclose
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from gfflow.io.readers.calibration import calibrated, number, step_of, timed, with_stains
+from gfflow.io.readers.interface import ReadOptions, StoredImage
+
+_ZEISS_SCREEN = 1024
+"""The width in pixels to which a Zeiss SEM refers its pixel size."""
+_TESCAN, _FIBICS, _NDPI_FOCUS = 50431, 51023, 65424
+
+
+def described(
+    found: StoredImage, file: tifffile.TiffFile, series: Any, options: ReadOptions
+) -> StoredImage | None:
+    """`found` with the instrument's calibration, or None if the file has no such tags."""
+    for name, reader in _READERS.items():
+        if (result := reader(found, file, series, options)) is not None:
+            return replace(result, format=name)
+    return None
+
+
+def _square(found: StoredImage, size: float | None, options: ReadOptions) -> StoredImage:
+    return calibrated(found, {"x": size, "y": size}, options)
+
+
+def _text(page: Any, code: int) -> str:
+    value = page.tags.valueof(code, "")
+    return value.decode("latin-1") if isinstance(value, bytes) else str(value)
+
+
+def _search(pattern: str, text: str) -> str | None:
+    return match[1] if (match := re.search(pattern, text)) else None
+
+
+def _lsm(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
+    if not file.is_lsm:
+        return None
+    tags = file.lsm_metadata
+    steps = {dim: step_of(tags.get(f"VoxelSize{dim.upper()}"), "m") for dim in "xyz"}
+    found = calibrated(found, steps, options)
+    if "s" in str(found.axes) and "c" not in str(found.axes):  # detectors, marked as RGB
+        found = replace(found, axes=str(found.axes).replace("s", "c"))
+    found = with_stains(found, (tags.get("ChannelColors") or {}).get("ColorNames", ()))
+    stamps = np.ravel(tags.get("TimeStamps", ()))
+    times = dict(enumerate(stamps.tolist())) if len(stamps) == tags.get("DimensionTime") else {}
+    return timed(found, times, step_of(tags.get("TimeIntervall"), "s", "s"))
+
+
+def _stk(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
+    if not file.is_stk:
+        return None
+    tags = file.stk_metadata or {}
+    if tags.get("SpatialCalibration"):
+        unit = tags.get("CalibrationUnits")
+        steps = {dim: step_of(tags.get(f"{dim.upper()}Calibration"), unit) for dim in "xy"}
+        depths = np.ravel(tags.get("ZDistance", ()))
+        found = calibrated(found, steps | {"z": step_of(next(iter(depths), 0))}, options)
+    moments = tags.get("DatetimeCreated")
+    seconds = () if moments is None else (moments - moments[0]) / np.timedelta64(1, "s")
+    return timed(found, dict(enumerate(seconds)))
+
+
+def _metaseries(
+    found: StoredImage, file: Any, series: Any, options: ReadOptions
+) -> StoredImage | None:
+    if not file.is_metaseries:
+        return None
+    tags = (file.metaseries_metadata or {}).get("PlaneInfo", {})
+    unit = tags.get("spatial-calibration-state") and tags.get("spatial-calibration-units")
+    steps = {dim: step_of(tags.get(f"spatial-calibration-{dim}"), unit) for dim in "xy"}
+    return calibrated(found, steps, options)
+
+
+def _fluoview(
+    found: StoredImage, file: Any, series: Any, options: ReadOptions
+) -> StoredImage | None:
+    if not file.is_fluoview:
+        return None
+    # Each is a name, a length, an origin, a step and a unit.
+    stated = {str(each[0]).lower(): each[3:5] for each in file.fluoview_metadata["Dimensions"]}
+    found = calibrated(found, {d: step_of(*stated[d]) for d in "xyz" if d in stated}, options)
+    interval = stated.get("t") or stated.get("time")
+    return timed(found, {}, step_of(interval[0], interval[1], "s") if interval else None)
+
+
+def _fei(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
+    if not file.is_fei:
+        return None
+    tags, page = file.fei_metadata or {}, series.keyframe
+    scanned = tags.get("Image", {})
+    width, height = (number(scanned.get(f"Resolution{dim}")) for dim in "XY")
+    if width and width != page.imagewidth:
+        return found  # another program has resized or cut it, and has copied the tag
+    scan = tags.get("Scan") or tags.get("EScan") or {}
+    steps = {"x": step_of(scan.get("PixelWidth"), "m"), "y": step_of(scan.get("PixelHeight"), "m")}
+    if not steps["x"] and width and height:  # the camera for navigation states its field
+        field = tags.get("IRBeam", {})
+        steps["x"] = step_of((number(field.get("HFW")) or 0) / width, "m")
+        steps["y"] = step_of((number(field.get("VFW")) or 0) / height, "m")
+    if height and height < page.imagelength:
+        note = f"The rows from {height:.0f} on are the microscope's data bar. Crop them to measure."
+        found = replace(found, notes=(*found.notes, note))
+    return calibrated(found, steps, options)
+
+
+def _zeiss(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
+    if not file.is_sem:
+        return None
+    tags, width = file.sem_metadata or {}, series.keyframe.imagewidth
+
+    def length(name: str) -> float | None:
+        entry = tags.get(name, ())
+        return step_of(*entry[1:]) if len(entry) == 3 else None
+
+    # The named values have four digits. The fourth of the unnamed ones is exact.
+    unnamed = tags.get("", ())
+    on_screen = step_of(unnamed[3], "m") if len(unnamed) > 3 else length("ap_pixel_size")
+    field = on_screen * _ZEISS_SCREEN if on_screen else length("ap_width")
+    exact, stated = field and step_of(field / width), length("ap_image_pixel_size")
+    agree = exact and stated and isclose(exact, stated, rel_tol=1e-3)
+    return _square(found, exact if agree else stated or exact, options)
+
+
+def _tvips(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
+    tags = (file.tvips_metadata or {}) if file.is_tvips else {}
+    if "PixelSizeX" not in tags:
+        return None
+    steps = {dim: step_of(f"{tags[f'PixelSize{dim.upper()}']:.7g}", "nm") for dim in "xy"}
+    return calibrated(found, steps, options)
+
+
+def _olympus(
+    found: StoredImage, file: Any, series: Any, options: ReadOptions
+) -> StoredImage | None:
+    tags = series.keyframe.tags.valueof(33560)
+    if not isinstance(tags, dict) or "pixelsizex" not in tags:
+        return None
+    steps = {dim: step_of(tags[f"pixelsize{dim}"], "m") for dim in "xy"}
+    return found if steps["x"] == 1e6 else calibrated(found, steps, options)  # 1 m stands for none
+
+
+def _tescan(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
+    text = _text(series.keyframe, _TESCAN)
+    sizes = {dim: _search(rf"PixelSize{dim.upper()}=([-+.\deE]+)", text) for dim in "xy"}
+    steps = {dim: step_of(size, "m") for dim, size in sizes.items()}
+    return calibrated(found, steps, options) if steps["x"] else None
+
+
+def _fibics(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
+    text = _text(series.keyframe, _FIBICS)
+    field = re.search(r'<FOV_X units="([^"]+)">([^<]+)<', text)
+    if not field or number(_search(r"<Width>(\d+)<", text)) != series.keyframe.imagewidth:
+        return None
+    size = (number(field[2]) or 0) / series.keyframe.imagewidth
+    return _square(found, step_of(size, field[1]), options)
+
+
+def _gatan(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
+    """DigitalMicrograph has the units of its axes from tag 65003 on, and their steps from 65009."""
+    value = series.keyframe.tags.valueof
+    if not (isinstance(value(65003), str) and isinstance(value(65009), float)):
+        return None
+    sizes = {dim: f"{number(value(65009 + k)) or 0:.7g}" for k, dim in enumerate("xyz")}
+    steps = {dim: step_of(sizes[dim], value(65003 + k)) for k, dim in enumerate("xyz")}
+    interval = step_of(sizes["z"], value(65005), "s")
+    if interval and "t" not in str(found.axes):
+        found = replace(found, axes=str(found.axes).replace("z", "t"))
+    return timed(calibrated(found, steps, options), {}, interval)
+
+
+def _aperio(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
+    size = _search(r"\|\s*MPP\s*=\s*([^|]+)", file.pages.first.description) if file.is_svs else None
+    if not size:
+        return None
+    is_scan = series.keyframe.shape == file.pages.first.shape
+    return _square(found, step_of(size) if is_scan else None, options)
+
+
+def _philips(
+    found: StoredImage, file: Any, series: Any, options: ReadOptions
+) -> StoredImage | None:
+    if not file.is_philips:
+        return None
+    # The spacing of the rows, then of the columns, in mm. The finest level has the least.
+    texts = re.findall(r'Name="DICOM_PIXEL_SPACING"[^>]*>([^<]+)<', file.philips_metadata or "")
+    pairs = [[step_of(size, "mm") for size in re.findall(r"\d[-+.\deE]*", text)] for text in texts]
+    finest = min((pair for pair in pairs if len(pair) == 2 and all(pair)), default=[None, None])
+    return calibrated(found, dict(zip("yx", finest, strict=True)), options)
+
+
+def _ventana(
+    found: StoredImage, file: Any, series: Any, options: ReadOptions
+) -> StoredImage | None:
+    if not file.is_bif:
+        return None
+    size = _search(r"ScanRes=[\"']([^\"']+)", _text(file.pages.first, 700))
+    return _square(found, step_of(size), options)
+
+
+def _ndpi(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
+    if not file.is_ndpi or series.keyframe.tags.valueof("ResolutionUnit") != 3:
+        return None
+    steps = {}
+    for dim in "xy":
+        pixels, units = series.keyframe.tags.valueof(f"{dim.upper()}Resolution", (0, 0))[:2]
+        steps[dim] = step_of(pixels and units / pixels, "cm")
+    depths = [number(page.aspage().tags.valueof(_NDPI_FOCUS)) for page in series]
+    if None not in depths and len(gaps := set(np.diff(np.array(depths, float)).tolist())) == 1:
+        steps["z"] = step_of(gaps.pop(), "nm")
+    return calibrated(found, steps, options)
+
+
+_READERS: dict[str, Callable[..., StoredImage | None]] = {
+    "LSM": _lsm,
+    "MetaMorph STK": _stk,
+    "MetaSeries TIFF": _metaseries,
+    "FluoView TIFF": _fluoview,
+    "FEI TIFF": _fei,
+    "Zeiss SEM TIFF": _zeiss,
+    "TVIPS TIFF": _tvips,
+    "Olympus SIS TIFF": _olympus,
+    "Tescan TIFF": _tescan,
+    "Fibics TIFF": _fibics,
+    "DigitalMicrograph TIFF": _gatan,
+    "Aperio SVS": _aperio,
+    "Philips TIFF": _philips,
+    "Ventana BIF": _ventana,
+    "Hamamatsu NDPI": _ndpi,
+}
