@@ -8,6 +8,7 @@ import typer
 from gfflow.cli.options import JsonFlag, Reading, grouped, switch
 from gfflow.cli.tables import print_table
 from gfflow.core.sizes import format_bytes
+from gfflow.errors import InputError
 
 if TYPE_CHECKING:
     from gfflow.io.source import Source
@@ -29,8 +30,15 @@ def info(
 ) -> None:
     """Describe an image as gfflow reads it."""
     from gfflow.io.opening import open_source
+    from gfflow.io.readers.errors import SeveralImages, listing
 
-    source = open_source(given, reading.options())
+    try:
+        source = open_source(given, reading.options())
+    except SeveralImages as error:
+        if as_json:
+            print(json.dumps({"images": error.choices}, indent=2))
+        problem = str(error).partition("\n")[0]
+        raise InputError("\n".join([problem, *listing(error.choices)])) from None
     facts = _facts(source) | (_statistics(source) if stats else {})
     if as_json:
         print(json.dumps(facts, indent=2))

@@ -34,7 +34,7 @@ ItemsArgument = Annotated[
 ]
 PatternFlag = Annotated[
     list[str] | None,
-    flag("--output -o", "[NAME=]PATTERN", "Such as 'out/{name}.tif'; there is also {parent}."),
+    flag("--output -o", "[NAME=]PATTERN", "Such as 'out/{name}.tif'; also {parent}, {series}."),
 ]
 
 
@@ -135,10 +135,12 @@ def batch(
     from gfflow.jobs import side_files
     from gfflow.jobs.batch import Batch
     from gfflow.jobs.patterns import expand
+    from gfflow.jobs.scenes import with_scenes
 
     flat = options.resolved(graph, plugin, set)
     pairs = [options.named(text, list(flat.inputs)) for text in inputs]
     items = expand(path for name, path in pairs if name is None)
+    items = with_scenes(items, reading.options())
     if not items:
         raise InputError("There is nothing to go through. Give the images without a NAME=.")
     outputs = [options.named(text, list(flat.outputs)) for text in output or ()]

@@ -7,10 +7,13 @@ from pathlib import PurePath
 
 from gfflow.core.paths import is_url, local_path, matching
 from gfflow.errors import InputError, nearest
+from gfflow.jobs.scenes import Scene
 from gfflow.jobs.side_files import canonical
 
-FIELDS = ("name", "parent")
-_SUFFIX = re.compile(r"(?<=.)(\.ome)?\.[a-z][a-z0-9]{0,5}(\.gz|\.bz2)?$", re.IGNORECASE)
+FIELDS = ("name", "parent", "series")
+_SUFFIX = re.compile(
+    r"(?<=.)(\.ome)?(\.zarr(?=\.zip$))?\.[a-z][a-z0-9]{0,5}(\.gz|\.bz2)?$", re.IGNORECASE
+)
 
 
 def expand(texts: Iterable[str]) -> list[str]:
@@ -37,10 +40,16 @@ def _natural(text: str) -> list[str | int]:
 
 
 def fill(pattern: str, item: str) -> str:
-    """`pattern` with the input's {name}, less its suffix, and the name of its {parent} folder."""
-    path = item.partition("::")[0].removeprefix("sample:")
+    """`pattern` with the input's {name}, less its suffix, and the name of its {parent} folder.
+
+    {series} is the ID after "::". Where a pattern lacks it, that of a `Scene` ends the {name}.
+    """
+    path, _, series = item.removeprefix("sample:").partition("::")
     place = PurePath(path if is_url(path) else local_path(path))
     fields = {"name": _SUFFIX.sub("", place.name), "parent": place.parent.name}
+    fields["series"] = re.sub(r"[^\w-]+", "_", series)
+    if isinstance(item, Scene) and "{series}" not in pattern:
+        fields["name"] += f"_{fields['series']}"
 
     def value(match: re.Match[str]) -> str:
         if match[1] not in fields:

@@ -9,23 +9,40 @@ from importlib import import_module
 from gfflow.core.paths import local_path, matching
 from gfflow.errors import InputError
 from gfflow.io.folder import ZARR_ROOTS, is_url
-from gfflow.io.readers import slices
-from gfflow.io.readers.errors import blamed, damaged
+from gfflow.io.readers import other_packages, slices
+from gfflow.io.readers.errors import SeveralImages, blamed, choose, damaged
 from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.samples import sample_path
 
 _SUFFIXES = {
+    "bioio": "dv r3d oib oif oir vsi sld sldy zvi xlef lei ics dm3 dm4",
+    "czi": "czi",
     "dicom": "dcm dicom ima",
     "hdf5": "h5 hdf5 hdf he5 nc",
+    "lif": "lif lof",
     "metaimage": "mha mhd",
+    "mgh": "mgh mgz mgh.gz",
     "mrc": "mrc mrcs map rec st ali ccp4 mrc.gz map.gz",
+    "nd2": "nd2",
     "nifti": "nii hdr img nii.gz hdr.gz img.gz nii.bz2",
     "npy": "npy",
+    "npz": "npz",
     "nrrd": "nrrd nhdr",
     "picture": "png jpg jpeg bmp pgm ppm pnm",
     "tiff": "tif tiff btf tf8 lsm stk",
+    "zip": "zarr.zip ozx",
 }
-_MODULES = {"dicom": "dicom.series", "tiff": "tiff.series", "zarr": "zarr.store"}
+_MODULES = {
+    "bigdataviewer": "hdf5_formats.bigdataviewer",
+    "czi": "microscopes.czi",
+    "dicom": "dicom.series",
+    "hdf5": "hdf5_formats.layouts",
+    "lif": "microscopes.lif",
+    "nd2": "microscopes.nd2",
+    "tiff": "tiff.series",
+    "zarr": "zarr.store",
+    "zip": "zarr.zipped",
+}
 """Where a format has a folder, the module that reads it."""
 _BY_SUFFIX = {suffix: name for name, words in _SUFFIXES.items() for suffix in words.split()}
 _HEAD_BYTES = 132
@@ -36,14 +53,25 @@ _SIGNATURES = {
     "hdf5": rb"\x89HDF\r\n",
     "nrrd": rb"NRRD000",
     "picture": rb"\x89PNG|\xff\xd8\xff",
+    "czi": rb"ZISRAWFILE",
+    "nd2": rb"\xda\xce\xbe\x0a",
+    "lif": rb"\x70\0\0\0(?s:.{4})\x2a(?s:.{4})[<L]\0",
+    "zip": rb"PK\x03\x04",
+    "bigdataviewer": rb"(?s:.*)<SpimData",
 }
 _BARE_DICOM = rb"[\x02\x08]\0(?s:.)\0"
 """Old files have no preamble, and begin with an element of group 2 or 8."""
-_HEADLESS = ("metaimage", "mrc", "nifti")
-"""Their first bytes may be anything, so the suffix decides."""
+_HEADLESS = ("bioio", "metaimage", "mgh", "mrc", "nifti", "npz")
+"""Their first bytes may be anything, or those of another format, so the suffix decides."""
+_IN_MANY_FILES = ("OME-TIFF", "Micro-Manager TIFF")
 _PADDING_BYTES = 16
-_WITH_PARTS = ("dicom", "hdf5", "tiff", "zarr")
-FORMATS = "DICOM, NIfTI, NRRD, MetaImage, MRC, TIFF, PNG, JPEG, BMP, PGM, HDF5, .npy and Zarr"
+_WITH_PARTS = (*_MODULES, "npz")
+_SELDOM_SLICES = ("bigdataviewer", "bioio", "czi", "lif", "mgh", "nd2", "npz", "plugin", "zip")
+"""In a folder, they are passed over if there are other images."""
+FORMATS = (
+    "DICOM, NIfTI, NRRD, MetaImage, MRC, MINC 2, MGH, TIFF, ND2, CZI, LIF, Imaris, BigDataViewer, "
+    "PNG, JPEG, BMP, PGM, HDF5, .npy, .npz and Zarr"
+)
 
 
 def find(given: str, options: ReadOptions) -> tuple[str, StoredImage]:
@@ -96,9 +124,16 @@ def _in_file(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     if not os.path.getsize(path):
         raise damaged(path, "it is empty")
     reader = _reader(path)
-    if reader is None:
+    with blamed(path):
+        borrowed = other_packages.find_by_entry(path, part or options.series, options)
+        if not borrowed and reader in (None, "bioio"):
+            borrowed = other_packages.find_by_bioio(path, part or options.series, options)
+    if borrowed:
+        return borrowed
+    if reader is None or reader == "bioio":
         raise InputError(
-            f"{path}: its format is not known. gfflow reads {FORMATS}. Export it as one of those."
+            f"{path}: its format is not known. gfflow reads {FORMATS}. Export it as one of those, "
+            "or pip install bioio and its plugin for this format."
         )
     if part and reader not in _WITH_PARTS:
         raise InputError(f'{path}: holds one image, with no "{part}" in it. Leave that out.')
@@ -125,7 +160,9 @@ def _in_many(location: str, part: str | None, options: ReadOptions) -> StoredIma
     readers = _readers(location, entries)
     others = [path for path, reader in readers.items() if reader not in (None, "dicom")]
     others = [path for path in others if not re.search(r"\.img(\.gz)?$", path, re.IGNORECASE)]
-    if len(others) < 2 or "dicom" in readers.values():
+    usual = [path for path in others if readers[path] not in _SELDOM_SLICES]
+    others = usual or [path for path in others if readers[path] not in ("bigdataviewer", "zip")]
+    if len(usual) < 2 or "dicom" in readers.values():
         below = [path for entry in entries if os.path.isdir(entry) for path in _walk(entry)]
         readers |= _readers(location, below)
         if files := [path for path, reader in readers.items() if reader == "dicom"]:
@@ -147,7 +184,18 @@ def _in_many(location: str, part: str | None, options: ReadOptions) -> StoredIma
             f"{location}: holds images of several types ({', '.join(sorted(suffixes))}). Pick the "
             f'slices with a glob in quotes, like "*{max(suffixes)}".'
         )
-    return slices.find(location, others, options, lambda path: _in_file(path, part, options))
+    found = slices.find(location, others, options, lambda path: _in_file(path, part, options))
+    if len(others) > 1 and found.format in _IN_MANY_FILES and not (part or options.series):
+        _refuse_several(location, others[0], options)
+    return found
+
+
+def _refuse_several(location: str, path: str, options: ReadOptions) -> None:
+    """One file of an acquisition may stand for its own position, but all its files do not."""
+    try:
+        _in_file(path, "*", options)
+    except SeveralImages as error:
+        choose(location, "series", error.choices, None, are_scenes=True)
 
 
 def _readers(location: str, paths: Iterable[str]) -> dict[str, str | None]:
@@ -158,7 +206,7 @@ def _readers(location: str, paths: Iterable[str]) -> dict[str, str | None]:
         shown = f"A file in {location}" if named in (None, "dicom") else path
         if os.path.isfile(path):
             with blamed(shown, quote=False):
-                readers[path] = _reader(path)
+                readers[path] = _reader(path) or (other_packages.entry_for(path) and "plugin")
         elif named and not os.path.exists(path):
             raise InputError(f"{shown}: is a link to a file that is missing. Mend or delete it.")
     return readers

@@ -32,26 +32,26 @@ class _Dataset(Voxels):
         self.workspace = 3 * prod(self.chunks or ()) * self.dtype.itemsize
 
     def read(self, window: Region) -> np.ndarray:
-        with _open(self.path) as file:
+        with open_file(self.path) as file:
             return file[self.name][window]
 
     def fingerprint(self) -> str:
         return fingerprint_files(map(Path, self.paths), self.name)
 
 
-def _open(path: str) -> h5py.File:
+def open_file(path: str) -> h5py.File:
     with suppress(ImportError):
         import hdf5plugin  # noqa: F401 (registers Blosc, LZ4, Zstandard and more)
     return open_hdf5(path)
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
-    with _open(path) as file:
+    with open_file(path) as file:
         start = file.get(part) if part else file
         if not isinstance(start, h5py.Dataset):
             choices = _images(start or file)
             start = file[choose(path, "images", choices, None if start else part)]
-        found = _described(f"{path}::{start.name[1:]}", start, _on_disk(start), options)
+        found = _described(f"{path}::{start.name[1:]}", start, on_disk(start), options)
     return replace(found, paths=tuple(dict.fromkeys((path, *found.paths))))  # it may be a link
 
 
@@ -61,7 +61,7 @@ def find_held(dataset: Any, options: ReadOptions, indexed: Callable[[Any], Voxel
         raise InputError("The dataset's file is closed. Keep it open, or give PATH::DATASET.")
     file = dataset.file
     if file.driver == "sec2" and file.mode == "r":
-        return _described(file.filename, dataset, _on_disk(dataset), options)
+        return _described(file.filename, dataset, on_disk(dataset), options)
     voxels = indexed(dataset)  # in memory, or perhaps not yet written out
     voxels.chunks, voxels.cost = dataset.chunks, 10.0
     paths = (os.path.abspath(file.filename),) if file.driver == "sec2" else ()
@@ -80,7 +80,7 @@ def _images(group: h5py.Group) -> dict[str, str]:
     return images
 
 
-def _on_disk(dataset: h5py.Dataset) -> tuple[Voxels, tuple[str, ...]]:
+def on_disk(dataset: h5py.Dataset) -> tuple[Voxels, tuple[str, ...]]:
     """The voxels, and all the files that hold them."""
     path = os.path.abspath(dataset.file.filename)
     names = [name for name, _, _ in dataset.external or ()]

@@ -17,6 +17,7 @@ from gfflow.io.readers.array_attributes import NO_IMAGES, find_named
 from gfflow.io.readers.errors import choose, size_text
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.zarr import ome
+from gfflow.io.readers.zarr.separators import with_either_separator
 from gfflow.io.readers.zarr.voxels import ZarrVoxels, open_node, refuse_pickles
 from gfflow.io.remote.faults import StoreError
 
@@ -37,7 +38,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
         if isinstance(node, zarr.Array) and (owner := _owner(folder)):
             return find(*owner, options)
         root = node.path
-        found = _in_node(path, node, part, options, lambda a: read(a.path[len(root) :].strip("/")))
+        found = find_in(path, node, part, options, lambda a: read(a.path[len(root) :].strip("/")))
     return replace(found, paths=(folder.url,))
 
 
@@ -53,12 +54,12 @@ def find_held(node: Any, options: ReadOptions, indexed: Reader) -> StoredImage:
 
     def read(array: zarr.Array) -> Voxels:
         refuse_pickles("The array", array)
-        voxels = indexed(array)
+        voxels = indexed(with_either_separator(array))
         voxels.chunks, voxels.cost = array.chunks, 5.0
         voxels.workspace = 8 * int(np.prod(array.chunks)) * array.dtype.itemsize
         return voxels
 
-    return replace(_in_node("The array", node, None, options, read), paths=())
+    return replace(find_in("The array", node, None, options, read), paths=())
 
 
 @contextmanager
@@ -88,7 +89,7 @@ def _owner(folder: Folder) -> tuple[str, str] | None:
     return None
 
 
-def _in_node(
+def find_in(
     location: str, node: Any, part: str | None, options: ReadOptions, read: Reader
 ) -> StoredImage:
     if isinstance(node, zarr.Array):
@@ -102,15 +103,26 @@ def _in_node(
         if part in (None, ome.name_of(node)):
             return ome.find_level(location, node, None, read)
         part = f"labels/{part}"
-    if not part or part not in node:
-        part = choose(location, "images", dict(sorted(_images(node, "", DEPTH))), part)
-    member, (above, _, name) = node[part], part.rpartition("/")
-    location, group = f"{location}::{part}", node[above] if above else node
+    member = node.get(part) if part else None
+    if member is None:
+        part = _chosen(location, node, "", part)
+    elif isinstance(member, zarr.Group) and not ome.is_image(member):
+        part = _chosen(location, member, f"{part}/", None)
+    member, (above, _, name) = node[str(part)], str(part).rpartition("/")
+    location, group = f"{location}::{part}", node.get(above) if above else node
     if isinstance(member, zarr.Group):
-        return _in_node(location, member, None, options, read)
-    if name in ome.levels(group):
+        return ome.find_level(location, member, None, read)
+    if group is not None and name in ome.levels(group):
         return ome.find_level(location, group, name, read)
     return _in_array(location, member, group, options, read)
+
+
+def _chosen(location: str, group: zarr.Group, prefix: str, wanted: str | None) -> str:
+    """The path of an image in `group`, which lies at `prefix` in the store."""
+    if fields := [prefix + name for name in ome.fields(group)]:
+        choices = dict.fromkeys(fields, "OME-Zarr image")
+        return choose(location, "images", choices, wanted, are_scenes=True)
+    return choose(location, "images", dict(sorted(_images(group, prefix, DEPTH))), wanted)
 
 
 def _images(group: zarr.Group, prefix: str, depth: int) -> Iterator[tuple[str, str]]:

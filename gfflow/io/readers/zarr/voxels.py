@@ -18,6 +18,7 @@ from gfflow.io.folder import Folder
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.errors import damaged
 from gfflow.io.readers.interface import Voxels
+from gfflow.io.readers.zarr.separators import other_key, with_either_separator
 from gfflow.io.remote.faults import Refused
 from gfflow.io.remote.opening import open_zarr
 from gfflow.io.source import fingerprint_files
@@ -73,7 +74,7 @@ class ZarrVoxels(Voxels):
     @property
     def array(self) -> zarr.Array:
         if self._array is None:
-            self._array = open_node(self.folder)
+            self._array = with_either_separator(open_node(self.folder))
         return self._array  # type: ignore[return-value]
 
     def read(self, window: Region) -> np.ndarray:
@@ -92,7 +93,9 @@ class ZarrVoxels(Voxels):
         decode, buffer = _decoder(name), np.empty(prod(edges), stored)
         for tile in boxes.tiles(boxes.snap(window, edges), edges):
             index = tuple(span.start // edge for span, edge in zip(tile, edges, strict=True))
-            path = f"{self.folder.url}/{array.metadata.encode_chunk_key(index)}"
+            path = f"{self.folder.url}/{(key := array.metadata.encode_chunk_key(index))}"
+            if array.metadata.zarr_format == 2 and not os.path.exists(path):
+                path = f"{self.folder.url}/{other_key(key)}"
             part = boxes.overlap(tile, window)
             try:
                 with open(path, "rb") as file:

@@ -1,0 +1,1 @@
+"""The files of Nikon, Zeiss and Leica microscopes, through the extra "microscopy"."""
