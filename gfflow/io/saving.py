@@ -57,7 +57,7 @@ def _result(data: Any, options: ReadOptions) -> Source | Values:
 def _table(data: Any) -> dict[str, Any]:
     import pandas as pd
 
-    from gfflow.io.xarray_conversion import table_of
+    from gfflow.io.xarray_tables import table_of
 
     try:
         return table_of(data if isinstance(data, pd.DataFrame) else pd.DataFrame(data))

@@ -1,7 +1,10 @@
 """Scalars, tables and meshes as plain arrays, over all their time points and channels."""
 
+import json
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +12,9 @@ from gfflow.core.grid import SPACE
 from gfflow.core.units import unit_of
 from gfflow.io.source import Values
 from gfflow.node.ports import Mesh
+
+Small = tuple[str, np.ndarray, tuple[str, ...], dict[str, Any]]
+"""The name, values, dimensions and attributes of a variable."""
 
 UNIT = "unit"
 _LENGTHS = re.compile(
@@ -91,3 +97,27 @@ def parts_of(values: Values) -> dict[str, np.ndarray]:
         return {"vertices": mesh.vertices, "faces": mesh.faces, **batch}
     columns = columns_of(values).items()
     return {name: c if c.dtype.kind in "biufc" else c.astype(str) for name, c in columns}
+
+
+def variables_of(
+    name: str, values: Values, dims: tuple[str, ...], taken: set[str]
+) -> Iterator[Small]:
+    """A table or mesh is a variable for each part, and one that counts its rows or faces."""
+    port_type = values.spec.port_type
+    if port_type == "scalar":
+        array = scalars_of(values)
+        further = (f"{name}_axis{k}" for k in range(array.ndim - len(dims)))
+        yield name, array, (*dims, *further), {"kind": port_type}
+        return
+    names, parts = {}, parts_of(values)
+    for part, array in parts.items():
+        variable = f"{name}_" + "".join("_" if letter in "/\\" else letter for letter in part)
+        while variable in taken or variable == f"{name}_row":
+            variable += "_"
+        taken.add(variable)
+        names[part] = variable
+        rows = "row" if port_type == "table" else "face" if part == "faces" else "vertex"
+        further = (f"{variable}_axis{k}" for k in range(1, array.ndim))
+        yield variable, array, (f"{name}_{rows}", *further), {"kind": port_type}
+    count = len(parts["faces"] if port_type == "mesh" else next(iter(parts.values()), ()))
+    yield name, np.array(count), (), {"kind": port_type, "parts": json.dumps(names)}

@@ -18,7 +18,8 @@ from gfflow.errors import InputError
 from gfflow.io.axis_names import letter_of
 from gfflow.io.coordinates import COMPONENTS, Coordinate, Layout, origin_and_step, slack_of
 from gfflow.io.source import Values
-from gfflow.io.tabular import UNIT, columns_of, length_unit, with_unit_column
+from gfflow.io.tabular import UNIT, columns_of, length_unit
+from gfflow.io.xarray_tables import dataset_of, table_of
 from gfflow.node.ports import Mesh
 
 _DIMS = {"s": "c", "v": COMPONENTS[0], "w": COMPONENTS[1], "?": None}
@@ -45,7 +46,7 @@ def to_dataset(results: Mapping[str, tuple[Spec, Any]], inputs: Any = None) -> x
         name: ((name,)[: each.values.ndim], _as_given(name, each, inputs), each.attrs)
         for name, each in layout.coordinates.items()
     }
-    return xr.Dataset(variables, coordinates)
+    return dataset_of(variables, coordinates)
 
 
 def _as_given(name: str, coordinate: Coordinate, inputs: Any) -> np.ndarray:
@@ -281,11 +282,3 @@ def values_of(array: xr.DataArray) -> Values | None:
     if isinstance(items[0], pd.DataFrame):
         return Values(Spec("table", _grid(array)), [table_of(item) for item in items])
     return Values(Spec("mesh" if isinstance(items[0], Mesh) else "scalar", _grid(array)), items)
-
-
-def table_of(frame: pd.DataFrame) -> dict[str, np.ndarray]:
-    """The columns of a DataFrame, after those of its index if that has names, and their unit."""
-    unit = frame.attrs.get(UNIT)
-    frame = frame.reset_index() if any(frame.index.names) else frame
-    columns = {str(name): column.to_numpy() for name, column in frame.items()}
-    return with_unit_column(columns, unit) if isinstance(unit, str) else columns

@@ -1,21 +1,16 @@
 """Zarr: all results as one dataset, laid out as xarray does it."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
-
-import numpy as np
 
 from gfflow.core.grid import SPACE
 from gfflow.io import spec_text
 from gfflow.io.coordinates import Layout
 from gfflow.io.source import Source, Values
-from gfflow.io.tabular import parts_of, scalars_of
+from gfflow.io.tabular import Small, variables_of
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.zarr_shards import Node, needs_copy, write_array
-
-Small = tuple[str, np.ndarray, tuple[str, ...], dict[str, Any]]
-"""The name, values, dimensions and attributes of a variable."""
 
 
 def needs_scratch(job: Job) -> bool:
@@ -42,7 +37,7 @@ def write_dataset(job: Job, group: Node, results: Mapping[str, Source | Values])
     for name, result in results.items():
         dims = layout.dims[name]
         if isinstance(result, Values):
-            small += _variables(name, result, dims, {*results, *(entry[0] for entry in small)})
+            small += variables_of(name, result, dims, {*results, *(entry[0] for entry in small)})
             continue
         attrs: dict[str, Any] = spec_text.to_attrs(result.spec)
         if result.spec.components:
@@ -56,27 +51,3 @@ def write_dataset(job: Job, group: Node, results: Mapping[str, Source | Values])
     # Without this copy of the members' metadata, xarray warns.
     consolidated = {"kind": "inline", "must_understand": False, "metadata": members}
     group.group(root_attrs(job), consolidated_metadata=consolidated)
-
-
-def _variables(
-    name: str, values: Values, dims: tuple[str, ...], taken: set[str]
-) -> Iterator[Small]:
-    """A table or mesh is a variable for each part, and one that counts its rows or faces."""
-    port_type = values.spec.port_type
-    if port_type == "scalar":
-        array = scalars_of(values)
-        further = (f"{name}_axis{k}" for k in range(array.ndim - len(dims)))
-        yield name, array, (*dims, *further), {"kind": port_type}
-        return
-    names, parts = {}, parts_of(values)
-    for part, array in parts.items():
-        variable = f"{name}_" + "".join("_" if letter in "/\\" else letter for letter in part)
-        while variable in taken or variable == f"{name}_row":
-            variable += "_"
-        taken.add(variable)
-        names[part] = variable
-        rows = "row" if port_type == "table" else "face" if part == "faces" else "vertex"
-        further = (f"{variable}_axis{k}" for k in range(1, array.ndim))
-        yield variable, array, (f"{name}_{rows}", *further), {"kind": port_type}
-    count = len(parts["faces"] if port_type == "mesh" else next(iter(parts.values()), ()))
-    yield name, np.array(count), (), {"kind": port_type, "parts": json.dumps(names)}
