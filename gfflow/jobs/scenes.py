@@ -1,15 +1,14 @@
 """The positions, wells, fields and scenes of a file, as inputs of their own for a batch."""
 
-import os
 import re
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from fnmatch import fnmatchcase
 
 from gfflow.errors import GfflowError, InputError
-from gfflow.io.folder import ZARR_ROOTS, is_url
 from gfflow.io.opening import ReadOptions
-from gfflow.io.readers.dispatch import find
+from gfflow.io.readers.dispatch import find, may_hold_scenes
 from gfflow.io.readers.errors import SeveralImages
 
 
@@ -24,19 +23,18 @@ def with_scenes(items: Iterable[str], options: ReadOptions) -> list[str]:
         path, _, pattern = item.partition("::")
         if re.search(r"[*?]", pattern):
             found += _matching(path, pattern)
-        elif not (pattern or options.series) and _is_one_file(path) and (error := _several(path)):
-            found += (
-                [Scene(f"{path}::{key}") for key in error.choices] if error.are_scenes else [item]
-            )
-        else:
+        elif pattern or options.series:
             found.append(item)
+        else:
+            found += _scenes(path) or [item]
     return list(dict.fromkeys(found))
 
 
-def _is_one_file(path: str) -> bool:
-    """A folder of slices has no scenes, and is slow to open."""
-    is_store = is_url(path) or any(os.path.isfile(os.path.join(path, n)) for n in ZARR_ROOTS)
-    return is_store or os.path.isfile(path)
+def _scenes(path: str) -> list[Scene]:
+    with suppress(OSError):
+        if may_hold_scenes(path) and (error := _several(path)) and error.are_scenes:
+            return [Scene(f"{path}::{key}") for key in error.choices]
+    return []
 
 
 def _several(path: str) -> SeveralImages | None:

@@ -96,6 +96,16 @@ def find(given: str, options: ReadOptions) -> tuple[str, StoredImage]:
         return location, _in_many(location, part, options)
 
 
+def may_hold_scenes(path: str) -> bool:
+    """Whether an input is of a format that has stage positions, wells, fields or scenes."""
+    if is_url(path):
+        return True
+    if not os.path.isfile(path := local_path(path)):
+        return any(os.path.isfile(os.path.join(path, marker)) for marker in ZARR_ROOTS)
+    reader = _reader(path)
+    return reader != "dicom" and reader in (None, "bioio", *_WITH_PARTS)
+
+
 def _read(reader: str, path: str, part: str | None, options: ReadOptions) -> StoredImage:
     with blamed(path, quote=reader != "dicom"):
         return import_module(f"gfflow.io.readers.{_MODULES.get(reader, reader)}").find(

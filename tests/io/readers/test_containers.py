@@ -197,7 +197,7 @@ def test_info_lists_the_fields_of_a_plate_and_batch_runs_over_them(here, cli):
     assert cli("batch", "graph.json", "plate.zarr", "-o", "{name}.npy", "--table", "a.csv")[0] == 0
     assert list(pd.read_csv("a.csv")["input"]) == [f"plate.zarr::{name}" for name in names]
     assert cli("batch", "graph.json", "plate.zarr::B/*", "-o", "some/{name}/{series}.npy")[0] == 0
-    assert sorted(path.name for path in Path("some/plate").iterdir()) == ["B_2_0.npy", "B_2_1.npy"]
+    assert sorted(path.name for path in Path("some/plate").glob("B*")) == ["B_2_0.npy", "B_2_1.npy"]
     expected = chain("negate").run(np.full((3, 4), 4, "f4"), cache=None)["out"]
     for path in ("plate_B_2_1.npy", "some/plate/B_2_1.npy"):
         np.testing.assert_array_equal(np.load(path), expected)

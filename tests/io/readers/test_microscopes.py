@@ -131,6 +131,10 @@ def test_a_real_nd2(shared, tmp_path):
     assert (grid.unit, grid.channels[0]) == ("um", "5-FAM/pH 9.0")
     (tmp_path / "a.nd2").write_bytes(path.read_bytes()[:300_000])
     assert "truncated" in refusal(tmp_path / "a.nd2")
+    (tmp_path / "b.nd2").write_bytes(
+        path.read_bytes().replace(b"ImageDataSeq|7!", b"ImageLostSeq|7!")
+    )
+    assert "frame 7 is missing" in refusal(tmp_path / "b.nd2")
 
 
 @pytest.mark.parametrize(

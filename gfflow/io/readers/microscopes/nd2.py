@@ -62,12 +62,19 @@ class _Frames(Voxels):
         out = np.empty((len(indices), *boxes.shape_of(window[-3:])), self.dtype)
         for target, index in zip(out, indices, strict=True):
             with file:  # for each frame, as closing frees the pages that it has mapped
-                self._copy(file.read_frame(self.number(index)), window[-3:], target)
+                self._copy(self._frame(file, self.number(index)), window[-3:], target)
         self._idle.append((stamp, file))
         return out.reshape(boxes.shape_of(window))
 
     def number(self, index: tuple[int, ...]) -> int:
         return int(np.ravel_multi_index(index, self.loops)) if index else 0
+
+    def _frame(self, file: Any, number: int) -> np.ndarray:
+        """A frame of the file is read-only. For one that is missing, nd2 makes new zeros."""
+        frame = file.read_frame(number)
+        if not file.is_legacy and frame.flags.writeable and not frame.any():
+            raise damaged(self.path, f"its frame {number} is missing")
+        return frame
 
     def _copy(self, frame: np.ndarray, box: Region, out: np.ndarray) -> None:
         frame = frame.reshape(-1, *self.shape[-2:], self.samples)

@@ -66,7 +66,7 @@ def pages_of(file: tifffile.TiffFile, selection: Selection) -> list[_Page]:
     pages: list[_Page] = []
     lengths = {}
     for page in selection.frames(file):
-        if page is None or page.offset == 0:
+        if page is None or not (page.offset or any(page.dataoffsets)):
             raise missing_planes(file)
         path, first = os.path.abspath(page.parent.filehandle.path), page.keyframe
         offsets, sizes = np.array(page.dataoffsets, "i8"), np.array(page.databytecounts, "i8")
