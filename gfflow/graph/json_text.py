@@ -12,6 +12,8 @@ WIDTH = 100
 
 # The closing quote is optional, so that an unclosed string is scanned once, not from every quote.
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"?(\s*:)?|[{}\[\]]|-?Infinity|NaN')
+# After any comments: a directive, the start of a document, or a key that is in no braces.
+_YAML = re.compile(r"(?:[ \t]*+(?:#.*+)?\n)*+(?:%YAML|---|[\w-]++:(?:\s|$))")
 
 
 def read_json(path: Path) -> Any:
@@ -37,6 +39,11 @@ def read_json(path: Path) -> Any:
         _check_tokens(text)
         return json.loads(text)
     except json.JSONDecodeError as error:
+        if path.suffix.lower() in (".yaml", ".yml") or _YAML.match(text):
+            raise GraphError(
+                f"{path}: looks like YAML, but graphs are JSON. Write it as JSON; `gfflow graphs` "
+                "lists some to start from."
+            ) from None
         at, cause = _explain(error)
         line, column = text.count("\n", 0, at) + 1, at - text.rfind("\n", 0, at)
         raise GraphError(f"{path}: line {line}, column {column}: {cause}") from None

@@ -151,6 +151,8 @@ def test_a_file_loads_however_it_was_saved(tmp_path, encoding, newline):
         (b"```json\n{}\n```", "line 1, column 1: a Markdown fence"),
         (b"", "the file ends too soon"),
         (b'{\n"a": "R\xe4nder"}', "line 2 is not UTF-8 text"),
+        (b"# mine\n\ngfflow: 1\nnodes: {}\n", "looks like YAML, but graphs are JSON"),
+        (b"---\ngfflow: 1\n", "looks like YAML, but graphs are JSON"),
         (b"[]", "a graph is a JSON object"),
     ],
 )
