@@ -1,22 +1,62 @@
-"""What a function's bytecode says about the names that it uses."""
+"""What a function's bytecode says about the variables that it uses."""
 
 import dis
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import pairwise
 from types import CodeType
 from typing import Any, NamedTuple
 
-_FILLERS = ("append", "extend", "insert", "add", "update", "setdefault")
+_ATTRIBUTE = ("LOAD_ATTR", "LOAD_METHOD")
+_GLOBAL = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
+_FILLING = ("EXTENDED_ARG", "NOP", "NOT_TAKEN", "PRECALL", "PUSH_NULL", "KW_NAMES")
+_CALLS = ("CALL", "CALL_KW", "BINARY_SUBSCR", "BINARY_OP")
+_STOPS_OR_LOGS = frozenset(
+    "kill killpg _exit exit abort raise_signal sleep print flush warn info debug warning".split()
+)
+_LONGEST_CALL = 40
+"""The arguments of a call are looked for in this many instructions."""
+
+Instructions = Sequence[dis.Instruction]
+
+
+@dataclass(frozen=True)
+class Use:
+    """One mention of a variable with its attributes, such as `np.linalg.norm`."""
+
+    name: str
+    """Empty where the attributes are those of an expression."""
+    path: tuple[str, ...] = ()
+    is_global: bool = False
+    is_target: bool = False
+    """Whether it is loaded only to be written, as in `count += 1` or `log[key] = value`."""
+    is_in_guard: bool = False
+    """Whether it is part of an `if` that can only stop the function, wait or print."""
+    argument: "str | Use | None" = None
+    """The first argument or the index that follows, if that is a text or a variable."""
+    texts: tuple[str, ...] = ()
+    """All text constants among the arguments."""
+
+    def __str__(self) -> str:
+        return ".".join(filter(None, (self.name, *self.path)))
+
+
+class Import(NamedTuple):
+    variable: str
+    module: str
+    """A relative name keeps its dots."""
+    member: str | None
+    """With `from`, what is taken from the module."""
+    binds_package: bool
+    """`import a.b` gives the variable the package `a`."""
 
 
 class Effects(NamedTuple):
-    imports: tuple[str, ...] = ()
-    """The modules that it imports. Relative ones keep their dots."""
-    filled: tuple[str, ...] = ()
-    """The outer variables that it adds to, as in `log.append(x)` or `memo[key] = x`."""
-    rebound: tuple[str, ...] = ()
-    """The outer variables that it assigns to."""
+    uses: tuple[Use, ...]
+    imports: tuple[Import, ...]
+    assigned: frozenset[str]
+    """The variables that it assigns to."""
+    assigned_attributes: frozenset[str]
 
 
 def names(code: CodeType) -> list[str]:
@@ -24,24 +64,26 @@ def names(code: CodeType) -> list[str]:
     return [name for part in _nested(code) for name in part.co_names]
 
 
+def imports(code: CodeType) -> tuple[Import, ...]:
+    """The imports of `effects`, without taking apart code that has none."""
+    has_any = any(dis.opmap["IMPORT_NAME"] in part.co_code[::2] for part in _nested(code))
+    return effects(code).imports if has_any else ()
+
+
 @lru_cache(maxsize=4096)
 def effects(code: CodeType) -> Effects:
-    imports, filled, rebound = [], [], []
+    """What `code` and the functions inside it read, import and assign to."""
+    uses: list[Use] = []
+    found: list[Import] = []
+    assigned: set[str] = set()
+    attributes: set[str] = set()
     for part in _nested(code):
-        steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
-        stores = {_start(step) for step in steps if step.opname == "STORE_SUBSCR"}
-        for index, (step, then) in enumerate(pairwise(steps)):
-            if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
-                is_call = then.opname in ("LOAD_ATTR", "LOAD_METHOD") and then.argval in _FILLERS
-                if is_call or _start(step) in stores:
-                    filled.append(step.argval)
-            elif step.opname == "STORE_GLOBAL" or (
-                step.opname == "STORE_DEREF" and step.argval in code.co_freevars
-            ):
-                rebound.append(step.argval)
-            elif step.opname == "IMPORT_NAME":
-                imports.append("." * steps[index - 2].argval + step.argval)
-    return Effects(tuple(imports), tuple(filled), tuple(rebound))
+        steps = [step for step in dis.get_instructions(part) if step.opname not in _FILLING]
+        uses += _uses(steps)
+        found += _imports(steps)
+        assigned.update(name for step in steps for name in _stored(step))
+        attributes.update(step.argval for step in steps if step.opname == "STORE_ATTR")
+    return Effects(tuple(uses), tuple(found), frozenset(assigned), frozenset(attributes))
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
@@ -52,4 +94,102 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def _start(step: dis.Instruction) -> Any:
-    return step.positions and (step.positions.lineno, step.positions.col_offset)
+    """Where the expression of `step` starts; without columns, a value that equals no other."""
+    at = step.positions
+    return (at.lineno, at.col_offset) if at and at.col_offset is not None else object()
+
+
+def _line(step: dis.Instruction) -> int | None:
+    return step.positions and step.positions.lineno  # type: ignore[return-value]
+
+
+def _variables(step: dis.Instruction, action: str) -> list[str]:
+    """From Python 3.13 on, one instruction may load or store two variables."""
+    if "FAST" not in step.opname:
+        return []
+    given = step.argval if isinstance(step.argval, tuple) else (step.argval,)
+    actions = [word for word in step.opname.split("_") if word in ("LOAD", "STORE")]
+    return [name for name, word in zip(given, actions, strict=False) if word == action]
+
+
+def _loaded(step: dis.Instruction) -> list[str]:
+    is_load = step.opname in _GLOBAL or (step.opname[:4], step.opname[-5:]) == ("LOAD", "DEREF")
+    return [step.argval] if is_load else _variables(step, "LOAD")
+
+
+def _stored(step: dis.Instruction) -> list[str]:
+    is_store = step.opname in ("STORE_GLOBAL", "STORE_DEREF", "STORE_NAME")
+    return [step.argval] if is_store else _variables(step, "STORE")
+
+
+def _chain(steps: Instructions, index: int) -> tuple[Use, int]:
+    """The variable at `index` with its attributes, and the index after them."""
+    step = steps[index]
+    end = first = index + (step.opname not in _ATTRIBUTE)
+    while end < len(steps) and steps[end].opname in _ATTRIBUTE:
+        end += 1
+    path = tuple(each.argval for each in steps[first:end])
+    return Use("".join(_loaded(step)[-1:]), path, step.opname in _GLOBAL), end
+
+
+def _uses(steps: Instructions) -> Iterator[Use]:
+    writes = ("STORE_SUBSCR", "STORE_GLOBAL", "STORE_DEREF")
+    targets = {_start(step) for step in steps if step.opname in writes}
+    guards, end = set(_guard_lines(steps)), 0
+    for index, step in enumerate(steps):
+        loaded = _loaded(step)
+        if index < end or not (loaded or step.opname in _ATTRIBUTE):
+            continue
+        yield from map(Use, loaded[:-1])
+        use, end = _chain(steps, index)
+        use = replace(use, is_target=_start(step) in targets, is_in_guard=_line(step) in guards)
+        yield _with_arguments(use, _start(step), steps[end : end + _LONGEST_CALL])
+
+
+def _with_arguments(use: Use, start: Any, following: Instructions) -> Use:
+    ends = (
+        n for n, step in enumerate(following) if step.opname in _CALLS and _start(step) == start
+    )
+    given = following[: next(ends, 0)]
+    constants = [step.argval for step in given if step.opname == "LOAD_CONST"]
+    argument: str | Use | None = None
+    if given and all(step.opname.startswith("LOAD_") for step in given):
+        if loaded := _loaded(given[0]):
+            argument = _chain(given, 0)[0] if len(loaded) == 1 else Use(loaded[0])
+        elif isinstance(given[0].argval, str):
+            argument = given[0].argval
+    return replace(use, argument=argument, texts=tuple(c for c in constants if isinstance(c, str)))
+
+
+def _guard_lines(steps: Instructions) -> Iterator[int | None]:
+    """The lines of each `if` that has no `else`, and whose body only stops, waits or prints."""
+    for index, step in enumerate(steps):
+        if not step.opname.startswith("POP_JUMP"):
+            continue
+        body = [each for each in steps[index + 1 :] if each.offset < step.argval]
+        test = [each for each in steps[:index] if _line(each) == _line(step)]
+        if body and not any(map(_stored, test)) and _only_stops_or_logs(body):
+            yield from map(_line, [step, *body])
+
+
+def _only_stops_or_logs(body: Instructions) -> bool:
+    first = 0
+    for index, step in enumerate(body):
+        if any(word in step.opname for word in ("STORE", "DELETE", "RETURN", "YIELD", "JUMP")):
+            return False
+        if step.opname == "POP_TOP":
+            if str(_chain(body, first)[0]).rpartition(".")[2] not in _STOPS_OR_LOGS:
+                return False
+            first = index + 1
+    return body[-1].opname in ("POP_TOP", "RAISE_VARARGS")
+
+
+def _imports(steps: Instructions) -> Iterator[Import]:
+    for index, step in enumerate(steps):
+        if step.opname != "IMPORT_NAME":
+            continue
+        module, members = "." * steps[index - 2].argval + step.argval, steps[index - 1].argval
+        stores = (name for each in steps[index + 1 :] for name in _stored(each))
+        for member, variable in zip(members or [None], stores, strict=False):
+            is_bare = member is None and steps[index + 1].opname != "IMPORT_FROM"
+            yield Import(variable, module, member, is_bare)

@@ -1,157 +1,147 @@
 """An op's code hash: a hash of its function and of all that the function uses.
 
-It follows helpers, kernels, constants and other ops through the op's own package and the user's
-files, and stops at the code of other installed libraries. Comments and line numbers do not count.
+Comments and line numbers do not count. What the hash cannot account for in full is a doubt, and
+the results of an op with a doubt are never reused.
 """
 
 import hashlib
-import sys
-import sysconfig
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import fields, is_dataclass
-from functools import cache, cached_property, partial
-from importlib import import_module
-from importlib.util import find_spec, resolve_name
-from types import CodeType, FunctionType, MethodType, ModuleType
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
-import numpy as np
-
-from gfflow.node import bytecode
+from gfflow.node import jit, libraries, outside
+from gfflow.node.code_walk import Findings, Memo, Walk
 from gfflow.node.op import Op
 from gfflow.node.registry import is_standard
 
-_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-_PLAIN = (str, bytes, int, float, complex, type(None), np.generic, np.dtype, range, slice)
-_STATELESS = ("numba", "llvmlite", "typing", "logging", "threading", "itertools", "distributed")
-"""Libraries whose objects hold nothing that a result follows, and differ between processes."""
 
-# By id, the containers that an op's own code fills, as a log or a memo, with what they held when
-# first met: it is still the same code when they have grown. Holding one keeps its id from reuse.
-_filled: dict[int, tuple[Any, list[Any]]] = {}
+@dataclass(frozen=True)
+class Account:
+    """All that decides what some code gives."""
 
-
-def code_hash(op: Op) -> str:
-    """A digest that changes whenever the code behind `op` does."""
-    return _standard_hash(op) if is_standard(op) else fingerprint(op)
+    code: str
+    """Of the code and its data, and of the files and environment variables that it reads."""
+    versions: str
+    """Of the versions of Python, gfflow and the libraries that the code uses."""
+    doubts: tuple[str, ...]
 
 
-def fingerprint(root: Any) -> str:
-    """A digest of any object, with the code and the data behind it."""
-    is_code = isinstance(root, Op) or "<" in getattr(root, "__qualname__", "")  # as in "<lambda>"
-    package = str(root.__module__).partition(".")[0] if is_code else ""
-    digest = hashlib.sha256()
-    seen: dict[int, tuple[int, Any]] = {}
-    pending: list[Any] = [root]
-    while pending:
-        item = pending.pop()
-        if isinstance(item, _PLAIN):
-            digest.update(f"{item!r};".encode())
-        elif isinstance(item, tuple):
-            pending += [*item, len(item), getattr(item, "_fields", None)]
-        elif id(item) in seen:
-            digest.update(f"@{seen[id(item)][0]};".encode())
-        else:
-            seen[id(item)] = len(seen), item
-            pending.append(tuple(_parts(item, package)))
-    return digest.hexdigest()[:32]
+class Accountant:
+    """Gives accounts at one moment, such as the planning of a run. It looks at each thing once.
+
+    It also has kernels compiled again, and memos emptied, that are older than an edit. They would
+    put the results of the old code under the key of the new.
+    """
+
+    def __init__(self, names_standard: bool = False) -> None:
+        self.names_standard = names_standard
+        self._walks: dict[int, tuple[Any, Walk, str]] = {}
+        self._files: dict[tuple[Any, bool], str | None] = {}
+
+    def account(self, item: Any, params: Mapping[str, Any] | None = None) -> Account:
+        """Of an op that is called with `params`, or of any other object."""
+        if id(item) not in self._walks:
+            is_fixed = isinstance(item, Op) and is_standard(item) and not self.names_standard
+            walk = (
+                _standard_walk(item) if is_fixed else Walk(item, names_standard=self.names_standard)
+            )
+            refresh(walk.found)
+            self._walks[id(item)] = item, walk, _digest(libraries.versions(walk.found.packages))
+        _, walk, versions = self._walks[id(item)]
+        found, params = walk.found, params or {}
+        read = [*found.reads.files.items()]
+        given = [(params.get(name, ""), doubt) for name, doubt in found.reads.params.items()]
+        read += [(path, doubt) for path, doubt in given if path is not None]
+        contents = [self._content(path, folders=True) for path, _ in read]
+        unread = [doubt for (_, doubt), content in zip(read, contents, strict=True) if not content]
+        if not found.writes_files:  # a library may read any file whose name it is given
+            named = [params[name] for name in sorted(params) if outside.may_be_file(params[name])]
+            contents += [self._content(path, False) for path in [*sorted(found.mentioned), *named]]
+        if found.keepers:
+            _forget_older_files(found.keepers, [content for content in contents if content])
+        variables = [(name, os.environ.get(name)) for name in sorted(found.variables)]
+        doubts = tuple(dict.fromkeys([*found.doubts, *unread]))
+        return Account(_digest(walk.digest, contents, variables), versions, doubts)
+
+    def _content(self, path: Any, folders: bool) -> str | None:
+        if not isinstance(path, str | os.PathLike):
+            return None
+        if (path, folders) not in self._files:
+            self._files[path, folders] = outside.content_of(path, folders=folders)
+        return self._files[path, folders]
 
 
-_standard_hash = cache(fingerprint)
+def fingerprint(item: Any) -> str:
+    """A digest of any object, with the code, the data and the files behind it."""
+    return Accountant().account(item).code
 
 
-def _parts(item: Any, package: str) -> list[Any]:
-    if isinstance(item, Op):
-        ports = repr((item.inputs, item.outputs, item.returned))
-        return [item.kind, ports, item.function, item.rules]
-    if isinstance(item, CodeType):
-        arguments = item.co_varnames[: item.co_argcount + item.co_kwonlyargcount]
-        return [item.co_code, item.co_names, item.co_consts, arguments]
-    if isinstance(item, np.ndarray):
-        content = item.tolist() if item.dtype.hasobject else hashlib.sha256(item.tobytes()).digest()
-        return [item.shape, item.dtype, content]
-    if isinstance(item, list | dict | set | frozenset):
-        return _filled[id(item)][1] if id(item) in _filled else _contents(item)
-    if isinstance(item, partial):
-        return [item.func, item.args, tuple(item.keywords.items())]
-    if isinstance(item, MethodType):
-        return [item.__func__, item.__self__]
-    if isinstance(item, property | cached_property):
-        return [item.fget if isinstance(item, property) else item.func]
-    if isinstance(item, ModuleType):
-        return [item.__name__]
-    if isinstance(item, FunctionType) and _is_followed(item.__globals__.get("__name__"), package):
-        return _uses(item, package)
-    is_followed = _is_followed(getattr(item, "__module__", None), package)
-    if isinstance(item, type):
-        own = [pair for pair in vars(item).items() if pair[0][:2] != "__" or callable(pair[1])]
-        return [item.__bases__, *own] if is_followed else [item.__name__]
-    if is_dataclass(item):
-        return [type(item), *(getattr(item, field.name, None) for field in fields(item))]
-    if hasattr(item, "__wrapped__"):
-        return [item.__wrapped__]
-    return [type(item), *_state(item)]
+def code_hash(item: Any) -> str:
+    """A digest that is the same wherever the code and the constants behind `item` are.
+
+    It leaves out what differs between a cluster's workers: versions, files, and the state that the
+    code itself writes, such as a model that it has loaded.
+    """
+    if isinstance(item, Op) and is_standard(item):
+        return _standard_walk(item).digest
+    walk = Walk(item)
+    refresh(walk.found)
+    return Walk(item, frozenset(walk.found.written)).digest if walk.found.written else walk.digest
 
 
-def _contents(container: Any) -> list[Any]:
-    if isinstance(container, set | frozenset):
-        return sorted(container, key=repr)
-    return list(container.items() if isinstance(container, dict) else container)
+def imported_by(op: Op) -> set[tuple[str, str]]:
+    """The module and the name of all that `op` takes from the user's files."""
+    if is_standard(op):
+        return set()
+    found = Walk(op).found
+    return {(module, name) for module, name in found.imported if name not in found.written}
 
 
-def _state(item: Any) -> list[Any]:
-    """What an object holds, as pickle sees it: a namespace's settings, a spline's knots."""
-    if type(item).__module__.partition(".")[0] not in _STATELESS:
-        with suppress(Exception):  # whatever an object raises that cannot be pickled
-            recipe = item.__reduce_ex__(4)
-            if not isinstance(recipe, str):
-                return [tuple(p) if isinstance(p, Iterator) else p for p in recipe[1:]]
-        if not callable(item):
-            return [tuple(getattr(item, "__dict__", {}).items())]
-    return [getattr(item, "__name__", None)]
+def refresh(found: Findings) -> None:
+    """Drop what older code has left in kernels and memos. Where that cannot be done, doubt."""
+    jit.refresh([each for each in found.keepers if type(each) is not Memo])
+    for memo in (each for each in found.keepers if type(each) is Memo):
+        if _has_moved(memo, "code", Walk(memo).digest, at_first=True):
+            memo.cache_clear()
+    for item in found.frozen:
+        name, walk = getattr(item, "__name__", "a stencil"), Walk(item)
+        if not walk.found.has_own_values:
+            continue
+        found.doubts[f"Numba has compiled outer variables into {name}, and does not say when"] = (
+            None
+        )
+        if _first_digests.setdefault(id(item), (item, walk.digest))[1] != walk.digest:
+            warnings.warn(
+                f"Something that {name} uses has changed, but Numba keeps what it compiled "
+                "before. Run its definition again.",
+                stacklevel=2,
+            )
 
 
-def _uses(function: FunctionType, package: str) -> list[Any]:
-    code = function.__code__
-    names = bytecode.names(code)
-    # The standard ops keep no state, and taking their code apart would slow every start.
-    is_own = function.__globals__["__name__"].partition(".")[0] == "gfflow_nodes"
-    imports, filled, rebound = bytecode.Effects() if is_own else bytecode.effects(code)
-    scope = {name: function.__globals__[name] for name in names if name in function.__globals__}
-    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # not yet assigned
-            scope[name] = cell.cell_contents
-    for item in (scope.get(name) for name in filled):
-        if isinstance(item, list | dict | set):
-            _filled.setdefault(id(item), (item, _contents(item)))
-    # What the code itself assigns to, such as a counter, is no constant.
-    used = [item for name, item in scope.items() if name not in rebound]
-    for name in imports:
-        with suppress(ImportError, ValueError):
-            name = resolve_name(name, function.__globals__.get("__package__"))
-            if _is_followed(name, package):
-                used.append(import_module(name))
-    opened: set[ModuleType] = set()
-    for item in used:  # it grows, as in `package.module.helper`
-        if isinstance(item, ModuleType) and item not in opened:
-            opened.add(item)
-            if _is_followed(item.__name__, package):
-                used += [vars(item)[name] for name in names if name in vars(item)]
-    defaults = function.__defaults__, tuple((function.__kwdefaults__ or {}).items())
-    return [code, defaults, *used]
+_first_digests: dict[int, tuple[Any, str]] = {}
+"""By id. Holding the object keeps its id from being used again."""
 
 
-def _is_followed(module: str | None, package: str) -> bool:
-    top = (module or "").partition(".")[0]
-    if not top or top == "gfflow":
-        return False
-    if top in (package, "__main__", "gfflow_nodes"):
-        return True
-    if loaded := sys.modules.get(module or "") or sys.modules.get(top):
-        paths = [vars(loaded).get("__file__"), *vars(loaded).get("__path__", ())]
-    elif spec := find_spec(top):
-        paths = [spec.has_location and spec.origin, *(spec.submodule_search_locations or ())]
-    else:  # code that was run under a name of its own, with no module
-        return True
-    return any(path and not path.startswith(_LIBRARIES) for path in paths)
+def _forget_older_files(keepers: list[Any], contents: list[str]) -> None:
+    """A memoised function may hold a model that it has read from a file that has changed since."""
+    for memo in (each for each in keepers if type(each) is Memo and contents):
+        if _has_moved(memo, "files", _digest(contents), at_first=False):
+            memo.cache_clear()
+
+
+def _has_moved(memo: Any, what: str, digest: str, at_first: bool) -> bool:
+    before = vars(memo).get(f"_gfflow_{what}")
+    vars(memo)[f"_gfflow_{what}"] = digest
+    return at_first if before is None else before != digest
+
+
+@cache
+def _standard_walk(op: Op) -> Walk:
+    return Walk(op)
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]

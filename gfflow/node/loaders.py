@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import update_wrapper
 from typing import Any, ParamSpec, TypeVar
 
+from gfflow.node import outside
 from gfflow.node.code_hash import fingerprint
 
 P = ParamSpec("P")
@@ -21,6 +22,8 @@ class _Loaded:
     run: str
     """The last run that used it."""
     results: dict[Any, Any] = field(default_factory=dict)
+    files: dict[Any, Any] = field(default_factory=dict)
+    """The state of the files that the arguments name."""
     lock: threading.RLock = field(default_factory=threading.RLock)
 
 
@@ -34,7 +37,8 @@ def once_per_worker(function: Callable[P, T]) -> Callable[P, T]:
     """Call `function` once in each process for each set of arguments, and keep what it returns.
 
     Use it to load a model, and call it inside an op. The threads of a process share the result.
-    The op is computed anew when the code of `function` changes, like that of any helper.
+    The op is computed anew when the code of `function` changes, like that of any helper, or a file
+    that an argument names.
     """
     return Loader(function)
 
@@ -74,9 +78,11 @@ class Loader:
         given = self._signature.bind(*args, **kwargs)
         given.apply_defaults()
         key = _hashable(dict(given.arguments))
+        files = [outside.stamp_of(argument) for argument in given.arguments.values()]
         with loaded.lock:
-            if key not in loaded.results:
-                loaded.results[key] = self._function(*args, **kwargs)
+            if key not in loaded.results or loaded.files[key] != files:
+                loaded.results.pop(key, None)  # so that two models are never held at once
+                loaded.results[key], loaded.files[key] = self._function(*args, **kwargs), files
             return loaded.results[key]
 
     def __reduce__(self) -> tuple[Any, ...]:
