@@ -56,6 +56,7 @@ def store(
 ) -> None:
     """`save` and `gfflow convert`. No op runs, so values are written as they are, NaN too."""
     from gfflow.io import saving, writing
+    from gfflow.io.changes import Watched
     from gfflow.io.source import ArraySource, Source
     from gfflow.run.session import Session
 
@@ -83,7 +84,13 @@ def store(
         context = writing.WriteContext(
             session.map, room, session.progress.notify, record, overwrite
         )
-        writing.write(destinations, results, context)
+        watched = {k: Watched(k, r) for k, r in results.items() if isinstance(r, Source)}
+
+        def confirm() -> None:
+            for each in watched.values():
+                each.check()
+
+        writing.write(destinations, results, context, confirm)
 
 
 def _task_bytes(session: "Session", sources: Sequence["Source"]) -> int:

@@ -2,23 +2,21 @@
 
 import uuid
 from typing import Any
-from weakref import WeakValueDictionary
 
 import dask
 import dask.array as da
 import numpy as np
 
 from gfflow.core.spec import Spec
+from gfflow.io.changes import current, dask_sources, read_as_opened
 from gfflow.io.source import Source
-
-_sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
 
 
 def as_dask(source: Any, spec: Spec, block: tuple[int, ...]) -> da.Array:
     """The array of a Source, or of a Delayed that gives one, in spatial chunks of `block`."""
     name = f"gfflow-{uuid.uuid4().hex}"
     if isinstance(source, Source):
-        _sources[name] = source
+        dask_sources[name] = source
         source = dask.delayed(source, name=f"source-{name}", traverse=False)
     edges = dict(zip(spec.grid.axes, block, strict=True))
     chunks = (*spec.components, *(edges.get(dim, 1) for dim in spec.grid.dims))
@@ -32,10 +30,12 @@ def as_dask(source: Any, spec: Spec, block: tuple[int, ...]) -> da.Array:
 
 
 def source_behind(array: da.Array) -> Source | None:
-    """The source from which `as_dask` made this very array."""
-    return _sources.get(array.name)
+    """The source from which `as_dask` made this very array, opened again if it has changed."""
+    source = dask_sources.get(array.name)
+    return source and current(source)
 
 
 def _read(source: Source, *indices: np.ndarray) -> np.ndarray:
     spatial = indices[len(source.spec.components) :]
-    return source.read(tuple(slice(int(index[0]), int(index[-1]) + 1) for index in spatial))
+    region = tuple(slice(int(index[0]), int(index[-1]) + 1) for index in spatial)
+    return read_as_opened(source, region)

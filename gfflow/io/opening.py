@@ -1,9 +1,11 @@
 """From whatever a user hands over, to a Source."""
 
 import os
+from functools import partial
 from typing import Any
 
 from gfflow.errors import InputError
+from gfflow.io import changes
 from gfflow.io.parts import box_of, cut, pick_channels
 from gfflow.io.readers.interface import ReadOptions
 from gfflow.io.source import Source
@@ -16,6 +18,10 @@ def open_source(given: Any, options: ReadOptions, port_type: str | None = None) 
 
     Of a file, only the header is read.
     """
+    return changes.opened(given, partial(_open, options=options, port_type=port_type))
+
+
+def _open(given: Any, options: ReadOptions, port_type: str | None) -> Source:
     if named := [name for name in options.channels if name]:
         raise InputError(
             f'--channel: "{named[0]}" names an input of a graph, but here is only one image. '

@@ -87,8 +87,9 @@ def write(
     destinations: Sequence[Destination],
     results: Mapping[str, Source | Values],
     context: WriteContext,
+    confirm: Callable[[], None] = lambda: None,
 ) -> None:
-    """Write all destinations, and move them into place once all are complete."""
+    """Write all destinations. All move into place at the end, unless `confirm` raises."""
     targets = _targets(destinations, list(results))
     stagings = [Staging.of(target.place) for target in targets]
     versions = [_version(target) for target in targets]
@@ -103,6 +104,7 @@ def write(
             checks.check_free(target, context.overwrite)  # a long run gives time for it to appear
             if _version(target) != version:
                 raise RunError(f"{target.shown}: was changed while it was added to. Run again.")
+        confirm()
         _commit(stagings)
     for notice in notices:
         context.notify(notice)

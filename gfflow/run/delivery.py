@@ -35,7 +35,10 @@ def deliver(session: Session, outcome: Outcome) -> dict[str, tuple[Spec, Any]]:
         block = result.block if isinstance(result, Store) else default_block(result.spec)
         return as_dask(_Leased(result, lease), result.spec, block)
 
-    return {name: (result.spec, data(result)) for name, result in results.items()}
+    delivered = {name: (result.spec, data(result)) for name, result in results.items()}
+    if any(isinstance(r, Source) and not isinstance(r, Store) for r in results.values()):
+        outcome.confirm()
+    return delivered
 
 
 class _Leased(Source):

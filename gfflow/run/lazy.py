@@ -2,6 +2,7 @@
 
 Each output is one task that runs every stage but the last, as a run would, and one task for each
 block of the last stage. So a slice computes only its own blocks of that stage.
+Each computation is of the inputs as they are at its start.
 """
 
 import sys
@@ -15,12 +16,14 @@ import dask
 
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
+from gfflow.io.changes import current
 from gfflow.io.lazy_array import as_dask
-from gfflow.io.source import Source, Values
+from gfflow.io.source import ArraySource, Source, Values
 from gfflow.plan.memory import default_block
 from gfflow.plan.stages import BlockStage, Plan
-from gfflow.plan.steps import Value
+from gfflow.plan.steps import Value, digest
 from gfflow.run.executors.cluster import holds_voxels
+from gfflow.run.input_guard import InputGuard
 from gfflow.run.request import Request
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings
@@ -51,7 +54,12 @@ def lazy_results(request: Request, settings: Settings) -> dict[str, tuple[Spec, 
     made = {v for plan in plans.values() for stage in plan.stages for v in stage.makes}
     is_small = sum(value.spec.nbytes for value in made) < session.budget.room / 2
     salt = "" if settings.cache else salt
-    early = _EarlyStages(replace(request, sources=sources), settings, lease, salt, is_small)
+    stores_any = any(
+        len(plans[name].stages) > bool(_last_stage(plans[name], value))
+        for name, value in lowered.outputs.items()
+    )
+    request = replace(request, sources=sources)
+    early = _EarlyStages(request, settings, lease, salt, is_small, stores_any)
 
     results = {}
     for name, value in lowered.outputs.items():
@@ -67,15 +75,24 @@ class _EarlyStages:
     """Runs what an output needs before its last stage. It keeps the lease, and so the results."""
 
     def __init__(
-        self, request: Request, settings: Settings, lease: Lease, salt: str, is_small: bool
+        self,
+        request: Request,
+        settings: Settings,
+        lease: Lease,
+        salt: str,
+        is_small: bool,
+        stores_any: bool,
     ) -> None:
         self.request, self.settings, self.lease = request, settings, lease
-        self.salt, self.is_small = salt, is_small
+        self.salt, self.is_small, self.stores_any = salt, is_small, stores_any
         self.available: dict[str, Any] = {}
+        self.state: str | None = None
+        """Of the inputs, when `available` was made."""
         self.lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.request, self.settings, self.lease, self.salt, self.is_small)
+        how = self.settings, self.lease, self.salt, self.is_small, self.stores_any
+        return type(self), (self.request, *how)
 
     def __call__(self, name: str) -> Source | Values:
         with ExitStack() as stack:
@@ -90,11 +107,25 @@ class _EarlyStages:
             session = stack.enter_context(Session(settings, self.lease))
             stack.callback(session.detach_lease)
             session.results.available = self.available
+            self._renew()
             return self._prepare(session, name)
+
+    def _renew(self) -> None:
+        """Forget the earlier stages if an input has changed since they ran."""
+        sources = {name: current(source) for name, source in self.request.sources.items()}
+        request = replace(self.request, sources=sources)
+        arrays = [s for s in sources.values() if self.stores_any and isinstance(s, ArraySource)]
+        states = [watched.state for watched in request.watched.values()]
+        state = digest(states, [array.fingerprint() for array in arrays])
+        if state != self.state or sources != self.request.sources:
+            self.request, self.state = request, state
+            self.available.clear()
 
     def _prepare(self, session: Session, name: str) -> Source | Values:
         is_known = "fingerprints" in vars(self.request)
-        lowered = self.request.lower(self.settings.block_edges, self.salt)
+        guard = InputGuard(self.request, session.results, not self.salt)
+        salt = self.salt and f"{self.salt}{self.state}"
+        lowered = self.request.lower(self.settings.block_edges, salt, epochs=guard.epochs())
         value = lowered.outputs[name]
         plan = session.plan(lowered, [value], may_use_memory=self.is_small)
         last = _last_stage(plan, value)
@@ -102,11 +133,12 @@ class _EarlyStages:
             # An input may have changed since, and must not fill the cache under its old key.
             self.request = replace(self.request)
             return self._prepare(session, name)
-        runner = session.runner(lowered, plan)
+        upto = -1 if last else None
+        with guard.computing(plan.stages[:upto], session.has_remote_workers):
+            runner = session.runner(lowered, plan)
+            runner.run(plan, upto=upto, retain=True)
         if last:
-            runner.run(plan, upto=-1, retain=True)
             return StageSource(BlockTask(last, runner.reads(last, plan)), value)
-        runner.run(plan, retain=True)
         return session.result(value)
 
 

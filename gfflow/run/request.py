@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 from gfflow.errors import InputError
 from gfflow.graph.flat import FlatGraph
+from gfflow.io.changes import Watched
 from gfflow.io.source import Source
 from gfflow.plan.builtin_ops import _copy, _narrowed
 from gfflow.plan.lowering import Program
@@ -38,8 +40,13 @@ class Request:
     """Whether the inputs of a node are paired by index, whatever their geometry."""
 
     @cached_property
+    def watched(self) -> dict[str, Watched]:
+        """The inputs as they are when the first voxel is read."""
+        return {name: Watched(name, source) for name, source in self.sources.items()}
+
+    @cached_property
     def fingerprints(self) -> dict[str, str]:
-        return {name: source.fingerprint() for name, source in self.sources.items()}
+        return {name: source.fingerprint() for name, source in self.watched.items()}
 
     @cached_property
     def extreme_inputs(self) -> list[str]:
@@ -47,13 +54,24 @@ class Request:
         return [name for name, source in self.sources.items() if is_extreme(source)]
 
     def lower(
-        self, chunks: tuple[int, ...] | None, salt: str = "", *, reads_voxels: bool = True
+        self,
+        chunks: tuple[int, ...] | None,
+        salt: str = "",
+        *,
+        reads_voxels: bool = True,
+        epochs: Mapping[str, str] | None = None,
     ) -> Lowered:
         """The program. With a `salt` its keys are its own, and no input is fingerprinted."""
-        plain = self._lower(chunks, salt, ())
+        sources = self.watched if reads_voxels else self.sources
+        contents = {
+            name: (salt, name) if salt else (self.fingerprints[name], (epochs or {}).get(name))
+            for name in sources
+        }
+        lower = partial(self._lower, chunks, salt, sources, contents)
+        plain = lower(())
         if not (reads_voxels and self.extreme_inputs):
             return plain
-        wide = self._lower(chunks, salt, self.extreme_inputs)
+        wide = lower(self.extreme_inputs)
         outputs = dict(wide.outputs)
         for name, value in wide.outputs.items():
             if value.spec.is_array and value.dtype != plain.outputs[name].dtype:
@@ -62,17 +80,24 @@ class Request:
                 ).values()
         return replace(wide, outputs=outputs)
 
-    def _lower(self, chunks: tuple[int, ...] | None, salt: str, widened: Sequence[str]) -> Lowered:
+    def _lower(
+        self,
+        chunks: tuple[int, ...] | None,
+        salt: str,
+        sources: Mapping[str, Source],
+        contents: Mapping[str, Any],
+        widened: Sequence[str],
+    ) -> Lowered:
         program = Program(chunks, salt)
         values, inputs = {}, {}
-        for name, source in self.sources.items():
+        for name, source in sources.items():
             grid = source.spec.grid
             if chunks and len(chunks) not in (1, len(grid.axes), len(grid.dims) - len(grid.batch)):
                 raise InputError(
                     f"--chunks: got {len(chunks)} numbers, but the spatial axes of "
                     f'"{name}" are {", ".join(grid.axes)}. Give one for each.'
                 )
-            key = digest((salt, name) if salt else self.fingerprints[name], source.spec)
+            key = digest(contents[name], source.spec)
             pieces = source.chunks and tuple(source.chunks[grid.dims.index(d)] for d in grid.axes)
             how = Input(name, pieces, source.sequential, source.cost, source.workspace)
             inputs[key], values[name] = source, program.source(key, source.spec, how)

@@ -21,6 +21,7 @@ from gfflow.plan.stages import Plan
 from gfflow.plan.steps import Value
 from gfflow.run.executors.cluster import holds_voxels
 from gfflow.run.executors.threads import Executor, Threads
+from gfflow.run.input_guard import InputGuard
 from gfflow.run.iteration import iterate
 from gfflow.run.progress import Progress
 from gfflow.run.record import make_record, peak_memory
@@ -39,6 +40,8 @@ class Outcome:
 
     results: Mapping[str, Source | Values]
     record: dict[str, Any]
+    confirm: Callable[[], None] = lambda: None
+    """Raises if an input has changed. A result may be a view that reads it only later."""
 
 
 class Session:
@@ -72,6 +75,11 @@ class Session:
                 f"The disk is full{f' at {error.filename}' if error.filename else ''}. Free some "
                 f"space, or give --cache another place, and run again.{resumes}"
             ) from error
+
+    @property
+    def has_remote_workers(self) -> bool:
+        """Whether tasks may run on other machines."""
+        return bool(self.cluster) and self.settings.scheduler != "local"
 
     def detach_lease(self) -> Lease | None:
         """Take over the claim on the stored results, so that they outlive the session."""
@@ -173,13 +181,16 @@ class Session:
             self.progress.notify(note)
         Cache.scratch(self.settings.scratch).sweep()
         is_cached = bool(self.settings.cache)
-        lowered = request.lower(self.settings.block_edges, "" if is_cached else uuid.uuid4().hex)
+        guard = InputGuard(request, self.results, is_cached)
+        salt = "" if is_cached else uuid.uuid4().hex
+        lowered = request.lower(self.settings.block_edges, salt, epochs=guard.epochs())
         self.progress.remark(lowered.program.remarks)
         specs = {name: value.spec for name, value in lowered.outputs.items()}
         writing.check(destinations, specs, sources, overwrite)
         plan = self.plan(lowered, lowered.targets, may_use_memory=True)
-        runner = self.runner(lowered, plan, [destination.path for destination in destinations])
-        runner.run(plan)
+        with guard.computing(plan.stages, self.has_remote_workers):
+            runner = self.runner(lowered, plan, [destination.path for destination in destinations])
+            runner.run(plan)
 
         results = {name: self.result(value) for name, value in lowered.outputs.items()}
         scalars = {name: v for name, v in lowered.outputs.items() if v.port_type == "scalar"}
@@ -195,9 +206,9 @@ class Session:
         if destinations:
             room = self._share(runner.planner.budget.room)
             context = writing.WriteContext(self.map, room, self.progress.notify, record, overwrite)
-            writing.write(destinations, results, context)
+            writing.write(destinations, results, context, guard.check)
             record |= self._totals(started)
-        return Outcome(results, record)
+        return Outcome(results, record) if destinations else Outcome(results, record, guard.check)
 
     def _share(self, room: int) -> int:
         """A writing task's share of `room`. As in a stage, threads are given up to make it do."""

@@ -14,9 +14,10 @@ import cloudpickle
 
 from gfflow._version import __version__
 from gfflow.errors import InputError, RunError
+from gfflow.io.changes import Watched
 from gfflow.io.folder import Folder, is_url
 from gfflow.io.source import ArraySource, Source
-from gfflow.node.code_hash import code_hash
+from gfflow.node.code_hash import code_hash, imported_by
 from gfflow.node.op import Op
 from gfflow.run.executors import heap
 from gfflow.run.executors.interrupts import interrupts_held
@@ -38,6 +39,7 @@ def active_client() -> Any:
 
 def holds_voxels(source: Source) -> bool:
     """Whether `source` is in this process alone, or would take its voxels along in every task."""
+    source = source.source if isinstance(source, Watched) else source
     if isinstance(source, ArraySource):
         return True
     if source.paths:
@@ -108,7 +110,7 @@ class Cluster:
         """Refuse workers that lack this gfflow, one of `ops`, the store or one of `paths`."""
         token = f"{uuid.uuid4().hex}.probe"
         store.write(token, b"?")
-        installed = [(op.__module__, op.name, code_hash(op)) for op in ops if op.is_importable]
+        installed = _imported(ops)
         try:
             # As source text, since a worker without gfflow could not unpickle a function of it.
             found = self.client.run(eval, _VERSION_PROBE)
@@ -175,6 +177,24 @@ _VERSION_PROBE = (
 )
 
 
+def _imported(ops: Iterable[Op]) -> list[tuple[str, str, str, bool]]:
+    """The module, name and code hash of all that workers import for themselves to run `ops`.
+
+    An op from a notebook travels as code, but what it takes from the user's modules does not.
+    """
+    by_value = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    places: set[tuple[str, str]] = set()
+    for op in ops:
+        places |= {(op.__module__, op.name)} if op.is_importable else imported_by(op)
+    items = [
+        (module, name, vars(sys.modules[module])[name])
+        for module, name in sorted(places)
+        if not any(f"{module}.".startswith(f"{each}.") for each in by_value)
+        if {name, "__file__"} <= vars(sys.modules.get(module, object)).keys()
+    ]
+    return [(module, name, code_hash(item), isinstance(item, Op)) for module, name, item in items]
+
+
 def _run(function: bytes, item: bytes) -> Any:
     result = cloudpickle.loads(function)(cloudpickle.loads(item))
     heap.release()  # a worker is not told when a stage ends
@@ -182,15 +202,16 @@ def _run(function: bytes, item: bytes) -> Any:
 
 
 def _probe(
-    ops: Sequence[tuple[str, str, str]], store: Folder, token: str, paths: Sequence[str]
+    ops: Sequence[tuple[str, str, str, bool]], store: Folder, token: str, paths: Sequence[str]
 ) -> list[str]:
     errors = []
-    for module, name, expected in ops:
+    for module, name, expected, is_op in ops:
+        what = f'the op "{name}"' if is_op else f'"{name}"'
         try:
             if code_hash(getattr(import_module(module), name)) != expected:
-                errors.append(f'has another version of the op "{name}" of {module}')
+                errors.append(f"has another version of {what} of {module}")
         except (ImportError, AttributeError):
-            errors.append(f'lacks the op "{name}" of {module}')
+            errors.append(f"lacks {what} of {module}")
     try:
         sees_store = store.read(token) is not None
     except Exception:  # whatever the file system raises for missing credentials
