@@ -1,7 +1,7 @@
 """One graph over many inputs.
 
-Beside each output goes a receipt of the graph and input that made it, with the run's values. So a
-later batch can tell a finished output from a stale one, and still list its values.
+Beside each output goes a receipt of the graph, code and input that made it, with the run's values.
+So a later batch can tell a finished output from a stale one, and still list its values.
 """
 
 import json
@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from gfflow.errors import GfflowError, InputError, nearest
@@ -16,7 +17,9 @@ from gfflow.graph.flat import FlatGraph
 from gfflow.io.folder import Folder
 from gfflow.io.opening import ReadOptions
 from gfflow.io.writing import Destination, outputs_for
+from gfflow.jobs.code_stamp import CodeStamp
 from gfflow.jobs.patterns import check_distinct, fill
+from gfflow.jobs.receipt_form import SpecText, nodes_of
 from gfflow.jobs.side_files import exists, make_folder, split_path
 from gfflow.jobs.single import Job
 from gfflow.plan.steps import digest
@@ -65,6 +68,11 @@ class Batch:
     @property
     def scalars(self) -> list[str]:
         return [name for name, ref in self.graph.outputs.items() if ref.port_type == "scalar"]
+
+    @cached_property
+    def code(self) -> CodeStamp:
+        """Taken once, before an op has run and changed any state of its own."""
+        return CodeStamp.of(self.graph)
 
     def inputs(self, item: str) -> dict[str, str]:
         return {self.port: item} | {name: fill(path, item) for name, path in self.others.items()}
@@ -119,7 +127,7 @@ class Batch:
         wanted = None if destinations or self.record else self.scalars
         wanted = self.graph.possible(given) if self.report else wanted
         request = bind(self.graph, given, options, wanted, destinations, with_scalars=True)
-        paths = self.written(item)
+        paths, code = self.written(item), self.code
         stamps = [self._stamp(request, outputs_for(d, [*self.graph.outputs])) for d in destinations]
         stamps += [self._stamp(request, [])] * (len(paths) - len(stamps))
         kept = {} if self.overwrite else {path: _receipt(path) for path in paths if exists(path)}
@@ -129,11 +137,18 @@ class Batch:
                     f"{path}: exists, but another input, graph or parameter made it. "
                     "Give --overwrite to replace it."
                 )
+            if code.is_edited(kept.get(path, {})):
+                raise InputError(
+                    f"{path}: exists, but an op has been edited since, or a file that it reads. "
+                    "Give --overwrite to replace it."
+                )
+        for caveat in dict.fromkeys(filter(None, map(code.caveat, kept.values()))):
+            warnings.warn(caveat, stacklevel=1)
         if (
             paths
             and len(kept) == len(paths)
             and all(
-                kept[path].get("made_by", stamp) == stamp
+                kept[path].get("made_by", stamp) == stamp and not code.is_edited(kept[path])
                 for path, stamp in zip(paths, stamps, strict=True)
             )
         ):
@@ -150,14 +165,15 @@ class Batch:
             if path not in kept or path in (record, report):
                 receipt = {"gfflow_receipt": FORMAT, "made_by": stamp, "values": values}
                 folder, name = _receipt_place(path)
-                folder.write(name, json.dumps(receipt).encode())
+                folder.write(name, json.dumps(receipt | code.entries()).encode())
         return Result(item, "done", values)
 
     def _stamp(self, request: Request, outputs: list[str]) -> str:
-        """A digest of all that decides a result."""
-        document = self.graph.to_dict()
-        nodes = {name: node | {"cache": None} for name, node in document["nodes"].items()}
-        sources: Any = [(request.fingerprints[name], s.spec) for name, s in request.sources.items()]
+        """A digest of all that decides a result, but for the code."""
+        document, nodes = self.graph.to_dict(), nodes_of(self.graph)
+        sources: Any = [
+            (request.fingerprints[name], SpecText(s.spec)) for name, s in request.sources.items()
+        ]
         sources += [("index", None)] * request.by_index
         return digest(json.dumps([nodes, document["outputs"]], sort_keys=True), sources, outputs)
 
@@ -172,5 +188,5 @@ def _receipt(path: str) -> dict[str, Any]:
     folder, name = _receipt_place(path)
     with suppress(ValueError, TypeError, KeyError):
         receipt = json.loads(folder.read(name) or b"")
-        return {"made_by": receipt["made_by"], "values": dict(receipt["values"])}
+        return receipt | {"made_by": receipt["made_by"], "values": dict(receipt["values"])}
     return {}
