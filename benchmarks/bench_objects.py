@@ -134,7 +134,7 @@ def label_cases(plane: tuple[int, ...] = PLANE, cube: tuple[int, ...] = CUBE) ->
     yield Case(
         "find_parents, 4096²",
         lambda: ops.find_parents(labels, shifted).table["parent"],
-        lambda: 1 + metrics.contingency_table(labels, shifted).tocsr()[1:, 1:].argmax(1).ravel(),
+        lambda: 1 + np.ravel(metrics.contingency_table(labels, shifted).tocsr()[1:, 1:].argmax(1)),
     )
     yield Case(
         "find_neighbours, 4096²",

@@ -5,15 +5,36 @@ from math import nan, sqrt
 
 import numpy as np
 
-from gfflow import Image, InputError, Mask, Scalar, reduction
+from gfflow import Image, InputError, Mask, Scalar, kernel, reduction
 
 
 def _inside(image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
-    return (image.reshape(-1) if mask is None else image[mask]).astype(np.float64)
+    values = image.reshape(-1) if mask is None else image[mask]
+    values = values.astype(np.float64) if values.dtype.kind in "iu" else values
+    values.flags.writeable = False
+    return values
 
 
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    return float(np.einsum("i,i", a, b))  # not through BLAS, which starts threads of its own
+def _sums(a: np.ndarray, b: np.ndarray, zero_a: float = 0.0, zero_b: float = 0.0) -> np.ndarray:
+    """In float64, and less the zeros: the sums of a, b, a², b² and a · b."""
+    lanes = np.zeros((5, 256))
+    _add_up(a, b, float(zero_a), float(zero_b), lanes)
+    return lanes.sum(axis=1)
+
+
+@kernel
+def _add_up(a: np.ndarray, b: np.ndarray, zero_a: float, zero_b: float, lanes: np.ndarray) -> None:
+    """Many partial sums side by side, so that the loop can be vectorised."""
+    us, vs, uu, vv, uv = lanes[0], lanes[1], lanes[2], lanes[3], lanes[4]
+    for first in range(0, len(a), len(us)):
+        these, those = a[first : first + len(us)], b[first:]
+        for k in range(len(these)):
+            u, v = these[k] - zero_a, those[k] - zero_b
+            us[k] += u
+            vs[k] += v
+            uu[k] += u * u
+            vv[k] += v * v
+            uv[k] += u * v
 
 
 def _undefined(op: str, count: float, reason: str) -> float:
@@ -60,14 +81,10 @@ def pearson_corr_coeff(image: Image, other: Image, mask: Mask | None = None) -> 
     a, b = _inside(image, mask), _inside(other, mask)
     if not a.size:
         return 0, np.zeros(2), np.zeros(3)
-    means = []
-    for values in (a, b):
-        first = values[0]
-        values -= first  # so that a constant image gives exactly 0
-        mean = values.mean()
-        values -= mean
-        means.append(first + mean)
-    return a.size, np.array(means), np.array([_dot(a, a), _dot(b, b), _dot(a, b)])
+    # About a value of the image, so that a large offset loses no digits and a constant gives 0.
+    sums = _sums(a, b, a[0], b[0])
+    shift = sums[:2] / a.size
+    return a.size, shift + np.array([a[0], b[0]]), sums[2:] - sums[[0, 1, 0]] * shift[[0, 1, 1]]
 
 
 def _intensities(image: np.ndarray, mask: np.ndarray | None, op: str) -> np.ndarray:
@@ -102,7 +119,8 @@ def manders_coloc_coeff(image: Image, other: Mask, mask: Mask | None = None) -> 
     0.75
     """
     values = _intensities(image, mask, "manders_coloc_coeff")
-    return np.array([values.size, values.sum(), _dot(values, _inside(other, mask))])
+    total, *_, shared = _sums(values, _inside(other, mask))
+    return np.array([values.size, total, shared])
 
 
 def _cosine(sums: np.ndarray) -> Scalar:
@@ -125,4 +143,4 @@ def manders_overlap_coeff(image: Image, other: Image, mask: Mask | None = None) 
     0.8
     """
     a, b = (_intensities(one, mask, "manders_overlap_coeff") for one in (image, other))
-    return np.array([a.size, _dot(a, a), _dot(b, b), _dot(a, b)])
+    return np.array([a.size, *_sums(a, b)[2:]])

@@ -144,7 +144,8 @@ def _scale(
     image: Image, mask: Mask | None, *, is_whole: bool, bins: int, most: int, has_centred_ends: bool
 ) -> Survey:
     values = _inside(image, mask)
-    return *_ends(values), np.array(not is_whole and (np.rint(values) != values).any(), int)
+    parts = () if is_whole else (values[:64], values)  # the first few usually tell
+    return *_ends(values), np.array(any((np.rint(part) != part).any() for part in parts), int)
 
 
 def _histogram(image: np.ndarray, mask: np.ndarray | None, scale: Any) -> np.ndarray:
