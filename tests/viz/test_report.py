@@ -108,6 +108,19 @@ def test_it_shows_choices_histograms_and_each_nodes_status(tmp_path, graph, volu
     assert second.count('class="box cached"') == 3
 
 
+def test_objects_come_with_their_outlines_table_and_sizes(tmp_path, volume):
+    mask = ops.threshold(gfflow.input())
+    graph = gfflow.build(mask=mask, labels=ops.label(mask), table=ops.measure(mask))
+    page = report(tmp_path, graph, volume, spacing="2,1,1um")
+    assert "--split: 0%" in page and page.count('alt="labels" class="overlay"') == 9
+    assert "2 objects, of sizes from 30 to 40. The median is 35." in captions(page)
+    assert ">volume in um³<" in page and "The unit of length is um." in page
+    empty = report(tmp_path, graph, 0 * volume)
+    assert (
+        "The table has no rows." in empty and ">centroid_x<" in empty and "objects, " not in empty
+    )
+
+
 def test_it_covers_outputs_that_are_not_written(tmp_path, graph, volume):
     assert len(pictures(report(tmp_path, graph, volume, to=tmp_path / "o.npy"), "labels")) == 9
 
@@ -247,6 +260,6 @@ def test_it_works_offline_in_a_browser_and_text_stays_text(tmp_path, graph, volu
         "description": MARKUP,
         "decoded": [True] * 36,
         "fetched": 0,
-        "start": {"input image": "none", "out": half, "mask": half},
-        "later": {"input image": "none", "out": fifth, "labels": fifth},
+        "start": {"input image": "none", "out": half, "labels": half},
+        "later": {"input image": "none", "out": fifth, "mask": fifth},
     }

@@ -33,6 +33,12 @@ def histogram(channels: Sequence[np.ndarray], colours: Sequence[str] = COLOURS) 
     return chart(lines, "value", "log₁₀ (1 + count)", colours=colours)
 
 
+def size_histogram(sizes: np.ndarray, title: str) -> str:
+    """How many objects have each size."""
+    counts, edges = np.histogram(sizes, int(np.clip(2 * np.sqrt(len(sizes)), 8, 40)), _span(sizes))
+    return chart([(np.repeat(edges, 2), np.pad(np.repeat(counts, 2), 1))], title, "objects")
+
+
 def chart(
     lines: Sequence[Line],
     x_title: str,

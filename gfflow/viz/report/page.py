@@ -5,7 +5,6 @@ import os
 from base64 import b64encode
 from collections.abc import Mapping
 from importlib.resources import files
-from itertools import islice
 from math import prod
 from typing import Any
 
@@ -19,11 +18,11 @@ from gfflow.run.session import Outcome, Session
 from gfflow.viz.diagram.model import format_seconds, printable
 from gfflow.viz.diagram.svg import to_svg
 from gfflow.viz.report import values
+from gfflow.viz.report.tables import length_of, table_view
 from gfflow.viz.report.viewer import MAX_CHANNELS, make_viewers
 
 MAX_DRAWN_NODES = 300
 MAX_ROWS = 300
-TABLE_ROWS = 20
 MAX_TABLES = 8
 
 
@@ -39,9 +38,7 @@ def render(session: Session, request: Request, outcome: Outcome, given: Mapping[
     ports: list[tuple[str, str, str, Source | Values]]
     ports = [("input", name, names[name], item) for name, item in request.sources.items()]
     ports += [("output", name, "", item) for name, item in outcome.results.items()]
-    tables = [
-        (name, item.items[0]) for name, item in others.items() if item.spec.port_type == "table"
-    ]
+    tables = [(name, item) for name, item in others.items() if item.spec.port_type == "table"]
     script = _asset("page.js")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"seconds": format_seconds, "bytes": format_bytes, "shown": values.shown}
@@ -58,7 +55,7 @@ def render(session: Session, request: Request, outcome: Outcome, given: Mapping[
         has_more_channels=any(batch.get("c", 1) > MAX_CHANNELS for batch in batches),
         numbers=[*values.numbers(record["values"]).items()],
         curves=values.curves(record["values"]),
-        tables=[(name, *_head(table)) for name, table in tables[:MAX_TABLES]],
+        tables=[table_view(name, table) for name, table in tables[:MAX_TABLES]],
         drawing=to_svg(graph, record["nodes"]) if len(graph.nodes) <= MAX_DRAWN_NODES else "",
         max_rows=MAX_ROWS,
         style=_asset("page.css"),
@@ -85,15 +82,10 @@ def _about(item: Source | Values) -> str:
         if spec.port_type == "mesh":
             text = f"{len(first.vertices):,} vertices, {len(first.faces):,} faces"
         else:
-            text = f"{_head(first)[2]:,} rows" if spec.port_type == "table" else values.shown(first)
+            text = (
+                f"{length_of(first):,} rows" if spec.port_type == "table" else values.shown(first)
+            )
         return text + f" (the first of {count:,}, by time point and channel)" * (count > 1)
     shape = " × ".join(map(str, grid.shape))
     edges = " × ".join(f"{grid.spacing[SPACE.index(dim)]:.4g}" for dim in grid.axes)
     return f"{shape} ({''.join(grid.dims)}), {spec.dtype}, voxel {edges} {grid.unit or ''}".strip()
-
-
-def _head(table: Mapping[str, Any]) -> tuple[list[str], list[tuple[Any, ...]], int]:
-    """A table's titles, its first rows, and its length."""
-    titles = list(table)[:40]
-    rows = list(islice(zip(*(table[title] for title in titles), strict=False), TABLE_ROWS))
-    return titles, rows, len(table[titles[0]]) if titles else 0

@@ -13,7 +13,7 @@ _LABEL_COLOURS = [
     tuple(round(255 * part) for part in colorsys.hsv_to_rgb(n * 0.618034 % 1, 0.75, 1))
     for n in range(60)
 ]
-_FILL_ALPHA = 70
+_FILL_ALPHA = 24
 
 
 def window(voxels: np.ndarray) -> tuple[float, float]:

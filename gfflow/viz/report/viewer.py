@@ -77,8 +77,18 @@ class Viewer:
 
     @property
     def overlaid(self) -> int | None:
-        made = (n for n, each in enumerate(self.layers) if each.is_overlay and not each.is_input)
-        return next(made, None)
+        """The overlay that is shown at first: labels before masks, and outputs before inputs."""
+        overlays = [
+            (each.is_input, each.colour is not None, n)
+            for n, each in enumerate(self.layers)
+            if each.is_overlay and n != self.before
+        ]
+        return min(overlays)[2] if overlays else None
+
+    @property
+    def split(self) -> int:
+        """Where the right side starts, in percent. With one image, all of it gets the outlines."""
+        return 0 if self.before == self.after and self.overlaid is not None else 50
 
 
 def make_viewers(
