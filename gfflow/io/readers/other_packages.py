@@ -151,6 +151,6 @@ def find_by_bioio(path: str, part: str | None, options: ReadOptions) -> StoredIm
     sizes = image.physical_pixel_sizes
     found = calibrated(found, {dim: step_of(getattr(sizes, dim.upper())) for dim in "xyz"}, options)
     names = [name for name in map(str, image.channel_names) if not name.startswith("Channel:")]
-    interval = getattr(image, "time_interval", None)
+    interval: Any = getattr(image, "time_interval", None)
     seconds = interval.total_seconds() if hasattr(interval, "total_seconds") else None
     return timed(with_stains(found, names), {}, seconds)

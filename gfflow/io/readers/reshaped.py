@@ -113,7 +113,7 @@ class Gathered(Voxels):
     def read(self, window: Region) -> np.ndarray:
         outer, inner = window[: len(self.lead)], window[len(self.lead) :]
         indices = list(product(*(range(span.start, span.stop) for span in outer)))
-        layers = [self.layers[np.ravel_multi_index(at, self.lead) if at else 0] for at in indices]
+        layers = [self.layers[int(np.ravel_multi_index(at, self.lead))] for at in indices]
         if len(layers) == 1:
             block = layers[0].read(inner).astype(self.dtype, copy=False)
             return block.reshape(boxes.shape_of(window))

@@ -76,7 +76,8 @@ class _Strided(Voxels):
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     with library("liffile", path, "microscopy").LifFile(path) as file:
-        scenes, choices = [], {}
+        scenes: list[tuple[Any, list[_Axis], int]] = []
+        choices = {}
         for image in file.images:
             if image.xml_element.find(f"{_DESCRIPTION}/Channels/ChannelDescription") is None:
                 continue  # photon records, which are no image

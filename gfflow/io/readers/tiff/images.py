@@ -119,7 +119,7 @@ def _whole_time_points(file: tifffile.TiffFile, image: Image) -> Image:
     axis = _shape(file.series[0])[1].index("T")
     is_there = np.array([frame is not None for frame in selection.frames(file)])
     by_time = np.moveaxis(is_there.reshape([len(span) for span in selection.kept]), axis, 0)
-    is_whole = by_time.reshape(len(by_time), -1).all(axis=1)
+    is_whole: Any = by_time.reshape(len(by_time), -1).all(axis=1)
     done, planned = int(is_whole.sum()), max(len(is_whole), micromanager.planned_times(file))
     if done in (0, planned) or not is_whole[:done].all():
         return image

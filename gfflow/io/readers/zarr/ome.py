@@ -114,7 +114,7 @@ def find_level(
 def _axes(pyramid: Mapping[str, Any], array: zarr.Array) -> list[dict[str, Any]]:
     """Before 0.4 they were bare names, and before 0.3 always the same five."""
     systems = _listed(pyramid.get("coordinateSystems"))
-    listed = (
+    listed: Any = (
         pyramid.get("axes")
         or (systems and systems[0].get("axes"))
         or getattr(array.metadata, "dimension_names", None)

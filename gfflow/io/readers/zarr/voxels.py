@@ -59,7 +59,8 @@ class ZarrVoxels(Voxels):
     """Plain chunks on disk are decoded in the calling thread, and all others by zarr."""
 
     def __init__(self, folder: Folder) -> None:
-        self.folder, self._array = folder, None
+        self.folder = folder
+        self._array: zarr.Array | None = None
         array = self.array
         refuse_pickles(folder.url, array)
         self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunks
@@ -75,7 +76,7 @@ class ZarrVoxels(Voxels):
     def array(self) -> zarr.Array:
         if self._array is None:
             self._array = with_either_separator(open_node(self.folder))
-        return self._array  # type: ignore[return-value]
+        return self._array
 
     def read(self, window: Region) -> np.ndarray:
         array, out = self.array, np.empty(boxes.shape_of(window), self.dtype)
