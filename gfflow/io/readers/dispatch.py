@@ -216,7 +216,9 @@ def _readers(location: str, paths: Iterable[str]) -> dict[str, str | None]:
         shown = f"A file in {location}" if named in (None, "dicom") else path
         if os.path.isfile(path):
             with blamed(shown, quote=False):
-                readers[path] = _reader(path) or ("plugin" if other_packages.entry_for(path) else None)
+                readers[path] = _reader(path) or (
+                    "plugin" if other_packages.entry_for(path) else None
+                )
         elif named and not os.path.exists(path):
             raise InputError(f"{shown}: is a link to a file that is missing. Mend or delete it.")
     return readers
