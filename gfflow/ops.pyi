@@ -157,6 +157,33 @@ def auto_threshold(
     (array([False, False, False,  True,  True]), 51.0)
     """
 
+def black_tophat(
+    image: _Any,
+    *,
+    radius: float | str | _Parameter = 1,
+) -> _Any:
+    """Make the dark spots bright and remove an uneven background: the `closing` less the image.
+
+    Choose a radius above that of the largest spot. The ball is round in physical space. A mask
+    gives a mask.
+
+    Parameters
+    ----------
+    radius : float, at least 0, or a length like "1.5um"
+        The ball's radius, in units of the smallest spacing.
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.black_tophat(np.array([[9, 2, 9, 5, 5, 5, 5]] * 3), radius=1)[1]
+    array([0, 7, 0, 0, 0, 0, 0])
+    """
+
 def canny(
     image: _Any,
     *,
@@ -331,6 +358,33 @@ def clip(
     >>> image = np.array([[0, 10, 20, 40]] * 2)
     >>> ops.clip(image, low=5, high=30)[0]
     array([ 5, 10, 20, 30])
+    """
+
+def closing(
+    image: _Any,
+    *,
+    radius: float | str | _Parameter = 1,
+) -> _Any:
+    """Fill the dark details, or the gaps in a mask, into which a ball does not fit.
+
+    It is the dilation followed by the erosion: for grey values, the maximum and then the minimum
+    within `radius`. The ball is round in physical space. A mask gives a mask.
+
+    Parameters
+    ----------
+    radius : float, at least 0, or a length like "1.5um"
+        The ball's radius, in units of the smallest spacing.
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.closing(np.array([[1, 0, 1, 0, 0, 0, 1]] * 3, bool))[1].astype(int)
+    array([1, 1, 1, 0, 0, 0, 1])
     """
 
 def cnr(
@@ -767,6 +821,39 @@ def dice(
     >>> mask = np.array([[1, 1, 0, 0]] * 2, bool)
     >>> print(ops.dice(mask, np.roll(mask, 1, axis=1)))
     0.5
+    """
+
+def difference_of_gaussians(
+    image: _Any,
+    *,
+    low_sigma: float | str | _Sequence[float | str | _Parameter] | _Parameter = 1,
+    high_sigma: float | str | _Sequence[float | str | _Parameter] | None | _Parameter = None,
+) -> _Any:
+    """Bring out bright spots, and remove both noise and background: G_low ∗ I − G_high ∗ I.
+
+    For spots of radius r, take a `low_sigma` of about r / 2.
+
+    Parameters
+    ----------
+    low_sigma : float | tuple[float, ...], at least 0 and at most 10000, or a length like "1.5um"
+        The smaller width, in units of the smallest spacing; or one for each axis.
+    high_sigma : float | tuple[float, ...] | None, at least 0 and at most 10000, or a length like "1.5um"
+        The larger width. By default 1.6 times the smaller.
+
+    Returns
+    -------
+    image : image
+
+    References
+    ----------
+    Marr and Hildreth (1980), Theory of edge detection. Proc. R. Soc. Lond. B 207, 187–217.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.difference_of_gaussians(np.pad([[100]], 8))[8, 8:12].round(1)
+    array([ 9.7,  4.5, -0.7, -0.9], dtype=float32)
     """
 
 def dilate(
@@ -1328,6 +1415,34 @@ def find_parents(
     ([7, 7, 0], [2, 0])
     """
 
+def flip(
+    image: _Any,
+    *,
+    axis: str | int | _Sequence[str | int | _Parameter] | _Parameter = 'x',
+) -> _Any:
+    """Reverse the order of the voxels along an axis.
+
+    The grid stays where it is, so what the image shows is mirrored in space. In a scan of a
+    patient, that can swap left and right.
+
+    Parameters
+    ----------
+    axis : str | int | tuple[str | int, ...]
+        The name or index of an axis, or a list.
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.flip(np.arange(6).reshape(2, 3), axis="x")
+    array([[2, 1, 0],
+           [5, 4, 3]])
+    """
+
 def flood(
     image: _Any,
     seeds: _Any = None,
@@ -1368,6 +1483,53 @@ def flood(
     >>> image = np.array([[10, 12, 50, 11]] * 2)
     >>> ops.flood(image, points=[0, 0], tolerance=5)[0]
     array([ True,  True, False, False])
+    """
+
+def frangi(
+    image: _Any,
+    *,
+    sigmas: float | str | _Sequence[float | str | _Parameter] | _Parameter = [1, 3, 5, 7, 9],
+    alpha: float | _Parameter = 0.5,
+    beta: float | _Parameter = 0.5,
+    gamma: float | None | _Parameter | _Wire = None,
+    black_ridges: bool | _Parameter = True,
+) -> _Any:
+    """Frangi's vesselness, from 0 to 1: how much each voxel looks like a part of a tube.
+
+    It is the greatest over the scales of (1 − exp(−A² / 2α²)) exp(−B² / 2β²) (1 − exp(−S² / 2γ²)).
+    With the Hessian's eigenvalues |λ₁| ≤ |λ₂| ≤ |λ₃|, A = λ₂ / λ₃, B = |λ₁| / √(λ₂ λ₃) and
+    S² = Σ λ². In 2D the first factor is 1 and B = |λ₁| / λ₂. It is 0 unless λ₂ and λ₃ are positive.
+    As in scikit-image, the Hessian is not multiplied by σ², so small scales weigh most.
+
+    Parameters
+    ----------
+    sigmas : float | tuple[float, ...], above 0 and at most 1000, or a length like "1.5um"
+        The scales: about the radii of the tubes, in units of the smallest spacing.
+    alpha : float, above 0
+        In 3D: more rejects plates more strongly.
+    beta : float, above 0
+        Less rejects blobs more strongly.
+    gamma : float | None, above 0, or another op's scalar
+        More rejects faint structure. By default half of the greatest S at the first scale.
+    black_ridges : bool
+        Find dark tubes. For bright ones, set it to false.
+
+    Returns
+    -------
+    image : image
+
+    References
+    ----------
+    Frangi, Niessen, Vincken and Viergever (1998), Multiscale vessel enhancement filtering. MICCAI,
+    130–137; as in scikit-image.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> line = np.pad(np.full((9, 1), 100), [(0, 0), (8, 8)])
+    >>> ops.frangi(line, sigmas=[1, 2], black_ridges=False)[4, 6:11].round(2)
+    array([0.  , 0.02, 0.86, 0.02, 0.  ], dtype=float32)
     """
 
 def frequency_filter(
@@ -1453,15 +1615,15 @@ def gamma(
 def gaussian(
     image: _Any,
     *,
-    sigma: float | str | _Parameter = 1,
+    sigma: float | str | _Sequence[float | str | _Parameter] | _Parameter = 1,
     size: int | str | None | _Parameter = None,
 ) -> _Any:
     """Smooth with a Gaussian, exp(−r² / 2σ²), that is round in physical space.
 
     Parameters
     ----------
-    sigma : float, at least 0 and at most 10000, or a length like "1.5um"
-        The width, in units of the smallest spacing.
+    sigma : float | tuple[float, ...], at least 0 and at most 10000, or a length like "1.5um"
+        The width in units of the smallest spacing, or one for each axis.
     size : int | None, at least 1, or a length like "1.5um"
         The window's edge. The default reaches 4σ.
 
@@ -1476,6 +1638,33 @@ def gaussian(
     >>> image = np.pad([[9]], 2)
     >>> ops.gaussian(image, sigma=1)[2].round(2)
     array([0.21, 0.87, 1.43, 0.87, 0.21], dtype=float32)
+    """
+
+def gaussian_laplace(
+    image: _Any,
+    *,
+    sigma: float | str | _Sequence[float | str | _Parameter] | _Parameter = 1,
+) -> _Any:
+    """The Laplacian of Gaussian: Δ(G_σ ∗ I). Bright spots of radius σ √d give its lowest values.
+
+    The derivatives are per smallest spacing. A constant gives exactly 0, and x² gives exactly 2.
+    To find bright spots with `peak_local_max`, multiply it by −1.
+
+    Parameters
+    ----------
+    sigma : float | tuple[float, ...], above 0 and at most 10000, or a length like "1.5um"
+        The width, in units of the smallest spacing; or one for each axis.
+
+    Returns
+    -------
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.gaussian_laplace(np.pad([[100]], 8))[8, 8:12].round(1)
+    array([-31.9,  -9.7,   4.3,   1.2], dtype=float32)
     """
 
 class _hessian_eigenvalues_results(_Wire):
@@ -2225,8 +2414,9 @@ def maximum(
     *,
     size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 3,
     isotropic: bool | _Parameter = False,
+    radius: float | str | None | _Parameter = None,
 ) -> _Any:
-    """The greatest value in each window.
+    """The greatest value in each window, a box or a ball: the dilation of grey values.
 
     Parameters
     ----------
@@ -2234,6 +2424,8 @@ def maximum(
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
         Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
+    radius : float | None, at least 0, or a length like "1.5um"
+        For a ball in place of the box: its radius, in units of the smallest spacing.
 
     Returns
     -------
@@ -2255,6 +2447,7 @@ def mean(
     kind: _Literal['arithmetic', 'geometric', 'harmonic'] | _Parameter = 'arithmetic',
     isotropic: bool | _Parameter = False,
     negatives: _Literal['refuse', 'clip', 'shift'] | _Parameter = 'refuse',
+    radius: float | str | None | _Parameter = None,
 ) -> _Any:
     """The mean of each window of n voxels: Σ I / n, (Π I)^(1/n), or n / Σ (1/I).
 
@@ -2271,6 +2464,8 @@ def mean(
         Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
     negatives : Literal['refuse', 'clip', 'shift']
         Values below 0: "clip" makes them 0; "shift" lifts the image until its least is 0.
+    radius : float | None, at least 0, or a length like "1.5um"
+        For a ball in place of the box: its radius, in units of the smallest spacing.
 
     Returns
     -------
@@ -2353,11 +2548,40 @@ def measure(
     ([1, 2], [4, 1], [4.0, 0.0])
     """
 
+def measure_skeleton(
+    skeleton: _Any,
+    labels: _Any = None,
+) -> _Any:
+    """A table of the length, the ends and the junctions of each object's skeleton.
+
+    label       its number in `labels`; without those, each connected skeleton is an object
+    count       how many voxels its skeleton has
+    length      the physical length of the links between neighbouring voxels
+    ends        the voxels with one link
+    junctions   the places with three links or more; such voxels that touch count once
+
+    Two neighbours are not linked if two shorter links join them, as at a corner. Steps from voxel
+    to voxel make a slanted line up to 8% too long in 2D, and 13% in 3D.
+
+    Returns
+    -------
+    table : table
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> table = ops.measure_skeleton(np.array([[1, 1, 1, 1, 1], [0, 0, 1, 0, 0]], bool))
+    >>> [table[name].tolist() for name in ("length", "ends", "junctions")]
+    [[5.0], [3], [1]]
+    """
+
 def median(
     image: _Any,
     *,
     size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 3,
     isotropic: bool | _Parameter = False,
+    radius: float | str | None | _Parameter = None,
 ) -> _Any:
     """The middle value of each window. It removes outliers, keeps edges and adds no new value.
 
@@ -2367,6 +2591,8 @@ def median(
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
         Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
+    radius : float | None, at least 0, or a length like "1.5um"
+        For a ball in place of the box: its radius, in units of the smallest spacing.
 
     Returns
     -------
@@ -2412,8 +2638,9 @@ def minimum(
     *,
     size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 3,
     isotropic: bool | _Parameter = False,
+    radius: float | str | None | _Parameter = None,
 ) -> _Any:
-    """The least value in each window.
+    """The least value in each window, a box or a ball: the erosion of grey values.
 
     Parameters
     ----------
@@ -2421,6 +2648,8 @@ def minimum(
         The window's edge in voxels, or one for each axis; odd.
     isotropic : bool
         Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
+    radius : float | None, at least 0, or a length like "1.5um"
+        For a ball in place of the box: its radius, in units of the smallest spacing.
 
     Returns
     -------
@@ -2458,6 +2687,32 @@ def modulate(
     >>> gradient, hessian = ops.derivatives(image, method="central")
     >>> ops.modulate(gradient, [image == 40])[1, 1]
     array([ 0.,  0.,  0., 35.,  0.,  0.,  0.], dtype=float32)
+    """
+
+def morphological_gradient(
+    image: _Any,
+    *,
+    radius: float | str | _Parameter = 1,
+) -> _Any:
+    """The dilation less the erosion by a ball: the range of the values within `radius`.
+
+    Of a mask it is the band on both sides of its outline, as a mask.
+
+    Parameters
+    ----------
+    radius : float, at least 0, or a length like "1.5um"
+        The ball's radius, in units of the smallest spacing.
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.morphological_gradient(np.array([[0, 0, 0, 90, 90, 90]] * 3))[1]
+    array([ 0,  0, 90, 90,  0,  0])
     """
 
 def mse(
@@ -2770,6 +3025,33 @@ def normalize(
     array([0.  , 0.25, 0.5 , 1.  ], dtype=float32)
     """
 
+def opening(
+    image: _Any,
+    *,
+    radius: float | str | _Parameter = 1,
+) -> _Any:
+    """Remove the bright details, or the parts of a mask, into which a ball does not fit.
+
+    It is the erosion followed by the dilation: for grey values, the minimum and then the maximum
+    within `radius`. The ball is round in physical space. A mask gives a mask.
+
+    Parameters
+    ----------
+    radius : float, at least 0, or a length like "1.5um"
+        The ball's radius, in units of the smallest spacing.
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.opening(np.array([[0, 9, 0, 5, 5, 5, 0]] * 3))[1]
+    array([0, 0, 0, 5, 5, 5, 0])
+    """
+
 class _otsu_results(_Wire):
     mask: _Any
     threshold: _Any
@@ -2879,6 +3161,60 @@ def paint_objects(
     array([2., 0., 4., 4.])
     """
 
+class _peak_local_max_results(_Wire):
+    table: _Any
+    markers: _Any
+
+def peak_local_max(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    min_distance: float | str | _Parameter = 1,
+    threshold_abs: float | int | None | _Parameter | _Wire = None,
+    threshold_rel: float | None | _Parameter = None,
+    exclude_border: bool | _Parameter = True,
+    num_peaks: int | None | _Parameter = None,
+) -> _peak_local_max_results:
+    """Find spots as the peaks of an image: a table of them, and one labelled voxel for each.
+
+    A peak is the highest voxel of the box that reaches `min_distance` from it, and at least one
+    voxel along each axis. Of equal peaks that are nearer than that, the first stays; so give at
+    least 2 if spots have flat tops. With `mask`, only its voxels are compared and found.
+
+    label                 from 1 for the highest; the same in `markers`
+    x, y, z               the physical position
+    index_z, index_y, …   the index along each axis
+    value                 the image's value
+
+    Parameters
+    ----------
+    min_distance : float, above 0, or a length like "1.5um"
+        How far a peak is the highest, in units of the smallest spacing.
+    threshold_abs : float | int | None, or another op's scalar
+        Peaks are above this. By default the image's least value.
+    threshold_rel : float | None, at least 0 and at most 1
+        They are also above this share of its greatest.
+    exclude_border : bool
+        Leave out the peaks within `min_distance` of the image's border.
+    num_peaks : int | None, at least 1
+        Keep at most this many: the highest.
+
+    Returns
+    -------
+    table : table
+    markers : labels
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> table, markers = ops.peak_local_max(np.pad([[5, 0, 0, 9]], 1))
+    >>> table["index_x"].tolist(), table["value"].tolist()
+    ([4, 1], [9, 5])
+    >>> markers[1]
+    array([0, 2, 0, 0, 1, 0], dtype=uint32)
+    """
+
 def pearson_corr_coeff(
     image: _Any,
     other: _Any,
@@ -2900,6 +3236,45 @@ def pearson_corr_coeff(
     >>> image = np.array([[0, 10, 20, 40]] * 2)
     >>> print(round(ops.pearson_corr_coeff(image, 50 - image), 6))
     -1.0
+    """
+
+def percentile_filter(
+    image: _Any,
+    *,
+    percentile: float | _Parameter,
+    size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 3,
+    isotropic: bool | _Parameter = False,
+    radius: float | str | None | _Parameter = None,
+    footprint: _Sequence[float | _Parameter] | _Sequence[_Sequence[float | _Parameter] | _Parameter] | _Sequence[_Sequence[_Sequence[float | _Parameter] | _Parameter] | _Parameter] | None | _Parameter = None,
+) -> _Any:
+    """A percentile of each window. A low one, in a large window, estimates the background.
+
+    Of n values in rising order it is the one at the index ⌊n · percentile / 100⌋, or the last. It
+    is not interpolated. A mask gives a mask.
+
+    Parameters
+    ----------
+    percentile : float, at least 0 and at most 100
+        0 is the minimum and 100 the maximum.
+    size : int | tuple[int, ...], at least 1, or a length like "1.5um"
+        The window's edge in voxels, or one for each axis; odd.
+    isotropic : bool
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
+    radius : float | None, at least 0, or a length like "1.5um"
+        For a ball in place of the box: its radius, in units of the smallest spacing.
+    footprint : list[float] | list[list[float]] | list[list[list[float]]] | None
+        Any other window, as nested lists of 0 and 1 in array order.
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.percentile_filter(np.array([[1, 2, 9, 4, 5, 6]] * 3), percentile=25)[1]
+    array([1, 1, 2, 4, 4, 5])
     """
 
 def perona_malik(
@@ -3108,6 +3483,38 @@ def profile(
     [10.0, 15.0, 20.0, 30.0, 40.0]
     """
 
+def project(
+    image: _Any,
+    *,
+    axis: str | int | _Parameter = 'z',
+    method: _Literal['max', 'min', 'mean', 'sum', 'std'] | _Parameter = 'max',
+) -> _Any:
+    """Reduce one axis to its maximum, minimum, mean, sum or standard deviation, and drop it.
+
+    The maximum and the minimum keep the dtype, and a mask stays a mask. The others give an image;
+    a sum that float32 could round is float64. The standard deviation divides by the count. The
+    result lies where the first slice did.
+
+    Parameters
+    ----------
+    axis : str | int
+        Its name ("z", "t", "c", "y" or "x") or its index.
+    method : Literal['max', 'min', 'mean', 'sum', 'std']
+        What is taken along the axis.
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.project(np.arange(8).reshape(2, 2, 2), axis="z", method="max")
+    array([[4, 5],
+           [6, 7]])
+    """
+
 def pseudomedian(
     image: _Any,
     *,
@@ -3168,6 +3575,46 @@ def psnr(
     40.0
     """
 
+def rank_filter(
+    image: _Any,
+    *,
+    rank: int | _Parameter,
+    size: int | str | _Sequence[int | str | _Parameter] | _Parameter = 3,
+    isotropic: bool | _Parameter = False,
+    radius: float | str | None | _Parameter = None,
+    footprint: _Sequence[float | _Parameter] | _Sequence[_Sequence[float | _Parameter] | _Parameter] | _Sequence[_Sequence[_Sequence[float | _Parameter] | _Parameter] | _Parameter] | None | _Parameter = None,
+) -> _Any:
+    """The value of one rank in each window.
+
+    The centre of a footprint is at the index n // 2, and one with fewer axes than the image lies
+    along the last of them. A mask gives a mask: rank 0 erodes it by any footprint, and rank −1
+    dilates it by that footprint's mirror image.
+
+    Parameters
+    ----------
+    rank : int
+        0 is the least value, 1 the next, and −1 the greatest.
+    size : int | tuple[int, ...], at least 1, or a length like "1.5um"
+        The window's edge in voxels, or one for each axis; odd.
+    isotropic : bool
+        Count sizes in units of the smallest spacing, so that a box is a cube in physical space.
+    radius : float | None, at least 0, or a length like "1.5um"
+        For a ball in place of the box: its radius, in units of the smallest spacing.
+    footprint : list[float] | list[list[float]] | list[list[list[float]]] | None
+        Any other window, as nested lists of 0 and 1 in array order.
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.rank_filter(np.array([[1, 2, 9, 4, 5, 6]] * 3), rank=-1, footprint=[1, 0, 1])[1]
+    array([2, 9, 4, 9, 6, 6])
+    """
+
 def rbaf(
     image: _Any,
     *,
@@ -3223,6 +3670,47 @@ def rbaf(
     >>> result = ops.rbaf(noisy, beta=10, steps=20)
     >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
     10 → 3
+    """
+
+def reconstruction(
+    seed: _Any,
+    mask: _Any,
+    *,
+    method: _Literal['dilation', 'erosion'] | _Parameter = 'dilation',
+    connectivity: int | _Parameter = 3,
+    clip: bool | _Parameter = False,
+) -> _Any:
+    """Spread a seed's values as far as a second image, the mask, lets them.
+
+    By dilation, J ← min(dilation of J, mask) is repeated from J = seed until nothing changes. By
+    erosion, the minimum and the maximum change places. With the seed I − h and the mask I, it cuts
+    the top h off every peak. Two masks give the components of the second that the first touches.
+
+    Parameters
+    ----------
+    method : Literal['dilation', 'erosion']
+        Whether the seed grows up to the mask, or sinks down to it.
+    connectivity : int, at least 1 and at most 3
+        Neighbours share a face (1), also an edge (2), or also a corner (3).
+    clip : bool
+        Limit a seed that starts beyond the mask to it, and do not refuse it.
+
+    Returns
+    -------
+    image : any array
+
+    References
+    ----------
+    Vincent (1993), Morphological grayscale reconstruction in image analysis: applications and
+    efficient algorithms. IEEE Trans. Image Process. 2, 176–201.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> mask = np.array([[5, 9, 6, 1, 8, 8]] * 2)
+    >>> ops.reconstruction(np.array([[0, 7, 0, 0, 0, 0]] * 2), mask)[0]
+    array([5, 7, 6, 1, 1, 1])
     """
 
 class _relabel_sequential_results(_Wire):
@@ -3455,6 +3943,77 @@ def ridges(
     array([0, 0, 0, 1, 0, 0, 0])
     """
 
+def rolling_ball(
+    image: _Any,
+    *,
+    radius: float | str | _Parameter = 100,
+    height: float | None | _Parameter = None,
+) -> _Any:
+    """Estimate the background: the height of the top of a ball that rolls under the image.
+
+    B(x) = min over |d| ≤ radius of I(x + d) + height · (1 − √(1 − |d|² / radius²)). Take it off the
+    image with `subtract`. The ball is round in physical space. The result depends on the scale of
+    the grey values: for an image between 0 and 1, give a `height` of about radius / 255.
+
+    Parameters
+    ----------
+    radius : float, above 0, or a length like "1.5um"
+        The ball's radius, in units of the smallest spacing.
+    height : float | None, above 0
+        Its radius in grey values. By default the same number.
+
+    Returns
+    -------
+    image : image
+
+    References
+    ----------
+    Sternberg (1983), Biomedical image processing. Computer 16(1), 22–34; as in scikit-image.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.rolling_ball(np.array([[10, 10, 90, 10, 10]] * 3), radius=5)[1].round(1)
+    array([10. , 10. , 10.1, 10. , 10. ], dtype=float32)
+    """
+
+def sato(
+    image: _Any,
+    *,
+    sigmas: float | str | _Sequence[float | str | _Parameter] | _Parameter = [1, 3, 5, 7, 9],
+    black_ridges: bool | _Parameter = True,
+) -> _Any:
+    """Sato's tubeness, in grey values: how strongly the image curves across a tube.
+
+    With the Hessian's eigenvalues λ₁ ≥ λ₂ ≥ λ₃, it is the greatest over the scales of σ² √(λ₁ λ₂)
+    in 3D, and of σ² λ₁ in 2D. Eigenvalues below 0 count as 0.
+
+    Parameters
+    ----------
+    sigmas : float | tuple[float, ...], above 0 and at most 1000, or a length like "1.5um"
+        The scales: about the radii of the tubes, in units of the smallest spacing.
+    black_ridges : bool
+        Find dark tubes. For bright ones, set it to false.
+
+    Returns
+    -------
+    image : image
+
+    References
+    ----------
+    Sato et al. (1998), Three-dimensional multi-scale line filter for segmentation and visualization
+    of curvilinear structures in medical images. Med. Image Anal. 2(2), 143–168; as in scikit-image.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> line = np.pad(np.full((9, 1), 100), [(0, 0), (8, 8)])
+    >>> ops.sato(line, sigmas=[1, 2], black_ridges=False)[4, 6:11].round()
+    array([ 0., 13., 35., 13.,  0.], dtype=float32)
+    """
+
 def select(
     image: _Any,
     *,
@@ -3594,6 +4153,38 @@ def shrink_labels(
     >>> from gfflow import ops
     >>> ops.shrink_labels(np.array([[0, 1, 1, 1, 2, 2, 2]] * 2), distance=1)[0]
     array([0, 0, 1, 0, 0, 2, 2])
+    """
+
+def skeletonize(
+    mask: _Any,
+) -> _Any:
+    """Thin a mask to its centre lines, which are one voxel wide. `measure_skeleton` measures them.
+
+    Objects, loops and holes stay as they are. Voxels that share only a corner count as joined. A
+    volume is thinned to lines too, but for the walls around closed cavities. Layers are counted in
+    voxels, whatever their spacing. What lies beyond the image's border is background.
+
+    In 2D the result is scikit-image's. In 3D it is Lee's method, with the voxels of a layer removed
+    in an order that needs no whole image, so a line can lie a voxel beside scikit-image's.
+
+    Returns
+    -------
+    mask : mask
+
+    References
+    ----------
+    Zhang and Suen (1984), A fast parallel algorithm for thinning digital patterns. Commun. ACM
+    27(3). Lee, Kashyap and Chu (1994), Building skeleton models via 3-D medial surface/axis
+    thinning algorithms. CVGIP 56(6), 462–478. Both as described in scikit-image.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.skeletonize(np.ones((3, 8), bool)).astype(int)
+    array([[0, 0, 0, 0, 0, 0, 1, 0],
+           [1, 1, 1, 1, 1, 1, 0, 0],
+           [0, 0, 0, 0, 0, 0, 0, 0]])
     """
 
 def smooth_energy(
@@ -4181,6 +4772,36 @@ def trace_edges(
     array([0, 0, 0, 1, 0, 0, 0])
     """
 
+def transpose(
+    image: _Any,
+    *,
+    axes: _Sequence[str | int | _Parameter] | None | _Parameter = None,
+) -> _Any:
+    """Change the order of the spatial axes, as to see a stack from its side.
+
+    Each axis takes its spacing and origin with it, and gets the name of its new place: with
+    ["y", "z", "x"], the slices of the result lie across the old y. As with `flip`, what the image
+    shows moves in space.
+
+    Parameters
+    ----------
+    axes : tuple[str | int, ...] | None
+        The spatial axes in their new order, by name or index. By default reversed.
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.transpose(np.arange(6).reshape(2, 3))
+    array([[0, 3],
+           [1, 4],
+           [2, 5]])
+    """
+
 def unsharp(
     image: _Any,
     *,
@@ -4235,6 +4856,43 @@ def variance(
     >>> image = np.pad([[9]], 2)
     >>> ops.variance(image)[2].round(2)
     array([0., 8., 8., 8., 0.], dtype=float32)
+    """
+
+def voronoi_otsu_labeling(
+    image: _Any,
+    *,
+    spot_sigma: float | str | _Parameter = 2,
+    outline_sigma: float | str | _Parameter = 2,
+) -> _Any:
+    """Label bright, round objects such as nuclei, and split those that touch.
+
+    The objects are where one smoothing of the image is above Otsu's threshold. The peaks of another
+    smoothing are their centres. Each voxel goes to the nearest centre that it is joined to, by a
+    watershed of the physical distance. A part with no centre gets no label. Both widths are in
+    units of the smallest spacing.
+
+    Parameters
+    ----------
+    spot_sigma : float, at least 0 and at most 10000, or a length like "1.5um"
+        The smoothing for the peaks. More splits less.
+    outline_sigma : float, at least 0 and at most 10000, or a length like "1.5um"
+        The smoothing for the outlines.
+
+    Returns
+    -------
+    labels : labels
+
+    References
+    ----------
+    The workflow of this name in clEsperanto, by Robert Haase.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 0, 7, 9, 7, 7, 9, 7, 0, 0]] * 3)
+    >>> ops.voronoi_otsu_labeling(image, spot_sigma=0.5, outline_sigma=0.5)[1]
+    array([0, 0, 1, 1, 1, 2, 2, 2, 0, 0], dtype=uint32)
     """
 
 def watershed(
@@ -4301,6 +4959,33 @@ def where(
     >>> image = np.array([[0, 10, 20, 40]] * 2, "uint8")
     >>> ops.where(image > 15, image, value=-1)[0]
     array([-1., -1., 20., 40.], dtype=float32)
+    """
+
+def white_tophat(
+    image: _Any,
+    *,
+    radius: float | str | _Parameter = 1,
+) -> _Any:
+    """Keep the bright spots and remove an uneven background: the image less its `opening`.
+
+    Choose a radius above that of the largest spot. The ball is round in physical space. A mask
+    gives a mask.
+
+    Parameters
+    ----------
+    radius : float, at least 0, or a length like "1.5um"
+        The ball's radius, in units of the smallest spacing.
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.white_tophat(np.array([[2, 9, 2, 5, 5, 5, 5]] * 3), radius=1)[1]
+    array([0, 7, 0, 0, 0, 0, 0])
     """
 
 def window(

@@ -1,10 +1,11 @@
 """Means, extremes and the variance of the window around each voxel."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from gfflow import Context, Field, Image, composite, local, param
+from gfflow_nodes._shared.balls import BallRadius, check_window, radii_in_image, window_radii
 from gfflow_nodes._shared.domain import Negatives, finite, not_negative, restored
 from gfflow_nodes._shared.windows import (
     Edges,
@@ -17,12 +18,38 @@ from gfflow_nodes._shared.windows import (
     window_mean,
     window_moments,
 )
+from gfflow_nodes.filters import ball
 
 _EXAMPLES = [{}, {"size": 7, "isotropic": True}]
-_extreme_filter = local(halo=radii, check=check_odd, exact=True, cost=4, examples=_EXAMPLES)
+_BALL = {"radius": 2.6}
 
 
-@composite(check=check_odd, examples=[{}, {"kind": "geometric"}, {"kind": "harmonic", "size": 5}])
+def _extreme_halo(size: Edges, isotropic: bool, radius: float | None, ctx: Context) -> Any:
+    return radii(size, isotropic, ctx) if radius is None else radii_in_image(radius, ctx)
+
+
+def _cost(radius: float | None, ctx: Context) -> float:
+    return 4 if radius is None else ball.cost(ctx)
+
+
+def _workspace(radius: float | None, ctx: Context) -> float:
+    return 4 * ctx.dtype.itemsize if radius is None else ball.workspace(ctx)
+
+
+_extreme_filter = local(
+    halo=_extreme_halo,
+    check=check_window,
+    exact=True,
+    cost=_cost,
+    workspace=_workspace,
+    examples=[*_EXAMPLES, _BALL],
+)
+
+
+@composite(
+    check=check_window,
+    examples=[{}, {"kind": "geometric"}, {"kind": "harmonic", "size": 5}, _BALL],
+)
 def mean(
     image: Field,
     *,
@@ -32,6 +59,7 @@ def mean(
     ] = "arithmetic",
     isotropic: Isotropic = False,
     negatives: Negatives = "refuse",
+    radius: BallRadius = None,
 ) -> Field:
     """The mean of each window of n voxels: Σ I / n, (Π I)^(1/n), or n / Σ (1/I).
 
@@ -46,29 +74,45 @@ def mean(
     >>> ops.mean(image)[2].round(2)
     array([0., 1., 1., 1., 0.], dtype=float32)
     """
+    window: dict[str, Any] = {"size": size, "isotropic": isotropic, "radius": radius}
     if kind == "arithmetic":
-        return _arithmetic(image, size=size, isotropic=isotropic)
+        return _arithmetic(image, **window)
     image, floor = not_negative(image, negatives, "mean")
-    return restored(_of_positives(image, size=size, isotropic=isotropic, kind=kind), floor)
+    return restored(_of_positives(image, kind=kind, **window), floor)
 
 
-@local(halo=radii, cost=4)
-def _arithmetic(image: Image, *, size: Edges, isotropic: bool, ctx: Context) -> Image:
-    return window_mean(image, ctx.halo)
+def _mean(block: np.ndarray, radius: float | None, ctx: Context) -> np.ndarray:
+    return window_mean(block, ctx.halo) if radius is None else ball.mean(block, radius, ctx)
 
 
-@local(halo=radii, cost=16, workspace=40)
-def _of_positives(image: Image, *, size: Edges, isotropic: bool, kind: str, ctx: Context) -> Image:
+@local(halo=window_radii, cost=_cost, workspace=_workspace)
+def _arithmetic(
+    image: Image, *, size: Edges, isotropic: bool, radius: float | None, ctx: Context
+) -> Image:
+    return _mean(image, radius, ctx)
+
+
+@local(halo=window_radii, cost=16, workspace=lambda radius, ctx: 8 + 2 * _workspace(radius, ctx))
+def _of_positives(
+    image: Image, *, size: Edges, isotropic: bool, radius: float | None, kind: str, ctx: Context
+) -> Image:
     values = np.abs(image, dtype=np.float64)  # 1 / −0.0 would cancel 1 / 0.0
     with np.errstate(divide="ignore", over="ignore"):
         if kind == "geometric":
-            return np.exp(window_mean(np.log(values), ctx.halo))
-        return 1 / window_mean(1 / values, ctx.halo)
+            return np.exp(_mean(np.log(values), radius, ctx))
+        return 1 / _mean(1 / values, radius, ctx)
 
 
 @_extreme_filter
-def minimum(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context) -> Field:
-    """The least value in each window.
+def minimum(
+    image: Field,
+    *,
+    size: Size = 3,
+    isotropic: Isotropic = False,
+    radius: BallRadius = None,
+    ctx: Context,
+) -> Field:
+    """The least value in each window, a box or a ball: the erosion of grey values.
 
     Examples
     --------
@@ -78,12 +122,21 @@ def minimum(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: 
     >>> ops.minimum(image)[1]
     array([ 0,  0,  0,  0, 90, 90])
     """
+    if radius is not None:
+        return ball.extreme(image, radius, False, ctx)
     return over_windows(np.minimum, image, widths(ctx.halo))
 
 
 @_extreme_filter
-def maximum(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context) -> Field:
-    """The greatest value in each window.
+def maximum(
+    image: Field,
+    *,
+    size: Size = 3,
+    isotropic: Isotropic = False,
+    radius: BallRadius = None,
+    ctx: Context,
+) -> Field:
+    """The greatest value in each window, a box or a ball: the dilation of grey values.
 
     Examples
     --------
@@ -93,6 +146,8 @@ def maximum(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: 
     >>> ops.maximum(image)[2]
     array([0, 9, 9, 9, 0])
     """
+    if radius is not None:
+        return ball.extreme(image, radius, True, ctx)
     return over_windows(np.maximum, image, widths(ctx.halo))
 
 

@@ -1,29 +1,76 @@
-"""The median filter: by a selection network for small windows, by sliding ranks for large ones."""
+"""The median and other ranks: by a selection network for small windows, and else by sliding."""
 
+from dataclasses import replace
+from functools import lru_cache
 from math import prod
+from typing import Annotated, Any
 
-from gfflow import Context, Field, local
-from gfflow_nodes._shared.windows import Isotropic, Size, check_odd, radii, widths
+import numpy as np
+
+from gfflow import Array, Context, Field, composite, local, param
+from gfflow_nodes._shared.balls import BallRadius, check_window, footprint_of, window_radii
+from gfflow_nodes._shared.windows import Edges, Isotropic, Size, widths
+from gfflow_nodes.filters.convolution import Numbers, check_numbers, kernel_of
 from gfflow_nodes.filters.median import network, sliding
 
-_NETWORK_LIMIT = 350
-"""The most voxels in a window for which the network is the faster."""
+_NETWORK_LIMITS = {True: 350, False: 150}
+"""For a box and for any other window, the most voxels for which the network is the faster."""
+_LARGEST = 2**26
+"""The most voxels in the box around a window, which every task holds whole."""
+
+Footprint = Annotated[
+    Numbers | None, param("Any other window, as nested lists of 0 and 1 in array order.")
+]
 
 
-def _cost(ctx: Context) -> float:
-    window = widths(ctx.halo)
-    return 0.5 * prod(window) if prod(window) <= _NETWORK_LIMIT else 120 + 5 * prod(window[:-1])
+def _window(radius: float | None, ctx: Context, footprint: Any = None) -> np.ndarray:
+    """The window as a mask, whose edges are odd."""
+    if footprint is not None:
+        mask = kernel_of(footprint, "footprint", ctx)[0] != 0
+        return np.pad(mask, [(0, 1 - n % 2) for n in mask.shape])
+    return _box_or_ball(radius, ctx.h, ctx.halo)
+
+
+@lru_cache(maxsize=4)
+def _box_or_ball(radius: float | None, h: tuple[float, ...], halo: tuple[int, ...]) -> np.ndarray:
+    if prod(widths(halo)) > _LARGEST:
+        raise ValueError(f"the window is {widths(halo)} voxels wide. Give a smaller one.")
+    return np.ones(widths(halo), bool) if radius is None else footprint_of(radius, h, halo)
+
+
+def _is_small(window: np.ndarray) -> bool:
+    return np.count_nonzero(window) <= _NETWORK_LIMITS[bool(window.all())]
+
+
+def _cost(radius: float | None, ctx: Context, footprint: Any = None) -> float:
+    window = _window(radius, ctx, footprint)
+    return 0.5 * window.size if _is_small(window) else 120 + 5 * prod(window.shape[:-1])
+
+
+def _workspace(radius: float | None, ctx: Context, footprint: Any = None) -> float:
+    return ctx.dtype.itemsize if _is_small(_window(radius, ctx, footprint)) else 28
+
+
+def _selected(image: np.ndarray, window: np.ndarray, rank: int) -> np.ndarray:
+    return (network if _is_small(window) else sliding).select(image, window, rank)
 
 
 @local(
-    halo=radii,
-    check=check_odd,
+    halo=window_radii,
+    check=check_window,
     exact=True,
     cost=_cost,
-    workspace=lambda ctx: 4 if prod(widths(ctx.halo)) <= _NETWORK_LIMIT else 28,
-    examples=[{}, {"size": 5, "isotropic": True}],
+    workspace=_workspace,
+    examples=[{}, {"size": 5, "isotropic": True}, {"radius": 2.6}],
 )
-def median(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context) -> Field:
+def median(
+    image: Field,
+    *,
+    size: Size = 3,
+    isotropic: Isotropic = False,
+    radius: BallRadius = None,
+    ctx: Context,
+) -> Field:
     """The middle value of each window. It removes outliers, keeps edges and adds no new value.
 
     Examples
@@ -33,5 +80,116 @@ def median(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: C
     >>> ops.median(np.array([[1, 1, 99, 1, 5, 5]] * 3))[1]
     array([1, 1, 1, 5, 5, 5])
     """
-    window = widths(ctx.halo)
-    return (network if prod(window) <= _NETWORK_LIMIT else sliding).medians(image, window)
+    window = _window(radius, ctx)
+    return _selected(image, window, int(np.count_nonzero(window)) // 2)
+
+
+def _check(size: Edges, radius: float | None, footprint: Any) -> None:
+    check_window(size, radius)
+    check_numbers(footprint, "footprint")
+    if footprint is not None and (radius is not None or size != 3):
+        raise ValueError("size, radius and footprint each give the window. Give only one of them.")
+    if footprint is not None and not np.any(footprint):
+        raise ValueError("footprint holds only zeros. Put a 1 at each voxel of the window.")
+
+
+@composite(check=_check, examples=[{"percentile": 20}, {"percentile": 100, "radius": 2.6}])
+def percentile_filter(
+    image: Array,
+    *,
+    percentile: Annotated[float, param("0 is the minimum and 100 the maximum.", ge=0, le=100)],
+    size: Size = 3,
+    isotropic: Isotropic = False,
+    radius: BallRadius = None,
+    footprint: Footprint = None,
+) -> Array:
+    """A percentile of each window. A low one, in a large window, estimates the background.
+
+    Of n values in rising order it is the one at the index ⌊n · percentile / 100⌋, or the last. It
+    is not interpolated. A mask gives a mask.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.percentile_filter(np.array([[1, 2, 9, 4, 5, 6]] * 3), percentile=25)[1]
+    array([1, 1, 2, 4, 4, 5])
+    """
+    window = {"size": size, "isotropic": isotropic, "radius": radius, "footprint": footprint}
+    return _like(image, _ranked(image, percentile=percentile, **window))
+
+
+@composite(check=_check, examples=[{"rank": -2, "footprint": [[1, 0, 1, 1], [0, 1, 0, 0]]}])
+def rank_filter(
+    image: Array,
+    *,
+    rank: Annotated[int, param("0 is the least value, 1 the next, and −1 the greatest.")],
+    size: Size = 3,
+    isotropic: Isotropic = False,
+    radius: BallRadius = None,
+    footprint: Footprint = None,
+) -> Array:
+    """The value of one rank in each window.
+
+    The centre of a footprint is at the index n // 2, and one with fewer axes than the image lies
+    along the last of them. A mask gives a mask: rank 0 erodes it by any footprint, and rank −1
+    dilates it by that footprint's mirror image.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.rank_filter(np.array([[1, 2, 9, 4, 5, 6]] * 3), rank=-1, footprint=[1, 0, 1])[1]
+    array([2, 9, 4, 9, 6, 6])
+    """
+    window = {"size": size, "isotropic": isotropic, "radius": radius, "footprint": footprint}
+    return _like(image, _ranked(image, rank=rank, **window))
+
+
+def _like(image: Any, ranked: Any) -> Any:
+    """In a composite: `ranked` as a mask or as labels, if `image` is that."""
+    if image.port_type in ("mask", "labels"):
+        return _retyped(image, ranked)
+    return ranked
+
+
+@local(exact=True, cost=0.5, workspace=0)
+def _retyped(like: Array, values: Field) -> Array:
+    return values.astype(like.dtype)
+
+
+def _halo(size: Edges, isotropic: bool, radius: float | None, footprint: Any, ctx: Context) -> Any:
+    if footprint is None:
+        return window_radii(size, isotropic, radius, ctx)
+    return [n // 2 for n in _window(radius, ctx, footprint).shape]
+
+
+def _check_rank(
+    rank: int, size: Edges, isotropic: bool, radius: float | None, footprint: Any, ctx: Context
+) -> None:
+    halo = tuple(_halo(size, isotropic, radius, footprint, ctx))
+    count = np.count_nonzero(_window(radius, replace(ctx, halo=halo), footprint))
+    if not -count <= rank < count:
+        raise ValueError(
+            f"the window has {count} voxels, so it has no rank {rank}. "
+            f"Give one from {-count} to {count - 1}."
+        )
+
+
+@local(halo=_halo, check=_check_rank, exact=True, cost=_cost, workspace=_workspace)
+def _ranked(
+    image: Field,
+    *,
+    rank: int = 0,
+    percentile: float | None = None,
+    size: Edges,
+    isotropic: bool,
+    radius: float | None,
+    footprint: Any,
+    ctx: Context,
+) -> Field:
+    window = _window(radius, ctx, footprint)
+    count = int(np.count_nonzero(window))
+    if percentile is not None:
+        rank = min(int(count * percentile / 100), count - 1)
+    return _selected(image, window, rank % count)

@@ -1,12 +1,11 @@
-"""Medians by a fixed sequence of minima and maxima, done on hundreds of neighbours at once.
+"""Medians and other ranks by a fixed sequence of minima and maxima, on many voxels at once.
 
 The window's cross-section is sorted once for each place along the last axis. Sorted runs of 2, 4,
 … sections are then merged from shifted copies of each other, so that neighbours share all of that
-work. Whatever cannot reach the middle rank is left out.
+work. Whatever cannot reach the wanted rank is left out. A window that is not a box is one section.
 """
 
 from functools import cache, lru_cache
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +57,7 @@ class _Program(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _program(section: int, width: int) -> _Program:
+def _program(section: int, width: int, rank: int) -> _Program:
     builder = _Builder(section)
 
     @cache
@@ -68,7 +67,7 @@ def _program(section: int, width: int) -> _Program:
         first = 1 << ((length - 1).bit_length() - 1)
         return builder.merge(run(first), [(v, shift + first) for v, shift in run(length - first)])
 
-    result, _ = run(width)[section * width // 2]
+    result, _ = run(width)[rank]
 
     # Backwards, a value takes a row at its last use, and frees it at the step that makes it.
     rows = {result: section} | {number: number for number in range(section)}
@@ -90,12 +89,13 @@ def _program(section: int, width: int) -> _Program:
     return _Program(table, count, section * _PITCH if steps else 0)
 
 
-def medians(block: np.ndarray, window: tuple[int, ...]) -> np.ndarray:
-    """The median around each voxel of a block, with its halo left undefined."""
-    shared = window[-1] if window[-1] <= _LANES // 4 else 1
-    section = (*window[:-1], window[-1] // shared)
-    program = _program(prod(section), shared)
-    offsets = flat_offsets(block.shape, np.array([*np.ndindex(section)]))
+def select(block: np.ndarray, footprint: np.ndarray, rank: int) -> np.ndarray:
+    """The value of this rank around each voxel of a block, with its halo left undefined."""
+    window = footprint.shape
+    shared = window[-1] if footprint.all() and window[-1] <= _LANES // 4 else 1
+    section = np.argwhere(footprint[..., : window[-1] // shared])
+    program = _program(len(section), shared, rank)
+    offsets = flat_offsets(block.shape, section)
     centre = int(flat_offsets(block.shape, np.array(window) // 2))
     # Aligned to a cache line, as a store across two takes twice as long.
     scratch = np.zeros((program.rows + 2) * _PITCH, block.dtype)

@@ -1,4 +1,4 @@
-"""Medians of large windows, from the set of ranks that a window holds as it slides along a row.
+"""Medians and other ranks of large windows, from the set of ranks that a sliding window holds.
 
 A step takes one cross-section out and puts one in, so the cost grows with the window's face and
 not with its volume.
@@ -12,14 +12,17 @@ from gfflow import kernel
 from gfflow_nodes._shared.rows import flat_offsets, row_starts
 
 _GROUP = 6
-"""Ranks are also counted in groups of 2^6, over which the search for the middle strides."""
+"""Ranks are also counted in groups of 2^6, over which the search strides."""
 
 
-def medians(block: np.ndarray, window: tuple[int, ...]) -> np.ndarray:
-    """The median around each voxel of a block, less its halo."""
+def select(block: np.ndarray, footprint: np.ndarray, rank: int) -> np.ndarray:
+    """The value of this rank around each voxel of a block, less its halo."""
+    window = footprint.shape
     out = np.empty([n - w + 1 for n, w in zip(block.shape, window, strict=True)], block.dtype)
     halo = tuple(w // 2 for w in window)
-    section = np.array([*np.ndindex((*window[:-1], 1))]) - halo
+    steps = np.diff(footprint.astype(np.int8), prepend=0, append=0)
+    # The whole window; and, for a step along the row, the voxels that leave and those that enter.
+    parts = [np.argwhere(part) - halo for part in (footprint, steps > 0, steps < 0)]
     # Ranked a piece at a time, so that the ranks in a window lie close together.
     edges = [*(max(2 * w, 128 if block.ndim == 2 else 24) for w in window[:-1]), 256]
     for corner in product(*map(range, [0] * block.ndim, out.shape, edges)):
@@ -29,40 +32,49 @@ def medians(block: np.ndarray, window: tuple[int, ...]) -> np.ndarray:
         order = np.argsort(piece, axis=None)
         ranks = np.empty(piece.size, np.uint32)
         ranks[order] = np.arange(piece.size, dtype=np.uint32)
-        starts, offsets = row_starts(piece.shape, halo), flat_offsets(piece.shape, section)
-        middles = np.empty((len(starts), target.shape[-1]), np.uint32)
-        _slide(ranks, starts, offsets, window[-1], middles)
-        target[...] = piece.reshape(-1)[order[middles]].reshape(target.shape)
+        starts = row_starts(piece.shape, halo)
+        whole, leaving, entering = (flat_offsets(piece.shape, part) for part in parts)
+        found = np.empty((len(starts), target.shape[-1]), np.uint32)
+        _slide(ranks, starts, whole, leaving, entering, rank, found)
+        target[...] = piece.reshape(-1)[order[found]].reshape(target.shape)
     return out
 
 
 @kernel
 def _slide(
-    ranks: np.ndarray, starts: np.ndarray, offsets: np.ndarray, width: int, out: np.ndarray
+    ranks: np.ndarray,
+    starts: np.ndarray,
+    whole: np.ndarray,
+    leaving: np.ndarray,
+    entering: np.ndarray,
+    wanted: int,
+    out: np.ndarray,
 ) -> None:
     held = np.zeros(len(ranks), np.int8)
     groups = np.zeros((len(ranks) >> _GROUP) + 1, np.int32)
-    half, length = len(offsets) * width // 2, out.shape[1]
+    length = out.shape[1]
     group = below = 0  # `below` counts the ranks held in the groups before `group`
     for row in range(len(starts)):
-        for x in range(-width + 1, length + width):
-            for change in (-1, 1):
-                place = x + width - 1 if change > 0 else x - 1
-                if 0 <= place < length + width - 1:
-                    for offset in offsets:
-                        rank = ranks[np.uint64(starts[row] + place + offset)]
-                        held[rank] = change > 0
-                        groups[np.uint64(rank >> _GROUP)] += change
-                        below += change * (rank >> _GROUP < group)
-            if 0 <= x < length:
-                while below > half:
-                    group -= 1
-                    below -= groups[group]
-                while below + groups[group] <= half:
-                    below += groups[group]
-                    group += 1
-                found, seen = group << _GROUP, below
-                while seen + held[found] <= half:
-                    seen += held[found]
-                    found += 1
-                out[row, x] = found
+        for x in range(length):
+            # A row starts by taking in the whole window, and ends by letting all of it go.
+            for offset in entering if x else whole:
+                rank = ranks[np.uint64(starts[row] + max(x - 1, 0) + offset)]
+                held[rank] = 1
+                groups[np.uint64(rank >> _GROUP)] += 1
+                below += rank >> _GROUP < group
+            while below > wanted:
+                group -= 1
+                below -= groups[group]
+            while below + groups[group] <= wanted:
+                below += groups[group]
+                group += 1
+            found, seen = group << _GROUP, below
+            while seen + held[found] <= wanted:
+                seen += held[found]
+                found += 1
+            out[row, x] = found
+            for offset in leaving if x < length - 1 else whole:
+                rank = ranks[np.uint64(starts[row] + x + offset)]
+                held[rank] = 0
+                groups[np.uint64(rank >> _GROUP)] -= 1
+                below -= rank >> _GROUP < group

@@ -1,0 +1,1 @@
+"""Morphology of masks and grey values: opening, top-hats, reconstruction and skeletons."""

@@ -1,0 +1,211 @@
+"""Morphological reconstruction, tile by tile, to a state that does not depend on the tiles."""
+
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+
+from gfflow import (
+    Array,
+    Context,
+    Image,
+    InputError,
+    Mask,
+    Scalar,
+    composite,
+    iteration,
+    kernel,
+    local,
+    param,
+)
+from gfflow_nodes._shared.domain import place
+from gfflow_nodes._shared.rows import flat_offsets, row_starts
+from gfflow_nodes.morphology.opening import is_mask
+from gfflow_nodes.morphology.repeating import any_set, passes_if
+from gfflow_nodes.objects.selection import complement, holding
+from gfflow_nodes.objects.tile_components import adjacent
+
+_HALO = 6
+"""A tile also settles its neighbours' rims, so a path that weaves along a seam takes one pass."""
+
+
+@composite(
+    examples=[{"clip": True}, {"method": "erosion", "connectivity": 1, "clip": True}],
+)
+def reconstruction(
+    seed: Array,
+    mask: Array,
+    *,
+    method: Annotated[
+        Literal["dilation", "erosion"],
+        param("Whether the seed grows up to the mask, or sinks down to it."),
+    ] = "dilation",
+    connectivity: Annotated[
+        int,
+        param("Neighbours share a face (1), also an edge (2), or also a corner (3).", ge=1, le=3),
+    ] = 3,
+    clip: Annotated[
+        bool, param("Limit a seed that starts beyond the mask to it, and do not refuse it.")
+    ] = False,
+) -> Array:
+    """Spread a seed's values as far as a second image, the mask, lets them.
+
+    By dilation, J ← min(dilation of J, mask) is repeated from J = seed until nothing changes. By
+    erosion, the minimum and the maximum change places. With the seed I − h and the mask I, it cuts
+    the top h off every peak. Two masks give the components of the second that the first touches.
+
+    References
+    ----------
+    Vincent (1993), Morphological grayscale reconstruction in image analysis: applications and
+    efficient algorithms. IEEE Trans. Image Process. 2, 176–201.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> mask = np.array([[5, 9, 6, 1, 8, 8]] * 2)
+    >>> ops.reconstruction(np.array([[0, 7, 0, 0, 0, 0]] * 2), mask)[0]
+    array([5, 7, 6, 1, 1, 1])
+    """
+    sinks = method == "erosion"
+    if is_mask(seed) != is_mask(mask):
+        raise ValueError(
+            'needs two images or two masks, but has one of each. Add a "threshold" node to make a '
+            'mask of the image, or a "multiply" node to give the mask grey values.'
+        )
+    if is_mask(seed):
+        if sinks:
+            return complement(holding(complement(mask), complement(seed), connectivity))
+        return holding(mask, seed, connectivity)
+    how: dict[str, Any] = {"connectivity": connectivity, "sinks": sinks}
+    levels, moved = _relax(_within(seed, mask, sinks=sinks, clip=clip), mask, is_first=True, **how)
+    return _settle(levels, mask, steps=passes_if(moved), **how).levels
+
+
+@local(exact=True, cost=1, workspace=2)
+def _within(seed: Image, mask: Image, *, sinks: bool, clip: bool, ctx: Context) -> Image:
+    if not clip and (wrong := seed < mask if sinks else seed > mask).any():
+        raise InputError(
+            f'The seed of "reconstruction" is {"below" if sinks else "above"} its mask at '
+            f'{place(wrong, ctx)}. Check the order of the two and "method", or set "clip".'
+        )
+    return np.maximum(seed, mask) if sinks else np.minimum(seed, mask)
+
+
+class _Settling(NamedTuple):
+    levels: Image
+    moved: Scalar
+
+
+@iteration(stop=lambda history: not history["moved"][-1])
+def _settle(levels: Image, mask: Image, *, connectivity: int, sinks: bool, steps: int) -> _Settling:
+    relaxed = _relax(levels, mask, is_first=False, connectivity=connectivity, sinks=sinks)
+    return _Settling(relaxed.levels, any_set(relaxed.moved))
+
+
+class _Relaxed(NamedTuple):
+    levels: Image
+    moved: Mask
+
+
+def _keys(values: np.ndarray) -> np.ndarray:
+    """Signed integers that sort as the values do. Done twice, it is undone."""
+    bits = values.view(f"i{values.itemsize}")
+    if values.dtype.kind == "f":
+        keys = bits >> (8 * values.itemsize - 1)
+        keys &= np.iinfo(bits.dtype).max
+        return np.bitwise_xor(keys, bits, out=keys)
+    return bits ^ (np.iinfo(bits.dtype).min if values.dtype.kind == "u" else 0)
+
+
+@local(
+    halo=_HALO, tiled=True, exact=True, cost=60, workspace=lambda ctx: 6 + 4 * ctx.dtype.itemsize
+)
+def _relax(
+    levels: Image, mask: Image, *, is_first: bool, connectivity: int, sinks: bool, ctx: Context
+) -> _Relaxed:
+    """Settle one tile. `moved` is not empty if a voxel beside a seam has changed.
+
+    After the first pass every tile is settled within itself, so changes can start only at seams.
+    """
+    keys, limits = _keys(levels), _keys(mask)
+    if sinks:
+        keys, limits = ~keys, ~limits
+    for axis in range(ctx.ndim):  # the block's outermost voxels never change
+        limits.swapaxes(0, axis)[[0, -1]] = keys.swapaxes(0, axis)[[0, -1]]
+    offsets = np.sort(flat_offsets(keys.shape, adjacent(ctx.ndim, connectivity)))
+    is_waiting, rims = np.zeros(keys.shape, bool), []
+    inner = is_waiting[(slice(1, -1),) * ctx.ndim]
+    for axis, (span, length) in enumerate(zip(ctx.box, ctx.shape, strict=True)):
+        if span.start > 0:
+            inner.swapaxes(0, axis)[_HALO - 2] = not is_first
+            rims.append((axis, 0))
+        if span.stop < length:
+            inner.swapaxes(0, axis)[1 - _HALO] = not is_first
+            rims.append((axis, -1))
+    before = [ctx.core(keys).swapaxes(0, axis)[at].copy() for axis, at in rims]
+    flat = keys.reshape(-1), limits.reshape(-1), offsets, is_waiting.reshape(-1)
+    if is_first:
+        _sweep(*flat, row_starts(keys.shape, (1,) * ctx.ndim), keys.shape[-1] - 2)
+    _spread(*flat, np.empty(keys.size + 1, np.uint32))
+    keys, moved = ctx.core(keys), np.zeros(ctx.size, bool)
+    after = [keys.swapaxes(0, axis)[at] for axis, at in rims]
+    moved.flat[0] = not all(map(np.array_equal, before, after))
+    keys = ~keys if sinks else keys
+    return _Relaxed(_keys(keys.view(levels.dtype)).view(levels.dtype), moved)
+
+
+@kernel
+def _sweep(
+    levels: np.ndarray,
+    limits: np.ndarray,
+    offsets: np.ndarray,
+    is_waiting: np.ndarray,
+    starts: np.ndarray,
+    width: int,
+) -> None:
+    """Carry the levels forwards and then backwards, and mark the voxels that can go further."""
+    half = len(offsets) // 2
+    for start in starts:
+        for voxel in range(start, start + width):
+            level = levels[np.uint64(voxel)]
+            for k in range(half):
+                level = max(level, levels[np.uint64(voxel + offsets[k])])
+            levels[np.uint64(voxel)] = min(level, limits[np.uint64(voxel)])
+    for start in starts[::-1]:
+        for voxel in range(start + width - 1, start - 1, -1):
+            level = levels[np.uint64(voxel)]
+            for k in range(half):
+                level = max(level, levels[np.uint64(voxel - offsets[k])])
+            level, can_spread = min(level, limits[np.uint64(voxel)]), False
+            for k in range(half):
+                other = np.uint64(voxel - offsets[k])
+                can_spread |= levels[other] < min(level, limits[other])
+            levels[np.uint64(voxel)], is_waiting[np.uint64(voxel)] = level, can_spread
+
+
+@kernel
+def _spread(
+    levels: np.ndarray,
+    limits: np.ndarray,
+    offsets: np.ndarray,
+    is_waiting: np.ndarray,
+    queue: np.ndarray,
+) -> None:
+    """Raise the neighbours of the waiting voxels until none is left. `queue` is a ring."""
+    head = tail = 0
+    for voxel in range(len(levels)):
+        if is_waiting[voxel]:
+            queue[tail] = voxel
+            tail += 1
+    while head != tail:
+        voxel = np.int64(queue[head])
+        head = head + 1 if head + 1 < len(queue) else 0
+        is_waiting[np.uint64(voxel)], level = False, levels[np.uint64(voxel)]
+        for k in range(len(offsets)):
+            other = np.uint64(voxel + offsets[k])
+            offer = min(level, limits[other])
+            if levels[other] < offer:
+                levels[other] = offer
+                if not is_waiting[other]:
+                    is_waiting[other], queue[tail] = True, other
+                    tail = tail + 1 if tail + 1 < len(queue) else 0
