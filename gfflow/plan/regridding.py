@@ -11,12 +11,10 @@ from gfflow.core.index_map import IndexMap, corners, in_space_of, unit_factor
 from gfflow.core.slices import sliced_along
 from gfflow.node.context import Context
 from gfflow.node.decorators import remap
-from gfflow.node.jit import kernel
 from gfflow.node.ports import Array
+from gfflow.plan.interpolation import HALF, cubic, linear, nearest
 
 RADII = {"nearest": 0, "linear": 1, "cubic": 2}
-HALF = 0.5 + 1e-9
-"""Halfway between two voxels the later one is the nearest, whichever way it was rounded."""
 
 
 def resample_to(image: Any, grid: Grid, *, method: str = "auto", fill: float = 0.0) -> Any:
@@ -119,7 +117,7 @@ def _window(grid: Grid, rows: np.ndarray, radius: int, ctx: Context) -> Region:
     grid=lambda grid: grid,
     window=_window,
     dtype=lambda dtype: dtype,
-    cost=lambda rows, radius: (3, 25, 120)[radius] + 5 * (np.count_nonzero(rows[:, :3]) > 3),
+    cost=lambda rows, radius: (3, 15, 120)[radius] + 5 * (np.count_nonzero(rows[:, :3]) > 3),
 )
 def _regrid(
     image: Array,
@@ -147,13 +145,14 @@ def _regrid(
         out = np.full((len(held), *boxes.shape_of(tuple(box))), fill, dtype)
         starts = [np.array([span.start for span in spans]) for spans in (box, window)]
         if radius:
-            _interpolate(held, rows, *starts, lengths, radius, out)
+            (linear if radius == 1 else cubic)(held, rows, *starts, lengths, out)
         else:
             bits = f"u{held.itemsize}"
-            _nearest(held.view(bits), rows, *starts, lengths, out.view(bits))
+            nearest(held.view(bits), rows, *starts, lengths, out.view(bits))
     out = out.reshape(lead + boxes.shape_of(ctx.box[len(grid.batch) :]))
-    for axis in range(rank if turn is not None else 0):
-        assert turn is not None
+    if turn is None:
+        return out
+    for axis in range(rank):
         parts = np.moveaxis(out, axis, 0)
         turned = [sum(float(c) * part for c, part in zip(row, parts, strict=True)) for row in turn]
         out = np.stack(turned, axis)
@@ -176,10 +175,10 @@ def _picked(
     inside = []
     for new, old in enumerate(order):
         places = rows[old, new] * np.arange(box[new].start, box[new].stop) + rows[old, 3]
-        nearest = np.floor(places + HALF).astype(np.intp)
-        [kept] = np.nonzero((nearest >= 0) & (nearest < lengths[old]))
+        indices = np.floor(places + HALF).astype(np.intp)
+        [kept] = np.nonzero((indices >= 0) & (indices < lengths[old]))
         inside.append(slice(kept[0], kept[-1] + 1) if kept.size else slice(0, 0))
-        wanted = nearest[kept] - window[old].start
+        wanted = indices[kept] - window[old].start
         if not np.array_equal(wanted, np.arange(held.shape[new + 1])):
             held = held[(slice(None),) * (new + 1) + (wanted,)]
     if held.shape[1:] == boxes.shape_of(tuple(box)):
@@ -187,70 +186,3 @@ def _picked(
     out = np.full((len(held), *boxes.shape_of(tuple(box))), fill, held.dtype)
     out[:, *inside] = held
     return out
-
-
-# The kernels work from a voxel's index in the whole result, so blocks do not change any bit.
-
-
-@kernel(inline="always")
-def _place(rows: np.ndarray, axis: int, z: int, y: int, x: int) -> float:
-    return rows[axis, 0] * z + rows[axis, 1] * y + rows[axis, 2] * x + rows[axis, 3]
-
-
-@kernel
-def _nearest(
-    held: np.ndarray,
-    rows: np.ndarray,
-    start: np.ndarray,
-    first: np.ndarray,
-    lengths: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    for z, y, x in np.ndindex(out.shape[1:]):
-        i = floor(_place(rows, 0, start[0] + z, start[1] + y, start[2] + x) + HALF)
-        j = floor(_place(rows, 1, start[0] + z, start[1] + y, start[2] + x) + HALF)
-        k = floor(_place(rows, 2, start[0] + z, start[1] + y, start[2] + x) + HALF)
-        if 0 <= i < lengths[0] and 0 <= j < lengths[1] and 0 <= k < lengths[2]:
-            for item in range(len(out)):
-                out[item, z, y, x] = held[item, i - first[0], j - first[1], k - first[2]]
-
-
-@kernel
-def _interpolate(
-    held: np.ndarray,
-    rows: np.ndarray,
-    start: np.ndarray,
-    first: np.ndarray,
-    lengths: np.ndarray,
-    radius: int,
-    out: np.ndarray,
-) -> None:
-    taps, weights, counts = np.empty((3, 4), np.uintp), np.empty((3, 4)), np.empty(3, np.intp)
-    for z, y, x in np.ndindex(out.shape[1:]):
-        counts[:] = 0
-        for axis in range(3):
-            place = _place(rows, axis, start[0] + z, start[1] + y, start[2] + x)
-            if not -HALF <= place <= lengths[axis] - 1 + HALF:
-                break
-            for tap in range(floor(place) - radius + 1, floor(place) + radius + 1):
-                r = abs(tap - place)
-                if radius == 1:
-                    weight = 1 - r
-                elif r < 1:
-                    weight = (1.5 * r - 2.5) * r * r + 1
-                else:
-                    weight = ((2.5 - 0.5 * r) * r - 4) * r + 2
-                if weight != 0:
-                    taps[axis, counts[axis]] = min(max(tap, 0), lengths[axis] - 1) - first[axis]
-                    weights[axis, counts[axis]] = weight
-                    counts[axis] += 1
-        for item in range(len(out) if counts[2] else 0):
-            # Weighted differences to one voxel, so that a constant stays exact.
-            base, total = np.float64(held[item, taps[0, 0], taps[1, 0], taps[2, 0]]), 0.0
-            for i in range(counts[0]):
-                for j in range(counts[1]):
-                    weight = weights[0, i] * weights[1, j]
-                    for k in range(counts[2]):
-                        value = held[item, taps[0, i], taps[1, j], taps[2, k]]
-                        total += weight * weights[2, k] * (value - base)
-            out[item, z, y, x] = base + total

@@ -35,7 +35,7 @@ def tiles_of(tags: Tags, rows: int, columns: int) -> tuple[list[Tile] | None, li
         return None, []
     lost = (
         "Each image is a mosaic of many slices, but the vendor's tags that describe them are "
-        "missing. It is read as one picture. Export it again with its private tags."
+        "missing or do not fit. It is read as one picture. Export it again with its private tags."
     )
     return tiles, notes if tiles else [lost]
 
