@@ -38,11 +38,14 @@ def add(
 
 def attenuate(
     image: _Any,
+    mask: _Any = None,
     *,
     alpha: float | None | _Parameter = None,
     beta: float | _Parameter = 0.85,
 ) -> _Any:
     """A weight that compresses the dynamic range: (m/α)^(β−1), and 0 where m is 0.
+
+    With a `mask`, the mean is that of the voxels in it.
 
     Parameters
     ----------
@@ -74,6 +77,7 @@ class _auto_smooth_results(_Wire):
 
 def auto_smooth(
     image: _Any,
+    mask: _Any = None,
     *,
     sigma: float | str | _Literal['auto'] | _Parameter = 'auto',
 ) -> _auto_smooth_results:
@@ -85,6 +89,8 @@ def auto_smooth(
     The other outputs describe the smoothed image's gradient, by `central` differences. `noise` is
     the deviation of its noise at each voxel, for `noise_gate`. `level` is the length that makes an
     edge there, for `trace_edges`. `scale` is four times a typical edge's length, for `enhance`.
+
+    With a `mask`, the noise and the edges are measured in it alone.
 
     Parameters
     ----------
@@ -186,6 +192,7 @@ def black_tophat(
 
 def canny(
     image: _Any,
+    mask: _Any = None,
     *,
     sigma: float | str | _Parameter = 1,
     low: float | None | _Parameter | _Wire = None,
@@ -196,6 +203,8 @@ def canny(
     The gradient is Sobel's of the smoothed image, and m its magnitude, in grey levels per smallest
     spacing. A voxel is on a crest if m is greatest there along the gradient. The edges are the
     crests with m > low that connect, by any neighbour, to one with m > high.
+
+    With a `mask`, the default of `high` comes from the voxels in it.
 
     Parameters
     ----------
@@ -253,6 +262,7 @@ def cast(
 
 def clahe(
     image: _Any,
+    mask: _Any = None,
     *,
     tile: int | str | _Sequence[int | str | _Parameter] | _Parameter = 20,
     clip_limit: float | _Parameter = 0.01,
@@ -266,6 +276,8 @@ def clahe(
     histogram is clipped, the excess is shared among the other bins, and the cumulative sum is its
     curve, whose slope is at most `clip_limit` · `bins`. Each voxel blends the curves of the nearest
     tiles linearly, by its distance from their centres.
+
+    With a `mask`, the bins span the values in it, and other values count as the nearest of those.
 
     Parameters
     ----------
@@ -705,6 +717,7 @@ class _denoise_results(_Wire):
 
 def denoise(
     image: _Any,
+    mask: _Any = None,
     *,
     method: _Literal['nlm', 'lmmse'] | _Parameter = 'nlm',
     sigma: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
@@ -712,6 +725,8 @@ def denoise(
     strength: float | _Parameter = 0.9,
 ) -> _denoise_results:
     """Remove noise by `nlm` or `lmmse`, with their default windows, and give the σ that it used.
+
+    With a `mask`, an automatic σ is estimated from the voxels in it.
 
     Parameters
     ----------
@@ -972,6 +987,7 @@ def divide(
 
 def enhance(
     image: _Any,
+    mask: _Any = None,
     *,
     kappa: float | _Parameter = 1,
     cutoff: float | _Parameter = 0.2,
@@ -981,7 +997,7 @@ def enhance(
     """E: a weight that lifts weak gradients towards the strong ones, and cuts the weakest.
 
     It is κ · √(2R/m − 1) where cutoff · R < m ≤ R, κ above R, and 0 elsewhere. R is taken over the
-    whole image; at 100 it is the maximum.
+    whole image, or over the `mask`; at 100 it is the maximum.
 
     Parameters
     ----------
@@ -1015,6 +1031,7 @@ def enhance(
 
 def enhance_contrast(
     image: _Any,
+    mask: _Any = None,
     *,
     method: _Literal['unsharp', 'clahe', 'dct', 'none'] | _Parameter = 'unsharp',
     sigma: float | str | _Parameter = 1,
@@ -1024,6 +1041,8 @@ def enhance_contrast(
     gains: _Sequence[float | _Parameter] | _Parameter = [1.1, 1.3, 1.5],
 ) -> _Any:
     """Raise contrast by `unsharp`, `clahe` or `dct_enhance`, or not at all. Units are kept.
+
+    With a `mask`, `clahe` takes the range of values from the voxels in it.
 
     Parameters
     ----------
@@ -1060,6 +1079,7 @@ def enhance_contrast(
 
 def equalize(
     image: _Any,
+    mask: _Any = None,
     *,
     bins: int | _Parameter = 65536,
     range: _Sequence[float | _Parameter] | None | _Parameter = None,
@@ -1068,6 +1088,8 @@ def equalize(
 
     The values in one bin count as equal. With the default bins that is exact for whole numbers that
     span up to 16 bits.
+
+    With a `mask`, the histogram is that of the voxels in it. All voxels are mapped.
 
     Parameters
     ----------
@@ -1121,6 +1143,7 @@ def erode(
 
 def estimate_noise(
     image: _Any,
+    mask: _Any = None,
     *,
     model: _Literal['gaussian', 'rician'] | _Parameter = 'gaussian',
     lag: int | str | _Parameter = 1,
@@ -1136,6 +1159,8 @@ def estimate_noise(
     `rician` gives the σ of the complex signal, from the share of σ² that a Rician variable shows
     at each local mean, or from the mean of a background that agrees with that. Noise that
     neighbours share, as in CT or after resampling, reads too low at `lag` 1.
+
+    With a `mask`, a residual counts only if all its samples lie in the mask.
 
     Parameters
     ----------
@@ -1190,6 +1215,7 @@ def expand_labels(
 
 def explicit_jump(
     image: _Any,
+    mask: _Any = None,
     *,
     p: _Literal[1, 2] | _Parameter = 1,
     beta: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
@@ -1208,6 +1234,8 @@ def explicit_jump(
     dt is at most 3 / (16 Σ h_k⁻²) for p 2, and 2ε times that for p 1. With `stop_energy`, it takes
     at least one step, and at most 2000 unless `steps` is given; an automatic β is then the least
     that gets there in 200.
+
+    With a `mask`, whatever is "auto" is chosen from the voxels in it.
 
     Parameters
     ----------
@@ -1244,6 +1272,55 @@ def explicit_jump(
     >>> result = ops.explicit_jump(noisy)
     >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
     10 → 6
+    """
+
+class _field_of_view_results(_Wire):
+    mask: _Any
+    inner: _Any
+    image: _Any
+    original: _Any
+    padding: _Any
+
+def field_of_view(
+    image: _Any,
+    *,
+    padding: float | _Literal['auto', 'none'] | _Parameter = 'auto',
+) -> _field_of_view_results:
+    """Find the voxels that were measured: not a scanner's padding, and not filled in by `--nan`.
+
+    `mask` marks them. `inner` also keeps about 4 voxels away from the padding, where smoothing
+    feels it; wire it to the `mask` port of ops that take a statistic. In `image` the other voxels
+    have the mean of the measured ones beside them, so that they make no strong edge. `original` is
+    the image as it was, with which `where` puts them back. `padding` is the value, or NaN.
+
+    Padding is found if it is the least or the greatest value, lies on the border, and a gap parts
+    it from all other values. It must also be below −1024, as in CT; or else surround one convex,
+    noisy field that takes at least 45% of the image. So an ordinary black background is no padding.
+
+    If the image was computed from an input, the padding is sought in that input, and `image` is
+    left as it is.
+
+    Parameters
+    ----------
+    padding : Union[float, Literal['auto', 'none']]
+        The value of the padding. "auto" finds it; "none" takes every voxel as measured.
+
+    Returns
+    -------
+    mask : mask
+    inner : mask
+    image : image
+    original : image
+    padding : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> scan = np.pad(np.arange(36).reshape(6, 6), 1, constant_values=-3024)
+    >>> found = ops.field_of_view(scan)
+    >>> print(found.padding, found.mask[1].astype(int))
+    -3024.0 [0 1 1 1 1 1 1 0]
     """
 
 def fill_holes(
@@ -2072,6 +2149,7 @@ def laplacian(
 
 def lmmse(
     image: _Any,
+    mask: _Any = None,
     *,
     sigma: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
     model: _Literal['gaussian', 'rician'] | _Parameter = 'gaussian',
@@ -2085,6 +2163,8 @@ def lmmse(
 
     K is clamped to [0, 1], and what is under the root to 0 or more. It is conservative: where a
     window holds more than noise, the noise stays with it.
+
+    With a `mask`, an automatic σ is estimated from the voxels in it.
 
     Parameters
     ----------
@@ -2762,6 +2842,7 @@ def multiply(
 
 def ncdf(
     image: _Any,
+    mask: _Any = None,
     *,
     beta: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
     steps: int | _Literal['auto'] | _Parameter = 'auto',
@@ -2778,6 +2859,8 @@ def ncdf(
     If `adaptive`, β runs from `beta` to `beta_min` as Re I, under a 3^d Gaussian of σ 10, goes from
     its least to its greatest; and each step is dt · (0.25 + 0.75 exp(−max |Re ∂I/∂t| / |Re I|)),
     but at most dt · cos θ, dt being the limit unless given.
+
+    With a `mask`, whatever is "auto" is chosen from the voxels in it.
 
     Parameters
     ----------
@@ -2841,6 +2924,7 @@ def negate(
 
 def nlm(
     image: _Any,
+    mask: _Any = None,
     *,
     sigma: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
     model: _Literal['gaussian', 'rician'] | _Parameter = 'gaussian',
@@ -2858,6 +2942,8 @@ def nlm(
 
     `rician` averages I² and gives √max(mean − 2σ², 0), which removes the bias of dark regions.
     With unequal spacing, the default sizes grow so as to hold as many voxels.
+
+    With a `mask`, an automatic σ is estimated from the voxels in it.
 
     Parameters
     ----------
@@ -2996,12 +3082,15 @@ def noise_gate(
 
 def normalize(
     image: _Any,
+    mask: _Any = None,
     *,
     range: _Sequence[float | _Parameter] | _Parameter = [0, 255],
     percentiles: _Sequence[float | _Parameter] | _Parameter = [0, 100],
     invert: bool | _Parameter = False,
 ) -> _Any:
     """Map the image's values linearly onto a range. A constant image maps to the range's start.
+
+    With a `mask`, the two ends come from the voxels in it. All voxels are mapped.
 
     Parameters
     ----------
@@ -3058,6 +3147,7 @@ class _otsu_results(_Wire):
 
 def otsu(
     image: _Any,
+    mask: _Any = None,
     *,
     bins: int | _Parameter = 256,
     below: bool | _Parameter = False,
@@ -3066,6 +3156,8 @@ def otsu(
 
     The split maximises n₀ n₁ (μ₀ − μ₁)², for classes of n voxels with mean μ. `threshold` is the
     greatest value of the dark class, and `mask` is I > threshold: empty for a constant image.
+
+    With a `mask` as input, the histogram is that of the voxels in it. All voxels are compared.
 
     Parameters
     ----------
@@ -3279,6 +3371,7 @@ def percentile_filter(
 
 def perona_malik(
     image: _Any,
+    mask: _Any = None,
     *,
     beta: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
     steps: int | _Literal['auto'] | _Parameter = 'auto',
@@ -3294,6 +3387,8 @@ def perona_malik(
         exponential   c = exp(−(s/β)²)
 
     The image's sum stays, and no new extreme appears. dt is at most 1 / (2 Σ h_k⁻²).
+
+    With a `mask`, whatever is "auto" is chosen from the voxels in it.
 
     Parameters
     ----------
@@ -3617,6 +3712,7 @@ def rank_filter(
 
 def rbaf(
     image: _Any,
+    mask: _Any = None,
     *,
     beta: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
     steps: int | _Literal['auto'] | _Parameter = 'auto',
@@ -3634,6 +3730,8 @@ def rbaf(
     with c = 1 / (1 + (|∇u| / β)²) by central differences, and u = (−Δ)^(−ε/2) I in the cosine
     basis, less its mean. The image's sum stays. Each step transforms the whole image, which is
     expensive when it does not fit in memory: then give a `radius`.
+
+    With a `mask`, whatever is "auto" is chosen from the voxels in it.
 
     Parameters
     ----------
@@ -4446,6 +4544,7 @@ def subtract(
 
 def tensor_diffusion(
     image: _Any,
+    mask: _Any = None,
     *,
     kind: _Literal['edge', 'coherence'] | _Parameter = 'edge',
     beta: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
@@ -4465,6 +4564,8 @@ def tensor_diffusion(
 
     The image's sum stays and its variance falls, but a voxel beside a sharp edge may overshoot a
     little. dt is at most 1 / (2 Σ h_k⁻²).
+
+    With a `mask`, whatever is "auto" is chosen from the voxels in it.
 
     Parameters
     ----------
@@ -4736,6 +4837,7 @@ def trace_edges(
     gradient: _Any,
     field: _Any,
     level: _Any,
+    mask: _Any = None,
     *,
     factor: float | _Parameter = 1,
     low: float | _Parameter = 0.65,
@@ -4747,6 +4849,8 @@ def trace_edges(
     along n between two face neighbours, the one nearer to the crossing is a crest; the brighter
     wins a tie. A crest is an edge if m > factor · level. So is one above `low` times that, if such
     crests lead from it to an edge within `reach` steps.
+
+    With a `mask`, edges are drawn only in it.
 
     Parameters
     ----------

@@ -18,6 +18,7 @@ from gfflow.io.opening import ReadOptions, open_source
 from gfflow.io.source import Source
 from gfflow.io.xarray_conversion import to_dataset
 from gfflow.node.op import Op
+from gfflow.node.ports import Port
 from gfflow.run.binding import bind
 from gfflow.run.delivery import deliver
 from gfflow.run.session import Session
@@ -36,7 +37,7 @@ def run_op(op: Op, ports: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
         elif port.is_array:
             items = each(ports[name]) if port.many else [ports[name]]
             opened = {
-                f"{name}[{index}]" if port.many else name: _open(item, port.port_type)
+                f"{name}[{index}]" if port.many else name: _open(item, port)
                 for index, item in enumerate(items)
             }
             refs = [Ref(key, None, source.spec.port_type) for key, source in opened.items()]
@@ -52,8 +53,11 @@ def run_op(op: Op, ports: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
     return run_graph(graph, sources, {name: ports[name] for name in wires} or ports)
 
 
-def _open(item: Any, port_type: str) -> Source:
+def _open(item: Any, port: Port) -> Source:
     """An argument as its port needs it. Labels stay labels at a port for masks, as in a graph."""
+    port_type = port.port_type
+    if port.all_channels and isinstance(item, np.ndarray) and item.ndim in (3, 4):
+        return open_source(item, ReadOptions(axes="c" + "zyx"[1 - item.ndim :]), port_type)
     if port_type == "mask" and _holds_labels(item):
         port_type = "labels"
     return open_source(item, ReadOptions(), None if port_type in ("field", "array") else port_type)

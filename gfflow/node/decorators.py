@@ -181,3 +181,16 @@ def note(**values: Any) -> None:
     if expansion is None:
         raise RuntimeError("gfflow.note works only inside a composite op.")
     expansion.note(values)
+
+
+def as_read(image: Any) -> tuple[Any, Any]:
+    """In a composite: the input from which `image` was computed, and the voxels filled in there.
+
+    The first is on the grid of `image`. It is `image` itself if that was only read, cut or turned
+    to grey, or if no input lies on its grid. The second is a mask of the voxels that `--nan` has
+    replaced, or None if there can be none.
+    """
+    expansion = expanding.get()
+    if expansion is None:
+        raise RuntimeError("gfflow.as_read works only inside a composite op.")
+    return expansion.as_read(image)

@@ -47,6 +47,8 @@ class Expansion(Protocol):
 
     def note(self, values: Mapping[str, Any]) -> None: ...
 
+    def as_read(self, value: Any) -> tuple[Any, Any]: ...
+
 
 expanding: ContextVar[Expansion | None] = ContextVar("expanding", default=None)
 

@@ -1,7 +1,7 @@
 """Lowering: from op calls to primitive steps. Composites expand here, and equal steps merge."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -17,7 +17,7 @@ from gfflow.graph.flat import FlatGraph, Ref
 from gfflow.node.code_hash import code_hash, fingerprint
 from gfflow.node.context import Context
 from gfflow.node.op import Op, evaluate_rule, expanding
-from gfflow.plan import builtin_ops, channels, infer, instances, lengths, per_object
+from gfflow.plan import builtin_ops, channels, infer, instances, lengths, origins, per_object
 from gfflow.plan.alignment import Aligner
 from gfflow.plan.slicewise import Slicer, changes_slicing
 from gfflow.plan.steps import AddStep, Input, Step, Value, digest
@@ -51,6 +51,8 @@ class Program:
         """What the user should know about how the inputs of nodes were aligned."""
         self.slices: dict[Value, Value] = {}
         """For each array that a slicewise node gives, the slices of which it is a view."""
+        self.filled: dict[str, Callable[[], Value]] = {}
+        """By the key of an input, what adds the mask of the voxels that were NaN in it."""
         self.node = ""
         self.place = ""
         self._suffix = ""
@@ -163,6 +165,9 @@ class Program:
             if not isinstance(value, Value):
                 value = self._held("table" if isinstance(value, dict) else "scalar", value)
             self.notes.setdefault(self.node, {})[name + self._suffix] = value
+
+    def as_read(self, value: Value) -> tuple[Value, Value | None]:
+        return origins.as_read(value, self.steps, self.filled, self.call)
 
     def unroll(
         self, op: Op, arguments: Mapping[str, Any], count: int

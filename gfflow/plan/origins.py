@@ -15,9 +15,9 @@ Call = Callable[[Op, Mapping[str, Any]], dict[str, Value]]
 
 
 def as_read(
-    value: Value, steps: Mapping[str, Step], filled: Mapping[str, Value], call: Call
+    value: Value, steps: Mapping[str, Step], filled: Mapping[str, Callable[[], Value]], call: Call
 ) -> tuple[Value, Value | None]:
-    """`filled` has, by the key of an input, the mask of its voxels that were NaN."""
+    """`filled` has, by the key of an input, what adds the mask of its voxels that were NaN."""
     path: list[Step] = []
     source = value
     while step := steps.get(source.step or ""):
@@ -28,7 +28,7 @@ def as_read(
         source = next((each for each in arrays if each.port_type != "mask"), arrays[0])
 
     # Leading views, such as a crop or a turn to grey, leave the values as they were read.
-    raw, mask = source, filled.get(source.key)
+    raw, mask = source, filled[source.key]() if source.key in filled else None
     is_computed = False
     for step in path:
         if step.op.kind == "remap":

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 from gfflow.errors import InputError
 from gfflow.graph.flat import FlatGraph
 from gfflow.io.changes import Watched
+from gfflow.io.filled import filled_voxels
 from gfflow.io.source import Source
 from gfflow.plan.builtin_ops import _copy, _narrowed
 from gfflow.plan.lowering import Program
@@ -90,6 +91,18 @@ class Request:
     ) -> Lowered:
         program = Program(chunks, salt)
         values, inputs = {}, {}
+
+        def add_input(name: str, key: str, source: Source) -> Value:
+            grid = source.spec.grid
+            pieces = source.chunks and tuple(source.chunks[grid.dims.index(d)] for d in grid.axes)
+            how = Input(name, pieces, source.sequential, source.cost, source.workspace)
+            inputs[key] = source
+            return program.source(key, source.spec, how)
+
+        def add_filled(name: str, key: str, mask: Source) -> Value:
+            # Two arrays may differ only in which of their zeros were NaN.
+            return add_input(name, digest(key, "filled", salt or mask.fingerprint()), mask)
+
         for name, source in sources.items():
             grid = source.spec.grid
             if chunks and len(chunks) not in (1, len(grid.axes), len(grid.dims) - len(grid.batch)):
@@ -98,19 +111,20 @@ class Request:
                     f'"{name}" are {", ".join(grid.axes)}. Give one for each.'
                 )
             key = digest(contents[name], source.spec)
-            pieces = source.chunks and tuple(source.chunks[grid.dims.index(d)] for d in grid.axes)
-            how = Input(name, pieces, source.sequential, source.cost, source.workspace)
-            inputs[key], values[name] = source, program.source(key, source.spec, how)
+            values[name] = add_input(name, key, source)
+            if mask := filled_voxels(self.sources[name]):
+                program.filled[key] = cache(partial(add_filled, name, key, mask))
             if name in widened:
                 [values[name]] = program.call(
                     _copy, {"image": values[name], "dtype": "f8"}
                 ).values()
         program.add_graph(self.graph, values, list(self.outputs), self.by_index)
-        marked = [name for name, node in self.graph.nodes.items() if node.cache]
+        names = [name for name, node in self.graph.nodes.items() if node.cache]
+        marked = [value for name in names for value in program.ports.get(name, {}).values()]
         return Lowered(
             program,
             inputs,
             {name: program.value(self.graph.outputs[name]) for name in self.outputs},
             {f"{node}.{k}": v for node, notes in program.notes.items() for k, v in notes.items()},
-            [value for name in marked for value in program.ports.get(name, {}).values()],
+            [program.slices.get(value, value) for value in marked],
         )

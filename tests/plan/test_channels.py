@@ -89,3 +89,7 @@ def test_a_result_must_say_which_channels_it_has():
         @gfflow.local()
         def _twice(image: Image) -> Channels:
             return np.stack([image, image])
+
+
+def test_the_first_axis_of_a_plain_array_holds_its_channels():
+    np.testing.assert_array_equal(_reversed(STACK.values[0, :, 0]), STACK.values[0, ::-1, 0])

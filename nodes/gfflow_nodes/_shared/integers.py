@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import Image, reduction
-from gfflow_nodes._shared.summaries import Extrema
+from gfflow import Image, Mask, reduction
+from gfflow_nodes._shared.masked import inside
+from gfflow_nodes._shared.summaries import NO_VALUES, Extrema, copy_bytes, found_extrema, wider
 
 Level = float | int
 """The type of a parameter that is compared with voxels. As a float alone, it would be rounded."""
@@ -40,9 +41,8 @@ def offsets(image: np.ndarray, low: Any) -> np.ndarray:
     return image.astype(np.uint64) - np.uint64(int(low) % 2**64)
 
 
-@reduction(
-    merge=lambda a, b: (min(a[0], b[0]), max(a[1], b[1])), exact=True, hidden=True, workspace=0
-)
-def exact_extrema(image: Image) -> Extrema:
+@reduction(merge=wider, finish=found_extrema, exact=True, hidden=True, workspace=copy_bytes)
+def exact_extrema(image: Image, mask: Mask | None = None) -> Extrema:
     """The least and the greatest value, for another `exact` op."""
-    return Extrema(number(image.min()), number(image.max()))
+    values = inside(image, mask)
+    return Extrema(number(values.min()), number(values.max())) if values.size else NO_VALUES

@@ -1,11 +1,12 @@
 """Whole-image figures on which composites build: extrema, the mean and percentiles."""
 
-from math import prod
+from math import inf, prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Image, Scalar, kernel, reduction
+from gfflow import Context, Image, Mask, Scalar, kernel, reduction
+from gfflow_nodes._shared.masked import check_not_empty, inside
 
 _LOW_BITS = 15
 """A float32's first 17 bits name its bin: 256 bins for each power of two."""
@@ -16,10 +17,30 @@ class Extrema(NamedTuple):
     high: Scalar
 
 
-@reduction(merge=lambda a, b: (min(a[0], b[0]), max(a[1], b[1])), hidden=True, workspace=0)
-def extrema(image: Image) -> Extrema:
+NO_VALUES = Extrema(inf, -inf)
+
+
+def wider(a: Extrema, b: Extrema) -> Extrema:
+    """For `merge`."""
+    return Extrema(min(a[0], b[0]), max(a[1], b[1]))
+
+
+def found_extrema(total: Extrema) -> Extrema:
+    """For `finish`."""
+    check_not_empty(tuple(total) != NO_VALUES)
+    return Extrema(*total)
+
+
+def copy_bytes(mask: Any, ctx: Context) -> int:
+    """For `workspace`: the values in a mask are copied."""
+    return 0 if mask is None else ctx.dtype.itemsize
+
+
+@reduction(merge=wider, finish=found_extrema, hidden=True, workspace=copy_bytes)
+def extrema(image: Image, mask: Mask | None = None) -> Extrema:
     """The least and the greatest value."""
-    return Extrema(float(image.min()), float(image.max()))
+    values = inside(image, mask)
+    return Extrema(float(values.min()), float(values.max())) if values.size else NO_VALUES
 
 
 def per_voxel(total: float, ctx: Context) -> Scalar:
@@ -27,22 +48,28 @@ def per_voxel(total: float, ctx: Context) -> Scalar:
     return total / prod(ctx.shape)
 
 
-@reduction(merge=lambda a, b: a + b, finish=per_voxel, hidden=True, workspace=0)
-def average(image: Image) -> float:
+def _mean(total: np.ndarray) -> Scalar:
+    check_not_empty(total[1])
+    return float(total[0] / total[1])
+
+
+@reduction(merge=np.add, finish=_mean, hidden=True, workspace=copy_bytes)
+def average(image: Image, mask: Mask | None = None) -> np.ndarray:
     """The mean."""
-    return float(image.sum(dtype=np.float64))
+    values = inside(image, mask)
+    return np.array([values.sum(dtype=np.float64), values.size])
 
 
-def percentile(image: Image, q: float, *, exact: bool = False) -> Any:
+def percentile(image: Image, q: float, mask: Mask | None = None, *, exact: bool = False) -> Any:
     """In a composite: the `q`-th percentile of `image`, interpolated as NumPy does.
 
     0 and 100 are exact. Others come from a histogram whose bins are 0.4% of their value wide; with
     `exact`, a second pass then finds the very float32.
     """
     if q in (0, 100):
-        return extrema(image)[q == 100]
-    coarse = _coarse_percentile(image, q=q)
-    return _exact_percentile(image, coarse.ranks) if exact else coarse.estimate
+        return extrema(image, mask)[q == 100]
+    coarse = _coarse_percentile(image, mask, q=q)
+    return _exact_percentile(image, mask, coarse.ranks) if exact else coarse.estimate
 
 
 @kernel(inline="always")
@@ -104,6 +131,7 @@ class _Coarse(NamedTuple):
 
 def _estimate(histogram: Histogram, q: float) -> _Coarse:
     last = int(histogram[1].sum()) - 1
+    check_not_empty(last + 1)
     below, share = divmod(q / 100 * last, 1)
     found = [_find(histogram, min(int(below) + step, last)) for step in (0, 1)]
     values = []
@@ -113,9 +141,9 @@ def _estimate(histogram: Histogram, q: float) -> _Coarse:
     return _Coarse(values[0] + share * (values[1] - values[0]), (found, share))
 
 
-@reduction(merge=_add, finish=_estimate, workspace=4)
-def _coarse_percentile(image: Image, *, q: float) -> Histogram:
-    return _histogram(image)
+@reduction(merge=_add, finish=_estimate, workspace=12)
+def _coarse_percentile(image: Image, mask: Mask | None, *, q: float) -> Histogram:
+    return _histogram(inside(image, mask))
 
 
 def _interpolate(histograms: list[Histogram], ranks: Any) -> Scalar:
@@ -127,6 +155,7 @@ def _interpolate(histograms: list[Histogram], ranks: Any) -> Scalar:
     return low + share * (high - low)
 
 
-@reduction(merge=lambda a, b: [*map(_add, a, b)], finish=_interpolate, workspace=4)
-def _exact_percentile(image: Image, ranks: Scalar) -> list[Histogram]:
-    return [_histogram(image, bin) for bin, _, _ in ranks[0]]
+@reduction(merge=lambda a, b: [*map(_add, a, b)], finish=_interpolate, workspace=12)
+def _exact_percentile(image: Image, mask: Mask | None, ranks: Scalar) -> list[Histogram]:
+    values = inside(image, mask)
+    return [_histogram(values, bin) for bin, _, _ in ranks[0]]

@@ -12,6 +12,7 @@ from gfflow import (
     Field,
     Image,
     Labels,
+    Mask,
     Scalar,
     Table,
     composite,
@@ -84,6 +85,7 @@ def _check_dt(p: int, beta: Any, epsilon: float | None, dt: float | None, ctx: C
 )
 def explicit_jump(
     image: Field,
+    mask: Mask | None = None,
     *,
     p: Annotated[Literal[1, 2], param("The power of the gradient in the energy.")] = 1,
     beta: Beta = "auto",
@@ -109,6 +111,8 @@ def explicit_jump(
     at least one step, and at most 2000 unless `steps` is given; an automatic β is then the least
     that gets there in 200.
 
+    With a `mask`, whatever is "auto" is chosen from the voxels in it.
+
     References
     ----------
     Sarti and Wiegmann (1998), Edges are image discontinuities: fast edge enhancement based on
@@ -129,7 +133,9 @@ def explicit_jump(
         steps = _MOST_STEPS
     settings = {"p": p, "dt": dt, "epsilon": epsilon}
     # Sharpening changes more than the noise, so that is no cap here.
-    beta, steps = settle(_tune, image, beta, steps, None, sigma=sigma, goal=stop_energy, **settings)
+    beta, steps = settle(
+        _tune, image, mask, beta, steps, None, sigma=sigma, goal=stop_energy, **settings
+    )
     scheme = _settled_scheme(beta=beta, h=ctx.h, **settings)
     note(dt=scheme.dt)
     fixed = *_edges(image, beta, sigma, ctx), *scheme

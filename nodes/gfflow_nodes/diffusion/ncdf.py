@@ -10,6 +10,7 @@ from gfflow import (
     Context,
     Field,
     Image,
+    Mask,
     Scalar,
     composite,
     formula,
@@ -57,6 +58,7 @@ def _check(adaptive: bool, beta_min: float | None) -> None:
 )
 def ncdf(
     image: Field,
+    mask: Mask | None = None,
     *,
     beta: Beta = "auto",
     steps: Steps = "auto",
@@ -78,6 +80,8 @@ def ncdf(
     its least to its greatest; and each step is dt · (0.25 + 0.75 exp(−max |Re ∂I/∂t| / |Re I|)),
     but at most dt · cos θ, dt being the limit unless given.
 
+    With a `mask`, whatever is "auto" is chosen from the voxels in it.
+
     References
     ----------
     Gilboa, Sochen and Zeevi (2004), Image enhancement and denoising by complex diffusion processes.
@@ -97,10 +101,10 @@ def ncdf(
     note(dt=dt)
     lowest = beta_min or _BETA_MIN
     if adaptive and beta_min is None and beta == "auto":
-        lowest = _scaled_beta_min(*extrema(image))
+        lowest = _scaled_beta_min(*extrema(image, mask))
         note(beta_min=lowest)
     settings = {"dt": dt, "adaptive": adaptive, "beta_min": lowest}
-    beta, steps = settle(_tune, image, beta, steps, noise, **settings)
+    beta, steps = settle(_tune, image, mask, beta, steps, noise, **settings)
     return _ncdf(image, _zeros(image), beta, steps=steps, **settings).real
 
 

@@ -9,6 +9,7 @@ from gfflow import (
     Context,
     Field,
     Image,
+    Mask,
     Scalar,
     composite,
     formula,
@@ -42,6 +43,7 @@ from gfflow_nodes.diffusion.tuning import Noise, Tuned, settle, tune
 )
 def perona_malik(
     image: Field,
+    mask: Mask | None = None,
     *,
     beta: Beta = "auto",
     steps: Steps = "auto",
@@ -61,6 +63,8 @@ def perona_malik(
 
     The image's sum stays, and no new extreme appears. dt is at most 1 / (2 Σ h_k⁻²).
 
+    With a `mask`, whatever is "auto" is chosen from the voxels in it.
+
     References
     ----------
     Perona and Malik (1990), Scale-space and edge detection using anisotropic diffusion. IEEE Trans.
@@ -78,7 +82,7 @@ def perona_malik(
     """
     dt = dt or SAFETY * heat_limit(ctx.h)
     note(dt=dt)
-    beta, steps = settle(_tune, image, beta, steps, noise, dt=dt, conductance=conductance)
+    beta, steps = settle(_tune, image, mask, beta, steps, noise, dt=dt, conductance=conductance)
     return _perona_malik(image, beta, steps=steps, dt=dt, conductance=conductance).image
 
 

@@ -6,7 +6,19 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from gfflow import Context, Field, Image, Scalar, composite, formula, iteration, local, note, param
+from gfflow import (
+    Context,
+    Field,
+    Image,
+    Mask,
+    Scalar,
+    composite,
+    formula,
+    iteration,
+    local,
+    note,
+    param,
+)
 from gfflow_nodes._shared.rows import neighbours
 from gfflow_nodes._shared.stencils import weigh_differences
 from gfflow_nodes._shared.transforms import angles, cosine, inverse_cosine
@@ -41,6 +53,7 @@ def _limit(order: int, h: Sequence[float]) -> float:
 )
 def rbaf(
     image: Field,
+    mask: Mask | None = None,
     *,
     beta: Beta = "auto",
     steps: Steps = "auto",
@@ -67,6 +80,8 @@ def rbaf(
     basis, less its mean. The image's sum stays. Each step transforms the whole image, which is
     expensive when it does not fit in memory: then give a `radius`.
 
+    With a `mask`, whatever is "auto" is chosen from the voxels in it.
+
     References
     ----------
     Guidotti (2010), A new well-posed nonlinear nonlocal diffusion. Nonlinear Analysis 72(12),
@@ -86,7 +101,7 @@ def rbaf(
     note(dt=dt)
     epsilon = _EPSILON[order] if epsilon is None else epsilon
     settings = {"dt": dt, "order": order, "epsilon": epsilon, "radius": radius}
-    beta, steps = settle(_tune, image, beta, steps, noise, **settings)
+    beta, steps = settle(_tune, image, mask, beta, steps, noise, **settings)
     return _rbaf(image, beta, steps=steps, **settings).image
 
 

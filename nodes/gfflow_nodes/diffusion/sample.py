@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import Context, Image, Scalar, reduction
+from gfflow import Context, Image, Mask, Scalar, reduction
+from gfflow_nodes._shared.masked import inside
+from gfflow_nodes._shared.summaries import NO_VALUES, copy_bytes, found_extrema
 
 VOXELS = 2**16
 """The size of a sample. An image no larger is its own sample."""
 _EDGES = {2: 32, 3: 16}
+_IN_MASK = 0.9
+"""A window is kept if it has this share of as many voxels in the mask as the best one has."""
 
 
 def _windows(shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -25,13 +29,15 @@ def _windows(shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     return (shares.T * (shape - size + 1)).astype(int), size
 
 
-def _assemble(total: tuple[float, float, list], ctx: Context) -> Scalar:
-    low, high, pieces = total
+def _assemble(total: Any, ctx: Context) -> Scalar:
+    (low, high), pieces = found_extrema(total[:2]), total[2]
     starts, size = _windows(ctx.shape)
     windows = np.empty((len(starts), *size), ctx.dtype)
-    for number, corner, piece in pieces:
+    counts = np.zeros(len(starts), int)
+    for number, corner, piece, count in pieces:
+        counts[number] += count
         windows[number, *map(slice, corner, corner + piece.shape)] = piece
-    return {"windows": windows, "low": low, "high": high}
+    return {"windows": windows[counts >= _IN_MASK * counts.max()], "low": low, "high": high}
 
 
 @reduction(
@@ -39,22 +45,20 @@ def _assemble(total: tuple[float, float, list], ctx: Context) -> Scalar:
     finish=_assemble,
     hidden=True,
     cost=1,
-    workspace=0,
+    workspace=copy_bytes,
 )
-def sample(image: Image, *, ctx: Context) -> Any:
-    """A stack of `windows`, and the whole image's `low` and `high`."""
+def sample(image: Image, mask: Mask | None = None, *, ctx: Context) -> Any:
+    """A stack of `windows`, and the `low` and `high` of the whole image or of the mask."""
     starts, size = _windows(ctx.shape)
     first = np.maximum(starts, ctx.start)
     end = np.minimum(starts + size, np.add(ctx.start, ctx.size))
-    pieces = [
-        (
-            n,
-            first[n] - starts[n],
-            image[*map(slice, first[n] - ctx.start, end[n] - ctx.start)].copy(),
-        )
-        for n in np.flatnonzero((first < end).all(axis=1)).tolist()
-    ]
-    return float(image.min()), float(image.max()), pieces
+    pieces = []
+    for n in np.flatnonzero((first < end).all(axis=1)).tolist():
+        box = tuple(map(slice, first[n] - ctx.start, end[n] - ctx.start))
+        count = image[box].size if mask is None else np.count_nonzero(mask[box])
+        pieces.append((n, first[n] - starts[n], image[box].copy(), count))
+    values = inside(image, mask)
+    return *((float(values.min()), float(values.max())) if values.size else NO_VALUES), pieces
 
 
 def mirror(windows: np.ndarray, radii: Sequence[int] | int = 1) -> np.ndarray:

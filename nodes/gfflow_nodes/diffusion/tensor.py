@@ -10,6 +10,7 @@ from gfflow import (
     Context,
     Field,
     Image,
+    Mask,
     Scalar,
     Tensor,
     composite,
@@ -51,6 +52,7 @@ _PEAK = 3.315
 )
 def tensor_diffusion(
     image: Field,
+    mask: Mask | None = None,
     *,
     kind: Annotated[
         Literal["edge", "coherence"],
@@ -83,6 +85,8 @@ def tensor_diffusion(
     The image's sum stays and its variance falls, but a voxel beside a sharp edge may overshoot a
     little. dt is at most 1 / (2 Σ h_k⁻²).
 
+    With a `mask`, whatever is "auto" is chosen from the voxels in it.
+
     References
     ----------
     Weickert (1999), Coherence-enhancing diffusion filtering. Int. J. Comput. Vis. 31, 111–127.
@@ -102,7 +106,7 @@ def tensor_diffusion(
     image = squarable(image)
     sigma = _WINDOW[kind] if sigma is None else sigma
     settings = {"dt": dt, "kind": kind, "sigma": sigma, "presmooth": presmooth, "alpha": alpha}
-    beta, steps = settle(_tune, image, beta, steps, noise, **settings)
+    beta, steps = settle(_tune, image, mask, beta, steps, noise, **settings)
     return _tensor_diffusion(image, beta, steps=steps, **settings).image
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import Image, Scalar, Table, formula, note, param
+from gfflow import Image, Mask, Scalar, Table, formula, note, param
 from gfflow_nodes._shared.valid_filters import box
 from gfflow_nodes.diffusion.sample import mirror, sample
 from gfflow_nodes.measures.noise_level import estimate_noise
@@ -39,7 +39,7 @@ class Tuned(NamedTuple):
 
 
 def settle(
-    tuner: Any, image: Image, beta: Any, steps: Any, noise: Any, **settings: Any
+    tuner: Any, image: Image, mask: Mask | None, beta: Any, steps: Any, noise: Any, **settings: Any
 ) -> tuple[Any, Any]:
     """In a composite: β and the steps, as given or else from `tuner`, a formula around `tune`."""
     if "auto" not in (beta, steps):
@@ -47,8 +47,8 @@ def settle(
     if steps != "auto":
         noise = None
     elif noise == "auto":
-        note(noise=(noise := estimate_noise(image)))
-    tuned = tuner(_request(sample(image), beta=beta, steps=steps, noise=noise), **settings)
+        note(noise=(noise := estimate_noise(image, mask)))
+    tuned = tuner(_request(sample(image, mask), beta=beta, steps=steps, noise=noise), **settings)
     if beta == "auto":
         note(beta=tuned.beta, beta_curve=tuned.beta_curve)
     if steps == "auto":

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from gfflow import Context, Field, Scalar, param, reduction
+from gfflow import Context, Field, InputError, Mask, Scalar, param, reduction
 from gfflow_nodes._shared.axes import plane
 from gfflow_nodes._shared.windows import over_windows, widths
 
@@ -89,6 +89,10 @@ def _rician_deviation(deviation: float, counts: np.ndarray, sums: np.ndarray) ->
 
 
 def _sigma(total: dict[str, Any], model: str) -> Scalar:
+    if not total["offered"]:
+        raise InputError(
+            "The mask for the noise holds no square of 3 × 3 samples. Give a larger one, or none."
+        )
     counts, squares = total["residuals"]
     if counts.sum() <= 0.1 * total["varying"]:  # plateaus and their rims: a drawing, not a scan
         return 0.0
@@ -101,12 +105,13 @@ def _sigma(total: dict[str, Any], model: str) -> Scalar:
     finish=_sigma,
     halo=_halo,
     cost=25,
-    workspace=lambda ctx: 24 + 4 * ctx.dtype.itemsize,
+    workspace=lambda ctx: 28 + 5 * ctx.dtype.itemsize,
     output="sigma",
     examples=[{}, {"model": "rician", "lag": 2}],
 )
 def estimate_noise(
     image: Field,
+    mask: Mask | None = None,
     *,
     model: Model = "gaussian",
     lag: Annotated[
@@ -132,6 +137,8 @@ def estimate_noise(
     at each local mean, or from the mean of a background that agrees with that. Noise that
     neighbours share, as in CT or after resampling, reads too low at `lag` 1.
 
+    With a `mask`, a residual counts only if all its samples lie in the mask.
+
     Examples
     --------
     >>> import numpy as np
@@ -144,6 +151,12 @@ def estimate_noise(
     low, high = (_over_square(join, image, axes, _PLATEAU) for join in (np.minimum, np.maximum))
     is_plateau = low == high
     is_used = ~_middle(_over_square(np.logical_or, is_plateau, axes, _PLATEAU + lag), ctx)
+    is_offered = np.ones(ctx.size, bool)
+    if mask is not None and mask.all():
+        mask = None
+    if mask is not None:
+        is_offered = _middle(_over_square(np.logical_and, mask, axes, lag), ctx)
+        is_used &= is_offered
     residual = image
     for axis in axes:
         before, here, after = _shifts(residual, axis, 2 * lag, lag)
@@ -153,9 +166,14 @@ def estimate_noise(
             is_used &= (index >= lag) & (index < ctx.shape[axis] - lag)
     total = {
         "residuals": _binned(np.abs(_middle(residual, ctx)[is_used]) / 6, 2),
-        "varying": np.count_nonzero(~_middle(is_plateau, ctx)),
+        "varying": np.count_nonzero(is_offered & ~_middle(is_plateau, ctx)),
+        "offered": np.count_nonzero(is_offered),
     }
     if model == "rician":
-        means = _middle(_over_square(np.add, image, axes, 3), ctx)[is_used] / 49
+
+        def sums(block: np.ndarray) -> np.ndarray:
+            return _middle(_over_square(np.add, block, axes, 3), ctx)[is_used]
+
+        means = sums(image) / 49 if mask is None else sums(image * mask) / sums(mask.view("u1"))
         total["means"] = _binned(np.abs(means), 1)
     return total

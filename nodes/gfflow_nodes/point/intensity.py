@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from gfflow import Context, Field, Grid, Image, Scalar, composite, kernel, local, param, remap
+from gfflow import Context, Field, Grid, Image, Mask, Scalar, composite, kernel, local, param, remap
 from gfflow_nodes._shared.summaries import percentile
 
 
@@ -66,6 +66,7 @@ def _check_normalize(percentiles: tuple[float, float]) -> None:
 @composite(check=_check_normalize, examples=[{}, {"percentiles": [2, 98], "range": [-1, 1]}])
 def normalize(
     image: Field,
+    mask: Mask | None = None,
     *,
     range: Annotated[tuple[float, float], param("What the two ends map to.")] = (0.0, 255.0),
     percentiles: Annotated[
@@ -75,6 +76,8 @@ def normalize(
 ) -> Field:
     """Map the image's values linearly onto a range. A constant image maps to the range's start.
 
+    With a `mask`, the two ends come from the voxels in it. All voxels are mapped.
+
     Examples
     --------
     >>> import numpy as np
@@ -83,7 +86,7 @@ def normalize(
     >>> ops.normalize(image, range=(0, 1))[0]
     array([0.  , 0.25, 0.5 , 1.  ], dtype=float32)
     """
-    low, high = (percentile(image, q, exact=True) for q in percentiles)
+    low, high = (percentile(image, q, mask, exact=True) for q in percentiles)
     return _rescale(image, low, high, onto=range[::-1] if invert else range)
 
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from gfflow import Context, Image, Scalar, composite, kernel, local, param, reduction
+from gfflow import Context, Image, Mask, Scalar, composite, kernel, local, param, reduction
 from gfflow_nodes._shared.summaries import extrema
 from gfflow_nodes._shared.windows import Edges, Isotropic, as_volume, tile_edges
 from gfflow_nodes.restoration.equalization import Bins, Range
@@ -29,6 +29,7 @@ Counts = tuple[np.ndarray, np.ndarray]
 @composite(examples=[{"tile": 5}, {"tile": 7, "isotropic": True, "bins": 16, "clip_limit": 0.1}])
 def clahe(
     image: Image,
+    mask: Mask | None = None,
     *,
     tile: Annotated[
         Edges, param("A tile's edge in voxels, or one for each axis.", ge=1, unit="window")
@@ -48,6 +49,8 @@ def clahe(
     curve, whose slope is at most `clip_limit` · `bins`. Each voxel blends the curves of the nearest
     tiles linearly, by its distance from their centres.
 
+    With a `mask`, the bins span the values in it, and other values count as the nearest of those.
+
     References
     ----------
     Zuiderveld (1994), Contrast limited adaptive histogram equalization. Graphics Gems IV.
@@ -63,7 +66,7 @@ def clahe(
     pairs = zip(ctx.shape, tile_edges(tile, isotropic, ctx, "tile"), strict=True)
     tiles = [(n, max(int(n / edge + 0.5), 1)) for n, edge in pairs]
     cuts = tuple(np.arange(count + 1) * n // count for n, count in tiles)
-    low, high = extrema(image)
+    low, high = extrema(image, mask)
     how: dict[str, Any] = {"cuts": cuts, "bins": bins, "limit": clip_limit}
     curves = _all_curves(image, low, high, **how) if _fits_whole(cuts, bins) else None
     return _blended(image, low, high, curves, **how, onto=range)
@@ -206,7 +209,7 @@ def _blended(
         curves = _curves(_count(image, box, cuts, low, high, bins, ctx), limit)
         places = [at - int(at[0]) for at in places]
     z, y, x = [np.zeros(1), *places][-3:]
-    out = np.array(ctx.core(image))
+    out = np.clip(ctx.core(image), low, high)
     start_value, end_value = map(float, onto or (low, high))
     ends = float(low), _scale(low, high, bins), start_value, end_value - start_value
     table = _by_tile(curves).view()

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from gfflow import Image, composite, param
+from gfflow import Image, Mask, composite, param
 from gfflow_nodes._shared.windows import Edges
 from gfflow_nodes.restoration.clahe import clahe
 from gfflow_nodes.restoration.sharpening import dct_enhance, unsharp
@@ -11,6 +11,7 @@ from gfflow_nodes.restoration.sharpening import dct_enhance, unsharp
 @composite(examples=[{}, {"method": "clahe", "tile": 6}, {"method": "dct"}, {"method": "none"}])
 def enhance_contrast(
     image: Image,
+    mask: Mask | None = None,
     *,
     method: Annotated[
         Literal["unsharp", "clahe", "dct", "none"], param("Which op to apply.")
@@ -29,6 +30,8 @@ def enhance_contrast(
 ) -> Image:
     """Raise contrast by `unsharp`, `clahe` or `dct_enhance`, or not at all. Units are kept.
 
+    With a `mask`, `clahe` takes the range of values from the voxels in it.
+
     References
     ----------
     João, Gambaruto, Tiago and Sequeira (2016), Computational advances applied to medical image
@@ -45,5 +48,5 @@ def enhance_contrast(
     if method == "unsharp":
         return unsharp(image, sigma=sigma, amount=amount)
     if method == "clahe":
-        return clahe(image, tile=tile, clip_limit=clip_limit, isotropic=True)
+        return clahe(image, mask, tile=tile, clip_limit=clip_limit, isotropic=True)
     return dct_enhance(image, gains=gains) if method == "dct" else image

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Field, Image, Scalar, composite, local, note, param
+from gfflow import Context, Field, Image, Mask, Scalar, composite, local, note, param
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.windows import (
     Edges,
@@ -35,10 +35,10 @@ _SEARCH_VOXELS = 320
 """And the default search window holds about so many: 17² or 7³."""
 
 
-def _level(image: Image, sigma: Any, model: str) -> Any:
+def _level(image: Image, mask: Mask | None, sigma: Any, model: str) -> Any:
     """In a composite: `sigma`, or else an estimate, which goes in the record."""
     if sigma == "auto":
-        sigma = estimate_noise(image, model=model)
+        sigma = estimate_noise(image, mask, model=model)
         note(sigma=sigma)
     return sigma
 
@@ -46,6 +46,7 @@ def _level(image: Image, sigma: Any, model: str) -> Any:
 @composite(check=check_odd, examples=[{}, {"model": "rician", "sigma": 12, "size": 3}])
 def lmmse(
     image: Field,
+    mask: Mask | None = None,
     *,
     sigma: Sigma = "auto",
     model: Model = "gaussian",
@@ -60,6 +61,8 @@ def lmmse(
 
     K is clamped to [0, 1], and what is under the root to 0 or more. It is conservative: where a
     window holds more than noise, the noise stays with it.
+
+    With a `mask`, an automatic σ is estimated from the voxels in it.
 
     References
     ----------
@@ -77,7 +80,7 @@ def lmmse(
     10 → 4
     """
     halo = radii(size, isotropic, ctx)
-    return _linear_estimate(image, _level(image, sigma, model), model=model, reach=halo)
+    return _linear_estimate(image, _level(image, mask, sigma, model), model=model, reach=halo)
 
 
 @local(halo=lambda reach: reach, cost=22, workspace=64)
@@ -105,6 +108,7 @@ def _check_nlm(size: Edges | None, patch: Edges | None) -> None:
 )
 def nlm(
     image: Field,
+    mask: Mask | None = None,
     *,
     sigma: Sigma = "auto",
     model: Model = "gaussian",
@@ -141,6 +145,8 @@ def nlm(
     `rician` averages I² and gives √max(mean − 2σ², 0), which removes the bias of dark regions.
     With unequal spacing, the default sizes grow so as to hold as many voxels.
 
+    With a `mask`, an automatic σ is estimated from the voxels in it.
+
     References
     ----------
     Buades, Coll and Morel (2005), A review of image denoising algorithms, with a new one.
@@ -166,7 +172,7 @@ def nlm(
     size = size or nearest(_SEARCH_VOXELS, lambda edge: prod(widths(radii(edge, isotropic, ctx))))
     return _patch_means(
         image,
-        _level(image, sigma, model),
+        _level(image, mask, sigma, model),
         model=model,
         strength=strength,
         reach=radii(size, isotropic, ctx),
@@ -236,6 +242,7 @@ class Denoised(NamedTuple):
 @composite(examples=[{"method": "lmmse"}])
 def denoise(
     image: Image,
+    mask: Mask | None = None,
     *,
     method: Annotated[Literal["nlm", "lmmse"], param("Which op to apply.")] = "nlm",
     sigma: Sigma = "auto",
@@ -243,6 +250,8 @@ def denoise(
     strength: Strength = _STRENGTH,
 ) -> Denoised:
     """Remove noise by `nlm` or `lmmse`, with their default windows, and give the σ that it used.
+
+    With a `mask`, an automatic σ is estimated from the voxels in it.
 
     Examples
     --------
@@ -254,7 +263,7 @@ def denoise(
     >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
     10 → 2
     """
-    level = _level(image, sigma, model)
+    level = _level(image, mask, sigma, model)
     if method == "lmmse":
         return Denoised(lmmse(image, sigma=level, model=model, isotropic=True), level)
     return Denoised(nlm(image, sigma=level, model=model, strength=strength), level)

@@ -4,7 +4,8 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from gfflow import Image, Sample, Scalar, composite, formula, local, param, reduction
+from gfflow import Image, Mask, Sample, Scalar, composite, formula, local, param, reduction
+from gfflow_nodes._shared.masked import inside
 from gfflow_nodes._shared.summaries import extrema
 
 Bins = Annotated[int, param("How many bins span the image's range.", ge=2, le=2**16)]
@@ -24,11 +25,15 @@ class _Distribution(NamedTuple):
 
 
 @composite(examples=[{}, {"bins": 16, "range": [0, 1]}])
-def equalize(image: Image, *, bins: Bins = 2**16, range: Range = None) -> Image:
+def equalize(
+    image: Image, mask: Mask | None = None, *, bins: Bins = 2**16, range: Range = None
+) -> Image:
     """Level the histogram: I becomes the share of the voxels that are at most I, across a range.
 
     The values in one bin count as equal. With the default bins that is exact for whole numbers that
     span up to 16 bits.
+
+    With a `mask`, the histogram is that of the voxels in it. All voxels are mapped.
 
     Examples
     --------
@@ -37,8 +42,8 @@ def equalize(image: Image, *, bins: Bins = 2**16, range: Range = None) -> Image:
     >>> ops.equalize(np.array([[0, 1, 2, 100]] * 2))[0].round()
     array([ 25.,  50.,  75., 100.], dtype=float32)
     """
-    low, high = extrema(image)
-    own = _distribution(image, low, high, bins=bins)
+    low, high = extrema(image, mask)
+    own = _distribution(image, low, high, mask, bins=bins)
     curve = _spread(own.occupied, own.shares, *(range or (low, high)), bins=bins)
     return _looked_up(image, low, high, curve)
 
@@ -68,7 +73,7 @@ def match_histogram(image: Image, reference: Sample, *, bins: Bins = 2**16) -> I
 def _bins_of(image: np.ndarray, low: float, high: float, bins: int) -> np.ndarray:
     places = image - np.float64(low)
     places *= bins / (high - low) if high > low else 0
-    return np.minimum(places.astype(np.intp), bins - 1)
+    return np.clip(places, 0, bins - 1, out=places).astype(np.intp)
 
 
 def _levels(bins: np.ndarray, values: np.ndarray, counts: np.ndarray | None = None) -> Levels:
@@ -90,14 +95,16 @@ def _cumulated(levels: Levels) -> _Distribution:
 
 
 @reduction(merge=_join, finish=_cumulated, cost=8, workspace=28)
-def _distribution(image: Image, low: Scalar, high: Scalar, *, bins: int) -> Levels:
-    return _levels(_bins_of(image, low, high, bins).reshape(-1), image.reshape(-1))
+def _distribution(
+    image: Image, low: Scalar, high: Scalar, mask: Mask | None = None, *, bins: int
+) -> Levels:
+    values = inside(image, mask).reshape(-1)
+    return _levels(_bins_of(values, low, high, bins), values)
 
 
 def _curve(occupied: np.ndarray, results: Any, bins: int) -> Any:
-    curve = np.zeros(bins)
-    curve[occupied] = results
-    return curve
+    """A bin that is empty, as outside a mask, gets the result of the nearest one below it."""
+    return np.asarray(results, float)[np.searchsorted(occupied, np.arange(bins), "right") - 1]
 
 
 @formula()

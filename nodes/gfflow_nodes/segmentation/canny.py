@@ -30,6 +30,7 @@ from gfflow_nodes.segmentation.thresholds import otsu_level, threshold
 @composite(check=check_levels, examples=[{}, {"sigma": 0, "low": 5, "high": 20}])
 def canny(
     image: Array,
+    mask: Mask | None = None,
     *,
     sigma: Annotated[
         float, param("The width of the smoothing.", ge=0, le=1e4, unit="length")
@@ -49,6 +50,8 @@ def canny(
     spacing. A voxel is on a crest if m is greatest there along the gradient. The edges are the
     crests with m > low that connect, by any neighbour, to one with m > high.
 
+    With a `mask`, the default of `high` comes from the voxels in it.
+
     References
     ----------
     Canny (1986), A computational approach to edge detection. IEEE Trans. Pattern Anal. Mach.
@@ -66,7 +69,7 @@ def canny(
     smooth = squarable(gaussian(image, sigma=sigma) if sigma else image)
     gradient = smooth if is_field else derivatives(smooth, method="sobel").gradient
     m = magnitude(gradient)
-    upper: Any = otsu_level(m) if high is None else high
+    upper: Any = otsu_level(m, mask=mask) if high is None else high
     lower: Any = low
     if low is None:
         lower = _half(upper)

@@ -18,6 +18,7 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.integers import Level, above, exact_extrema, number, offsets
+from gfflow_nodes._shared.masked import inside
 from gfflow_nodes._shared.placeholders import check_levels
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.tile_components import Connectivity
@@ -82,6 +83,7 @@ class Otsu(NamedTuple):
 @composite(examples=[{}, {"bins": 16, "below": True}])
 def otsu(
     image: Image,
+    mask: Mask | None = None,
     *,
     bins: Annotated[int, param("How many bins span the image's range.", ge=2, le=65536)] = 256,
     below: Annotated[bool, param("Take the dark class as the mask.")] = False,
@@ -90,6 +92,8 @@ def otsu(
 
     The split maximises n₀ n₁ (μ₀ − μ₁)², for classes of n voxels with mean μ. `threshold` is the
     greatest value of the dark class, and `mask` is I > threshold: empty for a constant image.
+
+    With a `mask` as input, the histogram is that of the voxels in it. All voxels are compared.
 
     References
     ----------
@@ -104,14 +108,14 @@ def otsu(
     >>> ops.otsu(image).mask[0]
     array([False, False, False,  True,  True])
     """
-    level = otsu_level(image, bins)
+    level = otsu_level(image, bins, mask)
     note(threshold=level)
     return Otsu(_above(image, level, level, below=below), level)
 
 
-def otsu_level(image: Image, bins: int = 256) -> Any:
+def otsu_level(image: Image, bins: int = 256, mask: Mask | None = None) -> Any:
     """In a composite: the `threshold` of `otsu`."""
-    return _split(image, *exact_extrema(image), bins=bins)
+    return _split(image, mask, *exact_extrema(image, mask), bins=bins)
 
 
 Histogram = tuple[np.ndarray, np.ndarray]
@@ -141,9 +145,10 @@ def _best_split(histogram: Histogram) -> float:
     finish=_level,
     exact=True,
     cost=2,
-    workspace=lambda ctx: 0 if ctx.dtype.kind == "f" else 24,
+    workspace=lambda ctx: 8 if ctx.dtype.kind == "f" else 32,
 )
-def _split(image: Image, low: Scalar, high: Scalar, *, bins: int) -> Histogram:
+def _split(image: Image, mask: Mask | None, low: Scalar, high: Scalar, *, bins: int) -> Histogram:
+    image = inside(image, mask)
     if image.dtype.kind != "f":
         image, low, high = offsets(image, low).astype(np.float64), 0.0, float(int(high) - int(low))
     if not np.isfinite(high - low):

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Image, Scalar, composite, formula, kernel, local, note, param
+from gfflow import Context, Image, Mask, Scalar, composite, formula, kernel, local, note, param
 from gfflow_nodes._shared.axes import plane
 from gfflow_nodes._shared.stencils import correlate_axis
 from gfflow_nodes.sketch.noise_edge_statistics import (
@@ -37,6 +37,7 @@ class Smoothed(NamedTuple):
 @composite(examples=[{}, {"sigma": 0.7}])
 def auto_smooth(
     image: Image,
+    mask: Mask | None = None,
     *,
     sigma: Annotated[
         float | Literal["auto"],
@@ -52,6 +53,8 @@ def auto_smooth(
     the deviation of its noise at each voxel, for `noise_gate`. `level` is the length that makes an
     edge there, for `trace_edges`. `scale` is four times a typical edge's length, for `enhance`.
 
+    With a `mask`, the noise and the edges are measured in it alone.
+
     Examples
     --------
     >>> import numpy as np
@@ -63,9 +66,9 @@ def auto_smooth(
     10 → 3
     """
     widest = WIDEST if sigma == "auto" else sigma
-    pilot = noise_edge_statistics(image, PILOT, _NO_CEILING, widest=PILOT)
+    pilot = noise_edge_statistics(image, PILOT, _NO_CEILING, mask, widest=PILOT)
     width = _width(pilot.clarity, pilot.crowding) if sigma == "auto" else _times(sigma)
-    found = noise_edge_statistics(image, width, pilot.ceiling, widest=widest)
+    found = noise_edge_statistics(image, width, pilot.ceiling, mask, widest=widest)
     note(sigma=width, noise=found.noise, edge_strength=found.strength, edge_level=found.level)
     noise, level = _levels(image, width, found.noise, found.significance, found.level)
     smooth = _smooth(image, width, widest=widest)

@@ -20,6 +20,7 @@ def trace_edges(
     gradient: Vector,
     field: Image,
     level: Image,
+    mask: Mask | None = None,
     *,
     factor: Annotated[float, param("Scales `level`: lower finds fainter edges.", ge=0)] = 1.0,
     low: Annotated[
@@ -38,6 +39,8 @@ def trace_edges(
     wins a tie. A crest is an edge if m > factor · level. So is one above `low` times that, if such
     crests lead from it to an edge within `reach` steps.
 
+    With a `mask`, edges are drawn only in it.
+
     Examples
     --------
     >>> import numpy as np
@@ -49,7 +52,14 @@ def trace_edges(
     array([0, 0, 0, 1, 0, 0, 0])
     """
     grades = _crests(gradient, field, magnitude(gradient), level, high=factor, low=factor * low)
+    if mask is not None:
+        grades = _within(grades, mask)
     return _followed(grades, reach=(6 if ctx.ndim == 3 else 24) if reach is None else reach)
+
+
+@local(cost=0.2, workspace=0, dtype="uint8")
+def _within(grades: Labels, mask: Mask) -> Labels:
+    return grades * mask
 
 
 @local(halo=1, cost=2, workspace=0, dtype="uint8")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Image, Scalar, kernel, reduction
+from gfflow import Context, Image, Mask, Scalar, kernel, reduction
 from gfflow_nodes._shared.axes import plane
 from gfflow_nodes._shared.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.rows import face_neighbours
@@ -178,7 +178,13 @@ def _sampled(ctx: Context) -> tuple[int, np.ndarray | None]:
     workspace=lambda ctx: 9 * ctx.dtype.itemsize,
 )
 def noise_edge_statistics(
-    image: Image, sigma: Scalar, ceiling: Scalar, *, widest: float, ctx: Context
+    image: Image,
+    sigma: Scalar,
+    ceiling: Scalar,
+    mask: Mask | None = None,
+    *,
+    widest: float,
+    ctx: Context,
 ) -> np.ndarray:
     """Histograms of the gradient's length and of the roughness, after smoothing by `sigma`.
 
@@ -210,6 +216,8 @@ def noise_edge_statistics(
         roughness(smooth[inner], ctx.h)[sampled],
     )
     m, rough, rest = (column.astype(np.float32, copy=False).ravel() for column in columns)
+    if mask is not None and not mask.all():
+        m = m * (ctx.core(mask) if rows is None else ctx.core(mask).take(rows, first)).ravel()
     _count(m.view(np.uint32), rough, rest.view(np.uint32), histograms)
     return histograms
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from gfflow import Context, Image, Scalar, Vector, composite, kernel, local, note, param
+from gfflow import Context, Image, Mask, Scalar, Vector, composite, kernel, local, note, param
 from gfflow_nodes._shared import simd, summaries
 from gfflow_nodes._shared.rows import flat, flat_offsets, neighbours, row_starts
 from gfflow_nodes._shared.simd import WIDTH, fma, if_above, load
@@ -14,6 +14,7 @@ from gfflow_nodes.gradient.calculus import length, magnitude
 @composite(examples=[{}, {"percentile": 90, "cutoff": 0.1, "kappa": 0.5}])
 def enhance(
     image: Vector,
+    mask: Mask | None = None,
     *,
     kappa: Annotated[float, param("The overall gain κ.", gt=0)] = 1.0,
     cutoff: Annotated[float, param("The share of R below which m is cut.", ge=0, le=1)] = 0.2,
@@ -25,7 +26,7 @@ def enhance(
     """E: a weight that lifts weak gradients towards the strong ones, and cuts the weakest.
 
     It is κ · √(2R/m − 1) where cutoff · R < m ≤ R, κ above R, and 0 elsewhere. R is taken over the
-    whole image; at 100 it is the maximum.
+    whole image, or over the `mask`; at 100 it is the maximum.
 
     References
     ----------
@@ -43,7 +44,7 @@ def enhance(
     """
     m = magnitude(image)
     if scale is None:
-        scale = summaries.percentile(m, percentile)
+        scale = summaries.percentile(m, percentile, mask)
     note(scale=scale)
     return _lift(m, scale, kappa=kappa, cutoff=cutoff)
 
@@ -135,6 +136,7 @@ def _cosine(n: np.ndarray, here: Any, at: int) -> Any:
 @composite(examples=[{}, {"alpha": 5, "beta": 0.5}])
 def attenuate(
     image: Vector,
+    mask: Mask | None = None,
     *,
     alpha: Annotated[
         float | None, param("The m that stays as it is; by default 0.1 of its mean.", gt=0)
@@ -142,6 +144,8 @@ def attenuate(
     beta: Annotated[float, param("The exponent: lower compresses more.", gt=0, le=1)] = 0.85,
 ) -> Image:
     """A weight that compresses the dynamic range: (m/α)^(β−1), and 0 where m is 0.
+
+    With a `mask`, the mean is that of the voxels in it.
 
     Examples
     --------
@@ -154,7 +158,7 @@ def attenuate(
     """
     m = magnitude(image)
     if alpha is None:
-        return _compress(m, summaries.average(m), share=0.1, beta=beta)
+        return _compress(m, summaries.average(m, mask), share=0.1, beta=beta)
     return _compress(m, alpha, share=1.0, beta=beta)
 
 

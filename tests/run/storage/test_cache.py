@@ -257,5 +257,5 @@ def test_a_late_parameter_of_the_sketch_leaves_its_start_and_its_edges_cached(tm
     graph.run(image, cache=tmp_path)
     changed = graph.run(image, cache=tmp_path, params=params)
     cached = {name for name, status in statuses(changed).items() if status == "cached"}
-    assert cached == {"gray", "scaled", "lines"}
+    assert cached == {"gray", "view", "scaled", "lines"}
     assert changed.equals(graph.run(image, cache=None, params=params))
