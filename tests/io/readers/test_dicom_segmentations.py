@@ -48,6 +48,12 @@ def test_two_lone_slices_keep_their_stated_distance(tmp_path):
     holds(segmentation(tmp_path / "a", {1: mask}), mask[1:9])
 
 
+def test_no_slice_is_invented_between_uneven_slices_that_touch(tmp_path):
+    for z, thickness in ((0, 1), (1, 1), (4, 5), (9, 5)):
+        write(tmp_path / str(z), LABELS[2], (0, 0, z), Modality="SEG", SliceThickness=thickness)
+    assert "uneven" in holds(tmp_path, [LABELS[2]] * 4).notes[0]
+
+
 def test_several_segments_are_labels_and_each_can_be_chosen(tmp_path):
     names = item(SegmentNumber=1, SegmentLabel="Liver")
     names += item(SegmentNumber=3, SegmentLabel="Quixote's cyst")

@@ -213,7 +213,7 @@ class Planes(Voxels):
         return vars(self) | {"_kept": None}
 
     def is_blank(self, index: tuple[int, ...]) -> bool:
-        return self.planes[np.ravel_multi_index(index, self.lead)] is None
+        return self.planes[int(np.ravel_multi_index(index, self.lead))] is None
 
     def read(self, window: Region) -> np.ndarray:
         lead, inside = window[: len(self.lead)], window[len(self.lead) :]

@@ -41,7 +41,7 @@ def segmentation(
     if sum(map(len, by_segment)) < len(frames):
         return None
     points = np.array([there[0].position for there in places])
-    taken, points, notes = _slices(points, normal, frames[0])
+    taken, points, notes = _slices(points, normal, [there[0].thickness or 0 for there in places])
     numbers = sorted({frame.segment for frame in frames})
     planes: list[Plane | None] = [
         None if place is None else by_segment[place].get(number)
@@ -73,14 +73,16 @@ def segmentation(
 
 
 def _slices(
-    points: np.ndarray, normal: np.ndarray, frame: Frame
+    points: np.ndarray, normal: np.ndarray, thicknesses: list[float]
 ) -> tuple[list[int | None], np.ndarray, list[str]]:
     """For each slice, which of `points` it is, or None if it is empty; its position; and notes."""
     gaps = np.diff(points @ normal)
     if not gaps.size:
         return [0], points, []
     least = float(gaps.min())
-    guesses = [frame.thickness, *(least / parts for parts in (1, 2, 3, 4))]
+    stated = min(thicknesses)
+    # Slices may overlap, or lie apart. No two of those that are stored need be neighbours.
+    guesses = [stated, least, *(least / n for n in (2, 3, 4) if 0 < stated < 2 * least / n)]
     steps = [step for step in guesses if step and gaps.sum() < MOST_SLICES * step]
     # The error of a rounded step grows with the number of slices that are left out.
     even = (
@@ -88,8 +90,9 @@ def _slices(
     )
     step = next((s for s in even if least > s / 2), None)
     if step is None:  # drawn on uneven slices: only a gap that is wider than a slice is empty
-        step = max(frame.thickness or 0, float(np.median(gaps)) if len(gaps) > 2 else least)
+        step = max(stated, float(np.median(gaps)) if len(gaps) > 2 else least)
     counts = np.maximum((gaps / step).round(), 1).astype(int)
+    counts[gaps <= (1 + EVEN) * np.add(thicknesses[1:], thicknesses[:-1]) / 2] = 1
     indices = np.concatenate([[0], counts.cumsum()])
     taken: list[int | None] = [None] * (indices[-1] + 1)
     for place, index in enumerate(indices):

@@ -198,10 +198,8 @@ def _steadied(headers: list[Header]) -> list[Header]:
         header = headers[k]
         first = firsts.setdefault((header.series, len(header.frames)), header)
         pairs = list(zip(first.frames, header.frames, strict=True))
-        shift = np.abs(
-            np.subtract(*([f.position for f in h.frames] for h in (first, header)))
-        ).max()
-        turn = np.abs(np.subtract(*(frame.orientation or () for frame in pairs[0]))).max()
+        shift = np.ptp(np.array([(a.position, b.position) for a, b in pairs]), axis=1).max()
+        turn = np.ptp(np.array([frame.orientation for frame in pairs[0]]), axis=0).max()
         if shift < FOLLOWED_MM and turn < 0.2:
             frames = [replace(b, position=a.position, orientation=a.orientation) for a, b in pairs]
             if shift > 0.1 or turn > 1e-3:

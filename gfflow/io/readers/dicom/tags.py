@@ -63,7 +63,9 @@ class Tags:
             given = (np.ravel(np.array(value, float)) for value in self._values(name))
             found = next((v for v in given if len(v) >= count and np.isfinite(v).all()), None)
             if found is None:
-                self._numbers[name, count] = self._outer and self._outer.numbers(name, count)
+                self._numbers[name, count] = (
+                    self._outer.numbers(name, count) if self._outer else None
+                )
             else:
                 self._numbers[name, count] = tuple(found.tolist())
         return self._numbers[name, count]
