@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from gfflow.core.paths import PathLike
@@ -35,7 +36,8 @@ class Job:
             if self.report:
                 from gfflow.viz.report.page import render
 
-                write_file(self.report, render(session, self.request, outcome, self.given).encode())
+                page = partial(render, session, self.request, outcome, self.given)
+                write_file(self.report, outcome.until_sound(page).encode())
             yield session, outcome
 
     def _check_places(self) -> None:

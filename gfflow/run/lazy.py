@@ -8,8 +8,10 @@ Each computation is of the inputs as they are at its start.
 import sys
 import threading
 import uuid
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import dask
@@ -24,9 +26,11 @@ from gfflow.plan.stages import BlockStage, Plan
 from gfflow.plan.steps import Value, digest
 from gfflow.run.executors.cluster import holds_voxels
 from gfflow.run.input_guard import InputGuard
+from gfflow.run.repair import SelfRepairing
 from gfflow.run.request import Request
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings
+from gfflow.run.storage.damage import Damaged
 from gfflow.run.storage.leases import Lease
 from gfflow.run.tasks import BlockTask
 from gfflow.run.views import StageSource
@@ -95,20 +99,16 @@ class _EarlyStages:
         return type(self), (self.request, *how)
 
     def __call__(self, name: str) -> Source | Values:
-        with ExitStack() as stack:
-            scheduler: Any = "threads"
-            if _is_on_worker():
-                from distributed import Lock, worker_client
+        found = self._compute(name)
+        if isinstance(found, Values):
+            return found
+        return SelfRepairing(found, partial(self._compute, name))
 
-                scheduler = stack.enter_context(worker_client())
-                stack.enter_context(Lock(self.lease.folder.url))
-            stack.enter_context(self.lock)
-            settings = replace(self.settings, scheduler=scheduler)
-            session = stack.enter_context(Session(settings, self.lease))
-            stack.callback(session.detach_lease)
+    def _compute(self, name: str, damage: Damaged | None = None) -> Any:
+        with session_under(self.lease, self.settings, self.lock, damage) as session:
             session.results.available = self.available
             self._renew()
-            return self._prepare(session, name)
+            return session.repairs().until_sound(partial(self._prepare, session, name))
 
     def _renew(self) -> None:
         """Forget the earlier stages if an input has changed since they ran."""
@@ -140,6 +140,26 @@ class _EarlyStages:
         if last:
             return StageSource(BlockTask(last, runner.reads(last, plan)), value)
         return session.result(value)
+
+
+@contextmanager
+def session_under(
+    lease: Lease, settings: Settings, lock: Any, damage: Damaged | None
+) -> Iterator[Session]:
+    """A session inside a Dask task, one at a time for a `lease`. It first discards any `damage`."""
+    with ExitStack() as stack:
+        scheduler: Any = "threads"
+        if _is_on_worker():
+            from distributed import Lock, worker_client
+
+            scheduler = stack.enter_context(worker_client())
+            stack.enter_context(Lock(lease.folder.url))
+        stack.enter_context(lock)
+        session = stack.enter_context(Session(replace(settings, scheduler=scheduler), lease))
+        stack.callback(session.detach_lease)
+        if damage and not damage.store.is_sound(damage.name):  # else another task has seen to it
+            session.repairs().discard(damage)
+        yield session
 
 
 def _last_stage(plan: Plan, value: Value) -> BlockStage | None:

@@ -5,6 +5,7 @@ import os
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -25,6 +26,7 @@ from gfflow.run.input_guard import InputGuard
 from gfflow.run.iteration import iterate
 from gfflow.run.progress import Progress
 from gfflow.run.record import make_record, peak_memory
+from gfflow.run.repair import Repairs, as_one
 from gfflow.run.request import Lowered, Request
 from gfflow.run.results import Results
 from gfflow.run.runner import Runner
@@ -40,8 +42,13 @@ class Outcome:
 
     results: Mapping[str, Source | Values]
     record: dict[str, Any]
-    confirm: Callable[[], None] = lambda: None
+    confirm: Callable[[], None]
     """Raises if an input has changed. A result may be a view that reads it only later."""
+    until_sound: Callable[[Callable[[], Any]], Any]
+    """Calls a function that reads `results`. After damage it renews them, and calls it again."""
+    request: Request
+    salt: str
+    """That of the run's keys."""
 
 
 class Session:
@@ -80,6 +87,14 @@ class Session:
     def has_remote_workers(self) -> bool:
         """Whether tasks may run on other machines."""
         return bool(self.cluster) and self.settings.scheduler != "local"
+
+    def repairs(self) -> Repairs:
+        return Repairs(self.map, self.progress.notify, self._settle)
+
+    def _settle(self) -> None:
+        if not self.cluster:  # there, a task that ends late only writes its block once more
+            self.executor.close()
+            self.executor = Threads(self.planner.budget.threads)
 
     def detach_lease(self) -> Lease | None:
         """Take over the claim on the stored results, so that they outlive the session."""
@@ -187,28 +202,42 @@ class Session:
         self.progress.remark(lowered.program.remarks)
         specs = {name: value.spec for name, value in lowered.outputs.items()}
         writing.check(destinations, specs, sources, overwrite)
-        plan = self.plan(lowered, lowered.targets, may_use_memory=True)
-        with guard.computing(plan.stages, self.has_remote_workers):
-            runner = self.runner(lowered, plan, [destination.path for destination in destinations])
-            runner.run(plan)
+        attempts: list[tuple[Plan, Runner]] = []
+        results: dict[str, Source | Values] = {}
+        record: dict[str, Any] = {}
 
-        results = {name: self.result(value) for name, value in lowered.outputs.items()}
+        def compute() -> None:
+            plan = self.plan(lowered, lowered.targets, may_use_memory=not attempts)
+            with guard.computing(plan.stages, self.has_remote_workers):
+                runner = self.runner(lowered, plan, [each.path for each in destinations])
+                attempts.append((plan, runner))
+                runner.run(plan)
+            results.update({name: self.result(value) for name, value in lowered.outputs.items()})
+            record.update(self._record(request, lowered, attempts), **self._totals(started))
+
+        repairs = self.repairs()
+        repairs.until_sound(compute)
+        until_sound = partial(repairs.until_sound, compute=compute)
+        if destinations:
+            room = self._share(attempts[0][1].planner.budget.room)
+            context = writing.WriteContext(self.map, room, self.progress.notify, record, overwrite)
+            until_sound(lambda: writing.write(destinations, results, context, guard.check))
+            record |= self._totals(started)
+        confirm = (lambda: None) if destinations else guard.check
+        return Outcome(results, record, confirm, until_sound, request, salt)
+
+    def _record(
+        self, request: Request, lowered: Lowered, attempts: Sequence[tuple[Plan, Runner]]
+    ) -> dict[str, Any]:
         scalars = {name: v for name, v in lowered.outputs.items() if v.port_type == "scalar"}
         values: Any = {name: self.result(v) for name, v in {**scalars, **lowered.notes}.items()}
-        files = {
-            name: s.fingerprint()
-            for name, s in request.sources.items()
-            if s.paths and not is_cached
-        }
-        fingerprints = request.fingerprints if is_cached else files
-        record = make_record(request, lowered, plan, runner.stage_stats, values, fingerprints)
-        record |= self._totals(started)
-        if destinations:
-            room = self._share(runner.planner.budget.room)
-            context = writing.WriteContext(self.map, room, self.progress.notify, record, overwrite)
-            writing.write(destinations, results, context, guard.check)
-            record |= self._totals(started)
-        return Outcome(results, record) if destinations else Outcome(results, record, guard.check)
+        files = {name: source for name, source in request.sources.items() if source.paths}
+        fingerprints = (
+            request.fingerprints
+            if self.settings.cache
+            else {name: source.fingerprint() for name, source in files.items()}
+        )
+        return make_record(request, lowered, *as_one(attempts), values, fingerprints)
 
     def _share(self, room: int) -> int:
         """A writing task's share of `room`. As in a stage, threads are given up to make it do."""

@@ -115,10 +115,12 @@ class Remote:
                 continue
             except FileNotFoundError:
                 found = None
+            if unsigned and not found and bucket not in _public:
+                break  # a private store may tell strangers that it has nothing
             if refusals:
                 (_public.add if unsigned else _public.discard)(bucket)
             return found
-        more = " It is not public either: a request without credentials was refused too."
+        more = " It is not public either: a request without credentials found nothing."
         signed = refusals[False]
         raise Refused(f"{signed}{more * is_s3}", signed.cause) from signed.__cause__
 

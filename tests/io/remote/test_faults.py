@@ -42,6 +42,7 @@ def bucket(web, _s3_endpoint, monkeypatch):
     web.fault = lambda request: 403 if request.headers.get("Authorization") else None
     for name in ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"):
         monkeypatch.setenv(name, web.url)
+    monkeypatch.setattr("gfflow.io.remote.files._public", set())
     s3fs.S3FileSystem.clear_instance_cache()
     yield web
     s3fs.S3FileSystem.clear_instance_cache()
@@ -109,6 +110,17 @@ def test_a_private_bucket_says_what_was_tried(bucket):
     bucket.fault = lambda request: 403
     with pytest.raises(gfflow.InputError, match=r"access is refused.*not public"):
         gfflow.open("s3://b/a.zarr")
+
+
+def test_credentials_that_expire_fill_in_no_chunk(bucket):
+    def fault(request):
+        if not request.headers.get("Authorization"):
+            return 404
+        return 403 if request.path.endswith("c/1/0") else None
+
+    bucket.fault = fault
+    with pytest.raises(gfflow.GfflowError, match="access is refused"):
+        gfflow.open("s3://b/a.zarr").compute()
 
 
 def test_which_errors_pass():
