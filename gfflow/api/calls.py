@@ -15,12 +15,13 @@ from gfflow.node.params import Doc
 
 def call(op: Op, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
     """What `op(*args, **kwargs)` gives outside a composite."""
+    kwargs, align = without_align(op.name, [*op.inputs, *op.params], args, kwargs)
     ports, params = matched(op.name, op.inputs, op.params, args, kwargs)
     ports |= {k: params.pop(k) for k, value in list(params.items()) if isinstance(value, Wire)}
     if has_data(op.name, ports):
         from gfflow.api.eager import run_op
 
-        return run_op(op, ports, params)
+        return run_op(op, ports, params, align)
     if fixed := [name for name in ports if not op.input_port(name)]:
         raise GraphError(
             f"{op.name}.params.{fixed[0]}: cannot take another op's result. Give it a value or a "
@@ -33,6 +34,17 @@ def call(op: Op, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
             "declare it under a name of its own, with no leading _."
         )
     return add_node(op.name, {"op": op.name}, ports, params)
+
+
+def without_align(
+    title: str, own: Collection[str], args: Sequence[Any], kwargs: Mapping[str, Any]
+) -> tuple[Mapping[str, Any], str | None]:
+    """The other keywords of a call, and `align`, unless that is among the callee's `own` names."""
+    if "align" in own or "align" not in kwargs:
+        return kwargs, None
+    if any(isinstance(item, Wire) for given in (*args, *kwargs.values()) for item in each(given)):
+        raise GraphError(f'{title}: "align" belongs to a run, not to a node. Give it to Graph.run.')
+    return {name: value for name, value in kwargs.items() if name != "align"}, kwargs["align"]
 
 
 def matched(

@@ -25,7 +25,9 @@ from gfflow.run.session import Session
 from gfflow.run.settings import Settings
 
 
-def run_op(op: Op, ports: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
+def run_op(
+    op: Op, ports: Mapping[str, Any], given: Mapping[str, Any], align: str | None = None
+) -> Any:
     """The op's results. A port for a scalar, table or mesh takes the value itself."""
     params = _settled(op, given)
     sources: dict[str, Source] = {}
@@ -50,7 +52,7 @@ def run_op(op: Op, ports: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
     node = f"{op.name}()"
     outputs = {name: Ref(node, name, port.gives(first)) for name, port in op.outputs.items()}
     graph = FlatGraph("", port_types, {node: FlatNode(op, wires, params, False, op.name)}, outputs)
-    return run_graph(graph, sources, {name: ports[name] for name in wires} or ports)
+    return run_graph(graph, sources, {name: ports[name] for name in wires} or ports, align)
 
 
 def _open(item: Any, port: Port) -> Source:
@@ -78,10 +80,12 @@ def run_placeholder(wire: Wire) -> np.ndarray | None:
     return None if graph.inputs else np.asarray(run_graph(graph, {}, {}))
 
 
-def run_graph(graph: FlatGraph, inputs: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
+def run_graph(
+    graph: FlatGraph, inputs: Mapping[str, Any], given: Mapping[str, Any], align: str | None = None
+) -> Any:
     """The outputs: NumPy arrays if the caller had `given` only those, and else DataArrays."""
     with Session(Settings(cache=None)) as session:
-        delivered = deliver(session, session.run(bind(graph, inputs, ReadOptions())))
+        delivered = deliver(session, session.run(bind(graph, inputs, ReadOptions(align=align))))
     items = [item for argument in given.values() for item in each(argument)]
     is_labelled = any(not isinstance(item, np.ndarray | np.generic | int | float) for item in items)
     results = []

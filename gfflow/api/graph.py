@@ -106,15 +106,16 @@ class Graph:
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         """Use the graph like an op: on placeholders it adds a subgraph, and on arrays it runs."""
-        from gfflow.api.calls import add_node, has_data, matched
+        from gfflow.api.calls import add_node, has_data, matched, without_align
 
         stem = self._file.stem[:90] if self._file else ""
         title = stem if re.fullmatch(NAME, stem) else "graph"
-        ports, params = matched(title, self.inputs, self._model.params, args, kwargs)
+        given, align = without_align(title, [*self.inputs, *self._model.params], args, kwargs)
+        ports, params = matched(title, self.inputs, self._model.params, args, given)
         if has_data(title, ports):
             from gfflow.api.eager import run_graph
 
-            return run_graph(self._resolve(params), ports, ports)
+            return run_graph(self._resolve(params), ports, ports, align)
         is_bundled = self._file in bundled().values()
         return add_node(title, {"graph": stem if is_bundled else self.to_dict()}, ports, params)
 

@@ -74,6 +74,8 @@ def test_index_pairing_in_runs_calls_lazy_results_and_sweeps():
     by_index = IMAGE * MASK[:, ::-1]
     out, said = run(PRODUCT, inputs, align="index")
     assert np.array_equal(out, by_index) and not said
+    np.testing.assert_array_equal(PRODUCT(image, mask, align="index"), by_index)
+    np.testing.assert_array_equal(ops.multiply(image, mask, align="index"), by_index)
     np.testing.assert_array_equal(PRODUCT.lazy(inputs, cache=None, align="index")["out"], by_index)
     with pytest.warns(UserWarning, match="flipped"):
         assert ops.measure(labelled(mask), labelled(image))["mean"] == pytest.approx([MEAN])
@@ -87,6 +89,8 @@ def test_index_pairing_in_runs_calls_lazy_results_and_sweeps():
     assert rows["mean"].tolist() == pytest.approx([MEAN, 2 * MEAN])
     with pytest.raises(gfflow.InputError, match='Did you mean "index"'):
         PRODUCT.run(inputs, align="indx")
+    with pytest.raises(gfflow.GraphError, match="belongs to a run"):
+        ops.gaussian(gfflow.input("image"), align="index")
 
 
 def test_the_command_line_says_what_it_did_and_the_cache_keeps_both_pairings_apart(here, cli):
