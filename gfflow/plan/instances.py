@@ -7,6 +7,7 @@
 """
 
 from collections.abc import Mapping
+from contextvars import ContextVar
 from itertools import product
 from math import prod
 from typing import Any
@@ -31,11 +32,15 @@ Matches = dict[str, np.ndarray]
 """For each object of each tile, its "tile" and its "first" voxel in the image. And "pairs", whose
 rows are a tile, a label there, another tile, and the label of the same object there."""
 
+trial_tile: ContextVar[int | None] = ContextVar("trial_tile", default=None)
+"""Set by `check_node`, which compares tilings: an edge that takes the place of each op's own."""
+
 
 def lower(add: AddStep, op: Op, given: Mapping[str, Any], ctx: Context) -> dict[str, Value]:
     known = {**given, "ctx": ctx}
     halo = infer.halo(op, known)
-    tiles = OwnTiles.of(ctx.shape, infer.tile(op, known), halo)
+    tile = (edge,) * ctx.ndim if (edge := trial_tile.get()) else infer.tile(op, known)
+    tiles = OwnTiles.of(ctx.shape, tile, halo)
     if any(count > 1 and not r for count, r in zip(tiles.counts, halo, strict=True)):
         raise ValueError(
             f"its halo {halo} is 0 along an axis that has several tiles, so objects could not be "
@@ -100,10 +105,10 @@ def _match(mosaic: Labels, *, layout: Layout, ctx: Context) -> Matches:
     for other in _later_neighbours(index, tiles.counts):
         shared = boxes.overlap(tiles.box(index, tiles.overlap), tiles.box(other, tiles.overlap))
         if (ours := held(shared)).any():
-            sides = [
-                boxes.within(boxes.overlap(tiles.box(at), shared), shared) for at in (index, other)
-            ]
-            a, b = same_objects(ours, mosaic[tiles.in_mosaic(other, shared)], *sides)
+            in_tiles = np.zeros(ours.shape, bool)
+            for part in (box, tiles.box(other)):
+                in_tiles[boxes.within(boxes.overlap(part, shared), shared)] = True
+            a, b = same_objects(ours, mosaic[tiles.in_mosaic(other, shared)], in_tiles)
             pairs.append(np.stack(np.broadcast_arrays(number, a, tiles.number(other), b)))
     return {
         "tile": np.full(len(firsts), number),
