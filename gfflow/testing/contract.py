@@ -1,0 +1,252 @@
+"""`check_node`: which runs of an op must agree."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import cycle, islice
+from typing import Any
+
+import numpy as np
+
+from gfflow.core.grid import Grid
+from gfflow.core.own_tiles import with_extent
+from gfflow.errors import GraphError, InputError, nearest
+from gfflow.graph.flat import FlatGraph
+from gfflow.graph.hints import op_hint
+from gfflow.io.opening import ReadOptions, open_source
+from gfflow.io.source import ArraySource
+from gfflow.node import registry
+from gfflow.node.op import Op
+from gfflow.plan.steps import Step
+from gfflow.testing import images, trials
+from gfflow.testing.trials import Found, Sources
+
+_CHUNKS = {2: ((8, 11), (2, 5)), 3: ((4, 7, 6), (1, 4, 7))}
+_WHOLE = 2**30
+"""As chunks or as a tile, the whole of any image."""
+_ROUNDING = 1e-4
+"""Relative to a result's largest value: how far transforms and sums may differ."""
+_SMALL_TILE = 17
+"""The tile of an `instances` op on the images with spots, many of which then lie on a seam."""
+_LEAST_F1 = 0.9
+
+
+def check_node(op: Op | str, params: Mapping[str, Any] | None = None, *, image: Any = None) -> None:
+    """Raise AssertionError unless `op` keeps the contract, with `params` or each of its `examples`.
+
+    On anisotropic noise in 2D and 3D, its results must be finite and the same
+
+    - in one block, in uneven ones and in tiny ones (which a halo that is too small fails),
+    - fused with its neighbours and not,
+    - for each channel as for that channel alone,
+    - for the same values as uint8 and as float32; and float64 must work.
+
+    They must also be the same in one block and in three, on images of spots that are several times
+    as long as the halo, with values from 0 to 1, from -1024 to 3071 and from 0 to 65535. A range on
+    which the op raises an error is left out. An `instances` op must find the same objects there in
+    small tiles as in one, with an F1 score of at least 0.9.
+
+    With `image`, the op is checked on that instead, in one block or tile and in several. It is an
+    array or a path for the op's first input, or a dict of them by input.
+
+    "The same" is bit for bit, or to rounding if it uses reductions or transforms. Where the op's
+    `check` refuses 2D or 3D, the other is enough.
+    """
+    if isinstance(op, str):
+        if op not in registry.ops():
+            raise InputError(f'Unknown op "{op}". {op_hint(op)}')
+        op = registry.ops()[op]
+    for example in op.rules.examples if params is None else [params]:
+        title = f"{op.name}({dict(example)})"
+        if image is None:
+            _check_on_made_images(trials.graph_around(op, example), title)
+        else:
+            _check_on_given_image(op, example, image, title)
+
+
+@dataclass(frozen=True)
+class _Case:
+    """An op in its graph, with inputs."""
+
+    graph: FlatGraph
+    sources: Sources
+    grid: Grid
+    title: str
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        return trials.steps_of(self.graph, self.sources)
+
+    @property
+    def halo(self) -> list[int]:
+        """Along each axis, the greatest halo of any step."""
+        halos = [step.ctx.halo for step in self.steps if step.ctx.ndim == len(self.grid.axes)]
+        return [max(radii) for radii in zip(*halos, strict=True)]
+
+    @property
+    def tiles(self) -> list[tuple[int, ...]]:
+        """The tile of each `instances` op."""
+        return [s.own_tiles.tile for s in self.steps if s.own_tiles and s.op.kind == "instances"]
+
+    @property
+    def hint(self) -> str:
+        hint = "Is its halo too small, or does it use a statistic of its block?"
+        if any(ref.port_type == "labels" for ref in self.graph.outputs.values()):
+            hint += " If it numbers objects, declare it with @gfflow.instances."
+        return hint
+
+    def run(self, sources: Sources | None = None, what: str = "", **how: Any) -> Found:
+        return trials.run(self.graph, sources or self.sources, self.title + what, **how)
+
+    def compare(self, found: Found, expected: Found, what: str) -> None:
+        is_exact = all(step.op.kind in ("local", "remap") for step in self.steps)
+        trials.compare(found, expected, 0 if is_exact else _ROUNDING, f"{self.title}, {what}")
+
+    def check_blocks(self, expected: Found, **how: Any) -> None:
+        shown = {name: value for name, value in how.items() if name in ("chunks", "fuse")}
+        self.compare(self.run(**how), expected, f"{shown}. {self.hint}")
+
+    def check_no_nan(self, found: Found) -> None:
+        for name, arrays in found.items():
+            if any(array.dtype.kind == "f" and np.isnan(array).any() for array in arrays):
+                raise AssertionError(f'{self.title}: "{name}" holds NaN')
+
+    def matches(self, tile: int | None) -> np.ndarray:
+        """Of the objects found in tiles and of those found in one, how many match; and all."""
+        tiled, whole = (self.run(tile=edge, first_only=False) for edge in (tile, _WHOLE))
+        outputs = self.graph.outputs.items()
+        names = [name for name, ref in outputs if ref.node == "op" and ref.port_type == "labels"]
+        pairs = [pair for name in names for pair in zip(tiled[name], whole[name], strict=True)]
+        return np.sum([(0, 0), *(trials.matched_objects(*pair) for pair in pairs)], axis=0)
+
+
+def _check_on_made_images(graph: FlatGraph, title: str) -> None:
+    cases: list[_Case] = []
+    refusals = []
+    for grid in images.GRIDS:
+        case = _Case(graph, _noise(graph, grid, 0), grid, f"{title} in {len(grid.dims)}D")
+        try:
+            _check_on_noise(case, with_bytes=not cases)
+        except GraphError as error:
+            refusals.append(str(error))
+        else:
+            cases.append(case)
+    if not cases:
+        raise AssertionError(f"{title} runs in neither 2D nor 3D: {refusals}")
+    if graph.inputs:
+        _check_on_spots(cases, title)
+
+
+def _noise(graph: FlatGraph, grid: Grid, seed: int) -> dict[str, ArraySource]:
+    port_types = enumerate(graph.inputs.items())
+    return {name: images.noise(port_type, grid, [seed, n]) for n, (name, port_type) in port_types}
+
+
+def _check_on_noise(case: _Case, with_bytes: bool) -> None:
+    plain: Any = case.sources
+    grid = case.grid
+
+    def cast(dtype: str, port_types: Sequence[str]) -> Sources:
+        return plain | {
+            name: images.source_of(source.array.astype(dtype), source.spec.port_type, grid)
+            for name, source in plain.items()
+            if source.spec.port_type in port_types
+        }
+
+    expected = case.run(chunks=_WHOLE)
+    case.check_no_nan(expected)
+    uneven, tiny = _CHUNKS[len(grid.dims)] if plain else (6, 3)
+    for how in ({"chunks": uneven}, {"chunks": tiny}, {"chunks": uneven, "fuse": False}):
+        case.check_blocks(expected, **how)
+    if not plain:
+        return
+    if {"image", "vector", "tensor"} & {*case.graph.inputs.values()}:
+        case.run(cast("float64", ("image", "vector", "tensor")), ", float64")
+    if with_bytes and "image" in case.graph.inputs.values():
+        as_bytes = case.run(cast("uint8", ("image",)), ", uint8", chunks=_WHOLE)
+        case.compare(as_bytes, expected, "as uint8 and as float32")
+
+    # The first channel is `plain`, since an op that draws random numbers differs in later ones.
+    other, stacked = _noise(case.graph, grid, 1), replace(grid.with_batch({"c": 2}), channels=None)
+    channels = {
+        name: images.source_of(
+            np.stack([s.array, other[name].array], -1 - len(grid.dims)), s.spec.port_type, stacked
+        )
+        for name, s in plain.items()
+    }
+    both = case.run(channels, ", two channels", chunks=uneven)
+    case.compare(both, expected, "as one of two channels and alone")
+
+
+def _check_on_spots(cases: Sequence[_Case], title: str) -> None:
+    """Each image is long along one axis alone, which keeps it small."""
+    graph = cases[0].graph
+    axes = [(case, axis) for case in cases for axis in range(len(case.grid.axes))]
+    # Along these, each block of the noise saw most of the image in its halo.
+    chosen = [(c, axis) for c, axis in axes if c.tiles or 2 * c.halo[axis] >= c.grid.shape[axis]]
+    wanted = len(images.RANGES) if "image" in graph.inputs.values() else 1
+    chosen += islice(cycle(axes[::-2]), max(wanted - len(chosen), 0))
+    matches = np.zeros(2, int)
+    for (small, axis), span in zip(chosen, cycle(images.RANGES)):
+        shape = list(small.grid.shape)
+        shape[axis] = 3 * (max(shape[axis], images.SPOT_PERIOD) + small.halo[axis]) + 1
+        grid = with_extent(small.grid, shape)
+        sources = {
+            name: images.spots(port_type, grid, axis, span, [2, n])
+            for n, (name, port_type) in enumerate(graph.inputs.items())
+        }
+        what = f"on {'×'.join(map(str, shape))} voxels from {span[0]} to {span[1]}"
+        case = _Case(graph, sources, grid, f"{title} {what}")
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                expected = case.run(chunks=_WHOLE)
+            except (AssertionError, GraphError):  # it is not meant for such values or sizes
+                continue
+            shape[axis] = -(-shape[axis] // 3)
+            case.check_blocks(expected, chunks=tuple(shape), fuse=False)
+            if case.tiles:
+                matches += case.matches(_SMALL_TILE)
+    _check_matches(matches, cases[0], title)
+
+
+def _check_matches(matches: np.ndarray, case: _Case, title: str) -> None:
+    matched, total = matches
+    gives_labels = any(ref.port_type == "labels" for ref in case.graph.outputs.values())
+    if case.tiles and gives_labels and not total:
+        warnings.warn(
+            f"{title} found no object, so its seams are not checked. Give check_node an image= "
+            "in which it finds some.",
+            stacklevel=2,
+        )
+    if matched < _LEAST_F1 * total:
+        raise AssertionError(
+            f"{title} finds other objects in tiles than in the whole image: the F1 score is "
+            f"{matched / total:.2f}. Is its halo too small, or does it use a statistic of its tile?"
+        )
+
+
+def _check_on_given_image(op: Op, example: Mapping[str, Any], image: Any, title: str) -> None:
+    graph = trials.graph_around(op, example)
+    if not graph.inputs:
+        raise InputError(f"{op.name} takes no image. Leave out image=.")
+    given = image if isinstance(image, Mapping) else {next(iter(graph.inputs)): image}
+    for name in [name for name in given if name not in graph.inputs]:
+        raise InputError(f'image: {op.name} has no input "{name}". {nearest(name, graph.inputs)}')
+    opened = {k: open_source(item, ReadOptions(), graph.inputs[k]) for k, item in given.items()}
+    grid = next(iter(opened.values())).spec.grid
+    case = _Case(graph, _noise(graph, grid.with_batch({}), 0) | opened, grid, title)
+    halo = case.halo
+    if all(n <= 2 * r for n, r in zip(grid.extent, halo, strict=True)):
+        raise InputError(
+            f"image: its shape {grid.extent} is too small to check a halo of {tuple(halo)}. "
+            "Give one that is more than twice as long as that."
+        )
+    expected = case.run(chunks=_WHOLE, first_only=False)
+    case.check_no_nan(expected)
+    for parts, fuse in ((2, True), (3, False)):
+        chunks = tuple(-(-n // parts) for n in grid.extent)
+        case.check_blocks(expected, chunks=chunks, fuse=fuse, first_only=False)
+    if case.tiles:
+        has_seams = all(tile != grid.extent for tile in case.tiles)
+        _check_matches(case.matches(None if has_seams else -(-max(grid.extent) // 2)), case, title)
