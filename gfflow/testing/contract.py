@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import cycle, islice
 from typing import Any
@@ -51,7 +52,7 @@ def check_node(op: Op | str, params: Mapping[str, Any] | None = None, *, image: 
     array or a path for the op's first input, or a dict of them by input.
 
     "The same" is bit for bit, or to rounding if it uses reductions or transforms. Where the op's
-    `check` refuses 2D or 3D, the other is enough.
+    `check` refuses 2D or 3D, the other is enough. A port for a table gets that of `measure`.
     """
     if isinstance(op, str):
         if op not in registry.ops():
@@ -79,6 +80,10 @@ class _Case:
         return trials.steps_of(self.graph, self.sources)
 
     @property
+    def grids(self) -> dict[str, Grid]:
+        return {name: source.spec.grid for name, source in self.sources.items()}
+
+    @property
     def halo(self) -> list[int]:
         """Along each axis, the greatest halo of any step."""
         halos = [step.ctx.halo for step in self.steps if step.ctx.ndim == len(self.grid.axes)]
@@ -104,8 +109,7 @@ class _Case:
         trials.compare(found, expected, 0 if is_exact else _ROUNDING, f"{self.title}, {what}")
 
     def check_blocks(self, expected: Found, **how: Any) -> None:
-        shown = {name: value for name, value in how.items() if name in ("chunks", "fuse")}
-        self.compare(self.run(**how), expected, f"{shown}. {self.hint}")
+        self.compare(self.run(**how), expected, f"{how}. {self.hint}")
 
     def check_no_nan(self, found: Found) -> None:
         for name, arrays in found.items():
@@ -114,7 +118,7 @@ class _Case:
 
     def matches(self, tile: int | None) -> np.ndarray:
         """Of the objects found in tiles and of those found in one, how many match; and all."""
-        tiled, whole = (self.run(tile=edge, first_only=False) for edge in (tile, _WHOLE))
+        tiled, whole = (self.run(tile=edge) for edge in (tile, _WHOLE))
         outputs = self.graph.outputs.items()
         names = [name for name, ref in outputs if ref.node == "op" and ref.port_type == "labels"]
         pairs = [pair for name in names for pair in zip(tiled[name], whole[name], strict=True)]
@@ -125,7 +129,7 @@ def _check_on_made_images(graph: FlatGraph, title: str) -> None:
     cases: list[_Case] = []
     refusals = []
     for grid in images.GRIDS:
-        case = _Case(graph, _noise(graph, grid, 0), grid, f"{title} in {len(grid.dims)}D")
+        case = _noise_case(graph, grid, f"{title} in {len(grid.dims)}D")
         try:
             _check_on_noise(case, with_bytes=not cases)
         except GraphError as error:
@@ -138,18 +142,33 @@ def _check_on_made_images(graph: FlatGraph, title: str) -> None:
         _check_on_spots(cases, title)
 
 
-def _noise(graph: FlatGraph, grid: Grid, seed: int) -> dict[str, ArraySource]:
+def _noise_case(graph: FlatGraph, grid: Grid, title: str) -> _Case:
+    """A port that takes all channels gets three, or as many as the op accepts."""
+    ports = graph.nodes["op"].op.inputs
+    names = [name for name in graph.inputs if ports[name.split()[0]].all_channels]
+    cases = []
+    for count in (3, 2, 1, 4) if names else (1,):
+        grids = dict.fromkeys(graph.inputs, grid)
+        grids |= dict.fromkeys(names, grid.with_batch({"c": count}))
+        cases.append(_Case(graph, _noise(graph, grids, 0), grid, title))
+        with suppress(AssertionError, GraphError):
+            if not names or cases[-1].run():
+                return cases[-1]
+    return cases[0]
+
+
+def _noise(graph: FlatGraph, grids: Mapping[str, Grid], seed: int) -> dict[str, ArraySource]:
     port_types = enumerate(graph.inputs.items())
-    return {name: images.noise(port_type, grid, [seed, n]) for n, (name, port_type) in port_types}
+    return {name: images.noise(of, grids[name], [seed, n]) for n, (name, of) in port_types}
 
 
 def _check_on_noise(case: _Case, with_bytes: bool) -> None:
     plain: Any = case.sources
-    grid = case.grid
+    grid, grids = case.grid, case.grids
 
     def cast(dtype: str, port_types: Sequence[str]) -> Sources:
         return plain | {
-            name: images.source_of(source.array.astype(dtype), source.spec.port_type, grid)
+            name: images.source_of(source.array.astype(dtype), source.spec.port_type, grids[name])
             for name, source in plain.items()
             if source.spec.port_type in port_types
         }
@@ -157,9 +176,10 @@ def _check_on_noise(case: _Case, with_bytes: bool) -> None:
     expected = case.run(chunks=_WHOLE)
     case.check_no_nan(expected)
     uneven, tiny = _CHUNKS[len(grid.dims)] if plain else (6, 3)
-    for how in ({"chunks": uneven}, {"chunks": tiny}, {"chunks": uneven, "fuse": False}):
-        case.check_blocks(expected, **how)
+    case.check_blocks(expected, chunks=tiny)
+    case.check_blocks(expected, chunks=uneven, fuse=False)
     if not plain:
+        case.check_blocks(expected, chunks=uneven)
         return
     if {"image", "vector", "tensor"} & {*case.graph.inputs.values()}:
         case.run(cast("float64", ("image", "vector", "tensor")), ", float64")
@@ -167,16 +187,22 @@ def _check_on_noise(case: _Case, with_bytes: bool) -> None:
         as_bytes = case.run(cast("uint8", ("image",)), ", uint8", chunks=_WHOLE)
         case.compare(as_bytes, expected, "as uint8 and as float32")
 
-    # The first channel is `plain`, since an op that draws random numbers differs in later ones.
-    other, stacked = _noise(case.graph, grid, 1), replace(grid.with_batch({"c": 2}), channels=None)
-    channels = {
+    op = case.graph.nodes["op"].op
+    has_channels = any(port.all_channels for port in (*op.inputs.values(), *op.outputs.values()))
+    dim, what = ("t", "time points") if has_channels else ("c", "channels")
+    # The first is `plain`, since an op that draws random numbers differs in later ones.
+    other = _noise(case.graph, grids, 1)
+    pairs = {
         name: images.source_of(
-            np.stack([s.array, other[name].array], -1 - len(grid.dims)), s.spec.port_type, stacked
+            np.stack([source.array, other[name].array], -1 - len(grids[name].dims)),
+            source.spec.port_type,
+            grids[name].with_batch({dim: 2, **grids[name].batch}),
         )
-        for name, s in plain.items()
+        for name, source in plain.items()
     }
-    both = case.run(channels, ", two channels", chunks=uneven)
-    case.compare(both, expected, "as one of two channels and alone")
+    both = case.run(pairs, f", two {what}", chunks=uneven)
+    first = {name: arrays[: len(expected[name])] for name, arrays in both.items()}
+    case.compare(first, expected, f"alone and as one of two {what}, in blocks. {case.hint}")
 
 
 def _check_on_spots(cases: Sequence[_Case], title: str) -> None:
@@ -193,7 +219,7 @@ def _check_on_spots(cases: Sequence[_Case], title: str) -> None:
         shape[axis] = 3 * (max(shape[axis], images.SPOT_PERIOD) + small.halo[axis]) + 1
         grid = with_extent(small.grid, shape)
         sources = {
-            name: images.spots(port_type, grid, axis, span, [2, n])
+            name: images.spots(port_type, with_extent(small.grids[name], shape), axis, span, [2, n])
             for n, (name, port_type) in enumerate(graph.inputs.items())
         }
         what = f"on {'×'.join(map(str, shape))} voxels from {span[0]} to {span[1]}"
@@ -235,18 +261,23 @@ def _check_on_given_image(op: Op, example: Mapping[str, Any], image: Any, title:
         raise InputError(f'image: {op.name} has no input "{name}". {nearest(name, graph.inputs)}')
     opened = {k: open_source(item, ReadOptions(), graph.inputs[k]) for k, item in given.items()}
     grid = next(iter(opened.values())).spec.grid
-    case = _Case(graph, _noise(graph, grid.with_batch({}), 0) | opened, grid, title)
+    case = _Case(
+        graph,
+        _noise(graph, dict.fromkeys(graph.inputs, grid.with_batch({})), 0) | opened,
+        grid,
+        title,
+    )
     halo = case.halo
     if all(n <= 2 * r for n, r in zip(grid.extent, halo, strict=True)):
         raise InputError(
             f"image: its shape {grid.extent} is too small to check a halo of {tuple(halo)}. "
             "Give one that is more than twice as long as that."
         )
-    expected = case.run(chunks=_WHOLE, first_only=False)
+    expected = case.run(chunks=_WHOLE)
     case.check_no_nan(expected)
     for parts, fuse in ((2, True), (3, False)):
         chunks = tuple(-(-n // parts) for n in grid.extent)
-        case.check_blocks(expected, chunks=chunks, fuse=fuse, first_only=False)
+        case.check_blocks(expected, chunks=chunks, fuse=fuse)
     if case.tiles:
         has_seams = all(tile != grid.extent for tile in case.tiles)
         _check_matches(case.matches(None if has_seams else -(-max(grid.extent) // 2)), case, title)

@@ -51,7 +51,7 @@ def spots(
     if port_type not in ("image", "mask", "labels"):
         return noise(port_type, grid, seed)
     rng = np.random.default_rng(seed)
-    at = np.indices(grid.shape, sparse=True)[axis]
+    at = np.indices(grid.shape, sparse=True)[len(grid.batch) + axis]
     smooth = ndimage.gaussian_filter(rng.standard_normal(grid.shape), 1.5)
     shape = np.clip(0.3 + smooth / smooth.std() / 2, 0, 1) * np.sin(np.pi * at / SPOT_PERIOD) ** 2
     if port_type != "image":

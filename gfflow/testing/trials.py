@@ -10,10 +10,11 @@ from gfflow.core.grid import SPACE
 from gfflow.errors import GfflowError, GraphError
 from gfflow.graph.flat import FlatGraph, FlatNode, Ref
 from gfflow.io.source import Source
+from gfflow.node import registry
 from gfflow.node.context import Context
 from gfflow.node.decorators import local
 from gfflow.node.op import Op
-from gfflow.node.ports import Array, Mesh
+from gfflow.node.ports import Array, Mesh, Port
 from gfflow.plan.instances import trial_tile
 from gfflow.plan.steps import Step
 from gfflow.run.request import Request
@@ -22,7 +23,7 @@ from gfflow.run.settings import Settings
 
 Sources = Mapping[str, Source]
 Found = dict[str, list[np.ndarray]]
-"""The arrays of each output."""
+"""The arrays of each output, for one time point and channel after the other."""
 
 
 @local(halo=1)
@@ -32,7 +33,7 @@ def _shifted(image: Array, *, ctx: Context) -> Array:
 
 
 def graph_around(op: Op, example: Mapping[str, Any]) -> FlatGraph:
-    """`op` on every input that it has, with a stencil before and after."""
+    """`op` on every input that it has, with a stencil before and after. Tables are `measure`'s."""
     defaults = {name: p.default for name, p in op.params.items() if not p.required}
     params = {name: op.params[name].validate(v) for name, v in {**defaults, **example}.items()}
     if missing := [name for name in op.params if name not in params]:
@@ -46,7 +47,18 @@ def graph_around(op: Op, example: Mapping[str, Any]) -> FlatGraph:
         nodes[name] = FlatNode(_shifted, {"image": ref}, {}, False, name)
         return Ref(name, "image", ref.port_type)
 
-    for name, port in op.inputs.items():
+    def measured(name: str) -> Ref:
+        ports = [Port("labels"), op.inputs[name]]  # All its tables are of the same objects.
+        labels = next(key for like in ports for key, port in op.inputs.items() if port == like)
+        inputs[labels] = "labels"
+        wire, measure = wires.get(labels) or Ref(labels, None, "labels"), registry.ops()["measure"]
+        nodes[f"measured {name}"] = FlatNode(measure, {"labels": wire}, {}, False, "measure")
+        return Ref(f"measured {name}", "table", "table")
+
+    for name, port in sorted(op.inputs.items(), key=lambda pair: not pair[1].is_array):
+        if port.port_type == "table" and not port.optional:
+            wires[name] = [measured(name)] if port.many else measured(name)
+            continue
         if not port.is_array:
             if port.optional:
                 continue
@@ -84,18 +96,14 @@ def run(
     sources: Sources,
     title: str,
     tile: int | None = None,
-    first_only: bool = True,
     **how: Any,
 ) -> Found:
-    """The outputs, for the first time point and channel or for all.
-
-    `tile` takes the place of that of any `instances` op.
-    """
+    """The outputs. `tile` takes the place of that of any `instances` op."""
     token = trial_tile.set(tile)
     try:
         with Session(Settings(cache=None, scheduler="threads", workers=1, **how)) as session:
             results = session.run(Request(graph, sources, list(graph.outputs))).results
-            return {name: _arrays(result, first_only) for name, result in results.items()}
+            return {name: _arrays(result) for name, result in results.items()}
     except GraphError:
         raise
     except GfflowError as error:
@@ -104,9 +112,9 @@ def run(
         trial_tile.reset(token)
 
 
-def _arrays(result: Any, first_only: bool) -> list[np.ndarray]:
+def _arrays(result: Any) -> list[np.ndarray]:
     grid, arrays = result.spec.grid, []
-    for number, index in enumerate([{}] if first_only else grid.batch_indices()):
+    for number, index in enumerate(grid.batch_indices()):
         if isinstance(result, Source):
             array = result.read(grid.region(index, boxes.whole(grid.extent)))
             spatial = [n for dim, n in grid.sizes.items() if dim in SPACE]

@@ -75,6 +75,17 @@ def test_the_kinds_with_their_own_tiles_pass():
     check_node(declared(gfflow.instances(halo=8), numbered(300), Labels))
 
 
+def test_a_port_for_all_channels_gets_as_many_as_the_op_takes():
+    @gfflow.local(halo=lambda halo: halo, channels=2)
+    def _mixed(image: gfflow.Channels, *, halo: int) -> gfflow.Channels:
+        first, second = image
+        return np.stack([first, ndimage.maximum_filter(second, 3)])
+
+    check_node(_mixed, {"halo": 1})
+    with pytest.raises(AssertionError, match="halo too small"):
+        check_node(_mixed, {"halo": 0})
+
+
 def test_instances_fail_if_their_tiles_disagree_also_inside_a_composite(rng):
     def brightest(image):
         return ndimage.label(image > 0.9 * image.max())[0]
