@@ -28,10 +28,17 @@ def info(
     *,
     reading: Reading,
 ) -> None:
-    """Describe an image as gfflow reads it."""
+    """Describe an image as gfflow reads it. `gfflow info sample:` lists the samples."""
     from gfflow.io.opening import open_source
     from gfflow.io.readers.errors import SeveralImages, listing
+    from gfflow.io.readers.samples import samples
 
+    if given == "sample:":
+        if as_json:
+            print(json.dumps({"samples": samples()}, indent=2))
+        else:
+            print_table(samples().items())
+        return
     try:
         source = open_source(given, reading.options())
     except SeveralImages as error:

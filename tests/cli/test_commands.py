@@ -143,3 +143,10 @@ def test_a_quick_command_imports_nothing_heavy(command, heavy):
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_info_lists_the_samples(cli):
+    code, out, err = cli("info", "sample:")
+    assert (code, err) == (0, "") and "sample:coins " in out
+    listed = json.loads(cli("info", "sample:", "--json")[1])["samples"]
+    assert [line.split()[0] for line in out.splitlines()] == list(listed)

@@ -20,9 +20,14 @@ SAMPLES = {
 }
 
 
+def samples() -> dict[str, str]:
+    """What each sample shows, by the name that opens it."""
+    return {f"sample:{name}": text for name, (_, text) in SAMPLES.items()}
+
+
 def sample_path(name: str) -> str:
     if name not in SAMPLES:
-        listing = "".join(f"\n  sample:{key:15} {text}" for key, (_, text) in SAMPLES.items())
+        listing = "".join(f"\n  {key:22} {text}" for key, text in samples().items())
         hint = nearest(name, SAMPLES)
         hint = hint if hint.startswith("Did") else "Choose one of these."
         raise InputError(f"sample:{name}: there is no such sample. {hint}{listing}")
