@@ -16,6 +16,7 @@ from gfflow.errors import InputError
 
 if TYPE_CHECKING:
     from gfflow.jobs.batch import Result
+    from gfflow.jobs.gather import Gathering
 
 VaryFlag = Annotated[
     list[str] | None,
@@ -124,6 +125,10 @@ def batch(
     table: Annotated[
         str | None, flag("--table", "FILE.csv", "Write each input's status and scalars.")
     ] = None,
+    gather: Annotated[
+        list[str] | None,
+        flag("--gather", "[NAME=]FILE.csv", "Join that output's tables of all inputs into one."),
+    ] = None,
     record: Annotated[str | None, flag("--record", "PATTERN", "Write each run's record.")] = None,
     report: Annotated[str | None, flag("--report", "PATTERN", "Write each run's report.")] = None,
     plugin: options.PluginFlag = None,
@@ -134,6 +139,7 @@ def batch(
     from gfflow.io.writing import Destination
     from gfflow.jobs import side_files
     from gfflow.jobs.batch import Batch
+    from gfflow.jobs.gather import Gathering
     from gfflow.jobs.patterns import expand
     from gfflow.jobs.scenes import with_scenes
 
@@ -146,12 +152,16 @@ def batch(
     outputs = [options.named(text, list(flat.outputs)) for text in output or ()]
     destinations = [Destination(path, name) for name, path in outputs]
     others = {name: path for name, path in pairs if name}
-    job = Batch(flat, items, others, destinations, record, report, overwrite)
+    gathered = [options.named(text, list(flat.outputs)) for text in gather or ()]
+    gatherings = [Gathering.of(name, path, flat, destinations) for name, path in gathered]
+    job = Batch(flat, items, others, destinations, record, report, overwrite, gatherings)
     job.check(reading.options(), [table] if table else [])
     pending = job.run(reading.options(), replace(resources.settings(), progress=False))
     if table:
         side_files.make_folder(table)
         side_files.check_file(table, "--table", overwrite, b"input,status")
+    for gathering in gatherings:
+        gathering.check(overwrite)
 
     results = []
     try:
@@ -164,8 +174,23 @@ def batch(
                 print(f"[{len(results)}/{len(items)}] {result.item}: {line}", file=sys.stderr)
     finally:  # what was done counts, also after Ctrl-C
         _sum_up(results, len(items), table)
-    if any(result.error for result in results):
+    are_whole = [_gather(gathering, results) for gathering in gatherings]
+    if any(result.error for result in results) or not all(are_whole):
         raise typer.Exit(1)
+
+
+def _gather(gathering: "Gathering", results: Sequence["Result"]) -> bool:
+    """Write one joined table, and say whether it has every input."""
+    finished = [result.item for result in results if not result.error]
+    problems = gathering.write(finished)
+    for problem in problems.values():
+        print(f"error: {problem}", file=sys.stderr)
+    lacking = len(results) - len(finished) + len(problems)
+    if lacking == len(results):
+        print(f"{gathering.path}: was not written, as no input has a table.", file=sys.stderr)
+    elif lacking:
+        print(f"{gathering.path}: lacks {lacking} of the {len(results)} inputs.", file=sys.stderr)
+    return not lacking
 
 
 def _sum_up(results: Sequence["Result"], count: int, table: str | None) -> None:

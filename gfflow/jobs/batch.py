@@ -18,6 +18,7 @@ from gfflow.io.folder import Folder
 from gfflow.io.opening import ReadOptions
 from gfflow.io.writing import Destination, outputs_for
 from gfflow.jobs.code_stamp import CodeStamp
+from gfflow.jobs.gather import RECEIPTS, Gathering
 from gfflow.jobs.patterns import check_distinct, fill
 from gfflow.jobs.receipt_form import SpecText, nodes_of
 from gfflow.jobs.side_files import exists, make_folder, split_path
@@ -28,7 +29,6 @@ from gfflow.run.request import Request
 from gfflow.run.settings import Settings
 from gfflow.viz.report.values import numbers
 
-RECEIPTS = ".gfflow-batch"
 FORMAT = 1
 
 
@@ -60,6 +60,7 @@ class Batch:
     record: str | None = None
     report: str | None = None
     overwrite: bool = False
+    gatherings: Sequence[Gathering] = ()
 
     @property
     def port(self) -> str:
@@ -89,6 +90,7 @@ class Batch:
         if len(self.others) == len(graph.inputs):
             raise InputError("The graph has no input left for the batch's files. Use `gfflow run`.")
         wanted = [name for d in self.destinations for name in outputs_for(d, list(graph.outputs))]
+        wanted += [gathering.name for gathering in self.gatherings]
         for name in [name for name in wanted if name not in graph.outputs]:
             raise InputError(f'The graph has no output "{name}". {nearest(name, graph.outputs)}')
         if not (wanted or self.scalars or self.record or self.report):
@@ -102,6 +104,7 @@ class Batch:
                 "path may hold {name}."
             )
         written = {item: self.written(item) for item in self.items} | {"--table": also_written}
+        written["--gather"] = [gathering.path for gathering in self.gatherings]
         check_distinct(written, [p for item in self.items for p in self.inputs(item).values()])
 
     def run(self, options: ReadOptions, settings: Settings) -> Iterator[Result]:
@@ -124,12 +127,17 @@ class Batch:
     def _one(self, item: str, options: ReadOptions, settings: Settings) -> Result:
         given = by_name(self.graph, self.inputs(item), options)
         destinations = [replace(each, path=fill(each.path, item)) for each in self.destinations]
+        parts = [each.part(item) for each in self.gatherings if not each.pattern]
+        destinations = [*parts, *destinations]
         wanted = None if destinations or self.record else self.scalars
         wanted = self.graph.possible(given) if self.report else wanted
         request = bind(self.graph, given, options, wanted, destinations, with_scalars=True)
-        paths, code = self.written(item), self.code
+        paths, code = [*(part.path for part in parts), *self.written(item)], self.code
         stamps = [self._stamp(request, outputs_for(d, [*self.graph.outputs])) for d in destinations]
         stamps += [self._stamp(request, [])] * (len(paths) - len(stamps))
+        for part, stamp in zip(parts, stamps, strict=False):  # ours, so stale ones are just redone
+            if (receipt := _receipt(part.path)).get("made_by") != stamp or code.is_edited(receipt):
+                Folder.at(part.path).remove()
         kept = {} if self.overwrite else {path: _receipt(path) for path in paths if exists(path)}
         for path, stamp in list(zip(paths, stamps, strict=True))[: len(destinations)]:
             if kept.get(path, {}).get("made_by", stamp) != stamp:
