@@ -167,3 +167,19 @@ def test_wrong_results_are_named(result, message):
 def test_tiles_without_a_halo_are_refused():
     with pytest.raises(gfflow.GraphError, match="could not be joined"):
         toy_components(np.ones((20, 20)), halo=0)
+
+
+def test_slicewise_it_tiles_and_numbers_each_slice_and_objects_are_listed_by_slice(rng):
+    @gfflow.per_object()
+    def toy_area(mask: gfflow.Mask) -> gfflow.Table:
+        return {"area": mask.sum(), "ndim": mask.ndim}
+
+    volume = rng.random((3, 20, 40))
+    labels = toy_components(gfflow.input()).slicewise("z")
+    found = gfflow.build(labels=labels, table=toy_area(labels)).run(volume, cache=None)
+    table = found["table"].item()
+    for z, image in enumerate(volume):
+        expected = ndimage.label(image > 0.5)[0]
+        np.testing.assert_array_equal(found["labels"][z], expected)
+        assert table[table["z"] == z]["area"].tolist() == np.bincount(expected.flat)[1:].tolist()
+    assert set(table["ndim"]) == {2}
