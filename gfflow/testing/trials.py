@@ -51,7 +51,8 @@ def graph_around(op: Op, example: Mapping[str, Any]) -> FlatGraph:
         ports = [Port("labels"), op.inputs[name]]  # All its tables are of the same objects.
         labels = next(key for like in ports for key, port in op.inputs.items() if port == like)
         inputs[labels] = "labels"
-        wire, measure = wires.get(labels) or Ref(labels, None, "labels"), registry.ops()["measure"]
+        wire = wires[labels] if op.inputs[labels].is_array else Ref(labels, None, "labels")
+        measure = registry.ops()["measure"]
         nodes[f"measured {name}"] = FlatNode(measure, {"labels": wire}, {}, False, "measure")
         return Ref(f"measured {name}", "table", "table")
 
