@@ -211,3 +211,53 @@ def test_stains_that_are_named_after_colours_are_no_colour_picture(tmp_path):
     metadata = {"axes": "CYX", "Channel": {"Name": ["Red", "Green", "Blue"]}}
     tifffile.imwrite(tmp_path / "a.ome.tif", counted(3, 5, 6), metadata=metadata, **GREY)
     assert not opened(tmp_path / "a.ome.tif").spec.grid.is_rgb
+
+
+PHILIPS = "".join(
+    '<DataObject ObjectType="PixelDataRepresentation"><Attribute Name="DICOM_PIXEL_SPACING">'
+    f'"{size}" "{size}"</Attribute></DataObject>'
+    for size in (0.00025, 0.0005)
+)
+FIBICS = '<Fibics><Image><Width>32</Width></Image><FOV_X units="um">8</FOV_X></Fibics>'
+NDPI = [text_tag(271, "Hamamatsu"), (65420, "I", 1, 1, True), (65421, "f", 1, 40, True)]
+
+
+@pytest.mark.parametrize(
+    ("name", "how"),
+    [
+        ("Hamamatsu", {"extratags": NDPI, "resolution": (40000, 40000), "resolutionunit": 3}),
+        (
+            "Philips",
+            {"software": "Philips DP v1", "description": f"<DataObject>{PHILIPS}</DataObject>"},
+        ),
+        (
+            "Ventana",
+            {
+                "software": "ScanOutputManager",
+                "extratags": [text_tag(700, '<iScan ScanRes="0.25"/>')],
+            },
+        ),
+        ("Fibics", {"extratags": [text_tag(51023, FIBICS)]}),
+    ],
+)
+def test_microns_per_pixel_of_further_makers(tmp_path, name, how):
+    tifffile.imwrite(tmp_path / "a.tif", array := counted(32, 32), tile=(16, 16), **PLAIN, **how)
+    source = holds(tmp_path / "a.tif", array)
+    assert (source.format.split()[0], source.spec.grid.spacing[1:]) == (name, (0.25, 0.25))
+
+
+def test_lsm_positions_and_time_step(tmp_path):
+    array, tags = counted(2, 3, 5, 6), np.zeros(1, tifffile.TIFF.CZ_LSMINFO)
+    values = {"MagicNumber": 67127628, "StructureSize": tags.itemsize, "ScanType": 3}
+    values |= {
+        f"Dimension{dim}": n for dim, n in zip(("P", "Time", "Y", "X"), array.shape, strict=True)
+    }
+    values |= {"DimensionChannels": 1, "VoxelSizeX": 2e-7, "VoxelSizeY": 2e-7, "TimeIntervall": 4}
+    for name, value in values.items():
+        tags[name] = value
+    with tifffile.TiffWriter(path := tmp_path / "a.lsm") as file:
+        for plane in array.reshape(-1, 5, 6):
+            file.write(plane, extratags=[(34412, "B", None, tags.tobytes(), True)], **PLAIN)
+            file.write(plane[:2, :2], subfiletype=1, **PLAIN)
+    grid = holds(f"{path}::1", array[1], "tyx").spec.grid
+    assert (grid.spacing[1:], grid.unit, grid.time_step) == ((0.2, 0.2), "um", 4)

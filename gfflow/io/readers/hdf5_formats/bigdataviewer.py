@@ -17,7 +17,7 @@ from gfflow.core.grid import Region
 from gfflow.core.units import unit_of
 from gfflow.errors import InputError
 from gfflow.io.readers.calibration import calibrated, number, with_stains
-from gfflow.io.readers.errors import choose, choose_scene, size_text
+from gfflow.io.readers.errors import choose, choose_scene, damaged, size_text
 from gfflow.io.readers.geometry import placed
 from gfflow.io.readers.hdf5 import on_disk, open_file
 from gfflow.io.readers.hdf5_formats.attributes import text_of
@@ -80,7 +80,9 @@ def _description(path: str) -> str | None:
     for candidate in sorted(glob(os.path.join(escape(folder), "*.xml")), key=own.__ne__):
         try:
             name = ElementTree.parse(candidate).findtext(f"{_LOADER}/hdf5") or ""
-        except (ElementTree.ParseError, OSError):
+        except (ElementTree.ParseError, OSError) as error:
+            if candidate == own:
+                raise damaged(own, str(error)) from None
             continue
         if os.path.realpath(os.path.join(folder, name.strip())) == os.path.realpath(path):
             return candidate

@@ -25,7 +25,12 @@ def described(
 ) -> StoredImage | None:
     """`found` with the instrument's calibration, or None if the file has no such tags."""
     for name, reader in _READERS.items():
-        if (result := reader(found, file, series, options)) is not None:
+        try:
+            result = reader(found, file, series, options)
+        except (ValueError, TypeError, LookupError):  # these tags have no public specification
+            note = "The instrument's calibration cannot be read, and is left out. See --spacing."
+            result = replace(found, notes=(*found.notes, note))
+        if result is not None:
             return replace(result, format=name)
     return None
 
