@@ -18,7 +18,7 @@ def filled_voxels(source: Source) -> Source | None:
     """The mask of the voxels that were NaN or infinite. None if `source` has replaced none."""
     is_real_image = source.spec.port_type == "image" and source.spec.dtype.kind == "f"
     unfilled = _unfilled(source) if is_real_image else None
-    return None if unfilled is None else _NotFinite(unfilled)
+    return source.filled if unfilled is None else _NotFinite(unfilled)
 
 
 def _unfilled(source: Source) -> Source | None:

@@ -38,6 +38,8 @@ class Source(ABC):
     """What the user should know about how this was read."""
     paths: tuple[str, ...] = ()
     """The files, folders or URLs behind it, which no output may replace."""
+    filled: "Source | None" = None
+    """In a stored copy of an input, the mask of the voxels that were NaN in the original."""
     opening: Any = None
     """The `changes.Opening` of a source that `open_source` has found in files."""
 

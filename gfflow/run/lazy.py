@@ -19,6 +19,7 @@ import dask
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
 from gfflow.io.changes import current
+from gfflow.io.filled import filled_voxels
 from gfflow.io.lazy_array import as_dask
 from gfflow.io.source import ArraySource, Source, Values
 from gfflow.plan.memory import default_block
@@ -54,6 +55,9 @@ def lazy_results(request: Request, settings: Settings) -> dict[str, tuple[Spec, 
             if session.cluster and holds_voxels(source):
                 key = source.fingerprint() + salt[:8]
                 sources[name] = session.spill(Value(key, key, source.spec), source)
+                if mask := filled_voxels(source):
+                    key = mask.fingerprint() + salt[:8]
+                    sources[name].filled = session.spill(Value(key, key, mask.spec), mask)
         session.detach_lease()
     made = {v for plan in plans.values() for stage in plan.stages for v in stage.makes}
     is_small = sum(value.spec.nbytes for value in made) < session.budget.room / 2

@@ -57,7 +57,8 @@ def field_of_view(
     original = _as_real(image)
     level = found.level
     even = _evened(image, mask, level, reach=int(filled is not None)) if read is image else original
-    return FieldOfView(mask, _inner(mask, found.margin), even, original, found.value)
+    inner = _inner(mask, found.margin, has_specks=filled is not None)
+    return FieldOfView(mask, inner, even, original, found.value)
 
 
 @local(cost=0.5, workspace=2)
@@ -71,8 +72,8 @@ def _measured(
 
 
 @local(halo=halo, cost=20, workspace=4)
-def _inner(mask: Mask, margin: Scalar, *, ctx: Context) -> Mask:
-    return mask if margin <= 0 or mask.all() else ~near_gaps(~mask, ctx)
+def _inner(mask: Mask, margin: Scalar, *, has_specks: bool, ctx: Context) -> Mask:
+    return mask if margin <= 0 or mask.all() else ~near_gaps(~mask, has_specks, ctx)
 
 
 @local(cost=0, workspace=0)

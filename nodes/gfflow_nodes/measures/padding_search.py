@@ -58,11 +58,16 @@ def near(marked: np.ndarray, reach: list[int], ctx: Context) -> np.ndarray:
     return over_windows(np.logical_or, part, widths(reach))
 
 
-def near_gaps(missing: np.ndarray, ctx: Context) -> np.ndarray:
-    """The voxels that are `missing`, or within the margin of a gap wider than two voxels."""
+def near_gaps(missing: np.ndarray, has_specks: bool, ctx: Context) -> np.ndarray:
+    """The voxels that are `missing`, or within the margin of one.
+
+    If NaN was filled, gaps of up to two voxels get no margin: many such specks would leave nothing.
+    """
+    if not has_specks:
+        return near(missing, radii(MARGIN, ctx), ctx)
     one = radii(1, ctx)
     centres = over_windows(np.logical_and, missing, widths(one))
-    reach = [r - k for r, k in zip(ctx.halo, one, strict=True)]
+    reach = [r + k for r, k in zip(radii(MARGIN, ctx), one, strict=True)]
     return ctx.core(missing) | near(centres, reach, ctx)
 
 
@@ -127,8 +132,8 @@ def _facts(image: np.ndarray, filled: np.ndarray | None, value: float, ctx: Cont
     own, measured, field = ctx.core(image), ~ctx.core(missing), ~ctx.core(padded)
     clear, rim, inner = measured, measured & False, measured
     if missing.any():
-        clear = measured & ~near(padded, [min(_RIM, r) for r in ctx.halo], ctx)
-        inner = ~near_gaps(missing, ctx)
+        clear = measured & ~near(padded, [min(_RIM, r) for r in halo(ctx)], ctx)
+        inner = ~near_gaps(missing, filled is not None, ctx)
         rim = clear & ~inner
     runs, firsts, lasts = [], [], []
     for axis, index in enumerate(ctx.indices()):

@@ -28,8 +28,7 @@ def test_padding_is_found(field, value):
     assert found["padding"] == value
     np.testing.assert_array_equal(found["mask"], field)
     inner = ndimage.binary_erosion(field, np.ones((3, 3)), 4, border_value=1)
-    assert found["inner"].values[inner].all()
-    assert found["inner"].values[~inner].mean() < 0.15  # beside the thin ends of the padding
+    np.testing.assert_array_equal(found["inner"], inner)
     np.testing.assert_array_equal(found["image"].values[field], SCAN[field])
     assert np.abs(found["image"].values[~field]).max() < 100
 
