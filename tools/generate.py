@@ -11,6 +11,8 @@ from typing import Any
 
 import gfflow
 from gfflow.graph.bundled import bundled
+from gfflow.graph.families import Family, families
+from gfflow.graph.other_names import OTHER_NAMES
 from gfflow.node.describe import describe, docstring, split_sections
 from gfflow.node.op import Op
 from gfflow.node.params import plain
@@ -38,6 +40,7 @@ REFERENCE_START = f"""\
 # Ops and bundled graphs
 
 `gfflow nodes OP` and `help(gfflow.ops.OP)` show the same, also for ops of your own.
+`gfflow nodes --search WORD` finds an op, also by the name that another library has for it.
 [Graphs](graphs.md#port-types) explains the port types.
 """
 
@@ -53,18 +56,24 @@ def generated() -> dict[Path, str]:
 
 def reference(standard: Sequence[Op]) -> str:
     graphs = {name: gfflow.load(name) for name in bundled()}
-    op_rows = ((f"[`{op.name}`](#{op.name})", op.summary) for op in standard)
+    grouped = families(standard)
+    family_rows = ((f"[{f.name}](#family-{f.name})", f.summary) for f in grouped)
     graph_rows = ((f"[`{name}`](#graph-{name})", g.description) for name, g in graphs.items())
     parts = [
         REFERENCE_START,
         _table(("graph", "what it does"), graph_rows),
-        _table(("op", "what it does"), op_rows),
-        "## Ops\n",
-        *map(_op_section, standard),
+        _table(("family of ops", "what it holds"), family_rows),
+        *map(_family_section, grouped),
         "## Graphs\n",
         *(_graph_section(name, graph) for name, graph in graphs.items()),
     ]
     return "\n".join(parts)
+
+
+def _family_section(family: Family) -> str:
+    rows = ((f"[`{op.name}`](#{op.name})", op.summary) for op in family.ops)
+    parts = [f"## Family {family.name}\n\n{family.summary}\n", _table(("op", "what it does"), rows)]
+    return "\n".join([*parts, *map(_op_section, family.ops)])
 
 
 def _op_section(op: Op) -> str:
@@ -78,6 +87,8 @@ def _op_section(op: Op) -> str:
     parts = [f"### {op.name}\n\n{text}\n", _ports(inputs, outputs)]
     parts += [_table(("parameter", "default", "values", ""), rows)] * bool(rows)
     parts.append(f"```pycon\n{sections['Examples']}\n```\n")
+    if others := OTHER_NAMES.get(op.name):
+        parts.append(f"Elsewhere: {', '.join(f'`{name}`' for name in others.split())}\n")
     if "References" in sections:
         parts.append(f"Source: {sections['References']}\n")
     return "\n".join(parts)

@@ -21,11 +21,20 @@ def check(
 
 def nodes(
     op: Annotated[str | None, typer.Argument(metavar="[OP]")] = None,
+    search: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WORD",
+            help="List only the ops with this in their description, or in a name that another "
+            "library has for them.",
+        ),
+    ] = None,
     as_json: options.JsonFlag = False,
     plugin: options.PluginFlag = None,
 ) -> None:
-    """List the ops, or describe one."""
-    from gfflow.graph.hints import op_hint
+    """List the ops by family, search them, or describe one."""
+    from gfflow.graph import families
+    from gfflow.graph.hints import op_hint, steps_for
     from gfflow.node.describe import describe
     from gfflow.node.registry import ops
 
@@ -33,13 +42,24 @@ def nodes(
     known = dict(sorted(ops().items()))
     if op is not None and op not in known:
         raise InputError(f'Unknown op "{op}". {op_hint(op)}')
+    if search is not None:
+        if op is not None:
+            raise InputError("Give the name of an op or --search, not both.")
+        known = {each.name: each for each in families.search(known.values(), search)}
     if as_json:
         about = describe(known[op]) if op else [describe(each) for each in known.values()]
         print(json.dumps(about, indent=2))
     elif op:
         _print_op(describe(known[op]))
+    elif not known:
+        print(f'No op matches "{search}". {op_hint(search or "")}')
     else:
-        print_table((name, each.summary) for name, each in known.items())
+        width = max(map(len, known))
+        for index, family in enumerate(families.families(known.values())):
+            print("\n" * (index > 0) + f"{family.name}: {family.summary}".removesuffix(": "))
+            print_table(((each.name.ljust(width), each.summary) for each in family.ops), "  ")
+        if steps := steps_for(search or ""):
+            print(f"\n{steps}")
 
 
 def _print_op(op: dict[str, Any]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import asdict
 import pytest
 
 import gfflow
-from gfflow.graph.hints import OTHER_NAMES
+from gfflow.graph.other_names import OTHER_NAMES
 from gfflow.io.opening import ReadOptions
 from gfflow.run.settings import Settings
 

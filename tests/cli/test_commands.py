@@ -117,7 +117,7 @@ def test_a_printed_graph_is_one_to_start_from(cli):
 
 def test_nodes_and_schema_describe_the_ops(cli):
     assert gfflow.ops.gaussian.summary in cli("nodes")[1]
-    assert "sigma: number, at least 0" in cli("nodes", "gaussian")[1]
+    assert "sigma: number or list, at least 0" in cli("nodes", "gaussian")[1]
     assert json.loads(cli("nodes", "gaussian", "--json")[1])["params"]["sigma"]["default"] == 1
     node = json.loads(cli("schema")[1])["properties"]["nodes"]["additionalProperties"]
     assert node["properties"]["op"]["enum"] == dir(gfflow.ops)

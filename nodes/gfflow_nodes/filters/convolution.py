@@ -9,6 +9,9 @@ from gfflow import Context, Field, Image, Scalar, composite, local, param, reduc
 from gfflow_nodes._shared.stencils import weigh_differences
 
 Numbers = list[float] | list[list[float]] | list[list[list[float]]]
+Kernel = Annotated[
+    Numbers, param("The weights, as nested lists in array order, or an image.", port="image")
+]
 
 _LARGEST = 2**24
 """The most voxels in a kernel, which every task holds whole."""
@@ -72,9 +75,7 @@ def _check(kernel: Any) -> None:
 def convolve(
     image: Field,
     *,
-    kernel: Annotated[
-        Numbers, param("The weights, as nested lists in array order, or an image.", port="image")
-    ],
+    kernel: Kernel,
     ctx: Context,
 ) -> Field:
     """Convolve with a kernel: Σ_j k(j) · I(x − j), with j counted from the index n // 2.
@@ -91,18 +92,38 @@ def convolve(
     array([ 0.,  9., 18., 27.,  0.], dtype=float32)
     """
     weights, shape = kernel_of(kernel, "kernel", ctx)
-    return _convolved(image, weights, shape=shape)
+    return convolved(image, weights, shape=shape)
+
+
+@composite(check=_check, examples=[{"kernel": [[1, 2, 0, -1], [0, 5, 3, 0.5]]}])
+def correlate(image: Field, *, kernel: Kernel, ctx: Context) -> Field:
+    """Correlate with a kernel: Σ_j k(j) · I(x + j). It is `convolve` with the kernel mirrored.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.correlate(np.pad([[9]], 2), kernel=[[1, 2, 3]])[2]
+    array([ 0., 27., 18.,  9.,  0.], dtype=float32)
+    """
+    weights, shape = kernel_of(kernel, "kernel", ctx)
+    return convolved(image, weights, shape=shape, is_mirrored=True)
 
 
 @local(
     halo=lambda shape: [n // 2 for n in shape],
     cost=lambda shape: 1 + 0.2 * prod(shape),
     workspace=8,
+    hidden=True,
 )
-def _convolved(image: Image, kernel: Scalar, *, shape: tuple[int, ...], ctx: Context) -> Image:
+def convolved(
+    image: Image, kernel: Scalar, *, shape: tuple[int, ...], is_mirrored: bool = False, ctx: Context
+) -> Image:
+    """The convolution with the result of `kernel_of`, or with its mirror image."""
     places = np.argwhere(kernel)
     if not len(places):
         return np.zeros(ctx.size)
-    out = weigh_differences(image, ctx.halo, ctx.halo - places, kernel[tuple(places.T)])
+    offsets = places - ctx.halo if is_mirrored else ctx.halo - places
+    out = weigh_differences(image, ctx.halo, offsets, kernel[tuple(places.T)])
     out += float(kernel.sum(dtype=np.float64)) * ctx.core(image)
     return out

@@ -1,1 +1,1 @@
-"""Ops that move an image to another grid."""
+"""Cropping, resampling, projecting, rotating and warping."""

@@ -95,10 +95,12 @@ def _target(grid: Grid, spacing: Sizes | None, shape: Counts | None, factor: Siz
         )
     sizes = {dim: max(int(wanted.get(dim, n) + 0.5), 1) for dim, n in grid.sizes.items()}
     steps = {dim: old[dim] * (grid.sizes[dim] / sizes[dim]) for dim in wanted} | steps
-    return _centred(grid, tuple(sizes.values()), tuple((old | steps).values()))
+    return centred(grid, tuple(sizes.values()), tuple((old | steps).values()))
 
 
-def _centred(grid: Grid, shape: tuple[int, ...], spacing: Any) -> Grid:
+def centred(grid: Grid, shape: tuple[int, ...], spacing: Any) -> Grid:
+    """A grid with another shape and spacing, and the same centre."""
+
     def half_span(of: Grid) -> np.ndarray:
         return np.multiply([of.sizes.get(dim, 1) - 1 for dim in SPACE], of.spacing) / 2
 
@@ -162,7 +164,7 @@ def _window(shape: Any, spacing: Any, method: str, widen: bool, ctx: Context) ->
 
 
 @remap(
-    grid=lambda shape, spacing, ctx: _centred(ctx.grid, shape, spacing),
+    grid=lambda shape, spacing, ctx: centred(ctx.grid, shape, spacing),
     window=_window,
     dtype=lambda dtype: dtype,
     cost=lambda method, shape, ctx: (

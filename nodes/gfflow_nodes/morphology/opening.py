@@ -7,8 +7,8 @@ from gfflow_nodes._shared.balls import Radius
 from gfflow_nodes._shared.domain import place
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes.filters.window_filters import maximum, minimum
+from gfflow_nodes.morphology.binary import dilate, erode
 from gfflow_nodes.objects.selection import without
-from gfflow_nodes.segmentation.morphology import dilate, erode
 
 _by_ball = composite(examples=[{}, {"radius": 2.6}])
 

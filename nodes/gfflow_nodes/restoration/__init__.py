@@ -1,1 +1,1 @@
-"""Enhancement and restoration: histograms, sharpening, denoising and deconvolution."""
+"""Enhancement and restoration: histograms, sharpening, denoising, deconvolution, shading."""

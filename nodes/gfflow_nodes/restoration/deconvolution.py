@@ -14,10 +14,8 @@ import numpy as np
 from gfflow import (
     Context,
     Image,
-    InputError,
     Scalar,
     composite,
-    formula,
     kernel,
     local,
     param,
@@ -26,7 +24,8 @@ from gfflow import (
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.transforms import angles, cosine
-from gfflow_nodes.filters.convolution import Numbers, check_numbers, kernel_of
+from gfflow_nodes.filters.convolution import kernel_of
+from gfflow_nodes.restoration.psf import Psf, PsfSigma, check_psf, check_spacing, unit_sum
 
 
 class _Parts(NamedTuple):
@@ -42,33 +41,15 @@ class _Parts(NamedTuple):
     ooo: Image
 
 
-def _check(psf: Any, sigma: Any) -> None:
-    check_numbers(psf, "psf")
-    if psf is not None and sigma is not None:
-        raise ValueError('takes a "psf" or the "sigma" of a Gaussian one, but has both.')
-
-
 @composite(
-    check=_check,
+    check=check_psf,
     examples=[{}, {"psf": [[0, 1, 2, 0], [4, 9, 1, 1], [1, 0, 0, 0]], "penalty": "constant"}],
 )
 def deconvolve(
     image: Image,
     *,
-    psf: Annotated[
-        Numbers | None,
-        param("The point-spread function, as nested lists or an image.", port="image"),
-    ] = None,
-    sigma: Annotated[
-        float | tuple[float, ...] | None,
-        param(
-            "With no psf: the width of a Gaussian one in units of the smallest spacing, or one "
-            "for each axis; by default 1.",
-            ge=0,
-            le=32,
-            unit="length",
-        ),
-    ] = None,
+    psf: Psf = None,
+    sigma: PsfSigma = None,
     balance: Annotated[float, param("λ: more holds noise down, and sharpens less.", gt=0)] = 0.01,
     penalty: Annotated[
         Literal["laplacian", "constant"],
@@ -104,10 +85,14 @@ def deconvolve(
     if isinstance(psf, list):
         uneven = [not _is_even(weights, axis) for axis in range(ctx.ndim)]
     else:
-        _check_spacing(psf.grid, ctx)
+        check_spacing(psf.grid, ctx)
         uneven = [n > 1 for n in shape]
     spectra = _filtered(
-        cosine(image), _unit_sum(weights), uneven=uneven, balance=balance, penalty=penalty
+        cosine(image),
+        unit_sum(weights, op="deconvolve"),
+        uneven=uneven,
+        balance=balance,
+        penalty=penalty,
     )
     parts = {odd: getattr(spectra, _name(odd)) for odd in _parities(uneven)}
     for axis in range(ctx.ndim):
@@ -130,33 +115,12 @@ def _is_even(psf: np.ndarray, axis: int) -> bool:
     return psf.shape[axis] % 2 == 1 and np.array_equal(psf, np.flip(psf, axis))
 
 
-def _check_spacing(grid: Any, ctx: Context) -> None:
-    """Where both files give a spacing in one unit, it must be the same."""
-    spacings = [dict(zip("zyx", each.spacing, strict=True)) for each in (grid, ctx.grid)]
-    own, wanted = ([spacing[dim] for dim in grid.axes] for spacing in spacings)
-    if grid.unit and grid.unit == ctx.grid.unit and not np.allclose(own, wanted, 0.02, 0):
-        raise ValueError(
-            f"psf has the spacing {own}, but the image has {wanted}. "
-            'Bring it to that with "resample".'
-        )
-
-
 def _parities(uneven: list[bool]) -> list[tuple[int, ...]]:
     return list(product(*(range(1 + each) for each in uneven)))
 
 
 def _name(odd: tuple[int, ...]) -> str:
     return "".join("eo"[each] for each in odd).rjust(3, "e")
-
-
-@formula()
-def _unit_sum(psf: Scalar) -> Scalar:
-    total = float(psf.sum(dtype=np.float64))
-    if not total > 0:
-        raise InputError(
-            f'The "psf" of "deconvolve" has the sum {total:g}. Give one whose sum is above 0.'
-        )
-    return (psf / total).astype(np.result_type(psf, np.float32))
 
 
 def _response(psf: np.ndarray, thetas: list[np.ndarray], dtype: np.dtype) -> np.ndarray:

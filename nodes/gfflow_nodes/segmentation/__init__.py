@@ -1,1 +1,1 @@
-"""From images to masks and regions: thresholds, morphology, distances and the watershed."""
+"""From images to masks and regions: thresholds, masks, distances and the watershed."""

@@ -107,3 +107,12 @@ def test_a_gaussian_takes_a_width_for_each_axis(rng):
 def test_a_wrong_window_is_refused(op, params, message):
     with pytest.raises(gfflow.GraphError, match=message):
         apply(op, np.ones((5, 5)), params)
+
+
+def test_correlation_and_one_sobel_derivative_equal_scipy(rng):
+    image, weights = rng.normal(size=(9, 11)).astype("f4"), rng.normal(size=(3, 4))
+    found = ops.correlate(image, kernel=weights)
+    np.testing.assert_allclose(found, ndimage.correlate(image, weights), 0, 1e-5)
+    gradient = ops.derivatives(image, method="sobel").gradient
+    found = apply("component", gradient, {"axes": "y"}, kind="vector")
+    np.testing.assert_allclose(8 * found, ndimage.sobel(image, 0), 0, 1e-5)

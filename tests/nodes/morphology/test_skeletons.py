@@ -4,7 +4,8 @@ from scipy import ndimage
 from skimage import measure, morphology
 
 from gfflow import ops
-from support import apply, run_op
+from label_images import tables_of
+from support import apply
 
 
 def topology(mask):
@@ -54,7 +55,7 @@ def test_a_bar_of_even_width_keeps_its_length(axis, section):
 
 
 def table_of(inputs, **how):
-    return run_op("measure_skeleton", inputs, **how)["table"].to_pandas().to_dict("list")
+    return tables_of("measure_skeleton", inputs, **how)["table"].to_dict("list")
 
 
 @pytest.mark.parametrize("chunks", [4, 99])

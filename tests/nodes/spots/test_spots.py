@@ -6,7 +6,8 @@ from skimage import feature, filters, morphology, segmentation
 import gfflow
 from balls import CASES
 from gfflow import ops
-from support import apply, run_op
+from label_images import tables_of
+from support import apply
 
 
 @pytest.mark.parametrize(("shape", "spacing"), CASES)
@@ -70,8 +71,8 @@ def test_very_small_and_large_values_give_the_scaled_result(rng, op, power, scal
 def test_peaks_equal_scikit_image_also_where_values_tie(rng, shape, params):
     image = rng.integers(0, 9, shape).astype("u1")
     expected = feature.peak_local_max(image, **params)
-    result = run_op("peak_local_max", image, params, chunks=11)
-    index = [result["table"].to_pandas()[f"index_{dim}"] for dim in "zyx"[-len(shape) :]]
+    result = tables_of("peak_local_max", image, params, chunks=11)
+    index = [result["table"][f"index_{dim}"] for dim in "zyx"[-len(shape) :]]
     np.testing.assert_array_equal(np.transpose(index), expected)
     markers = np.zeros(shape, int)
     markers[tuple(expected.T)] = np.arange(1, len(expected) + 1)
@@ -81,8 +82,8 @@ def test_peaks_equal_scikit_image_also_where_values_tie(rng, shape, params):
 def test_a_spot_on_thick_slices_is_one_peak_at_its_physical_place():
     z, y, x = np.indices((7, 20, 20))
     spot = np.exp(-((z - 3) ** 2 + (y - 8) ** 2 + (x - 11) ** 2) / 8)
-    result = run_op("peak_local_max", spot, {"min_distance": 2}, spacing=(5, 0.5, 0.5))
-    assert [result["table"].to_pandas()[dim].tolist() for dim in "zyx"] == [[15], [4], [5.5]]
+    result = tables_of("peak_local_max", spot, {"min_distance": 2}, spacing=(5, 0.5, 0.5))
+    assert [result["table"][dim].tolist() for dim in "zyx"] == [[15], [4], [5.5]]
 
 
 def test_peaks_are_compared_only_within_the_mask():

@@ -6,19 +6,15 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Mask, composite, local, param
+from gfflow_nodes._shared.balls import SLACK, Radius
 from gfflow_nodes._shared.rows import flat_offsets
 from gfflow_nodes.objects.selection import complement
 from gfflow_nodes.segmentation.distance import radii, squared_distance
 
 _SMALL = {2: 32, 3: 5}
 """By dimension, the greatest radius for which shifting the mask beats a distance transform."""
-_SLACK = 1 + 1e-9
-"""So that rounding drops no voxel that lies exactly on the ball's surface."""
 _EXAMPLES: list[dict[str, Any]] = [{}, {"radius": 1.1, "physical": True}, {"radius": 6}]
 
-Radius = Annotated[
-    float, param("The ball's radius, in units of the smallest spacing.", ge=0, unit="length")
-]
 Physical = Annotated[bool, param("Whether `radius` is in physical units.")]
 
 
@@ -65,7 +61,7 @@ def _eroded(mask: Mask, radius: float, physical: bool, ctx: Context) -> Any:
 
 @local(cost=0.5, workspace=0)
 def _beyond(squares: Image, *, reach: float) -> Mask:
-    return squares > np.float64(min(reach, 1e150) ** 2 * _SLACK)
+    return squares > np.float64(min(reach, 1e150) ** 2 * SLACK)
 
 
 @local(halo=radii, cost=lambda ctx: 1 + 0.3 * np.prod(ctx.halo[:-1]), workspace=2)
@@ -77,7 +73,7 @@ def _shifted(mask: Mask, *, reach: float, ctx: Context) -> Mask:
     core = out.reshape(-1)[margin : mask.size - margin]
     shifts: dict[int, list[int]] = {}
     for offset in product(*(range(-r, r + 1) for r in ctx.halo[:-1])):
-        left = reach**2 * _SLACK - sum((i * h) ** 2 for i, h in zip(offset, ctx.h, strict=False))
+        left = reach**2 * SLACK - sum((i * h) ** 2 for i, h in zip(offset, ctx.h, strict=False))
         if left >= 0:
             half = min(int(left**0.5 / ctx.h[-1]), ctx.halo[-1])
             shifts.setdefault(half, []).append(int(np.dot(offset, strides[:-1])))

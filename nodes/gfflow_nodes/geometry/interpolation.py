@@ -1,0 +1,242 @@
+"""The values of an image between its voxels: nearest, linear, or by a cubic B-spline."""
+
+from functools import cache
+from math import floor
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+
+from gfflow import Context, Field, kernel, local, param
+from gfflow_nodes._shared.stencils import correlate_axis
+from gfflow_nodes._shared.windows import as_volume
+from gfflow_nodes.geometry.turning import refuse_fields
+
+Order = Annotated[
+    Literal[0, 1, 3] | None,
+    param("0 is nearest, 1 linear and 3 a cubic spline. By default 1, but 0 for masks and labels."),
+]
+Mode = Annotated[
+    Literal["constant", "nearest", "reflect"],
+    param("What lies beyond the image: `cval`, or a a a | a b c, or c b a | a b c."),
+]
+Cval = Annotated[float, param('The value beyond the image, with the mode "constant".')]
+
+MARGIN = 2
+"""How far from a point the voxels lie that give its value."""
+_MODES = ("constant", "nearest", "reflect")
+_ROUNDING = 1e-9
+"""A point this close to a voxel's centre is not outside the image, and one this close to halfway
+between two voxels goes to the second."""
+
+
+class Points(NamedTuple):
+    """Rows of points, as indices in the whole image. All have three axes, z first."""
+
+    starts: np.ndarray
+    """For each row, where its point number 0 lies."""
+    step: np.ndarray
+    """From one point of a row to the next."""
+    first: int
+    """The number of each row's first point."""
+    width: int
+    moves: np.ndarray = np.zeros((3, 0, 0))
+    """If it is not empty: for each axis, row and point, what is added to that."""
+
+
+def settings(image: Any, order: int | None, mode: str, cval: float, ctx: Context) -> dict[str, Any]:
+    """In a composite: the checked `order`, `mode` and `cval`, and the `dtype` of the result."""
+    refuse_fields(image)
+    is_discrete = image.port_type in ("mask", "labels")
+    if order and is_discrete:
+        raise ValueError(f"order {order} would blend the values of {image.port_type}. Give 0.")
+    if cval and mode != "constant":
+        raise ValueError(f'cval counts only with the mode "constant", not "{mode}". Set that.')
+    order = int(not is_discrete) if order is None else order
+    with np.errstate(invalid="ignore", over="ignore"):
+        fits = image.dtype.kind == "f" or np.array(float(cval)).astype(image.dtype) == cval
+    if is_discrete and not fits:
+        raise ValueError(f"{image.dtype} {image.port_type} cannot hold the cval {cval:g}. Give 0.")
+    dtype = ctx.dtype if order else image.dtype if fits else np.result_type(image.dtype, ctx.dtype)
+    return {"order": order, "mode": mode, "cval": cval, "dtype": str(dtype)}
+
+
+def sample(
+    block: np.ndarray,
+    corner: Any,
+    shape: Any,
+    points: Points,
+    orders: Any,
+    mode: str,
+    cval: float,
+) -> np.ndarray:
+    """The values at `points`, as rows, from a `block` that starts at `corner` of the image.
+
+    `orders` has one for each axis. Along those of order 3, `block` holds spline coefficients.
+    """
+    block = as_volume(np.ascontiguousarray(block)).view()
+    block.flags.writeable = False  # one signature, and so one compilation
+    place = tuple(map(int, (0, 0, *corner)[-3:])), tuple(map(int, (1, 1, *shape)[-3:]))
+    given = *place, points.starts, points.step, points.first, points.moves, _MODES.index(mode)
+    size = len(points.starts), points.width
+    if any(orders):
+        out = np.empty(size, block.dtype)
+        _interpolate(block, *given, tuple(map(int, (0, 0, *orders)[-3:])), float(cval), out)
+        return out
+    voxels = np.empty(size, np.intp)
+    _nearest(block.shape, *given, voxels)
+    out = block.take(voxels)
+    if mode == "constant":
+        out[voxels < 0] = cval
+    return out
+
+
+@kernel(inline="always")
+def _inside(p: float, length: int, mode: int) -> float:
+    """The place in the image that `p` shows; −1 for none."""
+    if 0 <= p <= length - 1:
+        return p
+    if mode == 2:
+        p = (p + 0.5) % (2 * length)
+        return min(p, 2 * length - p) - 0.5
+    if mode == 0 and not -_ROUNDING <= p <= length - 1 + _ROUNDING:
+        return -1.0
+    return 0.0 if p < 0 else length - 1.0
+
+
+@kernel(inline="always")
+def _held(index: int, length: int, corner: int, held: int) -> Any:
+    """Where a block holds a voxel, which may lie just beyond the image."""
+    index = min(max(index, -1 - index), 2 * length - 1 - index)
+    return np.uint64(min(max(index - corner, 0), held - 1))
+
+
+@kernel
+def _nearest(
+    held: Any,
+    corner: Any,
+    shape: Any,
+    starts: np.ndarray,
+    step: np.ndarray,
+    first: int,
+    moves: np.ndarray,
+    mode: int,
+    out: np.ndarray,
+) -> None:
+    for row in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            voxel, is_outside = 0, False
+            for axis in range(3):
+                p = starts[row, axis] + step[axis] * (first + i)
+                p = _inside(p + moves[axis, row, i] if moves.size else p, shape[axis], mode)
+                index = _held(floor(p + (0.5 + _ROUNDING)), shape[axis], corner[axis], held[axis])
+                voxel, is_outside = voxel * held[axis] + np.int64(index), is_outside | (p == -1)
+            out[row, i] = -1 if is_outside else voxel
+
+
+@kernel(inline="always")
+def _spline(t: float) -> tuple[float, float, float, float]:
+    """The weights of the voxels at −1, 0, 1 and 2, for a point at `t` between 0 and 1."""
+    s = 1 - t
+    return s**3 / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t**3 / 6
+
+
+@kernel
+def _interpolate(
+    block: np.ndarray,
+    corner: Any,
+    shape: Any,
+    starts: np.ndarray,
+    step: np.ndarray,
+    first: int,
+    moves: np.ndarray,
+    mode: int,
+    orders: Any,
+    cval: float,
+    out: np.ndarray,
+) -> None:
+    """Along an axis of order 0 the points lie on voxels."""
+    held, is_cubic = block.shape, max(orders) == 3
+    taps, weights = np.zeros((3, 4), np.uint64), np.zeros((3, 4))
+    for row in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            z = starts[row, 0] + step[0] * (first + i)
+            y = starts[row, 1] + step[1] * (first + i)
+            x = starts[row, 2] + step[2] * (first + i)
+            if moves.size:
+                z, y, x = z + moves[0, row, i], y + moves[1, row, i], x + moves[2, row, i]
+            z, y = _inside(z, shape[0], mode), _inside(y, shape[1], mode)
+            x = _inside(x, shape[2], mode)
+            if z == -1 or y == -1 or x == -1:
+                out[row, i] = cval
+                continue
+            total = 0.0
+            if is_cubic:
+                for axis, p in enumerate((z, y, x)):
+                    below = floor(p)
+                    spline = _spline(p - below)
+                    for k in range(orders[axis] + 1):
+                        index = below + k - orders[axis] // 2
+                        taps[axis, k] = _held(index, shape[axis], corner[axis], held[axis])
+                        weights[axis, k] = spline[k] if orders[axis] else 1.0
+                for k in range(orders[0] + 1):
+                    for j in range(orders[1] + 1):
+                        line = 0.0
+                        for m in range(4):  # the weights that are not used stay 0
+                            line += weights[2, m] * block[taps[0, k], taps[1, j], taps[2, m]]
+                        total += weights[0, k] * weights[1, j] * line
+            else:
+                z0, y0, x0 = floor(z), floor(y), floor(x)
+                up = _held(y0, shape[1], corner[1], held[1])
+                down = _held(y0 + (y > y0), shape[1], corner[1], held[1])
+                left = _held(x0, shape[2], corner[2], held[2])
+                right = _held(x0 + (x > x0), shape[2], corner[2], held[2])
+                for k in range(1 + (z > z0)):
+                    at = _held(z0 + k, shape[0], corner[0], held[0])
+                    a, b = np.float64(block[at, up, left]), np.float64(block[at, down, left])
+                    a += (x - x0) * (block[at, up, right] - a)
+                    b += (x - x0) * (block[at, down, right] - b)
+                    a += (y - y0) * (b - a)
+                    total = total + (z - z0) * (a - total) if k else a
+            out[row, i] = total
+
+
+@cache
+def _prefilter(order: int, dtype: np.dtype) -> np.ndarray:
+    """One side of the inverse of the sampled B-spline, as far as `dtype` can tell it from 0."""
+    from scipy.interpolate import BSpline
+
+    spline = BSpline.basis_element(np.arange(order + 2) - (order + 1) / 2, extrapolate=False)
+    response = np.fft.rfft(np.nan_to_num(spline(np.fft.fftfreq(256, 1 / 256))))
+    weights = np.fft.irfft(1 / response)[1:128]
+    return weights[: np.argmax(np.abs(weights) < max(np.finfo(dtype).eps / 8, 1e-15))]
+
+
+def _halo(order: int, axes: tuple[str, ...] | None, ctx: Context) -> list[int]:
+    if unknown := [axis for axis in axes or () if axis not in ctx.grid.dims or axis in "tc"]:
+        raise ValueError(f'axes holds "{unknown[0]}". Name any of {", ".join(ctx.grid.axes)}.')
+    radius = len(_prefilter(order, ctx.dtype))
+    return [radius * (axes is None or axis in axes) for axis in ctx.grid.axes]
+
+
+@local(halo=_halo, cost=lambda ctx: 2 + 0.4 * sum(ctx.halo), examples=[{}, {"axes": ["x"]}])
+def spline_filter(
+    image: Field,
+    *,
+    order: Annotated[int, param("The degree of the spline.", ge=2, le=5)] = 3,
+    axes: Annotated[tuple[str, ...] | None, param("Their names. By default all in space.")] = None,
+    ctx: Context,
+) -> Field:
+    """The coefficients of the B-spline that passes through every voxel of the mirrored image.
+
+    Ops that interpolate with `order` 3 apply it by themselves.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.spline_filter(np.pad([[10]], 8), axes=["x"])[8, 6:11].round(1)
+    array([ 1.2, -4.6, 17.3, -4.6,  1.2], dtype=float32)
+    """
+    for axis, radius in enumerate(ctx.halo):
+        image = correlate_axis(image, axis, _prefilter(order, ctx.dtype)[:radius])
+    return image

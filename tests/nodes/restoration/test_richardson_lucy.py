@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import restoration
+
+import gfflow
+from gfflow import ops
+from support import apply
+
+
+def twin(image, psf, steps):
+    psf, estimate = psf / psf.sum(), np.ones(image.shape)
+    for _ in range(steps):
+        estimate *= ndimage.correlate(image / ndimage.convolve(estimate, psf), psf)
+    return estimate
+
+
+@pytest.mark.parametrize("edges", [(3, 5), (4, 2), (13, 14), (3, 3, 3), (5, 6, 7)])
+def test_it_follows_the_formula_by_sums_and_by_transforms(rng, edges):
+    image, psf = rng.uniform(1, 99, (12, 20, 23)[-len(edges) :]).astype("f4"), rng.random(edges)
+    found = apply("richardson_lucy", image, {"psf": psf.tolist(), "steps": 3}, chunks=11)
+    np.testing.assert_allclose(found, twin(image, psf, 3), 2e-5)
+
+
+def test_away_from_the_border_it_equals_scikit_image(rng):
+    image, psf = rng.uniform(1, 99, (50, 50)).astype("f4"), rng.random((5, 5))
+    expected = restoration.richardson_lucy(image, psf / psf.sum(), 4, clip=False)
+    found = ops.richardson_lucy(image, psf=psf, steps=4)
+    np.testing.assert_allclose(found[16:-16, 16:-16], expected[16:-16, 16:-16], 1e-4)
+
+
+def test_a_gaussian_follows_the_spacing(rng):
+    image = rng.uniform(1, 99, (7, 12, 13)).astype("f4")
+    psf = ndimage.gaussian_filter(np.pad([[[1.0]]], 4), (0.75, 1, 1), mode="constant")
+    found = apply("richardson_lucy", image, {"sigma": [1.5, 1, 1], "steps": 3}, spacing=(2, 1, 1))
+    np.testing.assert_allclose(found, twin(image, psf, 3), 2e-5)
+
+
+@pytest.mark.parametrize("params", [{"sigma": 1}, {"psf": np.ones((13, 13))}])
+@pytest.mark.parametrize("scale", [1e-28, 1, 1e20])
+def test_a_spot_on_black_keeps_its_light_at_any_scale(params, scale):
+    image = np.pad(np.full((3, 3), scale, "f4"), 30)
+    found = ops.richardson_lucy(image, steps=5, **params)
+    assert found.min() >= 0
+    np.testing.assert_allclose(found.sum(), image.sum(), 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("image", "psf", "message"),
+    [(1, [1, -1], "has the sum 0"), (1, [-1, 3, -1], "values below 0"), (-1, [1], "negatives")],
+)
+def test_bad_values_are_refused(image, psf, message):
+    with pytest.raises(gfflow.InputError, match=message):
+        ops.richardson_lucy(np.full((4, 4), image), psf=psf)
