@@ -36,6 +36,56 @@ def add(
     array([ 5., 15., 25., 45.], dtype=float32)
     """
 
+def affine_transform(
+    image: _Any,
+    *,
+    matrix: _Sequence[_Sequence[float | _Parameter] | _Parameter] | _Sequence[float | _Parameter] | _Parameter,
+    offset: float | str | _Sequence[float | str | _Parameter] | _Any | _Parameter = 0,
+    output_shape: int | _Sequence[int | _Parameter] | _Any | None | _Parameter = None,
+    reshape: bool | _Parameter = False,
+    order: _Literal[0, 1, 3] | None | _Parameter = None,
+    mode: _Literal['constant', 'nearest', 'reflect'] | _Parameter = 'constant',
+    cval: float | _Parameter = 0,
+) -> _Any:
+    """Shear, scale, rotate or move the image: J(x) = I(matrix · x + offset).
+
+    As in SciPy, the matrix takes a place in the result to one in the image. Places count from the
+    first voxel, in units of the smallest spacing, so a rotation stays one for any spacing. The
+    offset may be a last column of the matrix, with or without the row (0, …, 0, 1) below it. A
+    2 × 2 matrix works on each slice of a volume. Nothing is smoothed where the image shrinks.
+
+    Parameters
+    ----------
+    matrix : list[list[float]] | list[float], at least -1e+12 and at most 1e+12
+        Its rows, in the order of the axes; or its diagonal.
+    offset : float | tuple[float, ...] | dict[str, float], at least -1e+12 and at most 1e+12, or a length like "1.5um"
+        One for each axis, or numbers by axis name.
+    output_shape : int | tuple[int, ...] | dict[str, int] | None, at least 1 and at most 2.14748e+09
+        The numbers of voxels. By default the image's.
+    reshape : bool
+        Give the result the shape that holds all of the image.
+    order : Optional[Literal[0, 1, 3]]
+        0 is nearest, 1 linear and 3 a cubic spline. By default 1, but 0 for masks and labels.
+    mode : Literal['constant', 'nearest', 'reflect']
+        What lies beyond the image: `cval`, or a a a | a b c, or c b a | a b c.
+    cval : float
+        The value beyond the image, with the mode "constant".
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> line = np.array([[0, 0, 9, 0]] * 3)
+    >>> ops.affine_transform(line, matrix=[[1, 0], [1, 1]], order=0)
+    array([[0, 0, 9, 0],
+           [0, 9, 0, 0],
+           [9, 0, 0, 0]])
+    """
+
 def attenuate(
     image: _Any,
     mask: _Any = None,
@@ -161,6 +211,60 @@ def auto_threshold(
     >>> found = ops.auto_threshold(np.array([[10, 12, 14, 90, 92]] * 2), method="isodata")
     >>> found.mask[0], found.threshold
     (array([False, False, False,  True,  True]), 51.0)
+    """
+
+class _bias_field_correction_results(_Wire):
+    image: _Any
+    field: _Any
+
+def bias_field_correction(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    levels: int | _Parameter = 4,
+    steps: int | _Parameter = 50,
+    tolerance: float | _Parameter = 0.001,
+    fwhm: float | _Parameter = 0.15,
+    shrink: int | None | _Parameter = None,
+) -> _bias_field_correction_results:
+    """Remove the smooth shading of an MR image by the N4 method: I / field.
+
+    Each step sharpens the histogram of ln I, and fits a B-spline to the change that this asks of
+    each voxel. Only voxels above 0 within `mask` steer the fit; by default the mask is Otsu's. The
+    whole image is corrected, but far from the mask the field is only a guess. Its scale is
+    arbitrary, so the mean of the image changes a little.
+
+    Parameters
+    ----------
+    levels : int, at least 1 and at most 7
+        Each level halves the spline's mesh, and follows finer changes.
+    steps : int, at least 1 and at most 10000
+        The most steps at each level.
+    tolerance : float, at least 0
+        A level ends when a step changes the field by less than this share.
+    fwhm : float, above 0
+        The width of the blur that each step takes off the histogram of ln I.
+    shrink : int | None, at least 1
+        Fit to every n-th voxel along each axis. By default, to about 100,000.
+
+    Returns
+    -------
+    image : image
+    field : image
+
+    References
+    ----------
+    Tustison et al. (2010), N4ITK: improved N3 bias correction. IEEE Trans. Med. Imaging 29(6),
+    1310–1320; as in ITK.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> shaded = 100 * np.linspace([0.9] * 40, 1.1, 40)
+    >>> even = ops.bias_field_correction(shaded, shaded > 0).image
+    >>> print(round(np.ptp(shaded)), round(np.ptp(even)))
+    20 1
     """
 
 def black_tophat(
@@ -466,6 +570,34 @@ def coherence(
     array([0.  , 0.62, 1.  , 1.  , 1.  , 0.62, 0.  ], dtype=float32)
     """
 
+def component(
+    field: _Any,
+    *,
+    axes: str | _Parameter,
+) -> _Any:
+    """One component of a vector or a tensor, such as the derivative along x.
+
+    Given an image, it is that derivative by central differences. For Sobel's, Prewitt's or a
+    Gaussian one, connect an output of `derivatives`.
+
+    Parameters
+    ----------
+    axes : str
+        The axis of a vector, as "x", or the two of a tensor, as "yx".
+
+    Returns
+    -------
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> y, x = np.indices((5, 5))
+    >>> ops.component(3 * y + x**2, axes="x")[2, 1:4]
+    array([2., 4., 6.], dtype=float32)
+    """
+
 def compute_column(
     table: _Any,
     *,
@@ -565,6 +697,30 @@ def convolve(
     >>> image = np.pad([[9]], 2)
     >>> ops.convolve(image, kernel=[[1, 2, 3]])[2]
     array([ 0.,  9., 18., 27.,  0.], dtype=float32)
+    """
+
+def correlate(
+    image: _Any,
+    *,
+    kernel: _Any,
+) -> _Any:
+    """Correlate with a kernel: Σ_j k(j) · I(x + j). It is `convolve` with the kernel mirrored.
+
+    Parameters
+    ----------
+    kernel : list[float] | list[list[float]] | list[list[list[float]]], or another op's image
+        The weights, as nested lists in array order, or an image.
+
+    Returns
+    -------
+    image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.correlate(np.pad([[9]], 2), kernel=[[1, 2, 3]])[2]
+    array([ 0., 27., 18.,  9.,  0.], dtype=float32)
     """
 
 def crop(
@@ -1274,6 +1430,29 @@ def explicit_jump(
     10 → 6
     """
 
+def extrema(
+    image: _Any,
+    labels: _Any = None,
+) -> _Any:
+    """A table of the least and the greatest value of each object, and of where they are.
+
+    The columns are label, min, min_index_z, min_index_y, min_index_x, and the same for max. Of
+    equal voxels it gives the first in array order. A mask is labelled first. Without `labels`, the
+    whole image is object 1.
+
+    Returns
+    -------
+    table : table
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> table = ops.extrema(np.array([[3, 1, 4], [1, 9, 2]]))
+    >>> [table[name].tolist() for name in ("max", "max_index_y", "max_index_x")]
+    [[9], [1], [1]]
+    """
+
 class _field_of_view_results(_Wire):
     mask: _Any
     inner: _Any
@@ -1490,6 +1669,36 @@ def find_parents(
     >>> found = ops.find_parents(spots, cells)
     >>> found.table["parent"].tolist(), found.counts["children"].tolist()
     ([7, 7, 0], [2, 0])
+    """
+
+def flat_field_correction(
+    image: _Any,
+    flat: _Any,
+    dark: _Any = None,
+    *,
+    offset: float | _Parameter = 0,
+) -> _Any:
+    """Even out the illumination with an image of an empty field: (I − D) · mean(F − D) / (F − D).
+
+    F is `flat`. D is `offset` plus `dark`, an image taken with no light. They are paired with the
+    image pixel by pixel, wherever the stage was, and one slice serves a whole stack. Where F is not
+    above D, as at a dead pixel, the result is 0.
+
+    Parameters
+    ----------
+    offset : float
+        The camera's offset, if `dark` does not hold it.
+
+    Returns
+    -------
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.flat_field_correction(np.array([[10, 30]] * 2), np.array([[1, 3]] * 2))[0]
+    array([20., 20.], dtype=float32)
     """
 
 def flip(
@@ -2388,6 +2597,41 @@ def manders_overlap_coeff(
     >>> red, green = np.array([[3, 4]] * 2), np.array([[0, 1]] * 2)
     >>> print(round(ops.manders_overlap_coeff(red, green), 6))
     0.8
+    """
+
+def map_coordinates(
+    image: _Any,
+    points: _Any = None,
+    *,
+    coordinates: _Sequence[_Sequence[float | _Parameter] | _Parameter] | None | _Parameter = None,
+    order: _Literal[0, 1, 3] | None | _Parameter = None,
+    cval: float | _Parameter = 0,
+) -> _Any:
+    """A table of the image's `value` at some points, which may lie between voxels.
+
+    `points` is a table with the columns index_z, index_y and index_x, as from `peak_local_max`.
+    Its other columns are kept. To move a whole image, use `warp` or `affine_transform`.
+
+    Parameters
+    ----------
+    coordinates : list[list[float]] | None
+        With no table: for each axis, the indices of all points.
+    order : Optional[Literal[0, 1, 3]]
+        0 is nearest, 1 linear and 3 a cubic spline. By default 1, but 0 for masks and labels.
+    cval : float
+        The value of points outside the image.
+
+    Returns
+    -------
+    table : table
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 10], [20, 30]])
+    >>> ops.map_coordinates(image, coordinates=[[0.5, 1], [0.5, 0]])["value"]
+    array([15., 20.], dtype=float32)
     """
 
 def markers(
@@ -3995,6 +4239,50 @@ def residual(
     array([2., 2., 2., 2.], dtype=float32)
     """
 
+def richardson_lucy(
+    image: _Any,
+    *,
+    psf: _Any = None,
+    sigma: float | str | _Sequence[float | str | _Parameter] | None | _Parameter = None,
+    steps: int | _Parameter = 50,
+    negatives: _Literal['refuse', 'clip', 'shift'] | _Parameter = 'refuse',
+) -> _Any:
+    """Undo a known blur in an image of counts, such as a fluorescence stack, step by step.
+
+    From a flat start, J ← J · (H′ ∗ (I / (H ∗ J))). H is the point-spread function, scaled to the
+    sum 1, and H′ its mirror image. H lies on the image's voxels, with its centre at the index
+    n // 2, as in `convolve`. The image is mirrored at its border. The result is never below 0
+    unless `negatives` is "shift", and it is not clipped. Subtract a camera's offset first.
+
+    Parameters
+    ----------
+    psf : list[float] | list[list[float]] | list[list[list[float]]] | None, or another op's image
+        The point-spread function, as nested lists or an image.
+    sigma : float | tuple[float, ...] | None, at least 0 and at most 32, or a length like "1.5um"
+        With no psf: the width of a Gaussian one in units of the smallest spacing, or one for
+        each axis; by default 1.
+    steps : int, at least 1
+        More steps sharpen more, and raise the noise.
+    negatives : Literal['refuse', 'clip', 'shift']
+        Values below 0: "clip" makes them 0; "shift" lifts the image until its least is 0.
+
+    Returns
+    -------
+    image : image
+
+    References
+    ----------
+    The method of Richardson (1972) and Lucy (1974), as in scikit-image.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> blurred = np.array([[0, 0, 25, 50, 25, 0, 0]] * 2)
+    >>> ops.richardson_lucy(blurred, psf=[1, 2, 1], steps=200)[0].round()
+    array([  0.,   0.,   0., 100.,   0.,   0.,   0.], dtype=float32)
+    """
+
 class _ridges_results(_Wire):
     mask: _Any
     ridges: _Any
@@ -4074,6 +4362,48 @@ def rolling_ball(
     >>> from gfflow import ops
     >>> ops.rolling_ball(np.array([[10, 10, 90, 10, 10]] * 3), radius=5)[1].round(1)
     array([10. , 10. , 10.1, 10. , 10. ], dtype=float32)
+    """
+
+def rotate(
+    image: _Any,
+    *,
+    angle: float | _Parameter,
+    axes: _Sequence[str | int | _Parameter] | None | _Parameter = None,
+    reshape: bool | _Parameter = False,
+    order: _Literal[0, 1, 3] | None | _Parameter = None,
+    mode: _Literal['constant', 'nearest', 'reflect'] | _Parameter = 'constant',
+    cval: float | _Parameter = 0,
+) -> _Any:
+    """Rotate the image about its centre. Shapes stay true in physical space, for any spacing.
+
+    The grid stays where it is, so what the image shows moves in space.
+
+    Parameters
+    ----------
+    angle : float
+        In degrees, counter-clockwise as the image is shown.
+    axes : tuple[str | int, str | int] | None
+        The two axes of the plane. By default the last two.
+    reshape : bool
+        Give the result the shape that holds all of the image.
+    order : Optional[Literal[0, 1, 3]]
+        0 is nearest, 1 linear and 3 a cubic spline. By default 1, but 0 for masks and labels.
+    mode : Literal['constant', 'nearest', 'reflect']
+        What lies beyond the image: `cval`, or a a a | a b c, or c b a | a b c.
+    cval : float
+        The value beyond the image, with the mode "constant".
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.rotate(np.array([[1, 2], [3, 4]]), angle=90)
+    array([[2., 4.],
+           [1., 3.]], dtype=float32)
     """
 
 def sato(
@@ -4177,6 +4507,39 @@ def sharpen(
     >>> image = np.array([[0, 0, 0, 90, 90, 90]] * 3)
     >>> ops.sharpen(image, amount=0.5)[1]
     array([  0.,   0., -45., 135.,  90.,  90.], dtype=float32)
+    """
+
+def shift(
+    image: _Any,
+    *,
+    shift: float | str | _Sequence[float | str | _Parameter] | _Any | _Parameter,
+    order: _Literal[0, 1, 3] | None | _Parameter = None,
+    mode: _Literal['constant', 'nearest', 'reflect'] | _Parameter = 'constant',
+    cval: float | _Parameter = 0,
+) -> _Any:
+    """Move what the image shows, also by parts of a voxel: J(x) = I(x − shift).
+
+    Parameters
+    ----------
+    shift : float | tuple[float, ...] | dict[str, float], at least -1e+12 and at most 1e+12, or a length like "1.5um"
+        In units of the smallest spacing: one for each axis, or numbers by axis name.
+    order : Optional[Literal[0, 1, 3]]
+        0 is nearest, 1 linear and 3 a cubic spline. By default 1, but 0 for masks and labels.
+    mode : Literal['constant', 'nearest', 'reflect']
+        What lies beyond the image: `cval`, or a a a | a b c, or c b a | a b c.
+    cval : float
+        The value beyond the image, with the mode "constant".
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.shift(np.array([[0, 8, 0, 0]] * 2), shift={"x": 1.25})[0]
+    array([0., 0., 6., 2.], dtype=float32)
     """
 
 def shock(
@@ -4320,6 +4683,35 @@ def smooth_energy(
     >>> ramp = np.array([[0, 1, 2, 3, 4, 5]] * 3)
     >>> [round(float(ops.smooth_energy(each))) for each in (ramp, 0 * ramp)]
     [12, 0]
+    """
+
+def spline_filter(
+    image: _Any,
+    *,
+    order: int | _Parameter = 3,
+    axes: _Sequence[str | _Parameter] | None | _Parameter = None,
+) -> _Any:
+    """The coefficients of the B-spline that passes through every voxel of the mirrored image.
+
+    Ops that interpolate with `order` 3 apply it by themselves.
+
+    Parameters
+    ----------
+    order : int, at least 2 and at most 5
+        The degree of the spline.
+    axes : tuple[str, ...] | None
+        Their names. By default all in space.
+
+    Returns
+    -------
+    image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.spline_filter(np.pad([[10]], 8), axes=["x"])[8, 6:11].round(1)
+    array([ 1.2, -4.6, 17.3, -4.6,  1.2], dtype=float32)
     """
 
 def ssim(
@@ -4997,6 +5389,44 @@ def voronoi_otsu_labeling(
     >>> image = np.array([[0, 0, 7, 9, 7, 7, 9, 7, 0, 0]] * 3)
     >>> ops.voronoi_otsu_labeling(image, spot_sigma=0.5, outline_sigma=0.5)[1]
     array([0, 0, 1, 1, 1, 2, 2, 2, 0, 0], dtype=uint32)
+    """
+
+def warp(
+    image: _Any,
+    displacement: _Any,
+    *,
+    max_displacement: float | str | _Parameter = 16,
+    order: _Literal[0, 1, 3] | None | _Parameter = None,
+    mode: _Literal['constant', 'nearest', 'reflect'] | _Parameter = 'constant',
+    cval: float | _Parameter = 0,
+) -> _Any:
+    """Deform the image by a field, as from a registration: J(x) = I(x + u(x)).
+
+    The components of u follow the image's axes, in units of the smallest spacing.
+
+    Parameters
+    ----------
+    max_displacement : float, at least 0, or a length like "1.5um"
+        No component is longer than this. Less takes less memory.
+    order : Optional[Literal[0, 1, 3]]
+        0 is nearest, 1 linear and 3 a cubic spline. By default 1, but 0 for masks and labels.
+    mode : Literal['constant', 'nearest', 'reflect']
+        What lies beyond the image: `cval`, or a a a | a b c, or c b a | a b c.
+    cval : float
+        The value beyond the image, with the mode "constant".
+
+    Returns
+    -------
+    image : any array
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> field = np.zeros((2, 2, 3))
+    >>> field[1, :, 0] = 0.5
+    >>> ops.warp(np.array([[0, 10, 20]] * 2), field)[0]
+    array([ 5., 10., 20.])
     """
 
 def watershed(

@@ -16,6 +16,10 @@ from gfflow.node.params import Doc
 def call(op: Op, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
     """What `op(*args, **kwargs)` gives outside a composite."""
     kwargs, align = without_align(op.name, [*op.inputs, *op.params], args, kwargs)
+    # A parameter that may be an image, such as a kernel, can follow the inputs without its name.
+    images = [name for name, parameter in op.params.items() if parameter.doc.port == "image"]
+    if len(args) == len(op.inputs) + 1 and len(images) == 1 and images[0] not in kwargs:
+        args, kwargs = args[:-1], {**kwargs, images[0]: args[-1]}
     ports, params = matched(op.name, op.inputs, op.params, args, kwargs)
     ports |= {k: params.pop(k) for k, value in list(params.items()) if isinstance(value, Wire)}
     if has_data(op.name, ports):

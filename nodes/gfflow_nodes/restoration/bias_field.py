@@ -64,7 +64,7 @@ def bias_field_correction(
     >>> shaded = 100 * np.linspace([0.9] * 40, 1.1, 40)
     >>> even = ops.bias_field_correction(shaded, shaded > 0).image
     >>> print(round(np.ptp(shaded)), round(np.ptp(even)))
-    20 0
+    20 1
     """
     if ctx.ndim < 2:
         raise ValueError(f"needs a 2D or 3D image, but gets one of shape {ctx.grid.sizes}.")

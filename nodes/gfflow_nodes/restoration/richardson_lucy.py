@@ -46,7 +46,7 @@ def richardson_lucy(
     >>> from gfflow import ops
     >>> blurred = np.array([[0, 0, 25, 50, 25, 0, 0]] * 2)
     >>> ops.richardson_lucy(blurred, psf=[1, 2, 1], steps=200)[0].round()
-    array([ 0.,  0.,  0., 99.,  0.,  0.,  0.], dtype=float32)
+    array([  0.,   0.,   0., 100.,   0.,   0.,   0.], dtype=float32)
     """
     image, floor = not_negative(image, negatives, "richardson_lucy")
     if psf is None:

@@ -25,7 +25,7 @@ def test_it_follows_the_formula_by_sums_and_by_transforms(rng, edges):
 def test_away_from_the_border_it_equals_scikit_image(rng):
     image, psf = rng.uniform(1, 99, (50, 50)).astype("f4"), rng.random((5, 5))
     expected = restoration.richardson_lucy(image, psf / psf.sum(), 4, clip=False)
-    found = ops.richardson_lucy(image, psf=psf, steps=4)
+    found = ops.richardson_lucy(image, psf, steps=4)
     np.testing.assert_allclose(found[16:-16, 16:-16], expected[16:-16, 16:-16], 1e-4)
 
 
