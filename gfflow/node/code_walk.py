@@ -34,6 +34,7 @@ MOST_OBJECTS = 500_000
 Memo: Any = type(lru_cache(print))
 _LOGS = (list, dict, set, deque, defaultdict, Counter, int, float)
 _FILLERS = ("append", "extend", "insert", "add", "update", "clear")
+_CHANGERS = ("setdefault", "pop", "popitem", "remove", "discard", "appendleft", "popleft")
 _GENERATORS = {id(draw.__self__) for draw in (random.random, np.random.rand)}  # type: ignore
 _IS_HEAP_TYPE, _IS_IMMUTABLE_TYPE = 1 << 9, 1 << 8
 
@@ -209,6 +210,9 @@ class Walk:
             owner = item.__self__
             return [item.__name__, self._extension(item) if type(owner) is ModuleType else owner]
         kind = type(item)
+        if kind is cached_property:
+            self.found.written.add(item.attrname)
+            return [item.func]
         if not self._follows(kind.__module__):
             if name := object_parts.singleton_name(item):
                 return [kind.__module__, name]
@@ -271,10 +275,13 @@ class Walk:
         is_method = use.path and (not values or any(rest for _, rest, _ in values))
         if is_method and last in outside.READING_METHODS and not (is_writing or use.is_in_guard):
             self.found.reads.add(Use(use.name, use.path[:-1], use.is_global), use, scope)
+        is_changed = use.is_target or last in (*_FILLERS, *_CHANGERS)
+        if is_changed and (path := use.path if use.is_target else use.path[:-1]):
+            self.found.written.add(path[-1])
         for value, rest, home in values:
             is_log = type(value) in _LOGS
             is_written = (use.is_target and not rest) or "".join(rest) in _FILLERS
-            if is_log and is_written and not isinstance(value, int | float):
+            if is_log and is_changed and not isinstance(value, int | float):
                 self.found.written.add(id(value))
             if use.name in scope.effects.assigned and use.name not in scope.imports:
                 self.found.written.add(use.name)

@@ -14,11 +14,11 @@ from gfflow.core.slices import sliced, sliced_along
 from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, GraphError, InputError
 from gfflow.graph.flat import FlatGraph, Ref
-from gfflow.node.code_hash import code_hash, fingerprint
 from gfflow.node.context import Context
 from gfflow.node.op import Op, evaluate_rule, expanding
 from gfflow.plan import builtin_ops, channels, infer, instances, lengths, origins, per_object
 from gfflow.plan.alignment import Aligner
+from gfflow.plan.code_keys import CodeKeys
 from gfflow.plan.slicewise import Slicer, changes_slicing
 from gfflow.plan.steps import AddStep, Input, Step, Value, digest
 
@@ -57,12 +57,12 @@ class Program:
         self.place = ""
         self._suffix = ""
         self._grid = _NO_GRID
-        self._code_hashes: dict[Op, str] = {}
+        self.code_keys = CodeKeys()
 
     def fork(self) -> "Program":
         """An empty program with the same settings, for the steps of an iteration."""
         program = Program(self.chunks, self.salt)
-        program.node, program.place, program._code_hashes = self.node, self.place, self._code_hashes
+        program.node, program.place, program.code_keys = self.node, self.place, self.code_keys
         return program
 
     def given_chunks(self, grid: Grid) -> tuple[int, ...] | None:
@@ -326,10 +326,8 @@ class Program:
                 )
             tiled = any(step.op.rules.tiled for step in trial.steps.values())
 
-        if op not in self._code_hashes:
-            self._code_hashes[op] = code_hash(op)
-        settings = {name: _keyed(item) for name, item in params.items() if name not in unkeyed}
-        own: Any = (self.salt, op.name, self._code_hashes[op], axis, sorted(settings.items()))
+        keyed = {name: item for name, item in params.items() if name not in unkeyed}
+        own: Any = (self.salt, self.code_keys.of(op, keyed, self.node), axis)
         own += () if values else (grid,)
         wires = sorted(inputs.items())
         identity = digest(own, [(name, [v.identity for v in _values(w)]) for name, w in wires])
@@ -387,15 +385,3 @@ def _port_type(op: Op, name: str) -> str:
 def _values(argument: Any) -> list[Value]:
     items = argument if isinstance(argument, list) else [argument]
     return [item for item in items if isinstance(item, Value)]
-
-
-def _keyed(item: Any) -> Any:
-    """A parameter in a form whose repr holds all of it."""
-    if isinstance(item, np.ndarray):
-        return item.shape, item.dtype.str, item.tobytes()
-    if isinstance(item, list | tuple):
-        return [_keyed(part) for part in item]
-    if isinstance(item, dict):
-        return [(key, _keyed(part)) for key, part in sorted(item.items(), key=lambda p: repr(p[0]))]
-    # The repr of a function, or of most objects, gives only an address, and that is used again.
-    return item if isinstance(item, str | int | float | None) else fingerprint(item)

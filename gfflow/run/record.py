@@ -125,12 +125,13 @@ def _nodes(
     for node, ports in lowered.program.ports.items():
         if any(value.key in fresh for value in ports.values()):
             computed.add(node)
-    needed = lowered.program.ports
+    needed, doubts = lowered.program.ports, lowered.program.code_keys.doubts
     return {
         name: {
             "op": node.op.name,
             "status": "computed" if name in computed else "cached" if name in needed else "skipped",
             "seconds": round(seconds[name], 6) if name in computed else 0,
+            **({"not_cached": list(doubts[name])} if name in doubts else {}),
         }
         for name, node in request.graph.nodes.items()
     }

@@ -120,6 +120,26 @@ def test_workers_that_lack_a_plugin_are_refused(client, volume, tmp_path, monkey
     np.testing.assert_array_equal(chain("toy_lonely").run(volume, scheduler=client)["out"], -volume)
 
 
+def test_workers_follow_an_edit_or_are_refused(client, volume, tmp_path, monkeypatch):
+    source = "GAIN, memo = 2, {}\ndef gain():\n memo.setdefault(1, 1)\n return GAIN * memo[1]"
+    (tmp_path / "toy_helpers.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    client.run(eval, f"__import__('sys').path.append({str(tmp_path)!r})")
+    cells = {"__name__": "__main__"}
+    exec(
+        "import gfflow, toy_helpers\nK = 1\n@gfflow.kernel\ndef k(): return K\n@gfflow.local()\n"
+        "def toy_cell(image: gfflow.Image) -> gfflow.Image:\n"
+        " return image * toy_helpers.gain() * k()",
+        cells,
+    )
+    for cells["K"] in (1, 4):  # by the second run, the workers have filled their memos
+        found = chain("toy_cell").run(volume, scheduler=client)["out"]
+        np.testing.assert_array_equal(found, volume * 2 * cells["K"])
+    cells["toy_helpers"].GAIN = 3
+    with pytest.raises(gfflow.InputError, match='another version of "gain" of toy_helpers'):
+        chain("toy_cell").run(volume, scheduler=client)
+
+
 def test_workers_of_another_version_are_refused(client, volume, monkeypatch):
     monkeypatch.setattr("gfflow.run.executors.cluster.__version__", "99")
     with pytest.raises(gfflow.InputError, match=r"has gfflow [\d.]+, not 99"):

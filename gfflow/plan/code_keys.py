@@ -1,0 +1,46 @@
+"""The part of a step's key that stands for its op's code and its parameters."""
+
+import uuid
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gfflow.node.code_hash import Account, Accountant
+from gfflow.node.op import Op
+
+
+class CodeKeys:
+    """For one program. What cannot be accounted for gets a key that no other program has."""
+
+    def __init__(self) -> None:
+        self.doubts: dict[str, dict[str, None]] = {}
+        """By node, why its results cannot be reused."""
+        self._accountant = Accountant()
+        self._unique = uuid.uuid4().hex
+
+    def of(self, op: Op, params: Mapping[str, Any], node: str) -> Any:
+        """A value whose repr holds all that decides what `op` makes of its inputs."""
+        settings = [(name, self._keyed(params[name], node)) for name in sorted(params)]
+        return op.name, self._key(op, self._accountant.account(op, params), node), settings
+
+    def _key(self, item: Any, account: Account, node: str) -> Any:
+        if not account.doubts:
+            return account.code, account.versions
+        self.doubts.setdefault(node, {}).update(dict.fromkeys(account.doubts))
+        return self._unique, id(item)  # the accountant holds the item, so its id is its own
+
+    def _keyed(self, item: Any, node: str) -> Any:
+        if item is None or type(item) in (str, int, float, bool):
+            return item
+        if type(item) is np.ndarray and not item.dtype.hasobject:
+            return item.shape, repr(item.dtype), item.tobytes()
+        if isinstance(item, np.number | np.bool_):
+            return item.dtype.str, item.tobytes()
+        if type(item) in (list, tuple):
+            return [self._keyed(part, node) for part in item]
+        if type(item) is dict:
+            pairs = sorted(item.items(), key=lambda pair: repr(pair[0]))
+            return [(key, self._keyed(part, node)) for key, part in pairs]
+        # The repr of a function, or of most objects, gives only an address, and that is used again.
+        return self._key(item, self._accountant.account(item), node)
