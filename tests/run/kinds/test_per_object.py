@@ -70,6 +70,7 @@ def test_a_mask_is_labelled_first_and_parameters_arrive(rng):
     image = rng.random((30, 40))
     counts = np.bincount(ndimage.label(image > 0.6)[0].ravel())[1:]
     assert _blobs(image)["count"].tolist() == (2 * counts).tolist()
+    assert toy_object(image > 0.6)["count"].tolist() == counts.tolist()
 
 
 def test_labels_serve_each_channel_and_the_result_is_cached(rng, tmp_path):

@@ -87,3 +87,32 @@ def test_the_plan_counts_the_whole_image_and_refuses_before_any_work():
     assert graph.plan(image, memory="100GB")["peak_memory"] > 4 * image.size * 4
     with pytest.raises(gfflow.InputError, match=r"nodes\.it.*whole image of 500×1000×1000"):
         graph.run(image, memory="2GB", chunks=64, cache=None)
+
+
+def test_it_can_be_the_step_of_an_iteration(rng):
+    @gfflow.iteration()
+    def _twice(image: Image, *, steps: int = 2) -> Image:
+        return toy_centred(ops.multiply(image, image))
+
+    image = rng.random((6, 7))
+    once = image**2 - np.mean(image**2)
+    np.testing.assert_allclose(_twice(image).image, once**2 - np.mean(once**2))
+
+
+@pytest.mark.parametrize(
+    ("decorator", "takes", "gives", "message"),
+    [
+        (gfflow.instances(), Image, Mask, "gives only labels"),
+        (gfflow.instances(dtype="uint8"), Image, Labels, "always uint32"),
+        (gfflow.per_object(), Labels, Table, "needs an argument of type gfflow.Mask"),
+        (gfflow.per_object(), Mask, Scalar, "gives only a table"),
+        (gfflow.whole(), Scalar, Scalar, "needs an array input"),
+        (gfflow.whole(concurrency=0), Image, Image, "a whole number above 0"),
+        (gfflow.composite(concurrency=1), Image, Image, "the one that does the work"),
+    ],
+)
+def test_wrong_declarations_are_refused(decorator, takes, gives, message):
+    def _op(image: takes) -> gives: ...
+
+    with pytest.raises(TypeError, match=message):
+        decorator(_op)
