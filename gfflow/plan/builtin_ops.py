@@ -5,18 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from gfflow.errors import InputError
+from gfflow.errors import InputError, RunError
 from gfflow.node.context import Context
 from gfflow.node.decorators import formula, local
 from gfflow.node.ports import Array, Image, Mesh, Scalar, Table, Tensor, Vector
 
 SQUARABLE = 1e18
+LEAST, MOST = 1e-11, 1e15
+"""Between these, float32 holds the square of a value, and of the detail in it."""
+
+
+class MayBeExtreme(RunError):
+    """A block of a float32 input lies outside LEAST and MOST. The run then samples the input."""
 
 
 @local(cost=lambda cost: cost + 0.3, workspace=1)
-def _checked(image: Array, *, name: str, cost: float, ctx: Context) -> Array:
+def _checked(image: Array, *, name: str, cost: float, watches: bool, ctx: Context) -> Array:
     """An input's voxels, refused if any is not finite: one NaN would spoil a global result."""
-    if image.dtype.kind != "f" or max(-float(image.min()), float(image.max())) <= SQUARABLE:
+    if image.dtype.kind != "f":
+        return image
+    greatest = max(-float(image.min()), float(image.max()))
+    if watches and image.dtype == np.float32 and (0 < greatest < LEAST or MOST < greatest < np.inf):
+        raise MayBeExtreme(f'The input "{name}" holds values of {greatest:.0e}. Run again.')
+    if greatest <= SQUARABLE:
         return image
     if not (finite := np.isfinite(image)).all():
         index = np.unravel_index(finite.argmin(), image.shape)

@@ -42,6 +42,8 @@ class Program:
     def __init__(self, chunks: tuple[int, ...] | None = None, salt: str = "") -> None:
         self.chunks = chunks
         self.salt = salt
+        self.watches_magnitudes = False
+        """Whether very small or large values in a float32 input raise `MayBeExtreme`."""
         self.steps: dict[str, Step] = {}
         self.streams: set[str] = set()
         """The steps that copy an input which cannot seek."""
@@ -189,7 +191,8 @@ class Program:
         # A block with a halo decodes its neighbours' chunks too.
         given = {"image": argument, "name": how.name, "cost": how.cost * (3 if how.chunks else 1)}
         # An input's name and speed say nothing of its content, so they stay out of the key.
-        return self._step(builtin_ops._checked, given, unkeyed=("name", "cost"))["image"]
+        given["watches"] = self.watches_magnitudes
+        return self._step(builtin_ops._checked, given, unkeyed=("name", "cost", "watches"))["image"]
 
     def _context(self, op: Op, given: Mapping[str, Any]) -> Context:
         shared = [name for name, port in op.inputs.items() if port.is_array]

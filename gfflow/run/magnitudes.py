@@ -7,9 +7,8 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.io.pieces import slab
 from gfflow.io.source import Source
+from gfflow.plan.builtin_ops import LEAST, MOST
 
-LEAST, MOST = 1e-11, 1e15
-"""Between these, float32 holds the square of a value, and of the detail in it."""
 _PIECE_VOXELS = 65_536
 _MOST_PIECES = 64
 _MOST_CHANNELS = 16

@@ -39,6 +39,8 @@ class Request:
     outputs: Sequence[str]
     by_index: bool = False
     """Whether the inputs of a node are paired by index, whatever their geometry."""
+    widened: tuple[str, ...] | None = None
+    """The float32 inputs that are computed in float64. Until that is known, the run watches."""
 
     @cached_property
     def watched(self) -> dict[str, Watched]:
@@ -49,10 +51,10 @@ class Request:
     def fingerprints(self) -> dict[str, str]:
         return {name: source.fingerprint() for name, source in self.watched.items()}
 
-    @cached_property
-    def extreme_inputs(self) -> list[str]:
-        """The float32 inputs that must be computed in float64. A few voxels are read to tell."""
-        return [name for name, source in self.sources.items() if is_extreme(source)]
+    def sampled(self) -> "Request":
+        """This request with `widened` known, for which a few voxels of each input are read."""
+        extreme = tuple(name for name, source in self.sources.items() if is_extreme(source))
+        return replace(self, widened=extreme)
 
     def lower(
         self,
@@ -70,15 +72,14 @@ class Request:
         }
         lower = partial(self._lower, chunks, salt, sources, contents)
         plain = lower(())
-        if not (reads_voxels and self.extreme_inputs):
+        if not self.widened:
             return plain
-        wide = lower(self.extreme_inputs)
+        wide = lower(self.widened)
         outputs = dict(wide.outputs)
         for name, value in wide.outputs.items():
             if value.spec.is_array and value.dtype != plain.outputs[name].dtype:
-                [outputs[name]] = wide.program.call(
-                    _narrowed, {"image": value, "name": name}
-                ).values()
+                given = {"image": value, "name": name}
+                outputs[name] = wide.program.call(_narrowed, given)["image"]
         return replace(wide, outputs=outputs)
 
     def _lower(
@@ -90,6 +91,7 @@ class Request:
         widened: Sequence[str],
     ) -> Lowered:
         program = Program(chunks, salt)
+        program.watches_magnitudes = self.widened is None
         values, inputs = {}, {}
 
         def add_input(name: str, key: str, source: Source) -> Value:
@@ -115,9 +117,7 @@ class Request:
             if mask := filled_voxels(self.sources[name]):
                 program.filled[key] = cache(partial(add_filled, name, key, mask))
             if name in widened:
-                [values[name]] = program.call(
-                    _copy, {"image": values[name], "dtype": "f8"}
-                ).values()
+                values[name] = program.call(_copy, {"image": values[name], "dtype": "f8"})["image"]
         program.add_graph(self.graph, values, list(self.outputs), self.by_index)
         names = [name for name, node in self.graph.nodes.items() if node.cache]
         marked = [value for name in names for value in program.ports.get(name, {}).values()]

@@ -15,6 +15,7 @@ from gfflow.errors import InputError, RunError
 from gfflow.io import writing
 from gfflow.io.folder import Folder
 from gfflow.io.source import Source, Values
+from gfflow.plan.builtin_ops import MayBeExtreme
 from gfflow.plan.describe import describe
 from gfflow.plan.memory import STORE_BUFFER, default_block
 from gfflow.plan.planner import Planner
@@ -191,9 +192,17 @@ class Session:
         overwrite: bool = False,
     ) -> Outcome:
         """Compute the outputs of `request`, and write those that have a destination."""
-        started, sources = perf_counter(), request.sources.values()
-        for note in dict.fromkeys(note for source in sources for note in source.notes):
+        for note in dict.fromkeys(n for source in request.sources.values() for n in source.notes):
             self.progress.notify(note)
+        try:
+            return self._run(request, destinations, overwrite)
+        except MayBeExtreme:
+            return self._run(request.sampled(), destinations, overwrite)
+
+    def _run(
+        self, request: Request, destinations: Sequence[writing.Destination], overwrite: bool
+    ) -> Outcome:
+        started, sources = perf_counter(), request.sources.values()
         Cache.scratch(self.settings.scratch).sweep()
         is_cached = bool(self.settings.cache)
         guard = InputGuard(request, self.results, is_cached)

@@ -49,6 +49,14 @@ def test_tiny_values_behind_an_empty_margin_are_found(image):
     assert chain("derivatives", "magnitude").run(padded, cache=None)["out"].max() > 0.1 * TINY
 
 
+@pytest.mark.parametrize("cache", [None, True])
+def test_the_faint_tail_of_an_ordinary_image_changes_nothing(cache):
+    spot = np.exp(-((np.indices((40, 40)) - 3.0) ** 2).sum(0) / 20).astype("float32")
+    graph = chain("gaussian", "normalize")
+    in_blocks = graph.run(spot, chunks=8, cache=cache)["out"]
+    np.testing.assert_array_equal(in_blocks, graph.run(spot, cache=None)["out"])
+
+
 def test_a_scalar_may_lie_beyond_float32(image):
     found = run_op("mse", {"image": TINY * image, "reference": 0 * image})["scalar"]
     assert float(found) == pytest.approx(TINY**2 * np.mean(image**2.0, dtype=float), 1e-6, abs=0)
