@@ -10,25 +10,19 @@ import posixpath
 import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO, TypeVar
 
-from fsspec import AbstractFileSystem
 from fsspec.core import url_to_fs
 
 from gfflow.errors import GfflowError, InputError
-from gfflow.io.remote import faults
+from gfflow.io.remote import faults, systems
 from gfflow.io.remote.faults import Refused
+from gfflow.io.remote.systems import Info, info_of, is_folder, joined
 
 T = TypeVar("T")
-Info = dict[str, Any]
 
-_FLAT = {"s3", "gs", "gcs", "abfs", "az", "oci", "oss", "lakefs", "memory", "http", "https"}
-"""These have no folders, and making one could make a bucket."""
 _ALIASES = {"s3a": "s3", "gcs": "gs", "az": "abfs", "abfss": "abfs", "ssh": "sftp"}
-AT_ONCE = 16
-"""Requests, when many objects are deleted."""
 
 _public: set[str] = set()
 """The buckets that last answered a request without credentials, after refusing ours."""
@@ -127,11 +121,11 @@ class Remote:
     @property
     def has_folders(self) -> bool:
         """Whether folders must be made and removed, as on a disk."""
-        return self._call("", lambda fs, _: _has_folders(fs))
+        return self._call("", lambda fs, _: systems.has_folders(fs))
 
     @property
     def can_rename(self) -> bool:
-        return self._call("", lambda fs, _: _can_rename(fs))
+        return self._call("", lambda fs, _: systems.can_rename(fs))
 
     def read(
         self, name: str = "", start: int | None = None, end: int | None = None
@@ -162,7 +156,7 @@ class Remote:
         """What is directly in a folder."""
 
         def names(fs: Any, path: str) -> list[str]:
-            return [child for child, _ in _children(fs, path)]
+            return [child for child, _ in systems.children(fs, path)]
 
         return self._ask(name, names) or []
 
@@ -170,8 +164,8 @@ class Remote:
         """Every file below the folder. A link counts as a file, and is not followed."""
 
         def files(fs: Any, path: str) -> dict[str, Info]:
-            if _has_folders(fs):
-                return {name: info for name, info in _walk(fs, path) if not _is_folder(info)}
+            if systems.has_folders(fs):
+                return {name: info for name, info in systems.walk(fs, path) if not is_folder(info)}
             # Where there is no such folder, `find` gives the object of its name.
             prefix, found = f"{path.rstrip('/')}/", fs.find(path, detail=True).items()
             return {key[len(prefix) :]: info for key, info in found if key.startswith(prefix)}
@@ -182,14 +176,14 @@ class Remote:
         """Write a file that others see whole or not at all, where the store allows that."""
 
         def write(fs: Any, path: str) -> None:
-            _make_parent(fs, path)
-            if not _can_rename(fs):
+            systems.make_parent(fs, path)
+            if not systems.can_rename(fs):
                 fs.pipe_file(path, content)
                 return
             draft = f"{posixpath.dirname(path)}/.{uuid.uuid4().hex}.part"
             try:
                 fs.pipe_file(draft, content)
-                _replace(fs, draft, path)
+                systems.replace_file(fs, draft, path)
             except BaseException:
                 with suppress(Exception):
                     fs.rm_file(draft)
@@ -201,7 +195,7 @@ class Remote:
     def writing(self, part_bytes: int) -> Iterator[BinaryIO]:
         """The file, open for writing. The caller retries, since only it can write all again."""
         fs, path = self.connect()
-        _make_parent(fs, path)
+        systems.make_parent(fs, path)
         with fs.open(path, "wb", block_size=part_bytes) as file:
             yield file
 
@@ -212,6 +206,15 @@ class Remote:
                     target.write(part)
 
         self._call("", upload)
+
+    def looking_at(self, look: Callable[[BinaryIO], T]) -> T:
+        """What `look` makes of the file, open for reading."""
+
+        def opened(fs: Any, path: str) -> T:
+            with fs.open(path, "rb") as file:
+                return look(file)
+
+        return self._call("", opened)
 
     def version(self) -> Any:
         """What changes when the file is written."""
@@ -225,7 +228,7 @@ class Remote:
 
         def rename(fs: Any, path: str) -> None:
             new = target.connect()[1]
-            if _info(fs, path) or not _info(fs, new):  # else only the answer was lost
+            if info_of(fs, path) or not info_of(fs, new):  # else only the answer was lost
                 fs.mv(path, new)
 
         self._call("", rename)
@@ -235,9 +238,9 @@ class Remote:
 
         def copy(fs: Any, path: str) -> None:
             for name in names:
-                _make_parent(fs, _joined(target.connect()[1], name))
-            pairs = [(_joined(path, n), _joined(target.connect()[1], n)) for n in names]
-            _each(fs, lambda pair: fs.cp_file(*pair), pairs)
+                systems.make_parent(fs, joined(target.connect()[1], name))
+            pairs = [(joined(path, n), joined(target.connect()[1], n)) for n in names]
+            systems.for_each(fs, lambda pair: fs.cp_file(*pair), pairs)
 
         self._call("", copy)
 
@@ -246,16 +249,16 @@ class Remote:
 
         def remove(fs: Any, path: str) -> None:
             def remove_one(name: str) -> None:
-                with _if_there():
-                    fs.rm_file(_joined(path, name))
+                with systems.if_there():
+                    fs.rm_file(joined(path, name))
 
             left = names
-            plain = [p for name in names if not re.search(r"[*?[]|/$", p := _joined(path, name))]
-            if len(plain) > AT_ONCE and "s3" in _protocols(fs):
+            plain = [p for name in names if not re.search(r"[*?[]|/$", p := joined(path, name))]
+            if len(plain) > systems.AT_ONCE and "s3" in systems.protocols(fs):
                 fs.rm(plain)  # a thousand in one request, but it does not say which it could not
                 there = fs.find(path)
                 left = sorted({*names} & {key[len(path) + 1 :] for key in there})
-            _each(fs, remove_one, left)
+            systems.for_each(fs, remove_one, left)
 
         self._call("", remove)
 
@@ -263,12 +266,12 @@ class Remote:
         """Delete the folder and all in it, or else the file of its name."""
 
         def remove_tree(fs: Any, path: str) -> None:
-            if (top := _info(fs, path)) is None:
+            if (top := info_of(fs, path)) is None:
                 return
-            below = list(_walk(fs, path)) if _is_folder(top) else []
+            below = list(systems.walk(fs, path)) if is_folder(top) else []
             for name, info in [*reversed(below), ("", top)]:
-                with _if_there():
-                    (fs.rmdir if _is_folder(info) else fs.rm_file)(_joined(path, name))
+                with systems.if_there():
+                    (fs.rmdir if is_folder(info) else fs.rm_file)(joined(path, name))
 
         if self.has_folders:
             self._call("", remove_tree)
@@ -278,96 +281,3 @@ class Remote:
             self.remove_files([name for name in names if name])
             if "" in names:  # the empty object with which some programs mark a folder
                 self._call("", lambda fs, path: fs.rm_file(f"{path}/"))
-
-
-def _joined(path: str, name: str) -> str:
-    return f"{path}/{name}" if name else path
-
-
-def _protocols(fs: Any) -> set[str]:
-    return {fs.protocol} if isinstance(fs.protocol, str) else set(fs.protocol)
-
-
-def _has_folders(fs: Any) -> bool:
-    return not _protocols(fs) & _FLAT
-
-
-def _can_rename(fs: Any) -> bool:
-    """The `mv` that a file system inherits from fsspec copies and deletes, by glob."""
-    while hasattr(fs, "fs"):  # a wrapper passes the call on
-        fs = fs.fs
-    return _has_folders(fs) and type(fs).mv is not AbstractFileSystem.mv
-
-
-def _is_folder(info: Info) -> bool:
-    return info["type"] == "directory" and not info.get("islink")
-
-
-@contextmanager
-def _if_there() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        if not faults.is_absence(error):
-            raise
-
-
-def _info(fs: Any, path: str) -> Info | None:
-    with _if_there():
-        return dict(fs.info(path))
-    return None
-
-
-def _children(fs: Any, path: str) -> Iterator[tuple[str, Info]]:
-    """`ls` gives a file itself, and on S3 also the object that marks a folder."""
-    for info in fs.ls(path, detail=True):
-        name = info["name"].rstrip("/")
-        if name.lstrip("/") != path.strip("/") and posixpath.basename(name) not in ("", ".", ".."):
-            yield posixpath.basename(name), info
-
-
-def _walk(fs: Any, path: str) -> Iterator[tuple[str, Info]]:
-    """All below a real folder, each folder before its content."""
-    with _if_there():
-        for name, info in _children(fs, path):
-            yield name, info
-            if _is_folder(info):
-                yield from ((f"{name}/{n}", each) for n, each in _walk(fs, f"{path}/{name}"))
-
-
-def _make_parent(fs: Any, path: str) -> None:
-    if not _has_folders(fs):
-        return
-    parent = posixpath.dirname(path)
-    for attempts_left in reversed(range(parent.count("/") + 1)):
-        try:
-            fs.makedirs(parent, exist_ok=True)
-            return
-        except OSError:  # SFTP fails if another task makes one of the folders first
-            if not attempts_left:
-                raise
-
-
-def _replace(fs: Any, draft: str, path: str) -> None:
-    try:
-        fs.mv(draft, path)
-    except OSError as error:
-        if error.errno != errno.EEXIST:  # SMB renames onto no file
-            raise
-        fs.rm_file(path)
-        fs.mv(draft, path)
-
-
-def _each(fs: Any, action: Callable[[T], Any], items: Sequence[T]) -> None:
-    if not fs.async_impl or len(items) < 2:
-        for item in items:
-            action(item)
-        return
-    try:
-        with ThreadPoolExecutor(AT_ONCE) as pool:
-            list(pool.map(action, items))
-    except RuntimeError as error:
-        if "shutdown" not in str(error):  # no thread starts while Python exits
-            raise
-        for item in items:
-            action(item)

@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -16,6 +15,7 @@ from gfflow.errors import InputError
 from gfflow.io import spec_text
 from gfflow.io.folder import Folder
 from gfflow.io.hdf5_files import open_hdf5
+from gfflow.io.remote.faults import is_passing
 from gfflow.io.source import Source, Values
 from gfflow.io.tabular import parts_of, scalars_of
 from gfflow.io.writers.job import Job
@@ -25,19 +25,21 @@ from gfflow.io.writers.voxel_stream import VoxelStream
 
 def taken(place: Folder, members: Iterable[str], shown: str) -> list[str]:
     """Those of `members` that a file has already. Refuses any that would replace other data."""
-    with ExitStack() as stack:
-        where: Any = place.url
-        if not place.is_local:
-            fs, path = place.remote.connect()
-            where = stack.enter_context(fs.open(path))
+
+    def look(where: Any) -> list[str]:
         try:
-            file = stack.enter_context(open_hdf5(where))
-        except OSError:
+            file = open_hdf5(where)
+        except OSError as error:
+            if is_passing(error) and not place.is_local:
+                raise
             raise InputError(
                 f"{shown}: cannot be added to, as it is no HDF5 file or is being written. "
                 "Give another path."
             ) from None
-        return [member for member in members if _is_taken(file, member, shown)]
+        with file:
+            return [member for member in members if _is_taken(file, member, shown)]
+
+    return look(place.url) if place.is_local else place.remote.looking_at(look)
 
 
 def _is_taken(group: Any, member: str, shown: str) -> bool:

@@ -1,6 +1,7 @@
 """Web servers, public buckets, real folders, and stores that are away."""
 
 import os
+import re
 import socket
 import ssl
 
@@ -13,7 +14,9 @@ import zarr
 
 import gfflow
 import toy_ops  # noqa: F401
+from gfflow.io.folder import Folder
 from gfflow.io.remote import faults
+from gfflow.run.session import Session
 from servers import Folders, web_server
 from support import chain, statuses
 
@@ -158,6 +161,32 @@ def test_a_run_on_real_folders_that_fail_again_and_again(tmp_path, monkeypatch, 
         assert statuses(chain("toy_count").run(f"{url}/in.zarr", **how)) == {"n0": status}
         np.testing.assert_array_equal(gfflow.open(tmp_path / name), IMAGE)
     assert sorted(os.listdir(tmp_path)) == ["cache", "in.zarr", name]
+
+
+@pytest.mark.parametrize("name", ["out.zarr", "out.h5::image"])
+def test_input_output_and_scratch_on_s3_that_fails_again_and_again(s3, monkeypatch, name):
+    call, calls, failed = s3fs.S3FileSystem._call_s3, [], set()
+
+    async def flaky(fs, method, *arguments, **options):
+        calls.append(request := (method, options.get("Key") or options.get("Prefix")))
+        if len(calls) % 3 == 0 and request not in failed:
+            failed.add(request)
+            raise boto.EndpointConnectionError(endpoint_url=s3)
+        return await call(fs, method, *arguments, **options)
+
+    gfflow.save(IMAGE, f"{s3}/in.zarr")
+    gfflow.save(IMAGE, f"{s3}/{name}")
+    plan = Session.plan
+    with monkeypatch.context() as patch:
+        patch.setattr(s3fs.S3FileSystem, "_call_s3", flaky)
+        patch.setattr(Session, "plan", lambda *arguments, **_: plan(*arguments, False))
+        how = {"to": f"{s3}/{name}", "overwrite": True, "cache": None, "scratch": f"{s3}/scratch"}
+        found = chain(("toy_count", {"plus": 1})).run(f"{s3}/in.zarr", **how)
+    np.testing.assert_array_equal(found["out"], IMAGE + 1)
+    assert any("/entries/" in str(key) for _, key in calls)
+    assert not [key for key in Folder(s3).sizes() if re.search(r"\.gfflow|/entries/|/runs/", key)]
+    if name == "out.zarr":
+        np.testing.assert_array_equal(gfflow.open(f"{s3}/{name}"), IMAGE + 1)
 
 
 def test_a_failed_move_on_real_folders_brings_the_old_output_back(tmp_path, monkeypatch):
