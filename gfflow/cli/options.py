@@ -73,7 +73,8 @@ class Reading:
             assert match
             is_index = re.fullmatch(r"0|[1-9][0-9]{0,8}", match[2])
             channels.setdefault(match[1], []).append(int(match[2]) if is_index else match[2])
-        return ReadOptions(**vars(self) | {"channel": channels})
+        options: dict[str, Any] = vars(self) | {"channel": channels}
+        return ReadOptions(**options)
 
 
 @dataclass(frozen=True)

@@ -111,8 +111,8 @@ def channels(op: Op, given: Mapping[str, Any]) -> tuple[int, tuple[str, ...] | N
 
 def _given(op: Op, name: str, known: Mapping[str, Any]) -> tuple[int, tuple[str, ...] | None]:
     """The number and the names of the channels of an output."""
-    declared = evaluate_rule(op.rules.channels, known)
-    declared = declared.get(name) if isinstance(declared, dict) else declared
+    rule = evaluate_rule(op.rules.channels, known)
+    declared: Any = rule.get(name) if isinstance(rule, dict) else rule
     if declared is None and (found := channels(op, known))[0]:
         return found
     if isinstance(declared, int | np.integer) and declared > 0:

@@ -51,6 +51,8 @@ def objects(image):
         (ops.perona_malik, {"beta": 30, "steps": 3}, "y"),
         (ops.resample, {"factor": 2}, "z"),
         (whole_ranks, {}, "z"),
+        (ops.rotate, {"angle": 20}, "z"),
+        (ops.rotate, {"angle": 20}, "y"),
     ],
 )
 def test_each_slice_is_an_image_of_its_own(op, params, along):
@@ -58,6 +60,11 @@ def test_each_slice_is_an_image_of_its_own(op, params, along):
     for index in (0, STACK.sizes[along] - 1):
         alone = op(STACK.isel({along: [index]}), **params)
         xr.testing.assert_allclose(found.isel({along: [index]}), alone, atol=1e-3)
+
+
+def test_a_transposition_stays_within_each_slice():
+    found = run(out=ops.transpose(gfflow.input()).slicewise("y"))["out"]
+    np.testing.assert_array_equal(found, VOLUME.values.swapaxes(0, 2))
 
 
 def test_a_field_has_no_component_across_slices():

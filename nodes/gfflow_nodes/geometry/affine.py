@@ -210,11 +210,16 @@ def _parts(given: Any, ctx: Context) -> tuple[np.ndarray, np.ndarray]:
     return linear, column
 
 
+def _lead(grid: Grid) -> int:
+    """How many axes come before the spatial ones."""
+    return len(grid.dims) - len(_spatial(grid))
+
+
 def _holding_all(matrix: np.ndarray, grid: Grid) -> Grid:
     lengths = np.abs(np.linalg.inv(matrix)) @ (2 * _centre(grid) + 1)
     if lengths.max() > LONGEST:
         raise ValueError(f"an axis would be {lengths.max():.3g} voxels long. Check the matrix.")
-    shape = (*grid.batch.values(), *(max(int(n + 0.5), 1) for n in lengths))
+    shape = (*grid.shape[: _lead(grid)], *(max(int(n + 0.5), 1) for n in lengths))
     return centred(grid, shape, grid.spacing)
 
 
@@ -238,7 +243,7 @@ def _transformed(
 
 def _window(rows: np.ndarray, mode: str, ctx: Context) -> Box:
     """It has one size wherever the box lies, so that the memory of one block is that of all."""
-    lead = len(ctx.grid.batch)
+    lead = _lead(ctx.grid)
     ends = np.array([[span.start, span.stop - 1] for span in ctx.box[lead:]])
     window = list(ctx.box[:lead])
     for row, n in zip(rows, ctx.grid.shape[lead:], strict=True):
@@ -272,7 +277,7 @@ def _affine(
     dtype: str,
     ctx: Context,
 ) -> Array:
-    lead, count = len(ctx.grid.batch), len(rows)
+    lead, count = _lead(ctx.grid), len(rows)
     padded = np.zeros((3, count + 1))
     padded[-count:] = rows
     starts = padded[:, -1]

@@ -88,7 +88,7 @@ def flip(
 
 def _order(axes: tuple[Axis, ...] | None, grid: Grid) -> list[int]:
     """For each axis of the result, the axis of the image that it was."""
-    spatial = [dim for dim in grid.dims if dim in SPACE]
+    spatial = [dim for dim in grid.dims if dim not in grid.batch]
     names = spatial[::-1] if axes is None else [axis_name(axis, grid) for axis in axes]
     if names[: len(grid.batch)] == list(grid.batch):
         names = names[len(grid.batch) :]
@@ -97,7 +97,8 @@ def _order(axes: tuple[Axis, ...] | None, grid: Grid) -> list[int]:
             f"axes must hold each of {', '.join(spatial)} once, but holds {', '.join(names)}. "
             "Time and channels stay first; if the file names its axes wrongly, give --axes."
         )
-    return [grid.dims.index(dim) for dim in (*grid.batch, *names)]
+    moved = iter(names)
+    return [grid.dims.index(dim if dim in grid.batch else next(moved)) for dim in grid.dims]
 
 
 def _transposed(axes: tuple[Axis, ...] | None, ctx: Context) -> Grid:
