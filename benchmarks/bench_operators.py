@@ -78,7 +78,8 @@ def _windows(cube: np.ndarray, plane: np.ndarray) -> Iterator[Case]:
 def _voronoi_otsu(image: np.ndarray) -> np.ndarray:
     objects = (smooth := filters.gaussian(image, 2)) > filters.threshold_otsu(smooth)
     centres = morphology.local_maxima(filters.gaussian(image, 4)) & objects
-    return segmentation.watershed(objects, ndimage.label(centres)[0], mask=objects)
+    distance = ndimage.distance_transform_edt(~centres)
+    return segmentation.watershed(distance, ndimage.label(centres)[0], mask=objects)
 
 
 def _spots(cube: np.ndarray, plane: np.ndarray) -> Iterator[Case]:
@@ -116,7 +117,10 @@ def _restoration(cube: np.ndarray, plane: np.ndarray) -> Iterator[Case]:
     psf = ndimage.gaussian_filter(np.pad([[[1.0]]], 6), 1.5, mode="constant")
     peer = partial(restoration.richardson_lucy, psf=psf, num_iter=5, clip=False)
     yield _skimage("richardson_lucy", np.abs(cube), peer, sigma=1.5, steps=5)
-    yield _skimage("richardson_lucy", np.abs(cube), peer, psf=psf, steps=5)
+    measured = psf * np.random.default_rng(0).uniform(0.9, 1.1, psf.shape)  # not separable
+    yield _skimage(
+        "richardson_lucy", np.abs(cube), partial(peer, psf=measured), psf=measured, steps=5
+    )
 
     def n4(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
         whole, inside = map(sitk.GetImageFromArray, (image, mask.view("u1")))
@@ -193,7 +197,7 @@ def bench_operators_out_of_core(folder: Path) -> Iterator[Row]:
         "project": ops.project(image, method="std"),
         "rotate": ops.rotate(image, angle=40, axes=["z", "x"]),
         "richardson_lucy": ops.richardson_lucy(
-            image, psf=np.ones((9, 9, 9)), steps=2, negatives="clip"
+            image, psf=np.arange(729).reshape(9, 9, 9), steps=2, negatives="clip"
         ),
         "bias_field_correction": ops.bias_field_correction(image).image,
     }

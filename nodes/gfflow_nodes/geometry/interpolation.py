@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Field, kernel, local, param
+from gfflow_nodes._shared import simd
 from gfflow_nodes._shared.stencils import correlate_axis
 from gfflow_nodes._shared.windows import as_volume
 from gfflow_nodes.geometry.turning import refuse_fields
@@ -24,6 +25,8 @@ Cval = Annotated[float, param('The value beyond the image, with the mode "consta
 MARGIN = 2
 """How far from a point the voxels lie that give its value."""
 _MODES = ("constant", "nearest", "reflect")
+_STRIP = 64
+"""Points are taken in strips of this width, so that a rotated row reads what the last one did."""
 _ROUNDING = 1e-9
 """A point this close to a voxel's centre is not outside the image, and one this close to halfway
 between two voxels goes to the second."""
@@ -77,20 +80,18 @@ def sample(
     block.flags.writeable = False  # one signature, and so one compilation
     place = tuple(map(int, (0, 0, *corner)[-3:])), tuple(map(int, (1, 1, *shape)[-3:]))
     given = *place, points.starts, points.step, points.first, points.moves, _MODES.index(mode)
-    size = len(points.starts), points.width
-    if any(orders):
-        out = np.empty(size, block.dtype)
-        _interpolate(block, *given, tuple(map(int, (0, 0, *orders)[-3:])), float(cval), out)
-        return out
-    voxels = np.empty(size, np.intp)
-    _nearest(block.shape, *given, voxels)
-    out = block.take(voxels)
-    if mode == "constant":
-        out[voxels < 0] = cval
+    out = np.empty((len(points.starts), points.width), block.dtype)
+    if max(orders) == 3:
+        _cubic(block, *given, tuple(map(int, (0, 0, *orders)[-3:])), float(cval), out)
+    elif max(orders) == 1:
+        _linear(block, *given, float(cval), out)
+    else:  # as bits, so that dtypes of one size share a compilation
+        bits = f"u{block.itemsize}"
+        _nearest(block.view(bits), *given, np.array([cval], block.dtype).view(bits), out.view(bits))
     return out
 
 
-@kernel(inline="always")
+@simd.inlined
 def _inside(p: float, length: int, mode: int) -> float:
     """The place in the image that `p` shows; −1 for none."""
     if 0 <= p <= length - 1:
@@ -103,16 +104,38 @@ def _inside(p: float, length: int, mode: int) -> float:
     return 0.0 if p < 0 else length - 1.0
 
 
-@kernel(inline="always")
+@simd.inlined
+def _point(
+    starts: np.ndarray,
+    step: np.ndarray,
+    first: int,
+    moves: np.ndarray,
+    row: int,
+    i: int,
+    shape: Any,
+    mode: int,
+) -> tuple[float, float, float]:
+    line, at = np.uint64(row), np.uint64(i)
+    z = starts[line, 0] + step[0] * (first + i)
+    y = starts[line, 1] + step[1] * (first + i)
+    x = starts[line, 2] + step[2] * (first + i)
+    if moves.size:
+        z, y, x = z + moves[0, line, at], y + moves[1, line, at], x + moves[2, line, at]
+    return _inside(z, shape[0], mode), _inside(y, shape[1], mode), _inside(x, shape[2], mode)
+
+
+@simd.inlined
 def _held(index: int, length: int, corner: int, held: int) -> Any:
     """Where a block holds a voxel, which may lie just beyond the image."""
+    if np.uint64(index - corner) < np.uint64(held):
+        return np.uint64(index - corner)
     index = min(max(index, -1 - index), 2 * length - 1 - index)
     return np.uint64(min(max(index - corner, 0), held - 1))
 
 
-@kernel
+@kernel(**simd.without_reference_counts())
 def _nearest(
-    held: Any,
+    block: np.ndarray,
     corner: Any,
     shape: Any,
     starts: np.ndarray,
@@ -120,28 +143,82 @@ def _nearest(
     first: int,
     moves: np.ndarray,
     mode: int,
+    cval: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    for row in range(out.shape[0]):
-        for i in range(out.shape[1]):
-            voxel, is_outside = 0, False
-            for axis in range(3):
-                p = starts[row, axis] + step[axis] * (first + i)
-                p = _inside(p + moves[axis, row, i] if moves.size else p, shape[axis], mode)
-                index = _held(floor(p + (0.5 + _ROUNDING)), shape[axis], corner[axis], held[axis])
-                voxel, is_outside = voxel * held[axis] + np.int64(index), is_outside | (p == -1)
-            out[row, i] = -1 if is_outside else voxel
+    held, half = block.shape, 0.5 + _ROUNDING
+    for strip in range(0, out.shape[1], _STRIP):
+        for row in range(out.shape[0]):
+            for i in range(strip, min(strip + _STRIP, out.shape[1])):
+                z, y, x = _point(starts, step, first, moves, row, i, shape, mode)
+                if z == -1 or y == -1 or x == -1:
+                    out[row, i] = cval[0]
+                    continue
+                out[row, i] = block[
+                    _held(int(z + half), shape[0], corner[0], held[0]),
+                    _held(int(y + half), shape[1], corner[1], held[1]),
+                    _held(int(x + half), shape[2], corner[2], held[2]),
+                ]
 
 
-@kernel(inline="always")
-def _spline(t: float) -> tuple[float, float, float, float]:
-    """The weights of the voxels at −1, 0, 1 and 2, for a point at `t` between 0 and 1."""
+@kernel(**simd.without_reference_counts())
+def _linear(
+    block: np.ndarray,
+    corner: Any,
+    shape: Any,
+    starts: np.ndarray,
+    step: np.ndarray,
+    first: int,
+    moves: np.ndarray,
+    mode: int,
+    cval: float,
+    out: np.ndarray,
+) -> None:
+    held = block.shape
+    for strip in range(0, out.shape[1], _STRIP):
+        for row in range(out.shape[0]):
+            for i in range(strip, min(strip + _STRIP, out.shape[1])):
+                z, y, x = _point(starts, step, first, moves, row, i, shape, mode)
+                if z == -1 or y == -1 or x == -1:
+                    out[row, i] = cval
+                    continue
+                # Within half a voxel of the border, the mirrored image is constant.
+                z, y, x = max(z, 0.0), max(y, 0.0), max(x, 0.0)
+                z0, y0, x0, total = int(z), int(y), int(x), 0.0
+                up = _held(y0, shape[1], corner[1], held[1])
+                down = _held(y0 + (y > y0), shape[1], corner[1], held[1])
+                left = _held(x0, shape[2], corner[2], held[2])
+                right = _held(x0 + (x > x0), shape[2], corner[2], held[2])
+                for k in range(1 + (z > z0)):
+                    at = _held(z0 + k, shape[0], corner[0], held[0])
+                    a, b = np.float64(block[at, up, left]), np.float64(block[at, down, left])
+                    a += (x - x0) * (block[at, up, right] - a)
+                    b += (x - x0) * (block[at, down, right] - b)
+                    a += (y - y0) * (b - a)
+                    total = total + (z - z0) * (a - total) if k else a
+                out[row, i] = total
+
+
+@simd.inlined
+def _taps(p: float, order: int, length: int, corner: int, held: int) -> tuple[Any, Any]:
+    """Four places in a block, and their weights. With order 0, only the first counts."""
+    below = floor(p)
+    first, t = below - order // 2, p - below
     s = 1 - t
-    return s**3 / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t**3 / 6
+    places = (
+        _held(first, length, corner, held),
+        _held(first + (order > 0), length, corner, held),
+        _held(first + 2 * (order > 0), length, corner, held),
+        _held(first + order, length, corner, held),
+    )
+    if not order:
+        return places, (1.0, 0.0, 0.0, 0.0)
+    near = 2 / 3 - t * t * (1 - 0.5 * t), 2 / 3 - s * s * (1 - 0.5 * s)
+    return places, (s * s * s * (1 / 6), near[0], near[1], t * t * t * (1 / 6))
 
 
-@kernel
-def _interpolate(
+@kernel(**simd.without_reference_counts())
+def _cubic(
     block: np.ndarray,
     corner: Any,
     shape: Any,
@@ -155,49 +232,25 @@ def _interpolate(
     out: np.ndarray,
 ) -> None:
     """Along an axis of order 0 the points lie on voxels."""
-    held, is_cubic = block.shape, max(orders) == 3
-    taps, weights = np.zeros((3, 4), np.uint64), np.zeros((3, 4))
-    for row in range(out.shape[0]):
-        for i in range(out.shape[1]):
-            z = starts[row, 0] + step[0] * (first + i)
-            y = starts[row, 1] + step[1] * (first + i)
-            x = starts[row, 2] + step[2] * (first + i)
-            if moves.size:
-                z, y, x = z + moves[0, row, i], y + moves[1, row, i], x + moves[2, row, i]
-            z, y = _inside(z, shape[0], mode), _inside(y, shape[1], mode)
-            x = _inside(x, shape[2], mode)
-            if z == -1 or y == -1 or x == -1:
-                out[row, i] = cval
-                continue
-            total = 0.0
-            if is_cubic:
-                for axis, p in enumerate((z, y, x)):
-                    below = floor(p)
-                    spline = _spline(p - below)
-                    for k in range(orders[axis] + 1):
-                        index = below + k - orders[axis] // 2
-                        taps[axis, k] = _held(index, shape[axis], corner[axis], held[axis])
-                        weights[axis, k] = spline[k] if orders[axis] else 1.0
+    held = block.shape
+    for strip in range(0, out.shape[1], _STRIP):
+        for row in range(out.shape[0]):
+            for i in range(strip, min(strip + _STRIP, out.shape[1])):
+                z, y, x = _point(starts, step, first, moves, row, i, shape, mode)
+                if z == -1 or y == -1 or x == -1:
+                    out[row, i] = cval
+                    continue
+                zs, by_z = _taps(z, orders[0], shape[0], corner[0], held[0])
+                ys, by_y = _taps(y, orders[1], shape[1], corner[1], held[1])
+                xs, by_x = _taps(x, orders[2], shape[2], corner[2], held[2])
+                total = 0.0
                 for k in range(orders[0] + 1):
                     for j in range(orders[1] + 1):
                         line = 0.0
-                        for m in range(4):  # the weights that are not used stay 0
-                            line += weights[2, m] * block[taps[0, k], taps[1, j], taps[2, m]]
-                        total += weights[0, k] * weights[1, j] * line
-            else:
-                z0, y0, x0 = floor(z), floor(y), floor(x)
-                up = _held(y0, shape[1], corner[1], held[1])
-                down = _held(y0 + (y > y0), shape[1], corner[1], held[1])
-                left = _held(x0, shape[2], corner[2], held[2])
-                right = _held(x0 + (x > x0), shape[2], corner[2], held[2])
-                for k in range(1 + (z > z0)):
-                    at = _held(z0 + k, shape[0], corner[0], held[0])
-                    a, b = np.float64(block[at, up, left]), np.float64(block[at, down, left])
-                    a += (x - x0) * (block[at, up, right] - a)
-                    b += (x - x0) * (block[at, down, right] - b)
-                    a += (y - y0) * (b - a)
-                    total = total + (z - z0) * (a - total) if k else a
-            out[row, i] = total
+                        for m in range(4):
+                            line += by_x[m] * block[zs[k], ys[j], xs[m]]
+                        total += by_z[k] * by_y[j] * line
+                out[row, i] = total
 
 
 @cache

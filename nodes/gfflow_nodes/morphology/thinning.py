@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import Context, Mask, Scalar, composite, iteration, kernel, local
-from gfflow_nodes._shared.rows import flat_offsets, row_starts
+from gfflow_nodes._shared.rows import flat_offsets
 from gfflow_nodes.morphology.repeating import ENDLESS, any_set
 
 _ROUNDS = {2: 16, 3: 1}
@@ -111,30 +111,30 @@ def _peel(mask: Mask, *, ctx: Context) -> _Peeled:
 
 def _exposed(block: np.ndarray, sides: Any, found: np.ndarray) -> np.ndarray:
     """The voxels that have background at any of the four flat offsets `sides`."""
-    starts, width = row_starts(block.shape, (1,) * block.ndim), block.shape[-1] - 2
-    marks = np.zeros(-(-width // 8), np.uint64)
+    marks, margin = np.zeros(512, np.uint64), max(map(abs, sides))
     flat = block.reshape(-1).view(np.uint8)
-    return found[: _list_exposed(flat, starts, width, sides, marks, marks.view(np.uint8), found)]
+    return found[: _list_exposed(flat, margin, sides, marks, marks.view(np.uint8), found)]
 
 
 @kernel
 def _list_exposed(
     block: np.ndarray,
-    starts: np.ndarray,
-    width: int,
+    margin: int,
     sides: Any,
     words: np.ndarray,
     marks: np.ndarray,
     found: np.ndarray,
 ) -> int:
-    """`words` are the `marks` of a row, eight at a time, so that empty stretches pass quickly."""
+    """`words` are the `marks` of a stretch, eight at a time, so that empty parts pass quickly."""
     count = 0
-    for start in starts:
+    for start in range(margin, len(block) - margin, len(marks)):
+        width = min(len(marks), len(block) - margin - start)
+        words[(width - 1) // 8] = 0
         own, a, b = np.uint64(start), np.uint64(start + sides[0]), np.uint64(start + sides[1])
         c, d = np.uint64(start + sides[2]), np.uint64(start + sides[3])
         for i in range(np.uint64(width)):
             marks[i] = block[own + i] & ~(block[a + i] & block[b + i] & block[c + i] & block[d + i])
-        for word in range(len(words)):
+        for word in range((width + 7) // 8):
             if words[word]:
                 for x in range(8 * word, 8 * word + 8):
                     if marks[x]:

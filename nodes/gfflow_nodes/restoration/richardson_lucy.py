@@ -1,5 +1,6 @@
 """Richardson–Lucy deconvolution."""
 
+from functools import reduce
 from math import frexp, prod
 from typing import Annotated, Any, NamedTuple
 
@@ -8,12 +9,15 @@ import numpy as np
 from gfflow import Context, Image, InputError, Scalar, composite, formula, iteration, local, param
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.domain import Negatives, not_negative, restored
+from gfflow_nodes._shared.valid_filters import smooth
 from gfflow_nodes.filters.convolution import convolved, kernel_of
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.restoration.psf import Psf, PsfSigma, check_psf, check_spacing, unit_sum
 
 _DIRECT = 150
 """The most voxels in a point-spread function for which the plain sum beats the FFT."""
+_TILED = 65
+"""Up to this edge it meets the fixed tiles, which are nearer to cubes and so have less halo."""
 
 
 @composite(
@@ -91,7 +95,8 @@ def _steps(
     def blurred(values: Any, is_mirrored: bool) -> Any:
         if psf is None:
             return gaussian(values, sigma=sigma)
-        blur = convolved if prod(shape) <= _DIRECT else _by_fft
+        large = _tile_by_tile if max(shape) <= _TILED else _block_by_block
+        blur = convolved if prod(shape) <= _DIRECT else large
         return blur(values, psf, shape=shape, is_mirrored=is_mirrored)
 
     return _Step(_product(estimate, blurred(_ratio(image, blurred(estimate, False)), True)))
@@ -110,24 +115,50 @@ def _product(estimate: Image, factor: Image) -> Image:
     return product
 
 
-@local(
-    halo=lambda shape: [n // 2 for n in shape],
-    cost=30,
-    workspace=lambda ctx: 7 * ctx.dtype.itemsize,
-)
-def _by_fft(
+_LARGE: dict[str, Any] = {
+    "halo": lambda shape: [n // 2 for n in shape],
+    "cost": 40,
+    "workspace": lambda ctx: 7 * ctx.dtype.itemsize,
+}
+
+
+@local(tiled=True, **_LARGE)
+def _tile_by_tile(
     image: Image, psf: Scalar, *, shape: tuple[int, ...], is_mirrored: bool, ctx: Context
 ) -> Image:
+    return _blurred(image, psf, is_mirrored, ctx)
+
+
+@local(**_LARGE)
+def _block_by_block(
+    image: Image, psf: Scalar, *, shape: tuple[int, ...], is_mirrored: bool, ctx: Context
+) -> Image:
+    return _blurred(image, psf, is_mirrored, ctx)
+
+
+def _blurred(image: np.ndarray, psf: np.ndarray, is_mirrored: bool, ctx: Context) -> np.ndarray:
+    """Axis by axis if `psf` is a product of symmetric lines, as a Gaussian is; else by the FFT."""
     from scipy import fft
 
-    psf = np.pad(psf.astype(image.dtype), [(0, 1 - n % 2) for n in shape])
+    psf = np.pad(psf.astype(image.dtype), [(0, 1 - n % 2) for n in psf.shape])
+    lines = [psf.swapaxes(0, k).reshape(n, -1).sum(1, np.float64) for k, n in enumerate(psf.shape)]
+    product = reduce(np.multiply.outer, [(line + line[::-1]) / 2 for line in lines])
+    if np.abs(product - psf).sum() <= 4 * np.finfo(image.dtype).eps:
+        return smooth(image, [line[len(line) // 2 + 1 :] for line in lines])
     lengths = [fft.next_fast_len(n, real=True) for n in image.shape]
-    # One axis at a time, so that the zeros around the small function are not transformed.
-    response = fft.rfft(np.flip(psf) if is_mirrored else psf, lengths[-1])
-    for axis in reversed(range(ctx.ndim - 1)):
-        response = fft.fft(response, lengths[axis], axis)
-    exponent = frexp(float(image.max()))[1]  # so that the sums neither overflow nor vanish
-    response *= fft.rfftn(np.ldexp(image, -exponent), lengths)
-    out = fft.irfftn(response, lengths, overwrite_x=True)
-    valid = (slice(2 * r, 2 * r + n) for r, n in zip(ctx.halo, ctx.size, strict=True))
-    return np.ldexp(out[*valid], exponent)
+    scale = 2.0 ** max(frexp(float(image.max()))[1] - 1, -120)  # so that sums do not overflow
+
+    def transformed(array: np.ndarray) -> np.ndarray:
+        """One axis at a time, so that the zeros around a small array are not transformed."""
+        array = fft.rfft(array, lengths[-1])
+        for axis in reversed(range(ctx.ndim - 1)):
+            array = fft.fft(array, lengths[axis], axis, overwrite_x=True)
+        return array
+
+    out = transformed(image / scale)
+    out *= transformed(np.flip(psf) if is_mirrored else psf)
+    for axis, (r, n) in enumerate(zip(ctx.halo, ctx.size, strict=True)):
+        inverse = fft.ifft if axis < ctx.ndim - 1 else fft.irfft
+        out = inverse(out, lengths[axis], axis, overwrite_x=True)
+        out = out[(slice(None),) * axis + (slice(2 * r, 2 * r + n),)]
+    return out * scale

@@ -15,7 +15,7 @@ def twin(image, psf, steps):
     return estimate
 
 
-@pytest.mark.parametrize("edges", [(3, 5), (4, 2), (13, 14), (3, 3, 3), (5, 6, 7)])
+@pytest.mark.parametrize("edges", [(3, 5), (4, 2), (13, 14), (3, 67), (3, 3, 3), (5, 6, 7)])
 def test_it_follows_the_formula_by_sums_and_by_transforms(rng, edges):
     image, psf = rng.uniform(1, 99, (12, 20, 23)[-len(edges) :]).astype("f4"), rng.random(edges)
     found = apply("richardson_lucy", image, {"psf": psf.tolist(), "steps": 3}, chunks=11)
@@ -34,9 +34,10 @@ def test_a_gaussian_follows_the_spacing(rng):
     psf = ndimage.gaussian_filter(np.pad([[[1.0]]], 4), (0.75, 1, 1), mode="constant")
     found = apply("richardson_lucy", image, {"sigma": [1.5, 1, 1], "steps": 3}, spacing=(2, 1, 1))
     np.testing.assert_allclose(found, twin(image, psf, 3), 2e-5)
+    np.testing.assert_allclose(ops.richardson_lucy(image, psf, steps=3), found, 2e-5)
 
 
-@pytest.mark.parametrize("params", [{"sigma": 1}, {"psf": np.ones((13, 13))}])
+@pytest.mark.parametrize("params", [{"sigma": 1}, {"psf": np.tri(13)}])
 @pytest.mark.parametrize("scale", [1e-28, 1, 1e20])
 def test_a_spot_on_black_keeps_its_light_at_any_scale(params, scale):
     image = np.pad(np.full((3, 3), scale, "f4"), 30)
