@@ -1470,7 +1470,7 @@ def field_of_view(
     `mask` marks them. `inner` also keeps about 4 voxels away from the padding, where smoothing
     feels it; wire it to the `mask` port of ops that take a statistic. In `image` the other voxels
     have the mean of the measured ones beside them, so that they make no strong edge. `original` is
-    the image as it was, with which `where` puts them back. `padding` is the value, or NaN.
+    the image as it was, with which `where` puts them back. `padding` is the value, or −∞.
 
     Padding is found if it is the least or the greatest value, lies on the border, and a gap parts
     it from all other values. It must also be below −1024, as in CT; or else surround one convex,

@@ -1,13 +1,12 @@
 """The part of an image that was measured, as opposed to padded or filled in."""
 
-from math import nan
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, as_read, composite, local, param
 from gfflow_nodes._shared.windows import over_windows, widths
-from gfflow_nodes.measures.padding_search import decide, halo, near_gaps, radii
+from gfflow_nodes.measures.padding_search import NO_PADDING, decide, halo, near_gaps, radii
 
 
 class FieldOfView(NamedTuple):
@@ -32,7 +31,7 @@ def field_of_view(
     `mask` marks them. `inner` also keeps about 4 voxels away from the padding, where smoothing
     feels it; wire it to the `mask` port of ops that take a statistic. In `image` the other voxels
     have the mean of the measured ones beside them, so that they make no strong edge. `original` is
-    the image as it was, with which `where` puts them back. `padding` is the value, or NaN.
+    the image as it was, with which `where` puts them back. `padding` is the value, or −∞.
 
     Padding is found if it is the least or the greatest value, lies on the border, and a gap parts
     it from all other values. It must also be below −1024, as in CT; or else surround one convex,
@@ -51,7 +50,7 @@ def field_of_view(
     -3024.0 [0 1 1 1 1 1 1 0]
     """
     read, filled = (image, None) if padding == "none" else as_read(image)
-    given: Any = {"auto": None, "none": nan}.get(str(padding), padding)
+    given: Any = {"auto": None, "none": NO_PADDING}.get(str(padding), padding)
     found = decide(read, filled, given)
     mask = _measured(read, filled, found.value, found.limits, found.margin)
     original = _as_real(image)
@@ -66,7 +65,7 @@ def _measured(
     image: Image, filled: Mask | None, value: Scalar, limits: Scalar, margin: Scalar
 ) -> Mask:
     mask = np.ones(image.shape, bool) if filled is None or margin < 0 else ~filled
-    if not np.isnan(value) and margin >= 0:
+    if value != NO_PADDING and margin >= 0:
         mask &= (image != image.dtype.type(value)) & (image >= limits[0])
     return mask
 

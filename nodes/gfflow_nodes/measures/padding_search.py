@@ -1,6 +1,6 @@
 """Telling whether an image's least or greatest value is padding."""
 
-from math import inf, isnan, nan, prod
+from math import inf, prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from gfflow import Context, Image, Mask, Scalar, reduction
 from gfflow_nodes._shared.windows import over_windows, widths
 
+NO_PADDING = -inf
+"""As the value of the padding: no voxel has it."""
 MARGIN = 4
 """How far, in smallest spacings, the step at the padding reaches into a smoothed image."""
 BELOW_AIR = -1024
@@ -27,7 +29,7 @@ _STRIDE = 17
 
 class Decision(NamedTuple):
     value: Scalar
-    """The padding's value, or NaN if there is none."""
+    """The padding's value, or NO_PADDING."""
     limits: Scalar
     """Measured values lie between these two."""
     level: Scalar
@@ -37,8 +39,8 @@ class Decision(NamedTuple):
 
 
 def decide(image: Image, filled: Mask | None, value: float | None) -> Decision:
-    """In a composite. With a `value` that is the padding; with NaN, only `filled` is."""
-    candidates = _candidates(image, filled) if value is None else (value,) * (not isnan(value))
+    """In a composite. With a `value` that is the padding; with NO_PADDING, only `filled` is."""
+    candidates = _candidates(image, filled) if value is None else (value,) * (value != NO_PADDING)
     return _survey(image, filled, candidates=candidates, is_given=value is not None)
 
 
@@ -160,7 +162,7 @@ def _limits(value: float, facts: Facts, ctx: Context) -> tuple[float, float] | N
     if value < min(BELOW_AIR, clear_low) and clear_low < clear_high:
         gap = clear_low - value
         if gap >= min(_GAP_IN_CT, _GAP * (clear_high - clear_low)):
-            return clear_low - 0.1 * min(gap, clear_high - clear_low), inf
+            return clear_low - 0.1 * gap, inf
     gap = max(low - value, value - high)
     firsts, lasts = facts["least"][4:].reshape(2, -1)
     extent = 1 - lasts - firsts
@@ -173,15 +175,15 @@ def _limits(value: float, facts: Facts, ctx: Context) -> tuple[float, float] | N
 
 
 def _decision(found: list[Facts], candidates: Any, is_given: bool, ctx: Context) -> Decision:
-    for value, facts in zip((*candidates, nan), found, strict=False):
-        limits = (-inf, inf) if is_given or isnan(value) else _limits(value, facts, ctx)
+    for value, facts in zip((*candidates, NO_PADDING), found, strict=False):
+        limits = (-inf, inf) if is_given or value == NO_PADDING else _limits(value, facts, ctx)
         if limits:
             _, measured, inner, rim, _, rim_total, total, *_ = facts["sums"]
             level = rim_total / rim if rim else total / max(measured, 1)
             margin = MARGIN if inner else 0 if measured else -1
             # Rounded, so that the order in which blocks were summed leaves no trace.
             return Decision(value, limits, float(f"{level:.7g}"), margin)
-    return Decision(nan, (-inf, inf), 0.0, 0)
+    return Decision(NO_PADDING, (-inf, inf), 0.0, 0)
 
 
 @reduction(
@@ -195,5 +197,5 @@ def _survey(
     image: Image, filled: Mask | None, *, candidates: Any, is_given: bool, ctx: Context
 ) -> list[Facts]:
     """The facts for each candidate, and last, if NaN was filled, for no padding."""
-    values = (*candidates, nan) if filled is not None else candidates
+    values = (*candidates, NO_PADDING) if filled is not None else candidates
     return [_facts(image, filled, value, ctx) for value in values]

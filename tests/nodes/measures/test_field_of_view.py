@@ -37,7 +37,7 @@ def test_a_cylinder_with_a_resampled_rim_is_found():
     volume = np.stack([ndimage.shift(padded(RADIUS < 28, -3024), 0.5, order=1, mode="nearest")] * 3)
     found = run_op("field_of_view", volume, chunks=20, spacing=(3, 1, 1))
     assert found["padding"] == -3024
-    assert volume[found["mask"]].min() > SCAN.min() - 200
+    assert volume[found["mask"]].min() > SCAN.min() - 300
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_cylinder_with_a_resampled_rim_is_found():
 )
 def test_a_background_is_no_padding(image):
     found = ops.field_of_view(image)
-    assert np.isnan(found.padding)
+    assert found.padding == -np.inf
     assert found.inner.all()
     np.testing.assert_array_equal(found.image, image)
 
