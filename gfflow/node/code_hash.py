@@ -41,16 +41,20 @@ class Accountant:
         self._walks: dict[int, tuple[Any, Walk, str]] = {}
         self._files: dict[tuple[Any, bool], str | None] = {}
 
-    def account(self, item: Any, params: Mapping[str, Any] | None = None) -> Account:
-        """Of an op that is called with `params`, or of any other object."""
+    def walk(self, item: Any) -> tuple[Walk, str]:
+        """The walk from `item`, and a digest of the versions behind it."""
         if id(item) not in self._walks:
-            is_fixed = isinstance(item, Op) and is_standard(item) and not self.names_standard
-            walk = (
-                _standard_walk(item) if is_fixed else Walk(item, names_standard=self.names_standard)
-            )
+            if isinstance(item, Op) and is_standard(item) and not self.names_standard:
+                walk = _standard_walk(item)
+            else:
+                walk = Walk(item, names_standard=self.names_standard)
             refresh(walk.found)
             self._walks[id(item)] = item, walk, _digest(libraries.versions(walk.found.packages))
-        _, walk, versions = self._walks[id(item)]
+        return self._walks[id(item)][1:]
+
+    def account(self, item: Any, params: Mapping[str, Any] | None = None) -> Account:
+        """Of an op that is called with `params`, or of any other object."""
+        walk, versions = self.walk(item)
         found, params = walk.found, params or {}
         read = [*found.reads.files.items()]
         given = [(params.get(name, ""), doubt) for name, doubt in found.reads.params.items()]

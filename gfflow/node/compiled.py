@@ -15,7 +15,8 @@ def parts(item: Any) -> list[Any] | None:
     """What a dispatcher, an intrinsic, a Numba type or a jitclass's instance is made from."""
     if isinstance(item, Dispatcher):
         options = sorted(item.targetoptions.items())
-        fixed = [] if item._can_compile else [str(each) for each in item.signatures]
+        is_open = item._can_compile  # type: ignore[attr-defined]
+        fixed = [] if is_open else [str(each) for each in item.signatures]
         return [item.py_func, options, item.locals, fixed]
     if isinstance(item, numba.types.Type):
         return [str(item)]

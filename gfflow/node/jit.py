@@ -39,13 +39,14 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     jit: Any = numba.njit
     dispatcher = jit(function, **{"nogil": True, "error_model": "numpy", **options})
     if isinstance(dispatcher, Dispatcher):  # with NUMBA_DISABLE_JIT it is the function itself
-        dispatcher._cache = _KernelCache(dispatcher, is_on_disk)
+        dispatcher._cache = _KernelCache(dispatcher, is_on_disk)  # type: ignore[attr-defined]
     return dispatcher
 
 
 def refresh(dispatchers: Iterable[Any]) -> None:
     """Drop the machine code of those kernels that may have been compiled before an edit."""
-    if not (kernels := [each for each in dispatchers if isinstance(each, Dispatcher)]):
+    kernels: list[Any] = [each for each in dispatchers if isinstance(each, Dispatcher)]
+    if not kernels:
         return
     with global_compiler_lock:
         for each in kernels:

@@ -37,7 +37,8 @@ _STORAGE = frozenset("zarr h5py netCDF4 dask distributed fsspec s3fs sqlite3 ten
 def is_reader(module: str, name: str) -> bool:
     """Whether a library's function is known to read the file that it is given."""
     is_named = name in _READERS or name.startswith(("read_", "open_"))
-    return is_named and package_of(module) not in _READ_OPEN_FILES
+    is_graph = module == "gfflow.api.graph"  # which names ops, whose code is not in the file
+    return is_named and not is_graph and package_of(module) not in _READ_OPEN_FILES
 
 
 def is_writing(texts: tuple[str, ...]) -> bool:

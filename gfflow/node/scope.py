@@ -51,7 +51,7 @@ class Scope:
 
     def resolve(self, use: Use) -> list[Resolved]:
         """What `use` may refer to. Nothing, for a local variable."""
-        function = self.function
+        function: Any = self.function
         outer = (function.__globals__, function.__builtins__) if use.is_global else (self.closure,)
         found = [Resolved(names[use.name], (), None) for names in outer if use.name in names][:1]
         return [_along(each, use.path) for each in found + self.imports.get(use.name, [])]
@@ -79,5 +79,6 @@ class Scope:
 def _along(start: Resolved, path: tuple[str, ...]) -> Resolved:
     value, _, home = start
     while path and isinstance(value, ModuleType):
-        value, home, path = getattr(value, path[0], None), (value.__name__, path[0]), path[1:]
+        home = value.__name__, path[0]
+        value, path = getattr(value, path[0], None), path[1:]
     return Resolved(value, path, home)

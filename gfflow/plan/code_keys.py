@@ -8,6 +8,7 @@ import numpy as np
 
 from gfflow.node.code_hash import Account, Accountant
 from gfflow.node.op import Op
+from gfflow.node.registry import is_standard
 
 
 class CodeKeys:
@@ -18,6 +19,11 @@ class CodeKeys:
         """By node, why its results cannot be reused."""
         self._accountant = Accountant()
         self._unique = uuid.uuid4().hex
+
+    def prepare(self, op: Op) -> None:
+        """Before a composite or a rule is called, drop what older code has left in its memos."""
+        if not is_standard(op):
+            self._accountant.walk(op)
 
     def of(self, op: Op, params: Mapping[str, Any], node: str) -> Any:
         """A value whose repr holds all that decides what `op` makes of its inputs."""

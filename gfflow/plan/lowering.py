@@ -131,6 +131,7 @@ class Program:
 
     def call(self, op: Op, arguments: Mapping[str, Any]) -> dict[str, Value]:
         """Add an op, and give its outputs by port."""
+        self.code_keys.prepare(op)
         defaults = {name: p.default for name, p in op.params.items() if not p.required}
         given = {**dict.fromkeys(op.inputs), **defaults, **arguments}
         _check_arguments(op, given)

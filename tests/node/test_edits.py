@@ -120,6 +120,11 @@ EDITS = {
     ),
     "constant behind a memo": ("K = 2\n@functools.cache\ndef f(): return K", "f()", "K = 3"),
     "constant behind a loader": ("K = 2\nf = gfflow.once_per_worker(lambda: K)", "f()", "K = 3"),
+    "data frame": (
+        "import pandas\nT = pandas.DataFrame({'k': [2]})",
+        "T.k[0]",
+        "T.loc[0, 'k'] = 3",
+    ),
     "np.vectorize": ("f = np.vectorize(lambda x: @@)", "f(0)", AGAIN),
     "np.frompyfunc": ("f = np.frompyfunc(lambda x: @@, 1, 1)", "f(0)", AGAIN),
     "generator": ("S = (K for _ in iter(int, 1))\nK = 2", "next(S)", "K = 3"),
@@ -153,6 +158,11 @@ EDITS = {
         "@numba.experimental.jitclass([])\nclass A:\n def __init__(self): pass\n"
         " def f(self): return @@",
         "A().f()",
+        AGAIN,
+    ),
+    "guvectorize": (
+        "@numba.guvectorize(['f8[:], f8[:]'], '(n)->(n)')\ndef f(a, out): out[0] = @@",
+        "f(np.ones(1))[0]",
         AGAIN,
     ),
     "overload": (
@@ -209,6 +219,21 @@ def test_the_record_names_what_cannot_be_accounted_for(cell):
     notebook = cell("class A: pass\na = A()\na.k = (2 for _ in 'ab')" + OP.format("next(a.k)"))
     reason = '"a.k" in _op holds an object of the type generator, which hides its state'
     assert result(notebook)[1]["not_cached"] == [reason]
+
+
+def test_a_memo_behind_a_composite_follows_an_edit(cell):
+    source = "K = 2\nf = functools.cache(lambda: K)\n@gfflow.composite()\n"
+    source += "def _op(image: gfflow.Image) -> gfflow.Image:\n"
+    source += " return gfflow.ops.multiply(image, value=f())"
+    assert [result(cell(code))[0] for code in (source, "K = 3")] == [2, 3]
+
+
+def test_a_new_version_of_gfflow_or_of_a_library_in_use_recomputes(cell, monkeypatch):
+    notebook = cell("import tifffile" + OP.format("len(tifffile.natural_sorted('ab'))"))
+    result(notebook)
+    for name, status in (("zarr", "cached"), ("tifffile", "computed"), ("gfflow", "computed")):
+        monkeypatch.setattr(f"{name}.__version__", "99")
+        assert result(notebook)[1]["status"] == status
 
 
 def test_a_kernel_that_was_tried_by_hand_before_the_edit_is_compiled_again(cell):
