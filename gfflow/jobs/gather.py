@@ -27,6 +27,8 @@ from gfflow.jobs.patterns import fill
 from gfflow.plan.steps import digest
 
 RECEIPTS = ".gfflow-batch"
+UPLOAD_PART = 2**24
+"""Bytes that go to object storage at a time."""
 INPUT = "input"
 """The first column."""
 
@@ -145,12 +147,15 @@ def _rows(path: str) -> Iterator[list[str]]:
     reader = csv.reader(text, strict=True)
     try:
         titles = [title.strip() for title in next(filter(None, reader), [])]
-        is_split = len(titles) != 1 or not any(mark in titles[0] for mark in ";\t|")
+        if len(titles) == 1 and (mark := re.search(r"[;\t|]", titles[0])):
+            raise refusal(f"has {mark[0]!r} between its cells")
         is_text = "\0" not in "".join(titles)
-        if not (content and all(titles) and is_split and is_text) or len({*titles}) < len(titles):
+        if not (content and all(titles) and is_text) or len({*titles}) < len(titles):
             raise refusal("does not start with a title for each column")
         yield titles
         for row in filter(None, reader):
+            if len(row) == 1 < len(titles) and row[0].isspace():
+                continue
             if len(row) != len(titles):
                 raise refusal(f"line {reader.line_num} has {len(row)} cells, not {len(titles)}")
             yield row
@@ -171,8 +176,7 @@ def _write_whole(path: str, rows: Iterable[Iterable[Any]]) -> None:
         if place.is_local:
             os.replace(draft, place.url)
         else:
-            fs, remote = place.remote()
-            fs.put_file(draft, remote)
+            place.remote.upload(draft, UPLOAD_PART)
     finally:
         with suppress(FileNotFoundError):
             os.remove(draft)

@@ -76,7 +76,7 @@ def test_tables_of_an_earlier_batch_are_gathered_as_they_are_now(cli):
     assert gathered() == WHOLE and not calls
     Path("out/1.csv").write_text("value;input\n-0,1;007\n")
     code, _, err = cli(*first, "--gather", "out/all.csv")
-    assert code == 1 and "out/1.csv: does not start with a title for each column" in err
+    assert code == 1 and "out/1.csv: has ';' between its cells" in err
 
 
 @pytest.mark.parametrize(
@@ -95,3 +95,13 @@ def test_what_cannot_be_gathered_is_refused_before_any_work(cli, flag, message):
     code, _, err = cli(*BATCH[:3], "--gather", flag, "--table", "t.csv")
     assert (code, calls) == (2, []) and message in err
     assert Path("mine.csv").read_text() == "input,note\n"
+
+
+def test_it_gathers_onto_object_storage(cli, s3):
+    import fsspec
+
+    line = [*BATCH[:3], "--no-cache", "--gather", f"{s3}/all.csv"]
+    assert cli(*line)[0] == 0
+    assert cli(*line)[1].endswith("0 done, 3 skipped, 0 failed\n") and len(calls) == 3
+    with fsspec.open(f"{s3}/all.csv", "r", encoding="utf-8", newline="") as file:
+        assert list(csv.reader(file)) == WHOLE

@@ -23,7 +23,7 @@ def numbered(level):
 
 @pytest.mark.parametrize("level", [0.3, 300, 20_000])
 def test_numbering_by_block_fails_whatever_the_threshold(level):
-    op = declared(gfflow.local(halo=40), numbered(level), Labels)
+    op = declared(gfflow.local(halo=20), numbered(level), Labels)
     with pytest.raises(AssertionError, match=r"gfflow\.instances"):
         check_node(op)
 

@@ -1,5 +1,7 @@
 """Ops declared `instances`, against their functions on the whole image."""
 
+import os
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -101,21 +103,22 @@ def test_time_points_and_channels_are_numbered_apart(rng):
         np.testing.assert_array_equal(found[item], ndimage.label(images[item] > 0.5)[0])
 
 
-def test_a_failed_run_resumes_and_a_finished_one_serves_other_chunks_and_graphs(rng, tmp_path):
-    image, stop = rng.random((48, 48)), tmp_path / "stop"
-    path = str(stop)
+def test_a_failed_run_resumes_and_a_finished_one_serves_other_chunks_and_graphs(
+    rng, tmp_path, monkeypatch
+):
+    image = rng.random((48, 48))
 
     @gfflow.instances(halo=2, tile=16)
     def toy_fragile(image: Image, *, ctx: Context) -> Labels:
-        if ctx.start == (30, 30) and open(path).read():  # noqa: SIM115
+        if ctx.start == (30, 30) and os.environ.get("TOY_STOP"):
             raise MemoryError
         return toy_components.function(image)
 
     how = {"cache": tmp_path / "cache", "workers": 1}
-    stop.write_text("yes")
+    monkeypatch.setenv("TOY_STOP", "1")
     with pytest.raises(gfflow.RunError, match='"toy_fragile" failed: MemoryError'):
         graph(toy_fragile).run(image, **how)
-    stop.write_text("")
+    monkeypatch.delenv("TOY_STOP")
     calls.clear()
     found = graph(toy_fragile).run(image, chunks=7, **how)["labels"]
     expected = ndimage.label(image > 0.5)[0]

@@ -24,9 +24,8 @@ from scipy import ndimage
 import gfflow
 
 def log(what):
-    descriptor = os.open(LOG, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
-    os.write(descriptor, f"{what} {os.getpid()}\\n".encode())
-    os.close(descriptor)
+    with open(LOG, "a") as file:
+        file.write(f"{what} {os.getpid()}\\n")
 
 @gfflow.once_per_worker
 def model(name="small"):
@@ -81,9 +80,8 @@ def test_threads_share_one_model_take_turns_and_follow_an_edit_of_the_loader(rng
     image = rng.random((35, 48))
     for level in (0.5, 0.7):
         assert check_run(tmp_path, image, level, workers=4)[0] == [str(os.getpid())]
-    assert (
-        statuses(plugin_graph(tmp_path, 0.7).run(image, cache=tmp_path / "cache"))["it"] == "cached"
-    )
+    again = plugin_graph(tmp_path, 0.7).run(image, cache=tmp_path / "cache")
+    assert statuses(again)["it"] == "cached"
 
 
 def test_workers_load_once_each_take_turns_and_send_their_warnings(rng, tmp_path):
