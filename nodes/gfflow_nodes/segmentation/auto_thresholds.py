@@ -20,8 +20,8 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.integers import above, number, offsets
+from gfflow_nodes._shared.masked import check_not_empty, inside
 from gfflow_nodes.segmentation.histogram_levels import LEVELS, otsu_splits
-from gfflow_nodes.segmentation.masks import logical_and
 from gfflow_nodes.segmentation.thresholds import Otsu, otsu, threshold
 
 _MOST_BINS = 65536
@@ -57,8 +57,9 @@ def auto_threshold(
     isodata     the lowest level that lies midway between the two classes' means
     mean        the mean
 
-    With a `mask`, only its voxels count and can be marked. An image of whole numbers gets a bin
-    for each value, up to 65,536 of them. A constant image gives an empty mask.
+    An image of whole numbers gets a bin for each value, up to 65,536 of them. A constant image
+    gives an empty mask. With a `mask` as input, the histogram is that of the voxels in it. All
+    voxels are compared.
 
     Examples
     --------
@@ -68,8 +69,8 @@ def auto_threshold(
     >>> found.mask[0], found.threshold
     (array([False, False, False,  True,  True]), 51.0)
     """
-    if method == "otsu" and mask is None:
-        return Otsu(*otsu(image, bins=bins, below=below))
+    if method == "otsu":
+        return Otsu(*otsu(image, mask, bins=bins, below=below))
     if method == "mean":
         level = _mean(image, mask)
     else:
@@ -80,23 +81,15 @@ def auto_threshold(
         )
         level = _level(image, mask, scale, method=method)
     note(threshold=level)
-    marked = threshold(image, value=level, below=below)
-    return Otsu(marked if mask is None else logical_and(marked, mask), level)
+    return Otsu(threshold(image, value=level, below=below), level)
 
 
 def _is_whole(image: Any) -> bool:
     return bool(image.dtype.kind != "f")
 
 
-def _inside(image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
-    return image.reshape(-1) if mask is None else image[mask]
-
-
 def _check_ends(low: Any, high: Any) -> None:
-    if low > high:
-        raise InputError(
-            "A threshold cannot be found in an empty mask. Give one that marks a voxel."
-        )
+    check_not_empty(low <= high)
     if not isfinite(high - low):
         raise InputError(
             f'A threshold needs finite values, but they run from {low} to {high}. Put "clip" '
@@ -124,7 +117,7 @@ def _quotient(survey: Survey) -> Scalar:
 
 @reduction(merge=_join, finish=_quotient, exact=True, cost=1, workspace=8)
 def _mean(image: Image, mask: Mask | None) -> Survey:
-    values = _inside(image, mask)
+    values = inside(image, mask).reshape(-1)
     return *_ends(values), np.array([values.size, np.einsum("i->", values, dtype=np.float64)])
 
 
@@ -143,13 +136,13 @@ def _bins(survey: Survey, bins: int, most: int, has_centred_ends: bool) -> Scala
 def _scale(
     image: Image, mask: Mask | None, *, is_whole: bool, bins: int, most: int, has_centred_ends: bool
 ) -> Survey:
-    values = _inside(image, mask)
+    values = inside(image, mask).reshape(-1)
     parts = () if is_whole else (values[:64], values)  # the first few usually tell
     return *_ends(values), np.array(any((np.rint(part) != part).any() for part in parts), int)
 
 
 def _histogram(image: np.ndarray, mask: np.ndarray | None, scale: Any) -> np.ndarray:
-    values, low = _inside(image, mask), scale["low"]
+    values, low = inside(image, mask).reshape(-1), scale["low"]
     if values.dtype.kind != "f":
         values, low = offsets(values, low).astype(np.float64), 0.0
     values.flags.writeable = False
@@ -184,7 +177,7 @@ class Classes(NamedTuple):
     thresholds: Table
 
 
-@composite(examples=[{}, {"classes": 5}])
+@composite(examples=[{}, {"classes": 5, "start_label": 1}])
 def threshold_multiotsu(
     image: Image,
     mask: Mask | None = None,
@@ -194,14 +187,16 @@ def threshold_multiotsu(
         int,
         param("How many bins span the range, unless each value has one.", ge=2, le=_MOST_OTSU_BINS),
     ] = 256,
+    start_label: Annotated[
+        int, param("The darkest class's number. With 0 it is the background.", ge=0, le=128)
+    ] = 0,
 ) -> Classes:
     """Split the histogram into several classes of brightness, by Otsu's method.
 
-    The thresholds maximise the variance between the classes. `labels` counts the thresholds that a
-    voxel lies above, so the darkest class is 0. With a `mask`, only its voxels count, the classes
-    are numbered from 1, and 0 is outside. The table `thresholds` has, for each `label` but the
-    darkest, the `threshold` above which it starts. An image of whole numbers gets a bin for each
-    value, up to 4,096 of them.
+    The thresholds maximise the variance between the classes, which `labels` numbers from dark to
+    bright. The table `thresholds` has, for each `label` but the darkest, the `threshold` above
+    which it starts. An image of whole numbers gets a bin for each value, up to 4,096 of them. With
+    a `mask`, the histogram is that of the voxels in it. All voxels are compared.
 
     Examples
     --------
@@ -212,8 +207,8 @@ def threshold_multiotsu(
     """
     how: dict[str, Any] = {"bins": bins, "most": _MOST_OTSU_BINS, "has_centred_ends": False}
     scale = _scale(image, mask, is_whole=_is_whole(image), **how)
-    table = _levels(image, mask, scale, classes=classes, first=int(mask is not None))
-    return Classes(_classes(image, mask, table), table)
+    table = _levels(image, mask, scale, classes=classes, first=start_label)
+    return Classes(_classes(image, table), table)
 
 
 def _several(counts: np.ndarray, scale: Any, classes: int, first: int) -> Table:
@@ -236,8 +231,8 @@ def _levels(
 
 
 @local(exact=True, cost=1, workspace=2, dtype="uint8")
-def _classes(image: Image, mask: Mask | None, table: Table) -> Labels:
-    labels = np.zeros(image.shape, np.uint8)
+def _classes(image: Image, table: Table) -> Labels:
+    labels = np.full(image.shape, table["label"][0] - 1, np.uint8)
     for level in table["threshold"]:
         labels += above(image, level).view(np.uint8)
-    return labels if mask is None else (labels + 1) * mask
+    return labels

@@ -46,7 +46,6 @@ def _yen(counts: np.ndarray) -> float:
 LEVELS: dict[str, Callable[[np.ndarray], float]] = {
     "isodata": _isodata,
     "li": _li,
-    "otsu": lambda counts: otsu_splits(counts, 2)[0],
     "triangle": _triangle,
     "yen": _yen,
 }

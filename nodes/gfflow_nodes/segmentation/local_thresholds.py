@@ -130,7 +130,7 @@ def threshold_sauvola(
     >>> ops.threshold_sauvola(image, window_size=3, below=True).mask[0].astype(int)
     array([0, 0, 1, 0, 0])
     """
-    greatest = _half_range(*extrema(image)) if r is None else r
+    greatest = _half_range(*extrema(image, mask)) if r is None else r
     how: dict[str, Any] = {"k": k, "below": below, "isotropic": isotropic}
     return Thresholded(*_sauvola(image, mask, greatest, window_size=window_size, **how))
 

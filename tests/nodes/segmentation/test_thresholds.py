@@ -34,13 +34,13 @@ def test_auto_threshold_matches_scikit_image(method, dtype):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_mask_limits_the_histogram_and_the_result(method):
+def test_a_mask_limits_the_histogram(method):
     image = coins("float32")
     padded, mask = np.pad(image, 9, constant_values=-3024), np.pad(np.ones(image.shape, bool), 9)
     found = ops.auto_threshold(padded, mask, method=method, below=True)
     expected = ops.auto_threshold(image, method=method, below=True)
     assert found.threshold == pytest.approx(expected.threshold)
-    np.testing.assert_array_equal(found.mask, np.pad(expected.mask, 9))
+    np.testing.assert_array_equal(found.mask, np.pad(expected.mask, 9, constant_values=True))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -71,8 +71,8 @@ def test_multiotsu_finds_the_best_of_all_splits_within_a_mask(rng):
         return sum(image[mask][classes == k].var() * np.sum(classes == k) for k in range(5))
 
     best = min(combinations(np.unique(image[mask])[:-1], 4), key=scatter)
-    found = ops.threshold_multiotsu(image, mask, classes=5)
-    np.testing.assert_array_equal(found.labels, mask * (1 + np.digitize(image, best, right=True)))
+    found = ops.threshold_multiotsu(image, mask, classes=5, start_label=1)
+    np.testing.assert_array_equal(found.labels, 1 + np.digitize(image, best, right=True))
     assert found.thresholds["label"].tolist() == [2, 3, 4, 5]
 
 
@@ -119,8 +119,8 @@ def test_rounding_marks_no_flat_region(method):
     ("call", "words"),
     [
         (lambda a: ops.auto_threshold(a, method="lee"), "must be 'otsu', 'li'"),
-        (lambda a: ops.auto_threshold(a, a > 1, method="yen"), "empty mask"),
-        (lambda a: ops.auto_threshold(a, a > 1, method="mean"), "empty mask"),
+        (lambda a: ops.auto_threshold(a, a > 1, method="yen"), "mask that is empty"),
+        (lambda a: ops.auto_threshold(a, a > 1, method="mean"), "mask that is empty"),
         (lambda a: ops.threshold_multiotsu(a), "cannot make 3 classes"),
         (lambda a: ops.threshold_local(a, block_size=4), "block_size must be odd"),
     ],
