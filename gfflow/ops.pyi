@@ -187,8 +187,9 @@ def auto_threshold(
     isodata     the lowest level that lies midway between the two classes' means
     mean        the mean
 
-    With a `mask`, only its voxels count and can be marked. An image of whole numbers gets a bin
-    for each value, up to 65,536 of them. A constant image gives an empty mask.
+    An image of whole numbers gets a bin for each value, up to 65,536 of them. A constant image
+    gives an empty mask. With a `mask` as input, the histogram is that of the voxels in it. All
+    voxels are compared.
 
     Parameters
     ----------
@@ -5120,14 +5121,14 @@ def threshold_multiotsu(
     *,
     classes: int | _Parameter = 3,
     bins: int | _Parameter = 256,
+    start_label: int | _Parameter = 0,
 ) -> _threshold_multiotsu_results:
     """Split the histogram into several classes of brightness, by Otsu's method.
 
-    The thresholds maximise the variance between the classes. `labels` counts the thresholds that a
-    voxel lies above, so the darkest class is 0. With a `mask`, only its voxels count, the classes
-    are numbered from 1, and 0 is outside. The table `thresholds` has, for each `label` but the
-    darkest, the `threshold` above which it starts. An image of whole numbers gets a bin for each
-    value, up to 4,096 of them.
+    The thresholds maximise the variance between the classes, which `labels` numbers from dark to
+    bright. The table `thresholds` has, for each `label` but the darkest, the `threshold` above
+    which it starts. An image of whole numbers gets a bin for each value, up to 4,096 of them. With
+    a `mask`, the histogram is that of the voxels in it. All voxels are compared.
 
     Parameters
     ----------
@@ -5135,6 +5136,8 @@ def threshold_multiotsu(
         How many classes of brightness.
     bins : int, at least 2 and at most 4096
         How many bins span the range, unless each value has one.
+    start_label : int, at least 0 and at most 128
+        The darkest class's number. With 0 it is the background.
 
     Returns
     -------

@@ -32,7 +32,9 @@ def pairs() -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """By name, an image and what a recipe makes of it."""
     nuclei, cytoplasm, spots = gfflow.open("cells.tif").values
     areas = gfflow.open("areas.tif").values
-    painted = colormaps["viridis"](areas / areas.max(), bytes=True)[..., :3] * (areas > 0)[..., None]
+    painted = (
+        colormaps["viridis"](areas / areas.max(), bytes=True)[..., :3] * (areas > 0)[..., None]
+    )
     retina = gfflow.open("sample:retina").values[1, 400:900, 150:850]
     lines = ops.dilate(gfflow.open("vessels.tif").values)
     cells = shown(cytoplasm, outlines("cell_labels.tif"), outlines("nuclei.tif"))

@@ -68,12 +68,12 @@ def differing(ours, theirs):
 def test_shapes_of_nuclei(run, files):
     path = files / "xy_8bit__mitocheck_incenp_t1.tif"
     found, image = run("shapes.json", path), tifffile.imread(path)
-    labels = without_small(ndimage.label(image > filters.threshold_triangle(image))[0], 100)
+    labels = without_small(ndimage.label(image > filters.threshold_li(image))[0], 100)
     names = ["area", "eccentricity", "solidity"]
     expected = pd.DataFrame(measure.regionprops_table(labels, None, names, spacing=(0.1, 0.1)))
     assert_allclose(found["table"][["size", *names[1:]]], expected, 1e-6)
     assert_allclose(found["areas"], (labels > 0) * np.bincount(labels.ravel())[labels] / 100)
-    assert len(expected) >= 6
+    assert len(expected) == 7
 
 
 def test_counting_in_noise(run, files):
@@ -192,13 +192,15 @@ def test_length_and_branches(run, files):
 def test_vessels(run, shared):
     image = gfflow.open(shared / "data/real/other2d/retina.jpg").values[1, 400:900, :500]
     inside = ndimage.distance_transform_edt(image > 20) > 12
-    ridges = inside * filters.sato(image.astype(float), [2, 4])
-    vessels = filters.apply_hysteresis_threshold(ridges, 1.5, 4)
+    ridges = inside * filters.sato(image.astype(float), [4, 6])
+    vessels = filters.apply_hysteresis_threshold(ridges, 2.5, 5)
     lines = morphology.skeletonize(vessels)
     found = run("vessels.json", image, 256)
     assert differing(found["lines"], lines) < 0.05
     width = np.average(found["table"]["mean"], weights=found["table"]["count"])
-    assert width == pytest.approx(np.mean(2 * ndimage.distance_transform_edt(vessels)[lines] - 1), 0.01)
+    assert width == pytest.approx(
+        np.mean(2 * ndimage.distance_transform_edt(vessels)[lines] - 1), 0.01
+    )
 
 
 def test_bone(run, shared):
@@ -208,7 +210,9 @@ def test_bone(run, shared):
     bone = pieces == 1 + np.bincount(pieces.ravel())[1:].argmax()
     found = run("bone.json", scan, 128)
     assert found["table"]["ml"].tolist() == [pytest.approx(bone.sum() * np.prod(spacing) / 1000)]
-    area = measure.mesh_surface_area(*measure.marching_cubes(np.pad(bone, 1), 0.5, spacing=spacing)[:2])
+    area = measure.mesh_surface_area(
+        *measure.marching_cubes(np.pad(bone, 1), 0.5, spacing=spacing)[:2]
+    )
     mesh = found["mesh"]
     assert measure.mesh_surface_area(mesh.vertices, mesh.faces) == pytest.approx(area, 0.02)
 

@@ -140,6 +140,8 @@ def _is_black_and_white(name: str, found: StoredImage) -> bool:
     """Whether a file holds a mask as ImageJ and PNG do, with the values 0 and 255 alone."""
     if found.port_type or not found.paths or found.voxels.dtype != np.uint8:
         return False
+    if found.as_labels or set("sc") & set(found.axes or ""):  # pure colours hold just these too
+        return False
     with blamed(name):
         return holds_only(found.voxels, 255)
 

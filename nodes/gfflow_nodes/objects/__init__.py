@@ -1,1 +1,1 @@
-"""Connected components: labelling, selecting and measuring them."""
+"""Labelled objects: making, editing and measuring them."""

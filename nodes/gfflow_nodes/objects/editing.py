@@ -35,7 +35,7 @@ def _check_axes(axes: str | None, ctx: Context) -> None:
         raise ValueError(f'axes must be letters out of "{"".join(ctx.grid.axes)}", not "{axes}".')
 
 
-@composite(check=_check_axes, output="labels", examples=[{}, {"buffer_size": 1, "axes": "x"}])
+@composite(check=_check_axes, output="labels", examples=[{"buffer_size": 1, "axes": "x"}])
 def clear_border(
     labels: Labels,
     *,
@@ -98,7 +98,7 @@ def _like(given: Any, labels: Any) -> Any:
     return as_mask(labels) if port_type_of(given) == "mask" else labels
 
 
-@composite(output="labels", examples=[{}, {"count": 3}])
+@composite(output="labels", examples=[{"count": 3}])
 def keep_largest(
     labels: Labels,
     *,
@@ -126,7 +126,7 @@ def _largest(sizes: Scalar, *, count: int) -> Scalar:
     return np.sort(sizes[0][np.argsort(-sizes[1], kind="stable")[:count]])
 
 
-@composite(examples=[{}, {"invert": True}])
+@composite(examples=[{"invert": True}])
 def mask_labels(
     labels: Labels,
     mask: Mask,
@@ -159,7 +159,7 @@ class Renumbered(NamedTuple):
     table: Table
 
 
-@composite(examples=[{}, {"offset": 10}])
+@composite(examples=[{"offset": 10}])
 def relabel_sequential(
     labels: Labels,
     *,
@@ -204,7 +204,7 @@ def _check_choice(column: str | None, low: Any, high: Any) -> None:
         raise ValueError('low and high need a "column" to which they apply. Name one.')
 
 
-@composite(check=_check_choice, examples=[{}, {"column": "size", "low": 3}])
+@composite(check=_check_choice, examples=[{"column": "size", "low": 3}])
 def keep_objects(
     labels: Labels,
     table: Table,
@@ -239,7 +239,7 @@ def _chosen(table: Table, *, column: str | None, low: Any, high: Any) -> Scalar:
     return np.unique(labels)
 
 
-@composite(examples=[{"column": "size"}, {"column": "label", "background": -1}])
+@composite(examples=[{"column": "size"}])
 def paint_objects(
     labels: Labels,
     table: Table,

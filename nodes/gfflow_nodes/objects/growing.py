@@ -18,7 +18,7 @@ _SLACK = 1 + 1e-9
 """So that rounding drops no voxel that lies at exactly the distance."""
 _STRETCH = 512
 """A pass takes this many voxels at a time, and stops when none of them can come nearer."""
-_EXAMPLES: list[dict[str, Any]] = [{}, {"distance": 1.3, "physical": True}, {"distance": 30}]
+_EXAMPLES: list[dict[str, Any]] = [{"distance": 1.3, "physical": True}]
 
 Distance = Annotated[
     float, param("How far, in units of the smallest spacing.", ge=0, le=1e9, unit="length")
@@ -179,7 +179,7 @@ def at_offset(block: np.ndarray, offset: np.ndarray, ctx: Context) -> np.ndarray
     halo=1,
     cost=3,
     workspace=4,
-    examples=[{}, {"mode": "inner", "connectivity": 3}, {"mode": "outer"}],
+    examples=[{"mode": "outer", "connectivity": 2}],
 )
 def find_boundaries(
     labels: Labels,

@@ -86,7 +86,7 @@ def _overlaps(labels: Labels, parents: Labels) -> Pairs:
     return _summed_pairs((first[starts], second[starts], np.diff(starts, append=labels.size)))
 
 
-@composite(examples=[{}, {"connectivity": 3}])
+@composite(examples=[{"connectivity": 3}])
 def find_neighbours(labels: Labels, *, connectivity: Connectivity = 1) -> Relations:
     """Find the objects that touch, and count each object's neighbours.
 

@@ -21,8 +21,8 @@ def _pairs(ndim: int) -> list[Any]:
 
 def _products(index: np.ndarray, lengths: np.ndarray, dtype: type) -> np.ndarray:
     """For each pair of axes, the sum of the product of the indices over each run."""
-    last, first = len(index) - 1, index.astype(dtype)
-    steps = lengths * (lengths - 1) // 2
+    first: np.ndarray = index.astype(dtype)
+    last, steps = len(index) - 1, lengths * (lengths - 1) // 2
     products = []
     for i, j in _pairs(len(index)):
         product = lengths * first[i] * first[j]

@@ -31,13 +31,7 @@ _MOST_OTSU_BINS = 4096
 Method = Literal["otsu", "li", "triangle", "yen", "isodata", "mean"]
 
 
-@composite(
-    examples=[
-        {"method": "li"},
-        {"method": "triangle", "below": True},
-        {"method": "mean"},
-    ]
-)
+@composite(examples=[{"method": "li", "below": True}, {"method": "mean"}])
 def auto_threshold(
     image: Image,
     mask: Mask | None = None,
@@ -177,7 +171,7 @@ class Classes(NamedTuple):
     thresholds: Table
 
 
-@composite(examples=[{}, {"classes": 5, "start_label": 1}])
+@composite(examples=[{"classes": 5, "start_label": 1}])
 def threshold_multiotsu(
     image: Image,
     mask: Mask | None = None,

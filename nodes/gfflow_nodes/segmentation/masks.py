@@ -180,7 +180,7 @@ def flood(
     is_fixed = low is not None or high is not None
     groups = [voxels] if is_fixed and voxels else [(voxel,) for voxel in voxels]
     starts = [_marked(image, voxels=group) for group in groups] + [seeds] * (seeds is not None)
-    region = None
+    region: Any = None
     for start in starts:
         ends = (low, high) if is_fixed else _seed_range(image, start, tolerance=tolerance)
         grown = holding(in_range(image, low=ends[0], high=ends[1]), start, connectivity)

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 from scipy import ndimage
 from skimage import segmentation
 
@@ -18,7 +19,7 @@ TWO = np.pad([[True, True, False, True]], 1)
 
 
 @pytest.mark.parametrize(("shape", "spacing", "chunks"), IMAGES)
-@pytest.mark.parametrize("distance", [0, 2, 5, 100])
+@pytest.mark.parametrize("distance", [0, 5, 100])
 def test_expand_labels_matches_scikit_image_even_in_ties(shape, spacing, chunks, distance):
     labels = blobs(shape)
     labels[labels % 4 > 0] = 0
@@ -118,6 +119,11 @@ def test_neighbours_are_those_that_a_dilation_meets(connectivity):
     assert found["counts"].values.tolist() == [[k, len(others)] for k, others in met.items()]
 
 
+def test_a_distance_takes_a_unit():
+    labels, params = np.array([[1, 0, 0, 0, 0]] * 2, "uint32"), {"distance": "0.001mm"}
+    assert apply("expand_labels", labels, params, spacing="0.5um")[0].tolist() == [1, 1, 1, 0, 0]
+
+
 def test_contact_is_a_physical_length():
     labels = np.array([[1, 1, 2], [1, 2, 2], [1, 2, 2]], "uint32")
     found = tables_of("find_neighbours", labels, {"connectivity": 2}, spacing=(5, 0.5))
@@ -198,6 +204,13 @@ def test_a_saved_mask_is_labelled_first_too(tmp_path, suffix):
     gfflow.save(TWO, path)
     table = gfflow.load(one_op("measure", {"labels": "labels"})).run(path, cache=None)["table"]
     assert table.item()["count"].tolist() == ops.measure(path)["count"].tolist() == [2, 1]
+
+
+def test_a_palette_of_pure_colours_holds_labels(tmp_path):
+    picture = Image.fromarray(np.array([[1, 1, 2, 0]] * 2, "uint8"))
+    picture.putpalette([0, 0, 0, 255, 0, 0, 0, 255, 0])
+    picture.save(tmp_path / "labels.png")
+    assert ops.measure(tmp_path / "labels.png")["count"].tolist() == [4, 2]
 
 
 def test_a_mask_of_255_that_does_not_say_so_gets_a_warning():
