@@ -8,7 +8,7 @@ import sys
 OPS = """
 import dataclasses, enum, functools, json, logging, pathlib, typing
 import gfflow, numba, numpy as np, skimage.filters
-from scipy import ndimage, stats
+from scipy import ndimage
 import maths, toy_library
 from gfflow import Image
 
@@ -23,7 +23,7 @@ class Pair(typing.NamedTuple):
 SETTINGS, TABLE, log, calls = Settings(), {"a": np.abs}, logging.getLogger("toy"), []
 
 @functools.lru_cache
-def helper(): return len(SETTINGS.names) + Pair().a + stats.norm(0, 1).mean()
+def helper(): return len(SETTINGS.names) + Pair().a
 
 @gfflow.local()
 def ordinary(image: Image) -> Image:

@@ -1,7 +1,6 @@
 """Inputs that change during a run, after `open`, and under a lazy result."""
 
 import os
-import subprocess
 import sys
 from pathlib import Path
 
@@ -15,6 +14,7 @@ import gfflow
 import toy_ops
 from gfflow.io import stamps
 from gfflow.run import tasks
+from gfflow.run.input_guard import InputGuard
 from support import chain, statuses
 
 OLD = np.arange(4 * 12 * 16, dtype="uint16").reshape(4, 12, 16)
@@ -112,32 +112,21 @@ def test_finders_files_and_a_neighbouring_array_are_no_change(monkeypatch):
     np.testing.assert_array_equal(chain("toy_count").run("a.zarr::raw", **HOW)["out"], OLD)
 
 
-KILLED = """
-import os, sys, zarr, gfflow
-from gfflow.io import stamps
-from gfflow.run.tasks import BlockTask
-stamps.FEW_FILES, stamps.PATIENCE = 0, 1e9
-compute = BlockTask.__call__
-def disturbed(task, number):
-    if number == 1 and sys.argv[1] == "True":
-        zarr.open_array("a.zarr")[...] += 1000
-    return os._exit(9) if number == 5 else compute(task, number)
-BlockTask.__call__ = disturbed
-graph = gfflow.build(out=gfflow.ops.add(gfflow.input(), gfflow.input()))
-graph.run("a.zarr", cache="cache", chunks=4, workers=1)
-"""
-
-
 @pytest.mark.parametrize("is_changed", [True, False])
-def test_a_run_that_is_killed_before_it_sees_the_change(is_changed):
+def test_a_run_that_is_killed_before_it_sees_the_change(monkeypatch, is_changed):
     stored = zarr.create_array("a.zarr", data=OLD, chunks=(4, 4, 16))
-    assert subprocess.run([sys.executable, "-c", KILLED, str(is_changed)]).returncode == 9
+    graph = gfflow.build(out=gfflow.ops.add(gfflow.input(), gfflow.input()))
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(stamps, "FEW_FILES", 0)
+        patch.setattr(stamps, "PATIENCE", 1e9)
+        patch.setattr(InputGuard, "_confirm", lambda *_: sys.exit())  # it dies before its last look
+        after_first_block(patch, lambda: is_changed and stored.__setitem__(..., NEW))
+        graph.run("a.zarr", **HOW)
     if is_changed:
         stored[...] = OLD
-    graph = gfflow.build(out=gfflow.ops.add(gfflow.input(), gfflow.input()))
     result = graph.run("a.zarr", **HOW)
     np.testing.assert_array_equal(result["out"], 2 * OLD)
-    assert f'"blocks_reused": {0 if is_changed else 5}' in result.attrs["gfflow"]
+    assert set(statuses(result).values()) == {"computed" if is_changed else "cached"}
 
 
 def test_an_output_that_is_a_view_of_the_input_is_not_kept_either(monkeypatch):
