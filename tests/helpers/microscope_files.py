@@ -46,8 +46,11 @@ def write_czi(path, tiles, metadata="", compression=0):
     path.write_bytes(_segment(b"ZISRAWFILE", header) + body + described + directory)
 
 
-def write_lif(path, images):
-    """By name: an array, its axes, their lengths by letter, and each channel's tag and LUT."""
+def write_lif(path, images, stamps=""):
+    """By name: an array, its axes, their lengths by letter, and each channel's tag and LUT.
+
+    Spaces around a name are dropped, so that two images can have the same.
+    """
     elements, blocks = "", b""
     for k, (name, (array, axes, lengths, channels)) in enumerate(images.items()):
         strides = dict(zip(axes, array.strides, strict=True))
@@ -66,9 +69,10 @@ def write_lif(path, images):
             if dim != "c"
         )
         elements += (
-            f'<Element Name="{name}"><Data><Image><ImageDescription>'
+            f'<Element Name="{name.strip()}"><Data><Image><ImageDescription>'
             f"<Channels>{described}</Channels>"
-            f"<Dimensions>{dimensions}</Dimensions></ImageDescription></Image></Data>"
+            f"<Dimensions>{dimensions}</Dimensions></ImageDescription>"
+            f"<TimeStampList>{stamps}</TimeStampList></Image></Data>"
             f'<Memory Size="{array.nbytes}" MemoryBlockID="MemBlock_{k}"/></Element>'
         )
         mark = f"MemBlock_{k}".encode("utf-16-le")

@@ -84,6 +84,28 @@ def test_lif_images_tiles_and_colours(tmp_path, monkeypatch):
     assert "truncated" in refusal(f"{path}::photo")
 
 
+def test_lif_images_of_the_same_name_are_both_read(tmp_path):
+    arrays = dict(zip(("cell", "cell "), counted(2, 5, 6), strict=True))
+    images = {name: (array, "yx", {}, [(0, "Gray")]) for name, array in arrays.items()}
+    write_lif(path := tmp_path / "a.lif", images)
+    for k, array in enumerate(arrays.values()):
+        holds(f"{path}::{k}", array)
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+@pytest.mark.parametrize("axes", ["mtcyx", "tmcyx"])
+def test_each_tile_of_a_lif_has_its_own_times(tmp_path, axes, is_old):
+    seconds = np.array([[0, 300, 600], [700, 710, 1500]])[..., None] + [0, 1]
+    seconds = seconds.transpose([*map("mtc".index, axes[:3])])
+    ticks = [130 * 10**15 + 10**7 * second for second in seconds.ravel().tolist()]
+    old = '<TimeStamp HighInteger="{}" LowInteger="{}"/>'
+    stamps = " ".join(old.format(*divmod(n, 2**32)) if is_old else f"{n:x}" for n in ticks)
+    image = counted(*seconds.shape, 5, 6), axes, {"t": 20}, [(0, "Red"), (0, "Green")]
+    write_lif(path := tmp_path / "a.lif", {"scan": image}, stamps)
+    assert opened(f"{path}::0").spec.grid.time_step == 300
+    assert "uneven" in opened(f"{path}::1").notes[0]
+
+
 class StoppedND2(SimpleNamespace):
     """What nd2 gives for 4 planned time points at 2 positions, of which 7 frames were taken."""
 

@@ -1,9 +1,11 @@
-"""Leica's LIF and LOF. liffile finds the images; their XML gives the step in bytes of each axis."""
+"""Leica's LIF and LOF. liffile finds the voxels, and the XML that gives each axis's stride."""
 
 import mmap
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import product
+from math import prod
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -22,7 +24,7 @@ from gfflow.io.source import fingerprint_files
 
 _DESCRIPTION = "Data/Image/ImageDescription"
 _LETTERS = {1: "x", 2: "y", 3: "z", 4: "t"}
-_WAVELENGTHS = (5, 9)
+_TIME, _WAVELENGTHS = 4, (5, 9)
 _OTHERS = {5: "emission", 6: "rotation", 9: "excitation", 10: "tile", 11: "loop"}
 
 
@@ -76,24 +78,39 @@ class _Strided(Voxels):
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     with library("liffile", path, "microscopy").LifFile(path) as file:
-        scenes: list[tuple[Any, list[_Axis], int]] = []
+        scenes: list[tuple[Element, list[_Axis], list[_Axis], int]] = []
         choices = {}
-        for image in file.images:
-            if image.xml_element.find(f"{_DESCRIPTION}/Channels/ChannelDescription") is None:
-                continue  # photon records, which are no image
-            own, others = _axes(image.xml_element)
-            counts = len(_channels(image.xml_element)), *(axis.count for axis in own)
+        for name, element in _images(file.xml_element.findall("Element")):
+            own, others = _axes(element)
+            counts = len(_channels(element)), *(axis.count for axis in own)
             size = size_text([n for n in counts if n > 1])
             for index in product(*(range(axis.count) for axis in others)):
                 pairs = list(zip(others, index, strict=True))
                 words = "".join(f" {_OTHERS.get(axis.code, 'step')} {at}" for axis, at in pairs)
-                choices[len(scenes)] = image.path + words, size
-                scenes.append((image, own, sum(axis.stride * at for axis, at in pairs)))
-        image, axes, skipped = scenes[choose_scene(path, "images", choices, part)]
-        memory = image.xml_element.find("Memory")
-        if memory is not None and memory.get("MemoryBlockID", "") not in ("", *file.memory_blocks):
-            raise damaged(path, "the voxels of this image are missing")
-        return _image(path, image.xml_element, image.memory_block, axes, skipped, options)
+                choices[len(scenes)] = name.split("/", 1)[-1] + words, size
+                scenes.append((element, own, others, sum(axis.stride * at for axis, at in pairs)))
+        element, own, others, skipped = scenes[choose_scene(path, "images", choices, part)]
+        if (memory := element.find("Memory")) is None:  # an old LOF, which has one block
+            block = next(iter(file.memory_blocks.values())) if file.type.name == "LOF" else None
+        else:
+            block = file.memory_blocks.get(memory.get("MemoryBlockID", "MemBlock_0"))
+    if block is None:
+        raise damaged(path, "the voxels of this image are missing")
+    found = _image(path, element, block, own, skipped, options)
+    time = next((axis for axis in own if axis.code == _TIME), None)
+    if time is None:
+        return found
+    times = _times(element, own + others, time, skipped)
+    return timed(found, times, step_of(time.step, time.unit, "s"))
+
+
+def _images(elements: list[Element], folder: str = "") -> Iterator[tuple[str, Element]]:
+    """With their paths. Two may have the same, of which liffile's own list keeps only the last."""
+    for element in elements:
+        name = folder + element.get("Name", "")
+        if _channels(element):  # folders and photon records have none
+            yield name, element
+        yield from _images(element.findall("Children/Element"), f"{name}/")
 
 
 def _channels(element: Element) -> list[Element]:
@@ -147,13 +164,7 @@ def _image(
     letters = ("s" if is_picture else "c") + "".join(by_letter)
     found = squeezed(StoredImage("Leica LIF", voxels, letters, paths=(path,)))
     steps = {dim: step_of(a.step, a.unit) for dim, a in by_letter.items() if dim in "xyz"}
-    found = with_stains(calibrated(found, steps, options), _names(element, channels))
-    if "t" not in by_letter:
-        return found
-    found = timed(
-        found, _times(element, axes), step_of(by_letter["t"].step, by_letter["t"].unit, "s")
-    )
-    return replace(found, details={"name": element.get("Name", "")})
+    return with_stains(calibrated(found, steps, options), _names(element, channels))
 
 
 def _names(element: Element, channels: list[Element]) -> list[str]:
@@ -165,11 +176,23 @@ def _names(element: Element, channels: list[Element]) -> list[str]:
     return dyes if all(dyes) else [channel.get("LUTName", "") for channel in channels]
 
 
-def _times(element: Element, axes: list[_Axis]) -> dict[int, float | None]:
-    """There is a stamp for each plane, in tenths of a microsecond, in the order of the file."""
-    stamps = element.findtext("Data/Image/TimeStampList", "").split()
-    planes = len(_channels(element)) * int(np.prod([a.count for a in axes if a.code > 2]))
-    if axes[0].code != 4 or len(stamps) != planes:
+def _stamps(element: Element) -> list[int]:
+    """In tenths of a microsecond. LAS X writes them as text, and LAS AF as two halves each."""
+    listed = element.findall("Data/Image/TimeStampList/TimeStamp")
+    halves = [(int(each.attrib["HighInteger"]), int(each.attrib["LowInteger"])) for each in listed]
+    words = element.findtext("Data/Image/TimeStampList", "").split()
+    return [(high << 32) + low % 2**32 for high, low in halves] or [int(w, 16) for w in words]
+
+
+def _times(element: Element, axes: list[_Axis], time: _Axis, skipped: int) -> dict[int, float]:
+    """The seconds of the image that begins after `skipped` bytes. Each plane has a stamp."""
+    stamps, channels = _stamps(element), _channels(element)
+    planes = [axis for axis in axes if axis.code > 2]
+    corners = product(*(range(0, axis.count * axis.stride, axis.stride) for axis in planes))
+    starts = [int(channel.attrib["BytesInc"]) for channel in channels]
+    if len(stamps) != len(starts) * prod(axis.count for axis in planes):
         return {}
-    ticks = [int(stamp, 16) for stamp in stamps[:: planes // axes[0].count]]
+    places = sorted(sum(corner) + start for corner in corners for start in starts)
+    stamp_at = dict(zip(places, stamps, strict=True))
+    ticks = [stamp_at[skipped + min(starts) + t * time.stride] for t in range(time.count)]
     return {t: (tick - ticks[0]) / 1e7 for t, tick in enumerate(ticks)}
