@@ -246,6 +246,30 @@ def test_microns_per_pixel_of_further_makers(tmp_path, name, how):
     assert (source.format.split()[0], source.spec.grid.spacing[1:]) == (name, (0.25, 0.25))
 
 
+@pytest.mark.parametrize(("scanned", "size"), [(0.000251, 0.251), (0.000125, 0.25)])
+def test_a_philips_slide_may_be_exported_coarser_than_it_was_scanned(tmp_path, scanned, size):
+    own = f'<Attribute Name="DICOM_PIXEL_SPACING">"{scanned}" "{scanned}"</Attribute>'
+    how = {"software": "Philips DP v1", "tile": (16, 16), **PLAIN}
+    with tifffile.TiffWriter(path := tmp_path / "a.tif") as file:
+        file.write(counted(32, 32), description=f"<DataObject>{own}{PHILIPS}</DataObject>", **how)
+        file.write(counted(9, 20), description="Macro", **how)
+    assert opened(f"{path}::0").spec.grid.spacing[1:] == (size, size)
+    assert opened(f"{path}::1").spec.grid.unit is None
+
+
+def test_tiles_of_a_slide_that_overlap_or_are_left_out_are_pointed_out(tmp_path):
+    how = {"software": "ScanOutputManager", "metadata": None, "photometric": "rgb"}
+    joints = [text_tag(700, '<TileJointInfo OverlapX="24" OverlapY="0"/>')]
+    scanner, tile = [text_tag(700, '<iScan ScanRes="0.25"/>')], counted(16, 16, 3, dtype="u1")
+    with tifffile.TiffWriter(path := tmp_path / "a.bif") as file:
+        file.write(tile, description="Label_Image", extratags=scanner, **how)
+        how |= {"shape": (16, 32, 3), "dtype": "u1", "tile": (16, 16), "compression": "zlib"}
+        file.write(iter([tile, None]), description="level=0", extratags=joints, **how)
+    source = opened(path)
+    assert source.spec.grid.spacing[1:] == (0.25, 0.25)
+    assert "They are black" in source.notes[0] and "not stitched" in source.notes[1]
+
+
 def test_lsm_positions_and_time_step(tmp_path):
     array, tags = counted(2, 3, 5, 6), np.zeros(1, tifffile.TIFF.CZ_LSMINFO)
     values = {"MagicNumber": 67127628, "StructureSize": tags.itemsize, "ScanType": 3}

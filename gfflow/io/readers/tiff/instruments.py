@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import isclose
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
@@ -27,7 +28,8 @@ def described(
     for name, reader in _READERS.items():
         try:
             result = reader(found, file, series, options)
-        except (ValueError, TypeError, LookupError):  # these tags have no public specification
+        except (ValueError, TypeError, LookupError, ElementTree.ParseError):
+            # These tags have no public specification.
             note = "The instrument's calibration cannot be read, and is left out. See --spacing."
             result = replace(found, notes=(*found.notes, note))
         if result is not None:
@@ -184,12 +186,16 @@ def _gatan(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> 
     return timed(calibrated(found, steps, options), {}, interval)
 
 
+def _is_scan(file: Any, series: Any) -> bool:
+    """A slide's pixel size is that of its largest picture, and not of its levels or its label."""
+    return series.keyframe.imagewidth == max(each.keyframe.imagewidth for each in file.series)
+
+
 def _aperio(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
     size = _search(r"\|\s*MPP\s*=\s*([^|]+)", file.pages.first.description) if file.is_svs else None
     if not size:
         return None
-    is_scan = series.keyframe.shape == file.pages.first.shape
-    return _square(found, step_of(size) if is_scan else None, options)
+    return _square(found, step_of(size), options) if _is_scan(file, series) else found
 
 
 def _philips(
@@ -197,11 +203,25 @@ def _philips(
 ) -> StoredImage | None:
     if not file.is_philips:
         return None
-    # The spacing of the rows, then of the columns, in mm. The finest level has the least.
-    texts = re.findall(r'Name="DICOM_PIXEL_SPACING"[^>]*>([^<]+)<', file.philips_metadata or "")
-    pairs = [[step_of(size, "mm") for size in re.findall(r"\d[-+.\deE]*", text)] for text in texts]
-    finest = min((pair for pair in pairs if len(pair) == 2 and all(pair)), default=[None, None])
-    return calibrated(found, dict(zip("yx", finest, strict=True)), options)
+    if not _is_scan(file, series):
+        return found
+    root = ElementTree.fromstring(file.philips_metadata)
+    every = _philips_steps(root)
+    levels = root.iterfind(".//DataObject[@ObjectType='PixelDataRepresentation']")
+    stored = [pair for level in levels for pair in _philips_steps(level)]
+    if not (finest := min(stored or every, default=None)):
+        return found
+    # A level's size is rounded. That of the scanner is exact, but an export may be coarser.
+    exact = (pair for pair in every if pair not in stored and np.allclose(pair, finest, 0.05, 0))
+    return calibrated(found, dict(zip("yx", next(exact, finest), strict=True)), options)
+
+
+def _philips_steps(within: ElementTree.Element) -> list[list[float]]:
+    """Each spacing of the rows and of the columns that is stated."""
+    texts = (each.text or "" for each in within.iterfind(".//*[@Name='DICOM_PIXEL_SPACING']"))
+    sizes = (re.findall(r"\d[-+.\deE]*", text) for text in texts)
+    pairs = ([step_of(size, "mm") or 0.0 for size in pair] for pair in sizes)
+    return [pair for pair in pairs if len(pair) == 2 and all(pair)]
 
 
 def _ventana(
@@ -209,7 +229,13 @@ def _ventana(
 ) -> StoredImage | None:
     if not file.is_bif:
         return None
-    size = _search(r"ScanRes=[\"']([^\"']+)", _text(file.pages.first, 700))
+    if not _is_scan(file, series):
+        return found
+    scan = _text(series.keyframe, 700)
+    size = _search(r"ScanRes=[\"']([^\"']+)", _text(file.pages.first, 700) + scan)
+    if re.search(r"Overlap[XY]=[\"']-?[1-9]", scan):
+        note = "The tiles of this slide overlap, and are not stitched: their edges appear twice."
+        found = replace(found, notes=(*found.notes, note))
     return _square(found, step_of(size), options)
 
 

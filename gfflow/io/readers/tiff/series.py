@@ -14,6 +14,7 @@ from gfflow.io.readers.tiff.pages import Pages, pages_of
 from gfflow.io.readers.tiff.structure import strictly
 
 _LETTERS = dict(zip("TCZYXS", "tczyxs", strict=True))
+_COLOURED = (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
@@ -61,4 +62,6 @@ def _letters(axes: str, series: Any) -> tuple[str, tuple[str, ...]]:
         notes.append("The values are indices into the file's palette, which is not applied.")
     if page.tags.valueof("Orientation", 1) > 1:
         notes.append("The tag Orientation is not applied: rows and columns are as stored.")
+    if colours in _COLOURED and page.is_tiled and not page.nodata and 0 in page.databytecounts:
+        notes.append("Some tiles were not stored, as where a slide is empty. They are black.")
     return letters, tuple(notes)
