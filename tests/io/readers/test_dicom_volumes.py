@@ -53,6 +53,7 @@ CONTRASTS = {
     "United Imaging": private(0x65, "Image Private Header", 0x09, "FD", 0.0, 50.0, 800.0),
     "Philips": both(each("DiffusionBValue", 800, 0, 800), private(*PHILIPS, 0x13, "IS", 1, 2, 3)),
     "echo time": each("EchoTime", 5, 10, 15),
+    "beside an echo spacing": both(each("EchoTime", 5, 10, 15), [{"EffectiveEchoTime": 0.5}] * 3),
     "inversion time": each("InversionTime", 100, 200, 900),
     "phase": each("ImageType", *(("ORIGINAL", "PRIMARY", part) for part in "MPR")),
     "time first": both(

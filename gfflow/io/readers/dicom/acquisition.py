@@ -58,6 +58,8 @@ _VECTORS = ("EnergyWindow", "Detector", "Phase", "RRInterval", "TimeSlot", "Time
 def acquisition_of(tags: Tags, number: int) -> Acquisition:
     """Of the frame `number` of a file."""
     found: dict[str, Any] = {name: tags.first(*names) for name, names in _SINGLE.items()}
+    if tags.owns("EchoTime"):  # United Imaging has the echo spacing as the effective echo time
+        found["echo time"] = tags.first("EchoTime") or found["echo time"]
     seconds = tags.number(
         "TemporalPositionTimeOffset", Private(0x2005, f"{_PHILIPS_MR}1", 0xA0, "FL")
     )
