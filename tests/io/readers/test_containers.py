@@ -77,6 +77,20 @@ def test_bigdataviewer_is_unsigned_and_has_its_spacing_in_xml(tmp_path):
     assert (grid.spacing, grid.origin) == ((2, 1, 0.8), (0, 0.25, 0.2))
 
 
+@pytest.mark.parametrize(("size", "has_note"), [("0.5 0.5 2", False), ("1 1 1", True)])
+def test_a_registration_that_scales_unlike_the_voxel_size_is_pointed_out(tmp_path, size, has_note):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["s00/resolutions"], file["t00000/s00/0/cells"] = [[1.0, 1, 1]], counted(3, 4, 5)
+    (tmp_path / "a.xml").write_text(
+        "<SpimData><SequenceDescription><ImageLoader><hdf5>a.h5</hdf5></ImageLoader><ViewSetups>"
+        f"<ViewSetup><id>0</id><voxelSize><unit>um</unit><size>{size}</size></voxelSize>"
+        "</ViewSetup></ViewSetups></SequenceDescription><ViewRegistrations><ViewRegistration "
+        'timepoint="0" setup="0"><ViewTransform><affine>1 0 0 0 0 1 0 0 0 0 4 0</affine>'
+        "</ViewTransform></ViewRegistration></ViewRegistrations></SpimData>"
+    )
+    assert ("not applied" in str(opened(tmp_path / "a.xml").notes)) == has_note
+
+
 @pytest.mark.parametrize(
     "name", ["small", "minc2_4d", "minc2_1_scale", "minc2-no-att", "minc2-4d-d"]
 )

@@ -197,6 +197,11 @@ def _notes(root: ElementTree.Element, chosen: list[_Setup], times: list[int]) ->
                 rows = np.array((affine.text or "").split(), float).reshape(3, 4)
                 matrix = matrix @ np.vstack([rows, [0, 0, 0, 1]])
             matrices.append(matrix)
-    if all(np.allclose(matrix, np.diag(np.diag(matrices[0]))) for matrix in matrices):
+    if not matrices:
+        return ()
+    # The usual one only repeats the voxel size, in any unit.
+    steps = [step or 1.0 for step in (*chosen[0].steps, 1.0, 1.0, 1.0)[:3]]
+    usual = np.diag([*np.multiply(steps, matrices[0][0, 0] / steps[0]), 1])
+    if all(np.allclose(matrix, usual, rtol=1e-3) for matrix in matrices):
         return ()
     return ("The registration in the XML file is not applied: the voxels are as recorded.",)
