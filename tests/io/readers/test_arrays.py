@@ -57,7 +57,7 @@ def test_what_is_no_image_is_refused(given, words):
         ({"axes": "tcx"}, "two or three of z, y and x"),
         ({"spacing": (1, 2)}, "spatial axes of The array are z, y, x"),
         ({"spacing": (1, 0, 2)}, "positive numbers"),
-        ({"spacing": "1,2,3"}, "positive numbers"),
+        ({"spacing": "1,two,3"}, "positive numbers"),
         ({"nan": np.nan}, "finite number"),
         ({"uneven": "resampel"}, 'Did you mean "resample"'),
     ],

@@ -13,6 +13,7 @@ import pytest
 import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
+from gfflow import InputError
 from gfflow.core import boxes
 from gfflow.io import memory_map
 from gfflow.io.readers import compressed_stream
@@ -181,7 +182,9 @@ def test_a_file_cut_or_rewritten_after_it_was_opened(long_stream, tmp_path):
     np.testing.assert_array_equal(source.read(whole), before[0] + 1)
     assert source.fingerprint() != before[1]
     cut(path)
-    assert "a.nii.gz: is truncated" in refusal(source)
+    with pytest.raises(InputError, match=r"a\.nii\.gz: is truncated"):
+        source.read(whole)
+    assert "a.nii.gz: has changed since it was opened" in refusal(source)
 
 
 @pytest.mark.parametrize("encoding", ["raw", "gzip", "bzip2", "ascii"])
