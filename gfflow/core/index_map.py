@@ -41,6 +41,12 @@ def unit_factor(grid: Grid, other: Grid) -> float | None:
     return factor_between(grid.unit, other.unit)
 
 
+def unit_of_lengths(grid: Grid) -> str | None:
+    """That of what is measured on `grid`: "pixel" with no spacing, and None for a bare one."""
+    is_unscaled = all(grid.spacing[SPACE.index(dim)] == 1 for dim in grid.axes if dim in SPACE)
+    return unit_of(grid.unit) or ("pixel" if is_unscaled else None)
+
+
 def is_free_along(grid: Grid, dim: str) -> bool:
     """Whether `grid` is a 2D picture that does not say where it lies along `dim`."""
     return dim not in grid.axes and grid.direction is None and grid.origin[SPACE.index(dim)] == 0

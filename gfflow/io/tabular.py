@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gfflow.core.grid import SPACE
-from gfflow.core.units import unit_of
+from gfflow.core.index_map import unit_of_lengths
 from gfflow.io.source import Values
 from gfflow.node.ports import Mesh
 
@@ -22,6 +21,13 @@ _LENGTHS = re.compile(
     r"|diameter|feret|axis|distance|position|centroid|centre|center)\d*(_|$)"
 )
 """The names of columns that hold a position, a length, an area or a volume."""
+_OWN_UNIT = re.compile(r"_(px|pixels?|voxels?|index|count|ratio|fraction|percent|[cmunµ][ml])\d?$")
+"""The endings by which such a name says that it is not in the unit of the image."""
+
+
+def _is_length(column: str) -> bool:
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|\W+", "_", column).lower().strip("_")
+    return bool(_LENGTHS.search(name)) and not _OWN_UNIT.search(name)
 
 
 def length_unit(values: Values) -> str | None:
@@ -29,10 +35,9 @@ def length_unit(values: Values) -> str | None:
     grid = values.spec.grid
     if values.spec.port_type != "table" or grid.with_batch({}).shape == (1,):
         return None
-    if not any(_LENGTHS.search(key) for item in values.items for key in item):
+    if not any(_is_length(key) for item in values.items for key in item):
         return None
-    is_unscaled = all(grid.spacing[SPACE.index(dim)] == 1 for dim in grid.axes if dim in SPACE)
-    return unit_of(grid.unit) or ("pixel" if is_unscaled else "unknown")
+    return unit_of_lengths(grid) or "unknown"
 
 
 def with_unit_column(columns: dict[str, np.ndarray], unit: str) -> dict[str, np.ndarray]:

@@ -10,7 +10,7 @@ from gfflow.core.grid import Grid
 from gfflow.core.slices import sliced_along
 from gfflow.core.spec import ChannelStack, Spec
 from gfflow.node.context import Context
-from gfflow.node.op import Op, evaluate_rule
+from gfflow.node.op import Op, argument_names, evaluate_rule
 from gfflow.plan.steps import Value
 
 
@@ -87,7 +87,9 @@ def outputs(op: Op, first: Value | None, grid: Grid, known: Mapping[str, Any]) -
         elif dtype is None:
             dtype = {"mask": "bool", "labels": "uint32"}.get(port_type, ctx.dtype)
         specs[name] = Spec(port_type, grid, np.dtype(dtype), staggered and port_type == "vector")
-        if port.all_channels:
+        if port_type == "table" and not _sees_spacing(op) and set(ctx.spacing) != {1}:
+            specs[name] = replace(specs[name], grid=replace(grid, unit=None))
+        elif port.all_channels:
             specs[name] = ChannelStack(
                 "image", grid, np.dtype(dtype), False, *_given(op, name, known)
             )
@@ -96,6 +98,14 @@ def outputs(op: Op, first: Value | None, grid: Grid, known: Mapping[str, Any]) -
         ):
             specs[name] = replace(first.spec, grid=grid, dtype=np.dtype(dtype))
     return specs
+
+
+def _sees_spacing(op: Op) -> bool:
+    """Whether an op can measure in the image's unit. One that gets only voxels cannot."""
+    finish = op.rules.finish if op.kind == "reduction" else None
+    if op.takes_context or (finish and "ctx" in argument_names(finish)):
+        return True
+    return not all(port.is_array for port in op.inputs.values())
 
 
 def channels(op: Op, given: Mapping[str, Any]) -> tuple[int, tuple[str, ...] | None]:

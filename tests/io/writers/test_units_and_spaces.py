@@ -10,10 +10,11 @@ import pytest
 import xarray as xr
 
 import gfflow
+from gfflow import Context, Mask, Table
 from gfflow.core.spec import Spec
 from gfflow.io.source import Values
 from gfflow.io.xarray_conversion import to_dataset
-from placed import grid_of, write
+from placed import grid_of, source_at, write
 from support import chain
 
 COLUMNS = {"label": np.array([1, 2]), "size": np.array([0.5, 4.0])}
@@ -52,6 +53,38 @@ def test_a_run_gives_its_table_the_unit_of_its_input(tmp_path):
     nibabel.save(image, tmp_path / "a.nii")
     chain("profile").run(tmp_path / "a.nii", to=tmp_path / "a.csv", cache=None)
     assert set(pd.read_csv(tmp_path / "a.csv")["unit"]) == {"um"}
+
+
+@pytest.mark.parametrize(
+    ("column", "has_unit"),
+    [
+        *((name, True) for name in ("Area", "MajorAxisLength", "cell volume", "X")),
+        *((name, False) for name in ("area_px", "Area (um2)", "volume_ml", "area_fraction")),
+    ],
+)
+def test_the_names_that_users_give_to_lengths(tmp_path, column, has_unit):
+    write({"own": Values(Spec("table", grid_of()), [{column: np.ones(2)}])}, tmp_path / "a.csv")
+    assert ("unit" in pd.read_csv(tmp_path / "a.csv")) == has_unit
+
+
+@gfflow.per_object()
+def counted_area(mask: Mask) -> Table:
+    return {"area": mask.sum()}
+
+
+@gfflow.per_object()
+def scaled_area(mask: Mask, *, ctx: Context) -> Table:
+    return {"area": mask.sum() * np.prod(ctx.spacing)}
+
+
+@pytest.mark.parametrize(
+    ("op", "area", "unit"), [(counted_area, 6, "unknown"), (scaled_area, 1.5, "um")]
+)
+def test_an_op_that_never_sees_the_spacing_does_not_measure_in_its_unit(op, area, unit):
+    grid = gfflow.Grid(("y", "x"), (2, 3), (1, 0.5, 0.5), unit="um")
+    graph = gfflow.build(table=op(gfflow.input("labels", "labels")))
+    table = graph.run(source_at(np.ones((2, 3), "u1"), grid), cache=None)["table"].item()
+    assert (table["area"][0], table.attrs["unit"]) == (area, unit)
 
 
 MNI = np.array([[-2, 0, 0, 90], [0, 2, 0, -126], [0, 0, 3, -72], [0, 0, 0, 1.0]])
