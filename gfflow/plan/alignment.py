@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow.core.grid import Grid
-from gfflow.core.index_map import IndexMap, in_space_of
+from gfflow.core.index_map import IndexMap, in_space_of, unit_of_lengths
 from gfflow.node.op import Op
 from gfflow.plan import regridding
 from gfflow.plan.pairing import (
@@ -29,7 +29,7 @@ Call = Callable[[Op, Mapping[str, Any]], dict[str, Value]]
 
 
 class _Wired(NamedTuple):
-    """An array at a port of a node."""
+    """A result at a port of a node."""
 
     port: str
     value: Value
@@ -53,6 +53,7 @@ class Aligner:
 
     def aligned(self, op: Op, arguments: Mapping[str, Any], place: str) -> dict[str, Any]:
         """`arguments`, with all arrays that must share a grid on that of the image."""
+        self._compare_tables(arguments, place)
         ports = [name for name, port in op.inputs.items() if not port.has_own_grid]
         wired = [each for each in _arrays(arguments) if each.port in ports]
         known = [each for each in wired if self._has_geometry(each.value)]
@@ -76,8 +77,7 @@ class Aligner:
                 self._roots.setdefault(moved[each], self._root(image.value))
             if pairing.remark:
                 said = pairing.remark.replace("{}", f'"{image.port}"')
-                remark = f'{"Warning: " * pairing.is_doubtful}{place}: "{each.port}" {said}'
-                self._remarks += [remark] * (remark not in self._remarks)
+                self._say(f'{"Warning: " * pairing.is_doubtful}{place}: "{each.port}" {said}')
 
         def exchanged(port: str, item: Any) -> Any:
             if isinstance(item, list):
@@ -93,6 +93,21 @@ class Aligner:
             if given and value.spec.is_array and value not in given:
                 same = (v for v in given if in_space_of(value.grid, v.grid) == value.grid)
                 self._roots.setdefault(value, self._root(next(same, given[0])))
+
+    def _say(self, remark: str) -> None:
+        if remark not in self._remarks:
+            self._remarks.append(remark)
+
+    def _compare_tables(self, arguments: Mapping[str, Any], place: str) -> None:
+        """The columns of tables are never converted, and their result states one unit for all."""
+        tables = [each for each in _wired(arguments) if each.value.port_type == "table"]
+        ports = {unit_of_lengths(each.grid): each.port for each in tables}
+        if len(stated := [f'{unit} ("{port}")' for unit, port in ports.items() if unit]) > 1:
+            self._say(
+                f"Warning: {place}: its tables were measured in {' and '.join(stated)}. Their "
+                "lengths are not converted, so the result's unit holds only for those of the "
+                "first. Measure both with the same image."
+            )
 
     def _root(self, value: Value) -> Value:
         return self._roots.get(value, value)
@@ -133,13 +148,17 @@ class Aligner:
         return self._call(regridding._relabel, {"image": value, "grid": new})["image"]
 
 
-def _arrays(arguments: Mapping[str, Any]) -> list[_Wired]:
+def _wired(arguments: Mapping[str, Any]) -> list[_Wired]:
     return [
         _Wired(port, item)
         for port, given in arguments.items()
         for item in (given if isinstance(given, list) else [given])
-        if isinstance(item, Value) and item.spec.is_array
+        if isinstance(item, Value)
     ]
+
+
+def _arrays(arguments: Mapping[str, Any]) -> list[_Wired]:
+    return [each for each in _wired(arguments) if each.value.spec.is_array]
 
 
 def _is_as_good(grid: Grid, other: Grid) -> bool:

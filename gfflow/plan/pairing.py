@@ -4,6 +4,7 @@ Place counts wherever both images state one. Images of one shape are paired by i
 
 - one has no geometry, or only the identity matrix that programs write when they know none;
 - neither has a position, or one has only a spacing while the other lies in patient space;
+- only the image has a position, and the other has its spacing but lies between its voxels;
 - their numbers agree, and only a unit or a direction tells them apart;
 - they do not overlap, or their units do not convert.
 """
@@ -94,9 +95,12 @@ def _despite_geometry(grid: Grid, image: Grid) -> Pairing | None:
         remark = "has only the identity matrix as its geometry, so it takes that of {}."
         return Pairing(None, remark)
     unplaced = [not _has_position(each) for each in (grid, image)]
-    if not (all(unplaced) or (any(unplaced) and has_one_direction)):
+    has_same_steps = _has_steps_of(grid, image)
+    # ImageJ and others keep the spacing of an image in what they make of it, but not its origin.
+    has_lost_origin = unplaced[0] and has_same_steps and not found.is_exact
+    if not (all(unplaced) or (any(unplaced) and has_one_direction) or has_lost_origin):
         return None
-    if _has_steps_of(grid, image):
+    if has_same_steps:
         return Pairing(None, "and {} are paired by index, since one of them has no position.")
     remark = f"has the spacing {_steps(grid)} and {{}} has {_steps(image)}, but they have one shape"
     return Pairing(None, f"{remark} and no common position. They are paired by index.", True)

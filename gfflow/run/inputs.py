@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from gfflow.core.grid import SPACE, Grid
-from gfflow.core.index_map import IndexMap, corners, in_space_of
+from gfflow.core.index_map import IndexMap, corners, in_space_of, unit_factor
 from gfflow.errors import InputError, nearest
 from gfflow.io.choices import Span
 from gfflow.io.opening import ReadOptions, open_source
 from gfflow.io.parts import box_of, cut, pick_channels
 from gfflow.io.source import Source
-from gfflow.plan.pairing import Pairing, has_geometry, pair
+from gfflow.plan.pairing import Pairing, coincide, has_geometry, pair
 
 
 def with_shared_file(
@@ -50,6 +50,8 @@ def open_inputs(
             sources[name] = open_source(picked, ReadOptions(), port_types[name])
         else:
             sources[name] = open_source(given[name], options.whole, port_types[name])
+    if options.spacing is not None and options.align != "index" and len(sources) > 1:
+        sources = _kept_together(sources, given, options)
     if wanted := options.channels.get(None):
         free = [name for name in sources if name not in options.channels]
         several = [name for name in free if sources[name].spec.grid.sizes.get("c", 1) > 1]
@@ -60,6 +62,47 @@ def open_inputs(
     if options.region:
         sources = _in_region(sources, options.region, options.align == "index")
     return {name: source for name, source in sources.items() if name in needed}
+
+
+def _kept_together(
+    sources: Mapping[str, Source], given: Mapping[str, Any], options: ReadOptions
+) -> dict[str, Source]:
+    """`sources`, where those that had the image's voxels still do, now that they have a spacing.
+
+    Each has been stretched from its own first voxel, which would move a mirrored mask away.
+    """
+
+    def as_stored(name: str) -> Grid | None:
+        try:
+            plain = replace(options.whole, spacing=None)
+            grid = open_source(given[name], plain, sources[name].spec.port_type).spec.grid
+        except InputError:  # it has no geometry without a spacing
+            return None
+        return grid if has_geometry(grid) else None
+
+    first = min(sources, key=lambda name: sources[name].spec.port_type in ("mask", "labels"))
+    image, kept = sources[first].spec.grid, dict(sources)
+    apart = [name for name, source in sources.items() if not coincide(source.spec.grid, image)]
+    if not apart or not (before := as_stored(first)):
+        return kept
+    for name in apart:
+        source, own = sources[name], as_stored(name)
+        if not own or not (pairing := pair(own, before, False)) or not pairing.placed:
+            continue
+        if IndexMap.between(own, before).is_exact:
+            to_unit = np.diag([unit_factor(own, before) or 1] * 3 + [1])
+            moved = own.with_affine(
+                image.affine @ np.linalg.inv(before.affine) @ to_unit @ own.affine
+            )
+            place: Any = {"spacing": moved.spacing, "origin": moved.origin, "unit": image.unit}
+            kept[name] = cut(source, {}, replace(source.spec.grid, **place))
+        else:
+            kept[name] = cut(source, {})
+            kept[name].notes += (
+                f'Warning: "{name}" has other voxels than "{first}", but --spacing gives both the '
+                "same. They no longer lie where their files put them.",
+            )
+    return kept
 
 
 def _in_region(

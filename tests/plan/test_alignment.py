@@ -36,7 +36,8 @@ def run(graph, inputs, **how):
 
 
 def measured(labels, image=None, **how):
-    table, said = run(MEASURE, {"labels": labels, "image": image or source_at(IMAGE, GRID)}, **how)
+    image = source_at(IMAGE, GRID) if image is None else image
+    table, said = run(MEASURE, {"labels": labels, "image": image}, **how)
     return table.item().iloc[0], said
 
 
@@ -242,3 +243,42 @@ def test_a_plan_for_a_large_turned_mask_keeps_to_its_budget():
     with pytest.warns(UserWarning, match="resampled"):
         plan = PRODUCT.plan(inputs, memory="600MB")
     assert plan["peak_memory"] <= 600e6 and plan["tasks"] < 50_000
+
+
+@pytest.mark.parametrize("origin", [(1, 0.25, 0.375), (0, 1.3, -2.1)])
+def test_labels_that_kept_the_spacing_of_their_image_but_not_its_origin(origin):
+    """Imaris puts the first voxel half a step from 0, and OME-TIFF at the place of the stage."""
+    grid = replace(PLAIN, spacing=GRID.spacing, unit="um")
+    row, said = measured(source_at(MASK, grid), source_at(IMAGE, replace(grid, origin=origin)))
+    assert (row["mean"], row["count"]) == pytest.approx((MEAN, 36))
+    assert "has no position" in said
+
+
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [(PLAIN, 'pixel ("table") and mm ("other")'), (replace(GRID, unit="um"), "um ("), (GRID, "")],
+)
+def test_tables_in_different_units_meet_with_a_warning(grid, words):
+    tables = (ops.measure(gfflow.input(name, "labels")) for name in "ab")
+    graph = gfflow.build(table=ops.join_tables(*tables))
+    _, said = run(graph, {"a": source_at(MASK, grid), "b": source_at(MASK, GRID)})
+    assert words in said and said.startswith("Warning") == bool(words)
+
+
+@pytest.mark.parametrize("spacing", ["3,1,2", "3,1,2um"])
+@pytest.mark.parametrize(("order", "flips"), [((0, 1, 2), [1]), ((2, 0, 1), [0, 2])])
+def test_a_new_spacing_does_not_move_a_mask_off_its_image(tmp_path, order, flips, spacing):
+    image, mask = tmp_path / "a.nrrd", tmp_path / "m.nii"
+    gfflow.save(labelled(source_at(IMAGE, GRID)), image)
+    gfflow.save(labelled(source_at(*reordered(MASK, GRID, order, flips)))[1:], mask)
+    expected = measured(mask, image)[0]
+    row, said = measured(mask, image, spacing=spacing)
+    assert (row["mean"], row["size"]) == pytest.approx((expected["mean"], 6 * expected["count"]))
+    assert "resampled" not in said
+
+
+def test_one_spacing_for_inputs_with_different_voxels_is_a_warning():
+    labels, image = labelled(source_at(MASK, GRID))[:, ::2], labelled(source_at(IMAGE, GRID))
+    with pytest.warns(UserWarning) as said:
+        MEASURE.run({"labels": labels, "image": image}, spacing="3,1,2", cache=None)
+    assert 'Warning: "labels" has other voxels than "image"' in str(said[0].message)
