@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import gfflow
-from gfflow.node.code_hash import code_hash
+from gfflow.node.code_hash import Accountant, code_hash
+from gfflow.node.registry import is_standard, ops
 from support import apply
 
 OP = "@gfflow.local()\ndef _op(image: gfflow.Image) -> gfflow.Image: return image * {}\n"
@@ -39,6 +40,12 @@ def declared(source):
 def test_an_edit_behind_an_op_changes_its_version(source):
     first, again, edited = (code_hash(declared(source.replace("@@", k))["_op"]) for k in "223")
     assert first == again != edited
+
+
+def test_every_standard_op_is_accounted_for_in_full():
+    accountant = Accountant()
+    walks = {name: accountant.walk(op)[0] for name, op in ops().items() if is_standard(op)}
+    assert {name: walk.found.doubts for name, walk in walks.items() if walk.found.doubts} == {}
 
 
 def test_the_ports_count():
