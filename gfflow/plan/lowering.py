@@ -1,4 +1,4 @@
-"""Lowering: from op calls to primitive steps. Composites expand here, and equal steps merge."""
+"""Lowering: from op calls to primitive steps. Composites expand here."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping
@@ -8,21 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from gfflow.core.grid import SPACE, Grid
+from gfflow.core.grid import Grid
 from gfflow.core.own_tiles import OwnTiles
-from gfflow.core.slices import sliced, sliced_along
 from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, GraphError, InputError
 from gfflow.graph.flat import FlatGraph, Ref
 from gfflow.node.context import Context
 from gfflow.node.op import Op, evaluate_rule, expanding
-from gfflow.plan import builtin_ops, channels, infer, instances, lengths, origins, per_object
+from gfflow.plan import builtin_ops, channels, instances, lengths, origins, per_object
 from gfflow.plan.alignment import Aligner
-from gfflow.plan.code_keys import CodeKeys
-from gfflow.plan.slicewise import Slicer, changes_slicing
-from gfflow.plan.steps import AddStep, Input, Step, Value, digest
-
-_NO_GRID = Grid(("x",), (1,))
+from gfflow.plan.slicewise import Slicer
+from gfflow.plan.step_list import StepList
+from gfflow.plan.steps import AddStep, Input, Step, Value, values_in
 
 
 def _lower_whole(add: AddStep, op: Op, given: Mapping[str, Any], ctx: Context) -> dict[str, Value]:
@@ -36,15 +33,13 @@ _WITH_OWN_TILES = {
 }
 
 
-class Program:
-    """Steps in an order in which they can run, built up by `call`."""
+class Program(StepList):
+    """The steps of a graph, built up by `call`."""
 
     def __init__(self, chunks: tuple[int, ...] | None = None, salt: str = "") -> None:
-        self.chunks = chunks
-        self.salt = salt
+        super().__init__(chunks, salt)
         self.watches_magnitudes = False
         """Whether very small or large values in a float32 input raise `MayBeExtreme`."""
-        self.steps: dict[str, Step] = {}
         self.streams: set[str] = set()
         """The steps that copy an input which cannot seek."""
         self.ports: dict[str, dict[str, Value]] = {}
@@ -55,32 +50,13 @@ class Program:
         """For each array that a slicewise node gives, the slices of which it is a view."""
         self.filled: dict[str, Callable[[], Value]] = {}
         """By the key of an input, what adds the mask of the voxels that were NaN in it."""
-        self.node = ""
-        self.place = ""
         self._suffix = ""
-        self._grid = _NO_GRID
-        self.code_keys = CodeKeys()
 
     def fork(self) -> "Program":
         """An empty program with the same settings, for the steps of an iteration."""
         program = Program(self.chunks, self.salt)
         program.node, program.place, program.code_keys = self.node, self.place, self.code_keys
         return program
-
-    def given_chunks(self, grid: Grid) -> tuple[int, ...] | None:
-        """The user's chunks along the axes of `grid`. They count from the last axis."""
-        if self.chunks is None:
-            return None
-        spatial = [dim for dim in grid.dims if dim in SPACE]
-        dims = spatial if len(self.chunks) >= len(spatial) else list(grid.axes)
-        edges = self.chunks[:1] * len(dims) + self.chunks
-        by_dim = dict(zip(reversed(dims), reversed(edges), strict=False))
-        return tuple(min(by_dim[dim], grid.sizes[dim]) for dim in grid.axes)
-
-    def tiling(self, grid: Grid) -> tuple[int, ...]:
-        """The tile of tiled ops. It must not follow the budget, as it is part of their keys."""
-        edge = 128 if len(grid.axes) == 3 else 1024
-        return self.given_chunks(grid) or tuple(min(edge, n) for n in grid.extent)
 
     def source(self, key: str, spec: Spec, how: Input) -> Value:
         """The value of an input whose content `key` names."""
@@ -139,7 +115,7 @@ class Program:
             given = lengths.without_units(op, given, self._context(op, given))
         fields = [name for name, port in op.inputs.items() if port.port_type == "field"]
         if split := [
-            name for name in fields if any(v.spec.components for v in _values(given[name]))
+            name for name in fields if any(v.spec.components for v in values_in(given[name]))
         ]:
             return self._by_component(op, given, split)
         if op.kind == "composite":
@@ -183,6 +159,12 @@ class Program:
             watched.append({name: results[name] for name in op.watched})
         return {name: given[name] for name in op.state}, watched
 
+    def _try_iteration(
+        self, op: Op, given: Mapping[str, Any]
+    ) -> tuple[dict[str, Value], list[Step]]:
+        trial = self.fork()
+        return trial.unroll(op, given, 1)[0], list(trial.steps.values())
+
     def _checked(self, argument: Any) -> Any:
         if isinstance(argument, list):
             return [self._checked(item) for item in argument]
@@ -194,23 +176,6 @@ class Program:
         # An input's name and speed say nothing of its content, so they stay out of the key.
         given["watches"] = self.watches_magnitudes
         return self._step(builtin_ops._checked, given, unkeyed=("name", "cost", "watches"))["image"]
-
-    def _context(self, op: Op, given: Mapping[str, Any]) -> Context:
-        shared = [name for name, port in op.inputs.items() if port.is_array]
-        shared = [name for name in shared if not op.inputs[name].has_own_grid]
-        arrays = [value.spec for name in shared for value in _values(given[name])]
-        apart = [name for name, port in op.inputs.items() if port.has_own_grid and arrays]
-        grids = [v.grid for name, item in given.items() if name not in apart for v in _values(item)]
-        ctx = infer.context(arrays, grids, self._grid)
-        count, names = infer.channels(op, given)
-        ctx = replace(ctx, channels=names or tuple(map(str, range(count)))) if count else ctx
-        if op.rules.exact:
-            real = [name for name in shared if op.inputs[name].port_type in ("image", "field")]
-            images = [value.spec for name in real for value in _values(given[name])]
-            ctx = replace(ctx, dtype=infer.exact_dtype(images, ctx.dtype))
-        if op.kind == "local" and op.rules.grid:
-            ctx = replace(ctx, grid=evaluate_rule(op.rules.grid, {**given, "ctx": ctx}))
-        return ctx
 
     @contextmanager
     def _inside(self, grid: Grid) -> Iterator[None]:
@@ -247,7 +212,7 @@ class Program:
                 raise InputError(
                     f'"{op.name}" declares a {port_type} as {name}, but gives a {value.port_type}.'
                 )
-        if any(v.key != v.identity for item in given.values() for v in _values(item)):
+        if any(v.key != v.identity for item in given.values() for v in values_in(item)):
             return results
         return {name: self._untiled(value) for name, value in results.items()}
 
@@ -295,88 +260,19 @@ class Program:
             [outputs[name]] = self.call(join, {"parts": [p[name] for p in parts], **extra}).values()
         return outputs
 
-    def _step(
-        self,
-        op: Op,
-        given: Mapping[str, Any],
-        axis: int = 0,
-        *,
-        unkeyed: tuple[str, ...] = (),
-        untiled: bool = False,
-        own_tiles: OwnTiles | None = None,
-    ) -> dict[str, Value]:
-        inputs = {name: item for name, item in given.items() if _values(item)}
-        params = {name: item for name, item in given.items() if name not in inputs}
-        values = [value for item in inputs.values() for value in _values(item)]
-        ctx = replace(self._context(op, given), axis=axis)
-        known = {**given, "ctx": ctx}
-        for check in op.checks:
-            evaluate_rule(check, known)
-        known["ctx"] = ctx = replace(ctx, halo=infer.halo(op, known))
-        grid = evaluate_rule(op.rules.grid, known) if op.kind == "remap" else ctx.grid
-        if op.kind == "remap" and (along := sliced_along(ctx.grid)) and not changes_slicing(op):
-            grid = sliced(grid, along)  # also if its rule has made a new Grid
-        grid = own_tiles.mosaic(grid) if own_tiles else grid
-        specs = infer.outputs(op, values[0] if values else None, grid, known)
-        tiled = op.rules.tiled
-        if op.kind == "iteration":
-            trial = self.fork()
-            state, _ = trial.unroll(op, given, 1)
-            specs |= {name: replace(value.spec, grid=grid) for name, value in state.items()}
-            if any(channels.stacks_channels(s.op, s.outputs) for s in trial.steps.values()):
-                raise ValueError(
-                    f'"{op.name}" repeats its step for one channel at a time, so no op in it can '
-                    "take all channels. Write the loop in a composite."
-                )
-            tiled = any(step.op.rules.tiled for step in trial.steps.values())
-
-        keyed = {name: item for name, item in params.items() if name not in unkeyed}
-        own: Any = (self.salt, self.code_keys.of(op, keyed, self.node), axis)
-        own += () if values else (grid,)
-        wires = sorted(inputs.items())
-        identity = digest(own, [(name, [v.identity for v in _values(w)]) for name, w in wires])
-        key = identity
-        if not untiled and (tiled or any(v.key != v.identity for v in values)):
-            key = digest(identity, self.tiling(grid), [v.key for _, w in wires for v in _values(w)])
-
-        if key not in self.steps:
-            cost = float(evaluate_rule(op.rules.cost, known))
-            raw = _still_raw(values[0], grid, cost) if op.kind == "remap" else None
-            outputs = {
-                name: Value(digest(key, name), digest(identity, name), spec, key, raw)
-                for name, spec in specs.items()
-            }
-            workspace = evaluate_rule(op.rules.workspace, known)
-            if workspace is None:
-                workspace = 2 * sum(v.spec.voxel_bytes for v in (*values, *outputs.values()))
-            self.steps[key] = Step(
-                key, op, inputs, params, ctx, outputs, grid, self.place, cost, workspace, own_tiles
-            )
-        if op is not builtin_ops._checked:  # which serves all that read an input
-            self.steps[key].nodes.add(self.node)
-        return dict(self.steps[key].outputs)
-
 
 def _check_arguments(op: Op, given: Mapping[str, Any]) -> None:
     """The calls that a composite makes have not been through a graph's checks."""
     for name, port in op.inputs.items():
-        for value in _values(given[name]):
+        for value in values_in(given[name]):
             if not port.accepts(value.port_type):
                 raise InputError(f'"{op.name}" cannot take a {value.port_type} at its port {name}.')
     for name in op.params:
-        for value in _values(given.get(name)):
+        for value in values_in(given.get(name)):
             if op.kind == "remap" or (value.spec.is_array and op.kind != "composite"):
                 raise InputError(
                     f'"{op.name}" cannot take a computed {value.port_type} as its parameter {name}.'
                 )
-
-
-def _still_raw(value: Value, grid: Grid, cost: float) -> Input | None:
-    """Voxels are checked only after any crop, so that no more of an input is read than is used."""
-    if value.unchecked is None:
-        return None
-    chunks = value.unchecked.chunks if grid.extent == value.grid.extent else None
-    return replace(value.unchecked, chunks=chunks, cost=value.unchecked.cost + cost)
 
 
 def _port_type(op: Op, name: str) -> str:
@@ -384,8 +280,3 @@ def _port_type(op: Op, name: str) -> str:
     if port_type not in builtin_ops.HOLDERS:
         raise ValueError(f'the {op.kind} "{op.name}" must return what another op gives it.')
     return port_type
-
-
-def _values(argument: Any) -> list[Value]:
-    items = argument if isinstance(argument, list) else [argument]
-    return [item for item in items if isinstance(item, Value)]

@@ -108,6 +108,12 @@ class Step:
         return [value for value in self.outputs.values() if not value.spec.is_array]
 
 
+def values_in(argument: Any) -> list[Value]:
+    """The placeholders in an argument, which may be a list of them or a constant."""
+    items = argument if isinstance(argument, list) else [argument]
+    return [item for item in items if isinstance(item, Value)]
+
+
 AddStep = Callable[..., dict[str, Value]]
 """Adds a step to a program, given an op and its arguments, and gives its outputs by port."""
 
