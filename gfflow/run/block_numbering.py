@@ -4,6 +4,8 @@ A local op's result depends only on the voxels within its halo. So a block must 
 when other voxels lie before it. The op is called once more, with a copy of the block in that place:
 one that counts objects then gives the block higher numbers. Ops that pass labels on, classify
 voxels or number them by position give the same as before.
+
+The cache remembers such a step, so that a run which reuses its results gives the warning too.
 """
 
 import sys
@@ -16,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from gfflow.core import boxes
+from gfflow.io.folder import Folder
 from gfflow.node.context import Context
 from gfflow.node.registry import is_standard
 from gfflow.plan.steps import Step
@@ -34,14 +37,26 @@ def forget(steps: Iterable[Step]) -> None:
         _trials.pop(step.key, None)
 
 
+def repeat_warnings(steps: Iterable[Step], remembered: Folder) -> None:
+    """Warn of those of `steps` that an earlier run has found to restart their labels."""
+    if candidates := [step for step in steps if _may_restart(step)]:
+        found = set(remembered.names())
+        for step in candidates:
+            if step.key in found:
+                _warn(step)
+
+
+def _may_restart(step: Step) -> bool:
+    op = step.op
+    if op.kind != "local" or op.rules.tiled:
+        return False
+    has_labels = any(port.port_type == "labels" for port in op.outputs.values())
+    return has_labels and not (is_standard(op) or op.__module__.partition(".")[0] == "gfflow")
+
+
 def is_suspect(step: Step, ctx: Context) -> bool:
     """Whether a call of `step` for `ctx.box` should be followed by `warn_if_restarted`."""
-    op = step.op
-    is_ours = is_standard(op) or op.__module__.partition(".")[0] == "gfflow"
-    if op.kind != "local" or op.rules.tiled or is_ours or ctx.size == ctx.shape:
-        return False
-    has_labels = any(op.outputs[name].port_type == "labels" for name in ctx.wanted)
-    return has_labels and _trials.get(step.key, 0) < TRIALS
+    return _may_restart(step) and ctx.size != ctx.shape and _trials.get(step.key, 0) < TRIALS
 
 
 def warn_if_restarted(
@@ -50,8 +65,9 @@ def warn_if_restarted(
     arrays: Mapping[str, Any],
     results: Mapping[str, Any],
     ctx: Context,
+    remembered: Folder | None,
 ) -> None:
-    """`results` are what `call(arrays, ctx)` gave."""
+    """`results` are what `call(arrays, ctx)` gave. `remembered` is for `repeat_warnings`."""
     names = [name for name in ctx.wanted if step.op.outputs[name].port_type == "labels"]
     labels = {name: _last(results[name], ctx.size, ctx) for name in names}
     if not arrays or not any(block.any() for block in labels.values()):
@@ -61,11 +77,9 @@ def warn_if_restarted(
     _trials[step.key] = _trials.get(step.key, 0) + 1
     if _changes(step, call, arrays, labels, ctx):
         _trials[step.key] = TRIALS
-        _warn(
-            f'{step.place}: the op "{step.op.name}" numbers the objects of each block anew, so '
-            "objects far apart share a label, and those on a seam are cut. Declare it with "
-            "@gfflow.instances in place of @gfflow.local."
-        )
+        if remembered:
+            remembered.write(step.key, b"")
+        _warn(step)
 
 
 def _changes(
@@ -100,8 +114,13 @@ def _last(result: Any, size: tuple[int, ...], ctx: Context) -> np.ndarray:
     return array[boxes.last_axes(slice(r + n - own, r + n) for n, own, r in spans)]
 
 
-def _warn(message: str) -> None:
+def _warn(step: Step) -> None:
     """On a worker, the warning goes to the cluster's clients."""
+    message = (
+        f'{step.place}: the op "{step.op.name}" numbers the objects of each block anew, so '
+        "objects far apart share a label, and those on a seam are cut. Declare it with "
+        "@gfflow.instances in place of @gfflow.local."
+    )
     if "distributed" in sys.modules:
         sys.modules["distributed"].warn(message)
     else:

@@ -97,7 +97,8 @@ class Runner:
         writes = {v.key: self.results.store(v, stage.block, label) for v in stage.writes}
         keys = {step.key: digest(step.key, "partials", stage.block) for step in stage.reductions}
         partials = {step: self.results.value_store(key, stage.grid) for step, key in keys.items()}
-        task = BlockTask(stage, reads, writes, partials, self.item or {})
+        warnings = self.results.cache.warnings if self.results.is_kept else None
+        task = BlockTask(stage, reads, writes, partials, self.item or {}, warnings)
         self.complete(task, range(stage.blocks))
         for step in stage.reductions:
             values = {key: read for key, read in reads.items() if isinstance(read, ValueStore)}

@@ -21,6 +21,7 @@ from gfflow.plan.memory import STORE_BUFFER, default_block
 from gfflow.plan.planner import Planner
 from gfflow.plan.stages import Plan
 from gfflow.plan.steps import Value
+from gfflow.run.block_numbering import repeat_warnings
 from gfflow.run.executors.cluster import holds_voxels
 from gfflow.run.executors.threads import Executor, Threads
 from gfflow.run.input_guard import InputGuard
@@ -105,6 +106,8 @@ class Session:
     def plan(self, lowered: Lowered, targets: Sequence[Value], may_use_memory: bool) -> Plan:
         """Plan `targets` from what the cache has."""
         self.results.refresh()
+        if self.results.is_kept:
+            repeat_warnings(lowered.program.steps.values(), self.results.cache.warnings)
         return self._plan(lowered, targets, self.results.have, may_use_memory)
 
     def describe(self, request: Request) -> dict[str, Any]:

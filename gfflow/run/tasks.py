@@ -14,6 +14,7 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, RunError
+from gfflow.io.folder import Folder
 from gfflow.io.source import Source
 from gfflow.node.context import Context
 from gfflow.node.op import evaluate_rule
@@ -104,6 +105,8 @@ class BlockTask:
     partials: Mapping[str, ValueStore] = field(default_factory=dict)
     item: Mapping[str, int] = field(default_factory=dict)
     """Inside an iteration, the time point and channel that it is working on."""
+    warnings: Folder | None = None
+    """Where the cache remembers the steps that gave a warning."""
 
     def __call__(self, number: int) -> Seconds:
         item, box = self.stage.locate(number)
@@ -213,9 +216,11 @@ class BlockTask:
         if fold:  # a whole op, which gives its other outputs in the same call
             fold.add({k: v for k, v in results.items() if not step.outputs[k].spec.is_array})
         elif block_numbering.is_suspect(step, ctx):
-            block_numbering.warn_if_restarted(
-                step, lambda given, at: call(step, {**values, **given}, at), arrays, results, ctx
-            )
+
+            def again(given: Mapping[str, Any], at: Context) -> Any:
+                return call(step, {**values, **given}, at)
+
+            block_numbering.warn_if_restarted(step, again, arrays, results, ctx, self.warnings)
 
 
 def _box_held(array: np.ndarray, spec: Spec, box: Region, padded: Region) -> Region:

@@ -3,6 +3,7 @@
     v1/entries/KEY/entry.json       label, size and time of last use
     v1/entries/KEY/64x64x64.zarr/   an array, in blocks of that shape
     v1/entries/KEY/values/          scalars, tables, meshes or partial results
+    v1/warnings/KEY                 a step that gave wrong results, which entries may be made from
     v1/runs/ID/alive, heartbeat     the signs that a run lives: see gfflow.io.locks
     v1/runs/ID/HOLDER.keys          the entries that it is using
 
@@ -101,6 +102,11 @@ class Cache:
             return nullcontext()
         return exclusive(f"{self.root.url}/lock", timeout=-1 if wait else 1)
 
+    @property
+    def warnings(self) -> Folder:
+        """Its files are empty. They stay for as long as any entry does."""
+        return self.root / "warnings"
+
     def entry(self, key: str) -> Folder:
         return self.root / "entries" / key
 
@@ -172,6 +178,8 @@ class Cache:
                     self.entry(entry.key).remove()
                     total -= entry.bytes
                     evicted.append(entry)
+            if evicted and len(evicted) == len(entries) and not held:
+                self.warnings.remove()
         return evicted
 
 

@@ -5,6 +5,7 @@ import runpy
 import sys
 import time
 import types
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy import ndimage
 import gfflow
 from gfflow import Context, Image, Labels
 from gfflow.node.registry import load_plugin, ops
+from gfflow.run.storage.cache import Cache
 from support import statuses
 
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
@@ -133,6 +135,23 @@ def test_labels_that_restart_are_pointed_out_even_with_one_object_in_a_block(sha
     image[(slice(-8, None, 16),) * len(shape)] = image[(8,) * len(shape)] = 1
     with pytest.warns(UserWarning, match=r'"toy_blockwise" numbers.*@gfflow\.instances'):
         run_in_blocks(number, image)
+
+
+def test_the_warning_of_restarted_labels_comes_again_with_cached_results(rng, tmp_path):
+    @gfflow.local()
+    def toy_blockwise(mask: gfflow.Mask) -> Labels:
+        return ndimage.label(mask)[0]
+
+    graph = gfflow.build(table=gfflow.ops.measure(toy_blockwise(gfflow.input("mask", "mask"))))
+    mask = rng.random((48, 48)) < 0.2
+    for status in ("computed", "cached"):
+        with pytest.warns(UserWarning, match="@gfflow.instances"):
+            result = graph.run(mask, chunks=16, cache=tmp_path)
+        assert statuses(result)["toy_blockwise"] == status
+    Cache.at(tmp_path).prune(0)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        table = graph.run(mask, cache=tmp_path)["table"].item()  # in one block, the op is right
+    assert len(table) == ndimage.label(mask)[1]
 
 
 @pytest.mark.filterwarnings("error")
