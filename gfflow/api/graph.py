@@ -164,7 +164,8 @@ class Graph:
 
         `inputs` is a NumPy, Dask, xarray or Zarr array or a path, or a dict of them by name.
         `params` holds values by "PARAM" or "NODE.PARAM". `outputs` names those to compute, by
-        default all. `to` writes them: a path, or a dict of paths by output. `record` writes the
+        default all. `to` writes them: a dict of paths by output, or one path. A Zarr or HDF5 file
+        takes them all, and another file the first of them in the graph's order. `record` writes the
         run's record, which is also in the result's `attrs["gfflow"]`, as JSON text. `report` writes
         an HTML page with slices, histograms, curves and times.
 
@@ -178,8 +179,8 @@ class Graph:
 
         options, settings = split(how, params=self.params)
         check_argument_types(params=params, outputs=outputs, to=to, record=record, report=report)
-        destinations = destinations_of(to)
         flat = self._resolve(params)
+        destinations = destinations_of(to, flat, outputs)
         given = by_name(flat, inputs, options)
         wanted = flat.possible(given) if report and to and outputs is None else outputs
         request = bind(flat, inputs, options, wanted, destinations, bool(record))

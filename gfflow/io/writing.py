@@ -26,6 +26,8 @@ class Destination:
 
     path: str
     name: str | None = None
+    among: tuple[str, ...] = ()
+    """If not empty, a path with no name takes only these outputs."""
 
 
 def _parts(path: str) -> tuple[str, Format, str]:
@@ -43,7 +45,13 @@ def outputs_for(destination: Destination, outputs: Sequence[str]) -> list[str]:
     _, format, member = _parts(destination.path)
     if destination.name:
         return [destination.name]
-    return list(outputs if format.holds_many and not member else outputs[:1])
+    names = [name for name in outputs if name in (destination.among or outputs)]
+    return names if format.holds_many and not member else names[:1]
+
+
+def port_types_for(path: str) -> tuple[str, ...]:
+    """The port types that can be written to `path`."""
+    return _parts(path)[1].port_types
 
 
 def folder_of(path: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from gfflow.errors import InputError, nearest
 from gfflow.graph.flat import FlatGraph
 from gfflow.io.opening import ReadOptions
-from gfflow.io.writing import Destination, outputs_for
+from gfflow.io.writing import Destination, outputs_for, port_types_for
 from gfflow.node.ports import Port
 from gfflow.run.inputs import open_inputs, with_shared_file
 from gfflow.run.request import Request
@@ -26,7 +26,7 @@ def bind(
     Wanted are `outputs`, those of `destinations` and, `with_scalars`, every scalar. If neither of
     the first two names any, all are.
     """
-    wanted = [outputs] if isinstance(outputs, str) else list(outputs or ())
+    wanted = _listed(outputs)
     wanted += [name for d in destinations for name in outputs_for(d, list(graph.outputs))]
     for name in wanted:
         if name not in graph.outputs:
@@ -68,8 +68,22 @@ def _by_name(graph: FlatGraph, inputs: Any) -> Mapping[str, Any]:
     return inputs
 
 
-def destinations_of(to: Any) -> list[Destination]:
-    """From the `to` of `Graph.run`: nothing, a path, or paths by output."""
+def _listed(outputs: str | Sequence[str] | None) -> list[str]:
+    return [outputs] if isinstance(outputs, str) else list(outputs or ())
+
+
+def destinations_of(
+    to: Any, graph: FlatGraph, outputs: str | Sequence[str] | None
+) -> list[Destination]:
+    """From the `to` of `Graph.run`: nothing, a path, or paths by output.
+
+    A path is for those of `outputs` that its format can hold. If there is none, as for a scalar and
+    a TIFF file, they are only to be returned, and the path is for the graph's first output.
+    """
+    if to is None:
+        return []
     if isinstance(to, Mapping):
         return [Destination(os.fspath(path), name) for name, path in to.items()]
-    return [] if to is None else [Destination(os.fspath(to))]
+    held, wanted = port_types_for(path := os.fspath(to)), _listed(outputs)
+    among = (k for k, ref in graph.outputs.items() if k in wanted and ref.port_type in held)
+    return [Destination(path, among=tuple(among))]
