@@ -18,6 +18,9 @@ def as_columns(table: Any) -> dict[str, np.ndarray]:
 def column_of(table: Any, name: str, op: str) -> np.ndarray:
     """The column `name`, or an error that lists the columns."""
     if name not in table:
+        # A `per_object` op that met no object cannot know which columns it would have given.
+        if list(table) == ["label"] and not len(table["label"]):
+            return np.empty(0)
         names = [str(other) for other in table]
         close = get_close_matches(name, names, 1) or ["size"] * (name in ("area", "volume"))
         hint = f' Did you mean "{close[0]}"?' if close and close[0] in names else ""

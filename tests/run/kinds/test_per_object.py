@@ -130,3 +130,19 @@ def test_wrong_results_name_their_label(row, message):
 
     with pytest.raises(gfflow.RunError, match=message):
         _wrong(np.full((3, 3), 5))
+
+
+def test_a_slice_with_no_object_does_not_stop_ops_that_name_a_column():
+    stack = np.zeros((2, 6, 8), "uint8")
+    stack[1, :2, :2], stack[1, 4, 4] = 1, 2
+    labels = gfflow.input("labels", "labels")
+    table = toy_object(labels).slicewise("z")
+    graph = gfflow.build(
+        rows=ops.filter_table(table, column="count", low=2),
+        kept=ops.keep_objects(labels, table, column="count", low=2).slicewise("z"),
+        painted=ops.paint_objects(labels, table, column="count").slicewise("z"),
+    )
+    result = graph.run(stack, cache=None)
+    assert result["rows"].item()[["z", "label", "count"]].to_numpy().tolist() == [[1, 1, 4]]
+    np.testing.assert_array_equal(result["kept"], stack == 1)
+    np.testing.assert_array_equal(result["painted"], np.array([0, 4, 1])[stack])
