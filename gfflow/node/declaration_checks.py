@@ -5,7 +5,7 @@ import inspect
 from gfflow.errors import nearest
 from gfflow.node.op import Op
 
-_RULES: tuple[str, ...] = (
+_RULES = (
     "halo",
     "tile",
     "cost",
@@ -15,8 +15,8 @@ _RULES: tuple[str, ...] = (
     "axes",
     "grid",
     "window",
+    "channels",
 )
-_RULES += ("channels",)
 _ON_IMAGES = ("local", "separable", "reduction", "instances", "whole")
 
 
@@ -50,6 +50,13 @@ def _port_error(op: Op) -> str | None:
 def _option_error(op: Op) -> str | None:
     if op.kind == "instances" and op.rules.dtype is not None:
         return "the labels of an instances op are always uint32. Leave out dtype=."
+    for name in ("halo", "tile"):
+        rule = getattr(op.rules, name)
+        if any(isinstance(n, str) for n in (rule if isinstance(rule, list | tuple) else [rule])):
+            return (
+                f"{name}= counts voxels, so it cannot be {rule!r}. For a length, declare a "
+                f'parameter with unit="window", and write {name}=lambda PARAMETER: PARAMETER.'
+            )
     if (count := op.rules.concurrency) is None:
         return None
     if op.kind in ("composite", "iteration"):

@@ -41,7 +41,7 @@ def _is_extreme_channel(source: Source, channel: int) -> bool:
         greatest = np.fmax.reduce(values, axis=None)
         if greatest > MOST:
             # A few huge values mark missing data, which no precision would make right.
-            return 10 * np.count_nonzero(values > MOST) > np.count_nonzero(values)
+            return bool(10 * np.count_nonzero(values > MOST) > np.count_nonzero(values))
         if greatest >= LEAST:
             return False
         has_tiny_values |= bool(greatest > 0)

@@ -186,3 +186,11 @@ def test_slicewise_it_tiles_and_numbers_each_slice_and_objects_are_listed_by_sli
         np.testing.assert_array_equal(found["labels"][z], expected)
         assert table[table["z"] == z]["area"].tolist() == np.bincount(expected.flat)[1:].tolist()
     assert set(table["ndim"]) == {2}
+
+
+def test_a_halo_with_a_unit_is_refused_with_the_remedy():
+    def toy_cells(mask: gfflow.Mask) -> gfflow.Labels:
+        return mask
+
+    with pytest.raises(TypeError, match=r'halo= counts voxels.*unit="window"'):
+        gfflow.instances(halo="10um")(toy_cells)
