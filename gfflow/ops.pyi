@@ -1476,6 +1476,7 @@ def field_of_view(
     Padding is found if it is the least or the greatest value, lies on the border, and a gap parts
     it from all other values. It must also be below −1024, as in CT; or else surround one convex,
     noisy field that takes at least 45% of the image. So an ordinary black background is no padding.
+    A value that is found goes into the run's record.
 
     If the image was computed from an input, the padding is sought in that input, and `image` is
     left as it is.
@@ -5359,6 +5360,7 @@ def variance(
 
 def voronoi_otsu_labeling(
     image: _Any,
+    mask: _Any = None,
     *,
     spot_sigma: float | str | _Parameter = 2,
     outline_sigma: float | str | _Parameter = 2,
@@ -5368,7 +5370,7 @@ def voronoi_otsu_labeling(
     The objects are where one smoothing of the image is above Otsu's threshold. The peaks of another
     smoothing are their centres. Each voxel goes to the nearest centre that it is joined to, by a
     watershed of the physical distance. A part with no centre gets no label. Both widths are in
-    units of the smallest spacing.
+    units of the smallest spacing. With a `mask`, the threshold comes from the voxels in it.
 
     Parameters
     ----------

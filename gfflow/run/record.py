@@ -45,7 +45,11 @@ def make_record(
             for name, source in request.sources.items()
         },
         "notes": list(lowered.program.remarks),
-        "values": {name: _jsonable(value) for name, value in values.items()},
+        "values": {
+            name: _jsonable(value)
+            for name, value in values.items()
+            if name in request.outputs or any(item is not None for item in value.items)
+        },
         "nodes": _nodes(request, lowered, plan, stage_stats),
         "stages": [
             {

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Image, Mask, Scalar, as_read, composite, local, param
+from gfflow import Context, Image, Mask, Scalar, as_read, composite, formula, local, note, param
 from gfflow_nodes._shared.windows import over_windows, widths
 from gfflow_nodes.measures.padding_search import NO_PADDING, decide, halo, near_gaps, radii
 
@@ -36,6 +36,7 @@ def field_of_view(
     Padding is found if it is the least or the greatest value, lies on the border, and a gap parts
     it from all other values. It must also be below −1024, as in CT; or else surround one convex,
     noisy field that takes at least 45% of the image. So an ordinary black background is no padding.
+    A value that is found goes into the run's record.
 
     If the image was computed from an input, the padding is sought in that input, and `image` is
     left as it is.
@@ -52,12 +53,19 @@ def field_of_view(
     read, filled = (image, None) if padding == "none" else as_read(image)
     given: Any = {"auto": None, "none": NO_PADDING}.get(str(padding), padding)
     found = decide(read, filled, given)
+    if padding == "auto":
+        note(padding=_if_found(found.value))
     mask = _measured(read, filled, found.value, found.limits, found.margin)
     original = _as_real(image)
     level = found.level
     even = _evened(image, mask, level, reach=int(filled is not None)) if read is image else original
     inner = _inner(mask, found.margin, has_specks=filled is not None)
     return FieldOfView(mask, inner, even, original, found.value)
+
+
+@formula()
+def _if_found(value: Scalar) -> Scalar:
+    return None if value == NO_PADDING else value
 
 
 @local(cost=0.5, workspace=2)

@@ -17,6 +17,7 @@ from gfflow_nodes.segmentation.watershed import watershed
 @composite(examples=[{"spot_sigma": 1, "outline_sigma": 0.5}])
 def voronoi_otsu_labeling(
     image: Image,
+    mask: Mask | None = None,
     *,
     spot_sigma: Annotated[
         float, param("The smoothing for the peaks. More splits less.", ge=0, le=1e4, unit="length")
@@ -31,7 +32,7 @@ def voronoi_otsu_labeling(
     The objects are where one smoothing of the image is above Otsu's threshold. The peaks of another
     smoothing are their centres. Each voxel goes to the nearest centre that it is joined to, by a
     watershed of the physical distance. A part with no centre gets no label. Both widths are in
-    units of the smallest spacing.
+    units of the smallest spacing. With a `mask`, the threshold comes from the voxels in it.
 
     References
     ----------
@@ -45,7 +46,7 @@ def voronoi_otsu_labeling(
     >>> ops.voronoi_otsu_labeling(image, spot_sigma=0.5, outline_sigma=0.5)[1]
     array([0, 0, 1, 1, 1, 2, 2, 2, 0, 0], dtype=uint32)
     """
-    objects = otsu(gaussian(image, sigma=outline_sigma))[0]
+    objects = otsu(gaussian(image, sigma=outline_sigma), mask)[0]
     centres = _centres(gaussian(image, sigma=spot_sigma), objects)
     squares = _inside(squared_distance(complement(centres), None, ctx), objects)
     return watershed(squares, label(centres, connectivity=ctx.ndim), objects)

@@ -1,5 +1,7 @@
 """Finding padding, and leaving it out of the bundled graphs."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -31,6 +33,18 @@ def test_padding_is_found(field, value):
     np.testing.assert_array_equal(found["inner"], inner)
     np.testing.assert_array_equal(found["image"].values[field], SCAN[field])
     assert np.abs(found["image"].values[~field]).max() < 100
+
+
+def test_the_record_has_the_padding_if_there_is_any():
+    graph = gfflow.build(mask=ops.field_of_view(gfflow.input()).named("view").mask)
+
+    def noted(image, **how):
+        return json.loads(graph.run(image, cache=None, **how).attrs["gfflow"])["values"]
+
+    assert noted(padded(DISC, -3024)) == {"view.padding": -3024}
+    assert noted(SCAN) == {}
+    both = np.stack([SCAN, padded(DISC, -2000)])
+    assert noted(both, axes="tyx") == {"view.padding": [None, -2000]}
 
 
 def test_a_cylinder_with_a_resampled_rim_is_found():
