@@ -50,7 +50,7 @@ def radii_in_image(radius: float, ctx: Context) -> tuple[int, ...]:
 @lru_cache(maxsize=32)
 def half_widths(radius: float, h: tuple[float, ...], halo: tuple[int, ...]) -> np.ndarray:
     """For each offset (z, y) from 0 on, how far the ball's row reaches along x; −1 for no row."""
-    (hz, hy, hx), (rz, ry, rx) = (1.0, *h)[-3:], (0, *halo)[-3:]
+    (hz, hy, hx), (rz, ry, rx) = (1.0, 1.0, *h)[-3:], (0, 0, *halo)[-3:]
     z, y = np.ogrid[: rz + 1, : ry + 1]
     left = min(radius, 1e150) ** 2 * SLACK - (z * hz) ** 2 - (y * hy) ** 2
     widths = np.minimum(np.sqrt(np.abs(left)) / hx, rx).astype(np.int64)
@@ -59,5 +59,5 @@ def half_widths(radius: float, h: tuple[float, ...], halo: tuple[int, ...]) -> n
 
 def footprint_of(radius: float, h: tuple[float, ...], halo: tuple[int, ...]) -> np.ndarray:
     """The ball as a mask, with the edges 2 · halo + 1."""
-    z, y, x = np.ix_(*(np.abs(np.arange(-r, r + 1)) for r in (0, *halo)[-3:]))
+    z, y, x = np.ix_(*(np.abs(np.arange(-r, r + 1)) for r in (0, 0, *halo)[-3:]))
     return (x <= half_widths(radius, h, halo)[z, y]).reshape([2 * r + 1 for r in halo])

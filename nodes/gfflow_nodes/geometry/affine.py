@@ -264,7 +264,7 @@ def _window(rows: np.ndarray, mode: str, ctx: Context) -> Box:
     window=_window,
     dtype=lambda dtype: dtype,
     cost=lambda orders: 6 + np.prod(np.add(orders, 1)),
-    workspace=lambda orders, dtype: 2 * np.dtype(dtype).itemsize + (1 if any(orders) else 10),
+    workspace=lambda dtype: 2 * np.dtype(dtype).itemsize + 6,
 )
 def _affine(
     image: Array,

@@ -73,7 +73,7 @@ def _three(index: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.pad(index, [(0, 0), (3 - index.shape[1], 0)]), float)
 
 
-@local(halo=_halo, dtype=lambda dtype: dtype, cost=20, workspace=56)
+@local(halo=_halo, dtype=lambda dtype: dtype, cost=20, workspace=72)
 def _warped(
     image: Array,
     displacement: Vector,

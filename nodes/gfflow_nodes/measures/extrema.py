@@ -61,7 +61,7 @@ def _table(total: dict[str, _Found], ctx: Context) -> Table:
     return {name: column[is_object] for name, column in table.items()}
 
 
-@reduction(merge=_merged, finish=_table, exact=True, cost=8, workspace=100)
+@reduction(merge=_merged, finish=_table, exact=True, cost=8, workspace=120)
 def _extremes(image: Image, labels: Labels | None, *, ctx: Context) -> dict[str, _Found]:
     own = np.ones(image.size, np.uint8) if labels is None else labels.reshape(-1)
     rows = np.ravel_multi_index((*ctx.indices()[:-1], ctx.start[-1]), ctx.shape)

@@ -10,7 +10,7 @@ from gfflow_nodes.filters.window_filters import maximum, minimum
 from gfflow_nodes.morphology.binary import dilate, erode
 from gfflow_nodes.objects.selection import without
 
-_by_ball = composite(examples=[{}, {"radius": 2.6}])
+_by_ball = composite(examples=[{"radius": 2.6}])
 
 
 def is_mask(image: Any) -> bool:

@@ -15,7 +15,7 @@ _Part = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 The counts are of voxels, of ends, and of the ends of links for each set of axes that they cross.
 """
-_BATCH = 2**15
+_BATCH = 2**13
 
 
 @composite()

@@ -189,7 +189,7 @@ def _peaks(
     return [(np.ravel_multi_index(in_image, ctx.shape), own[index])]
 
 
-@local(cost=1, workspace=8)
+@local(cost=1, workspace=12)
 def _markers(image: Array, places: Scalar, *, ctx: Context) -> Labels:
     """The image gives only the grid."""
     voxels, labels = places

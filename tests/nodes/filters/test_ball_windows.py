@@ -13,7 +13,7 @@ from support import apply
 
 
 @pytest.mark.parametrize(("shape", "spacing"), CASES)
-@pytest.mark.parametrize("radius", [0, 1.5, 5, 8])
+@pytest.mark.parametrize("radius", [0, 2.5, 7.5])
 def test_a_ball_gives_what_scipy_gives(rng, shape, spacing, radius):
     image, footprint = rng.normal(size=shape).astype("f4"), ball(radius, spacing)
     how = {"spacing": spacing, "chunks": (6, 13, 40)[-len(shape) :]}

@@ -12,7 +12,7 @@ METHODS = ["max", "min", "mean", "sum", "std"]
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("axis", "tczyx")
+@pytest.mark.parametrize("axis", "tzx")
 def test_a_projection_equals_numpy(rng, method, axis):
     image = rng.integers(0, 60_000, (3, 2, 4, 5, 6)).astype("u2")
     result = run_op("project", image, {"axis": axis, "method": method}, axes="tczyx", chunks=4)

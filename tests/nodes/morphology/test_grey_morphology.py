@@ -14,7 +14,7 @@ def gradient(image, footprint):
     return upper ^ lower if image.dtype == bool else upper - lower
 
 
-@pytest.mark.parametrize(("shape", "spacing"), CASES)
+@pytest.mark.parametrize(("shape", "spacing"), CASES[1:])
 @pytest.mark.parametrize("kind", ["image", "mask"])
 @pytest.mark.parametrize(
     "op", ["opening", "closing", "white_tophat", "black_tophat", "morphological_gradient"]

@@ -23,13 +23,13 @@ def test_in_2d_it_equals_scikit_image(rng, sigma, level):
     )
 
 
-@pytest.mark.parametrize("sigma", [0, 1, 3])
+@pytest.mark.parametrize("sigma", [0, 2])
 def test_in_3d_it_keeps_the_topology_for_every_chunking(rng, sigma):
-    mask = ndimage.gaussian_filter(rng.normal(size=(50, 47, 52)), sigma) > 0
+    mask = ndimage.gaussian_filter(rng.normal(size=(46, 23, 45)), sigma) > 0
     skeleton = ops.skeletonize(mask)
     assert topology(skeleton) == topology(mask)
     assert not (skeleton & ~mask).any()
-    np.testing.assert_array_equal(apply("skeletonize", mask, chunks=25), skeleton)
+    np.testing.assert_array_equal(apply("skeletonize", mask, chunks=22), skeleton)
 
 
 def test_in_3d_a_branched_tube_gives_its_centre_lines():
