@@ -83,7 +83,7 @@ def flip(
     array([[2, 1, 0],
            [5, 4, 3]])
     """
-    return np.flip(image, _flipped(axis, ctx.grid))
+    return np.flip(image, tuple(_flipped(axis, ctx.grid)))
 
 
 def _order(axes: tuple[Axis, ...] | None, grid: Grid) -> list[int]:

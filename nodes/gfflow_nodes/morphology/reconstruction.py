@@ -193,9 +193,9 @@ def _spread(
 ) -> None:
     """Raise the neighbours of the waiting voxels until none is left. `queue` is a ring."""
     head = tail = 0
-    for voxel in range(len(levels)):
-        if is_waiting[voxel]:
-            queue[tail] = voxel
+    for i in range(len(levels)):
+        if is_waiting[i]:
+            queue[tail] = i
             tail += 1
     while head != tail:
         voxel = np.int64(queue[head])

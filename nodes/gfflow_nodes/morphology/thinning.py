@@ -152,7 +152,7 @@ def _round_2d(block: np.ndarray, found: np.ndarray) -> int:
 @kernel(inline="always")
 def _square(block: np.ndarray, centre: int, length: int) -> int:
     """The nine voxels of a slice around `centre`, as bits."""
-    bits = 0
+    bits: Any = 0
     for row in range(3):
         at = centre + (row - 1) * length
         three = block[np.uint64(at - 1)] + 2 * block[np.uint64(at)] + 4 * block[np.uint64(at + 1)]

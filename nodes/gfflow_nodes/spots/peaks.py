@@ -119,7 +119,7 @@ def _listed(parts: list[Any], distance: float, most: int | None, ctx: Context) -
     order = (len(values) - 1 - np.argsort(values[::-1], kind="stable"))[::-1][:most]
     voxels, values = voxels[order], values[order]
     index = np.array(np.unravel_index(voxels, ctx.shape)).T
-    table = {"label": np.arange(1, len(voxels) + 1, dtype=np.uint32)}
+    table: dict[str, Any] = {"label": np.arange(1, len(voxels) + 1, dtype=np.uint32)}
     table |= positions(ctx.grid.positions(index), ctx)
     table |= {f"index_{dim}": index[:, k] for k, dim in enumerate(ctx.grid.axes)}
     order = np.argsort(voxels)
@@ -182,8 +182,8 @@ def _peaks(
     if low == high:
         is_peak[...] = False
     if exclude_border:
-        for index, r, n in zip(ctx.indices(), ctx.halo, ctx.shape, strict=True):
-            is_peak &= (index >= r) & (index < n - r)
+        for at, r, n in zip(ctx.indices(), ctx.halo, ctx.shape, strict=True):
+            is_peak &= (at >= r) & (at < n - r)
     index = np.unravel_index(np.flatnonzero(is_peak), ctx.size)
     in_image: Any = [at + start for at, start in zip(index, ctx.start, strict=True)]
     return [(np.ravel_multi_index(in_image, ctx.shape), own[index])]

@@ -39,7 +39,7 @@ def _box_or_ball(radius: float | None, h: tuple[float, ...], halo: tuple[int, ..
 
 
 def _is_small(window: np.ndarray) -> bool:
-    return np.count_nonzero(window) <= _NETWORK_LIMITS[bool(window.all())]
+    return int(np.count_nonzero(window)) <= _NETWORK_LIMITS[bool(window.all())]
 
 
 def _cost(radius: float | None, ctx: Context, footprint: Any = None) -> float:
