@@ -174,7 +174,7 @@ def bench_operators(folder: Path) -> Iterator[Row]:
 
 
 def bench_tophat_radius(folder: Path) -> Iterator[Row]:
-    """On a smooth volume the search by cells gives up, so that case shows the worst."""
+    """In a smooth volume the search by cells can skip the least, so that case is the worst."""
     cube = blobs(CUBE)
     images = {"4096²": blobs(PLANE), "256³": cube, "256³, smoothed": ops.gaussian(cube, sigma=8)}
     for name, image in images.items():

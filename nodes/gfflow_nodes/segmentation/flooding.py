@@ -19,13 +19,12 @@ from gfflow import (
     Labels,
     Mask,
     Scalar,
-    formula,
     iteration,
     kernel,
     local,
-    reduction,
 )
 from gfflow_nodes._shared.integers import exact_extrema, offsets
+from gfflow_nodes._shared.repeating import any_set, passes_if
 from gfflow_nodes._shared.rows import flat_offsets
 from gfflow_nodes.objects.tile_components import adjacent
 
@@ -83,18 +82,7 @@ def flood(sources: Labels, heights: Labels, connectivity: int, *, timed: bool) -
     """In a composite: all arrivals, from those of the sources. If not `timed`, just levels."""
     how: dict[str, Any] = {"connectivity": connectivity, "stride": 2 * timed}
     arrivals, spills = _relax(sources, heights, everywhere=True, **how)
-    return _settle(arrivals, heights, steps=_passes(_any(spills)), **how).arrivals
-
-
-@reduction(merge=max, cost=0.1, workspace=0)
-def _any(mask: Mask) -> Scalar:
-    return int(mask.any())
-
-
-@formula()
-def _passes(spills: Scalar) -> Scalar:
-    """No limit, as each pass lowers some arrival; but none if no water stands at a seam."""
-    return 2**31 if spills else 0
+    return _settle(arrivals, heights, steps=passes_if(spills), **how).arrivals
 
 
 class _Settling(NamedTuple):
@@ -107,7 +95,7 @@ def _settle(
     arrivals: Labels, heights: Labels, *, connectivity: int, stride: int, steps: int
 ) -> _Settling:
     relaxed = _relax(arrivals, heights, everywhere=False, connectivity=connectivity, stride=stride)
-    return _Settling(relaxed.arrivals, _any(relaxed.spills))
+    return _Settling(relaxed.arrivals, any_set(relaxed.spills))
 
 
 class _Relaxed(NamedTuple):

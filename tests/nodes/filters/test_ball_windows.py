@@ -36,13 +36,15 @@ def test_the_search_by_cells_equals_the_rows(rng, h, sign):
         np.testing.assert_array_equal(found, expected)
 
 
-def test_a_large_ball_on_a_smooth_slope_and_around_one_voxel():
+@pytest.mark.parametrize("gives_up", [False, True])
+def test_a_large_ball_on_a_smooth_slope_and_around_one_voxel(monkeypatch, gives_up):
+    monkeypatch.setattr(cells, "_PER_ROW_OF_BALL", 0 if gives_up else 10**6)
     z, y, x = np.indices((30, 31, 32))
     slope = (z + 2 * y + 3 * x).astype("f4")
-    reached = (z - 20) ** 2 + (y - 20) ** 2 + (x - 20) ** 2 <= 17**2
-    assert ops.minimum(slope, radius=17)[20, 20, 20] == slope[reached].min()
+    reached = (z - 20) ** 2 + (y - 20) ** 2 + (x - 20) ** 2 <= 20**2
+    assert ops.minimum(slope, radius=20)[20, 20, 20] == slope[reached].min()
     spot = ((z == 20) & (y == 20) & (x == 20)).astype("f4")
-    np.testing.assert_array_equal(ops.maximum(spot, radius=17), reached)
+    np.testing.assert_array_equal(ops.maximum(spot, radius=20), reached)
 
 
 def test_a_ball_wider_than_the_image_gives_its_extreme(rng):

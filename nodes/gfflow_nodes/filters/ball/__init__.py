@@ -9,7 +9,7 @@ from gfflow_nodes._shared.balls import half_widths
 from gfflow_nodes._shared.windows import as_volume
 from gfflow_nodes.filters.ball import cells, rows
 
-_MANY_ROWS = 700
+_MANY_ROWS = 1100
 """In a volume, searching by cells is tried first if the ball has more rows than this."""
 
 
