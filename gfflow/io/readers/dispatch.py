@@ -64,6 +64,8 @@ _BARE_DICOM = rb"[\x02\x08]\0(?s:.)\0"
 _HEADLESS = ("bioio", "metaimage", "mgh", "mrc", "nifti", "npz")
 """Their first bytes may be anything, or those of another format, so the suffix decides."""
 _IN_MANY_FILES = ("OME-TIFF", "Micro-Manager TIFF")
+_OF_AN_ACQUISITION = r"(?i)\.ome\.tiff?$|_(MM|NDTiff)Stack.*\.tiff?$"
+"""The names of such files."""
 _PADDING_BYTES = 16
 _WITH_PARTS = (*_MODULES, "npz")
 _SELDOM_SLICES = ("bigdataviewer", "bioio", "czi", "lif", "mgh", "nd2", "npz", "plugin", "zip")
@@ -101,7 +103,8 @@ def may_hold_scenes(path: str) -> bool:
     if is_url(path):
         return True
     if not os.path.isfile(path := local_path(path)):
-        return any(os.path.isfile(os.path.join(path, marker)) for marker in ZARR_ROOTS)
+        names = os.listdir(path) if os.path.isdir(path) else ()
+        return any(name in ZARR_ROOTS or re.search(_OF_AN_ACQUISITION, name) for name in names)
     reader = _reader(path)
     return reader != "dicom" and reader in (None, "bioio", *_WITH_PARTS)
 

@@ -10,6 +10,8 @@ import tifffile
 
 from gfflow import InputError
 from gfflow.core import boxes
+from gfflow.io.opening import ReadOptions
+from gfflow.jobs.scenes import with_scenes
 from reading import counted, holds, opened, refusal
 
 GREY = {"photometric": "minisblack"}
@@ -163,6 +165,7 @@ def test_micromanager_positions_in_files_of_their_own(tmp_path):
     assert (grid.spacing, grid.unit, grid.channels) == ((2, 0.65, 0.65), "um", ("DAPI", "GFP"))
     assert grid.time_step == 1.5 and "3 of 5 time points" in source.notes[1]
     assert "holds 2 series" in refusal(tmp_path)
+    assert with_scenes([str(tmp_path)], ReadOptions()) == [f"{tmp_path}::{p}" for p in range(2)]
     holds(f"{tmp_path}::right", array[1])
     holds(f"{tmp_path}/a_MMStack_Pos1.ome.tif::0", array[0])
 
