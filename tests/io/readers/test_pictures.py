@@ -8,6 +8,7 @@ import pytest
 import tifffile
 from PIL import Image
 
+from gfflow import InputError
 from gfflow.core import boxes
 from gfflow.io.readers import picture
 from gfflow.io.readers.tiff import pages
@@ -283,7 +284,9 @@ def test_thin_volumes_stack_along_z_and_thick_ones_along_t(tmp_path):
 def test_a_slice_that_is_cut_later_is_named(stack):
     source = opened(stack[0])
     cut(stack[0] / "7.TIF")
-    assert "7.TIF: is truncated" in refusal(source)
+    with pytest.raises(InputError, match=r"7\.TIF: is truncated"):
+        source.read(boxes.whole(source.spec.grid.shape))
+    assert "has changed since it was opened" in refusal(source)
 
 
 def test_paths_that_lead_nowhere(tmp_path):
