@@ -179,9 +179,9 @@ def test_only_a_result_that_needs_no_input_is_an_array():
 
 def test_help_shows_the_signature_the_docstring_and_the_parameters():
     text = pydoc.render_doc(ops.gaussian, renderer=pydoc.plaintext)
-    assert "gaussian(image: Field, *, sigma: float = 1.0, size: int | None = None)" in text
+    assert "gaussian(image: Field, *, sigma: float | tuple[float, ...] = 1.0, size: int" in text
     assert ops.gaussian.summary in text
-    assert "sigma : float, at least 0" in text
+    assert "sigma : float | tuple[float, ...], at least 0" in text
     assert ops.gaussian.params["sigma"].doc.text in text
     assert "ctx" not in inspect.signature(ops.gaussian).parameters
 
