@@ -202,6 +202,6 @@ def bench_operators_out_of_core(folder: Path) -> Iterator[Row]:
         "bias_field_correction": ops.bias_field_correction(image).image,
     }
     for work, result in results.items():
-        gfflow.build(out=result).save(graph := folder / "operator.json")
+        gfflow.build(out=result).save(graph := folder / "operator.json", overwrite=True)
         arguments = "run", graph, source, "-o", folder / "operator.zarr", "--overwrite"
         yield within_budget(f"{work}, 1 GB from Zarr", int(np.prod(GIGABYTE)), "1GB", *arguments)
