@@ -4,7 +4,7 @@ import pytest
 import gfflow
 import toy_ops
 from gfflow.core.spec import Spec
-from gfflow.io.source import ArraySource
+from gfflow.io.source import Source
 from gfflow.run.settings import memory_limit
 from support import chain, one_op, statuses
 
@@ -100,13 +100,21 @@ def test_a_setting_of_the_wrong_kind_is_refused(how, words):
 
 
 def test_a_plan_counts_the_tasks_and_the_bytes_of_the_run():
-    class Watched(ArraySource):
+    class Counted(Source):
+        """Not an ArraySource, of which a run reads a little more to notice changes."""
+
+        spec = Spec("image", gfflow.Grid(("y", "x"), (20, 30)))
+
         def read(self, region):
-            sizes.append(self.array[region].nbytes)
-            return self.array[region]
+            part = blank(20, 30)[region]
+            sizes.append(part.nbytes)
+            return part
+
+        def fingerprint(self):
+            return "blank"
 
     graph, sizes = chain("toy_maximum"), []
-    source = Watched(blank(20, 30), Spec("image", gfflow.Grid(("y", "x"), (20, 30))))
+    source = Counted()
     [stage] = graph.plan(source, chunks=8)["stages"]
     result = graph.run(source, chunks=8, cache=None)
     assert (stage["tasks"], stage["bytes_read"]) == (len(sizes), sum(sizes))
