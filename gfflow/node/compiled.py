@@ -1,21 +1,24 @@
-"""The Python code behind Numba's objects."""
+"""The Python code behind Numba's objects.
+
+Much of it is in private attributes. If one is gone, the error becomes a doubt of the walk, and the
+op's results are not reused.
+"""
 
 import inspect
 from types import FunctionType
 from typing import Any
 
 import numba
-from numba.core.dispatcher import Dispatcher
-from numba.core.typing.templates import builtin_registry
+from numba.extending import is_jitted
 
 from gfflow.node.libraries import is_library, package_of
 
 
 def parts(item: Any) -> list[Any] | None:
     """What a dispatcher, an intrinsic, a Numba type or a jitclass's instance is made from."""
-    if isinstance(item, Dispatcher):
+    if is_jitted(item):
         options = sorted(item.targetoptions.items())
-        is_open = item._can_compile  # type: ignore[attr-defined]
+        is_open = getattr(item, "_can_compile", False)
         fixed = [] if is_open else [str(each) for each in item.signatures]
         return [item.py_func, options, item.locals, fixed]
     if isinstance(item, numba.types.Type):
@@ -62,6 +65,8 @@ def frozen_parts(item: Any) -> list[Any] | None:
 
 def overloads() -> dict[int, list[Any]]:
     """By the id of a function, what users have told Numba to compile for it with `@overload`."""
+    from numba.core.typing.templates import builtin_registry
+
     found: dict[int, list[Any]] = {}
     for function, kind in builtin_registry.globals:
         for template in getattr(kind, "templates", ()):
