@@ -36,6 +36,8 @@ class Use:
     """The first argument or the index that follows, if that is a text or a variable."""
     texts: tuple[str, ...] = ()
     """All text constants among the arguments."""
+    is_bare_call: bool = False
+    """Whether it is called with no arguments."""
 
     def __str__(self) -> str:
         return ".".join(filter(None, (self.name, *self.path)))
@@ -150,7 +152,10 @@ def _with_arguments(use: Use, start: Any, following: Instructions) -> Use:
     ends = (
         n for n, step in enumerate(following) if step.opname in _CALLS and _start(step) == start
     )
-    given = following[: next(ends, 0)]
+    end = next(ends, None)
+    if end == 0:
+        return replace(use, is_bare_call=True)
+    given = following[: end or 0]
     constants = [step.argval for step in given if step.opname == "LOAD_CONST"]
     argument: str | Use | None = None
     if given and all(step.opname.startswith("LOAD_") for step in given):

@@ -20,6 +20,7 @@ from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba.extending import is_jitted
 
 from gfflow.node import bytecode, compiled, libraries, object_parts, outside
 from gfflow.node.bytecode import Use
@@ -36,6 +37,8 @@ _LOGS = (list, dict, set, deque, defaultdict, Counter, int, float)
 _FILLERS = ("append", "extend", "insert", "add", "update", "clear")
 _CHANGERS = ("setdefault", "pop", "popitem", "remove", "discard", "appendleft", "popleft")
 _GENERATORS = {id(draw.__self__) for draw in (random.random, np.random.rand)}  # type: ignore
+_SEEDED = (random.Random, np.random.default_rng, np.random.RandomState, np.random.SeedSequence)
+_SEEDED_IDS = {*map(id, (*_SEEDED, *np.random.BitGenerator.__subclasses__()))}
 _IS_HEAP_TYPE, _IS_IMMUTABLE_TYPE = 1 << 9, 1 << 8
 
 
@@ -184,7 +187,7 @@ class Walk:
 
     def _wrapper(self, item: Any) -> list[Any] | None:
         """What Numba, `functools` or a library's decorator has made of a function."""
-        is_keeper = isinstance(item, compiled.Dispatcher | Memo)
+        is_keeper = is_jitted(item) or type(item) is Memo
         if is_keeper and package_of(item.__module__) != "gfflow_nodes":
             self.found.keepers.append(item)
         is_ours = package_of(type(item).__module__) == "gfflow"
@@ -216,6 +219,8 @@ class Walk:
         if not self._follows(kind.__module__):
             if name := object_parts.singleton_name(item):
                 return [kind.__module__, name]
+            if outside.is_display(item):
+                return [kind, getattr(item, "iterable", None)]
             if outside.is_stored_elsewhere(item):
                 self._doubt(f"holds data that {package_of(kind.__module__)} keeps elsewhere")
                 return []
@@ -311,10 +316,12 @@ class Walk:
             elif not use.is_in_guard:
                 self.found.reads.add(use.argument, use, scope)
             return name
+        if use.is_bare_call and not rest and id(value) in _SEEDED_IDS:
+            self._doubt(f'calls "{use}" with no seed')
         if callable(value) and not rest:
             self.found.reads.calls.setdefault(id(value), []).append((use, scope))
         # An op or a kernel may have been given an attribute, as any function may.
-        is_wrapper = isinstance(value, Op | compiled.Dispatcher | Memo)
+        is_wrapper = isinstance(value, Op | Memo) or is_jitted(value)
         extra = vars(value).get(rest[0]) if rest and is_wrapper else None
         return value, extra, _Label(f'"{use}" in {scope.function.__name__}')
 

@@ -58,6 +58,12 @@ def is_stored_elsewhere(item: Any) -> bool:
     return package_of(type(item).__module__) in _STORAGE
 
 
+def is_display(item: Any) -> bool:
+    """Whether it is a progress bar or a console, whose counts and times decide no result."""
+    module = type(item).__module__
+    return package_of(module) == "tqdm" or module in ("rich.console", "rich.progress")
+
+
 def may_be_file(item: Any) -> bool:
     """Whether a constant or a parameter looks like the name of a file."""
     if isinstance(item, str):

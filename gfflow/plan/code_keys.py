@@ -20,6 +20,13 @@ class CodeKeys:
         self._accountant = Accountant()
         self._unique = uuid.uuid4().hex
 
+    def remarks(self) -> list[str]:
+        """For a user who expects the cache to keep every node."""
+        return [
+            f'"{node}" is computed again on every run, as {next(iter(doubts))}.'
+            for node, doubts in self.doubts.items()
+        ]
+
     def prepare(self, op: Op) -> None:
         """Before a composite or a rule is called, drop what older code has left in its memos."""
         if not is_standard(op):

@@ -49,7 +49,7 @@ def lazy_results(request: Request, settings: Settings) -> dict[str, tuple[Spec, 
     lease, salt = Lease(settings.store()), uuid.uuid4().hex
     with Session(settings, lease) as session:
         lowered = request.lower(settings.block_edges, salt)
-        session.progress.remark(lowered.program.remarks)
+        session.remark(lowered)
         plans = {k: session.planner.plan(lowered.program, [v]) for k, v in lowered.outputs.items()}
         sources = dict(request.sources)
         for name, source in request.sources.items():

@@ -110,6 +110,12 @@ class Session:
             repeat_warnings(lowered.program.steps.values(), self.results.cache.warnings)
         return self._plan(lowered, targets, self.results.have, may_use_memory)
 
+    def remark(self, lowered: Lowered) -> None:
+        """Say how the inputs were aligned, and which nodes the cache cannot keep."""
+        self.progress.remark(lowered.program.remarks)
+        if self.settings.cache:
+            self.progress.remark(lowered.program.code_keys.remarks())
+
     def describe(self, request: Request) -> dict[str, Any]:
         """The plan of `request` from an empty cache, as plain data. No voxel is read."""
         lowered = request.lower(self.settings.block_edges, "plan", reads_voxels=False)
@@ -211,7 +217,7 @@ class Session:
         guard = InputGuard(request, self.results, is_cached)
         salt = "" if is_cached else uuid.uuid4().hex
         lowered = request.lower(self.settings.block_edges, salt, epochs=guard.epochs())
-        self.progress.remark(lowered.program.remarks)
+        self.remark(lowered)
         specs = {name: value.spec for name, value in lowered.outputs.items()}
         writing.check(destinations, specs, sources, overwrite)
         attempts: list[tuple[Plan, Runner]] = []

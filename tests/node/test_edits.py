@@ -201,6 +201,7 @@ def result(notebook):
     return found["out"].values[0, 0], record_of(found)["nodes"]["it"]
 
 
+@pytest.mark.filterwarnings("ignore:.* is computed again on every run")
 @pytest.mark.parametrize("name", EDITS)
 def test_an_edit_recomputes_and_no_edit_does_not(cell, name):
     first, formula, edit = EDITS[name]
@@ -218,7 +219,23 @@ def test_an_edit_recomputes_and_no_edit_does_not(cell, name):
 def test_the_record_names_what_cannot_be_accounted_for(cell):
     notebook = cell("class A: pass\na = A()\na.k = (2 for _ in 'ab')" + OP.format("next(a.k)"))
     reason = '"a.k" in _op holds an object of the type generator, which hides its state'
-    assert result(notebook)[1]["not_cached"] == [reason]
+    with pytest.warns(UserWarning, match=f'"it" is computed again on every run, as {reason}'):
+        assert result(notebook)[1]["not_cached"] == [reason]
+
+
+@pytest.mark.parametrize("generator", ["np.random.default_rng", "random.Random"])
+def test_a_generator_is_cached_only_if_it_has_a_seed(cell, generator):
+    notebook = cell("import random" + OP.format(f"{generator}(1).random()"))
+    assert [result(notebook)[1]["status"] for _ in "ab"] == ["computed", "cached"]
+    cell(OP.format(f"{generator}().random()"))
+    with pytest.warns(UserWarning, match="with no seed"):
+        assert result(notebook)[0] != result(notebook)[0]
+
+
+def test_a_progress_bar_that_the_op_advances_leaves_it_cached(cell):
+    source = "import rich.progress\nbar = rich.progress.Progress()\ntask = bar.add_task('')"
+    notebook = cell(source + OP.format("bar.advance(task) or 2"))
+    assert [result(notebook)[1]["status"] for _ in "ab"] == ["computed", "cached"]
 
 
 def test_a_memo_behind_a_composite_follows_an_edit(cell):
@@ -240,6 +257,7 @@ def test_a_kernel_that_was_tried_by_hand_before_the_edit_is_compiled_again(cell)
     assert result(cell("K = 2\nf = numba.njit(lambda: K)\nf()\nK = 3" + OP.format("f()")))[0] == 3
 
 
+@pytest.mark.filterwarnings("ignore:.* is computed again on every run")
 def test_a_constant_that_is_frozen_in_a_ufunc_is_warned_of_and_spoils_no_key(cell):
     ufunc = "@numba.vectorize(['i8(i8)'])\ndef f(x): return K\n"
     assert result(cell("K = 2\n" + ufunc + OP.format("f(1)")))[0] == 2
