@@ -18,6 +18,7 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.core.paths import is_url, local_path
+from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, InputError, RunError
 from gfflow.io.folder import Folder
 from gfflow.io.source import ArraySource, Source
@@ -127,7 +128,12 @@ class Watched(Source):
         for attribute in ("spec", "chunks", "sequential", "cost", "workspace", "notes", "paths"):
             setattr(self, attribute, getattr(source, attribute))
         self.stamp = Stamp(_places(source))
-        self._is_array = any(isinstance(each, ArraySource) for each in _layers(source))
+        is_array = any(isinstance(each, ArraySource) for each in _layers(source))
+        self._samples = {
+            rows: _sample(self.spec, rows) if is_array else []
+            for rows in (_ROWS_AT_READ, _ROWS_AT_END)
+        }
+        self._array = _plain_array(source)
         self._sums = self._checksum(_ROWS_AT_READ), self._checksum(_ROWS_AT_END)
         if (opening := _opening(source)) and opening.stamp.has_moved():
             raise opening.error()
@@ -159,20 +165,32 @@ class Watched(Source):
         )
 
     def _checksum(self, rows: int) -> int:
-        if not self._is_array:
-            return 0
-        shape, total = self.spec.grid.shape, 0
-        regions = [boxes.whole(shape)]
-        if self.spec.nbytes > (WHOLE_BYTES if rows == _ROWS_AT_END else 4 * _ROW_VOXELS):
-            count = prod(shape[:-1])
-            numbers = {(2 * n + 1) * count // (2 * rows) for n in range(rows)}
-            left = max(0, shape[-1] - _ROW_VOXELS) // 2
-            span = slice(left, min(shape[-1], left + _ROW_VOXELS))
-            places = [np.unravel_index(n, shape[:-1]) for n in sorted(numbers)]
-            regions = [(*(slice(int(at), int(at) + 1) for at in place), span) for place in places]
-        for region in regions:
-            total = zlib.crc32(np.ascontiguousarray(self.source.read(region)).data, total)
+        total = 0
+        for region in self._samples[rows]:
+            part = self.source.read(region) if self._array is None else self._array[..., *region]
+            total = zlib.crc32(np.ascontiguousarray(part).data, total)
         return total
+
+
+def _sample(spec: Spec, rows: int) -> list[Region]:
+    """The whole of a small array, and the middle of this many rows of a large one."""
+    shape = spec.grid.shape
+    if spec.nbytes <= (WHOLE_BYTES if rows == _ROWS_AT_END else 4 * _ROW_VOXELS):
+        return [boxes.whole(shape)]
+    count = prod(shape[:-1])
+    numbers = sorted({(2 * n + 1) * count // (2 * rows) for n in range(rows)})
+    left = max(0, shape[-1] - _ROW_VOXELS) // 2
+    span = slice(left, min(shape[-1], left + _ROW_VOXELS))
+    places = np.transpose(np.unravel_index(numbers, shape[:-1] or (1,))).tolist()
+    return [(*(slice(at, at + 1) for at in place), span)[-len(shape) :] for place in places]
+
+
+def _plain_array(source: Source) -> np.ndarray | None:
+    """The array behind `source` if it has the same shape. It is quicker to look at than to read."""
+    *_, innermost = _layers(source)
+    array, spec = vars(innermost).get("array"), source.spec
+    is_plain = type(array) is np.ndarray and array.shape == spec.components + spec.grid.shape
+    return array if is_plain else None
 
 
 def _layers(source: Any) -> Iterator[Any]:

@@ -39,17 +39,20 @@ class Accountant:
     def __init__(self, names_standard: bool = False) -> None:
         self.names_standard = names_standard
         self._walks: dict[int, tuple[Any, Walk, str]] = {}
+        self._versions: dict[frozenset[str], str] = {}
         self._files: dict[tuple[Any, bool], str | None] = {}
 
     def walk(self, item: Any) -> tuple[Walk, str]:
         """The walk from `item`, and a digest of the versions behind it."""
         if id(item) not in self._walks:
-            if isinstance(item, Op) and is_standard(item) and not self.names_standard:
+            if _is_ours(item) and not self.names_standard:
                 walk = _standard_walk(item)
             else:
                 walk = Walk(item, names_standard=self.names_standard)
             refresh(walk.found)
-            self._walks[id(item)] = item, walk, _digest(libraries.versions(walk.found.packages))
+            if (packages := frozenset(walk.found.packages)) not in self._versions:
+                self._versions[packages] = _digest(libraries.versions(packages))
+            self._walks[id(item)] = item, walk, self._versions[packages]
         return self._walks[id(item)][1:]
 
     def account(self, item: Any, params: Mapping[str, Any] | None = None) -> Account:
@@ -89,7 +92,7 @@ def code_hash(item: Any) -> str:
     It leaves out what differs between a cluster's workers: versions, files, and the state that the
     code itself writes, such as a model that it has loaded.
     """
-    if isinstance(item, Op) and is_standard(item):
+    if _is_ours(item):
         return _standard_walk(item).digest
     walk = Walk(item)
     refresh(walk.found)
@@ -142,9 +145,19 @@ def _has_moved(memo: Any, what: str, digest: str, at_first: bool) -> bool:
     return at_first if before is None else before != digest
 
 
+def _is_ours(item: Any) -> bool:
+    """Whether it is a standard op or one of the planner's, which nobody edits in a process."""
+    if not isinstance(item, Op):
+        return False
+    is_builtin = libraries.package_of(item.__module__) == "gfflow" and libraries.name_of(item)
+    return is_standard(item) or bool(is_builtin)
+
+
 @cache
 def _standard_walk(op: Op) -> Walk:
-    return Walk(op)
+    walk = Walk(op)
+    walk.found.mentioned.clear()  # docstrings and messages, but never a file that the op reads
+    return walk
 
 
 def _digest(*parts: Any) -> str:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -122,7 +123,16 @@ def cores() -> int:
 def memory_limit(root: Path = Path("/")) -> int:
     """The machine's memory, or the tightest limit of the control groups that hold this process."""
     limits = [int(psutil.virtual_memory().total)]
-    groups = ["0::/", "0:memory:/"]
+    for file in _limit_files(root):
+        with suppress(OSError, ValueError):  # "max", or the group is gone
+            limits.append(int(file.read_text()))
+    return min(limits)
+
+
+@cache
+def _limit_files(root: Path) -> set[Path]:
+    """Looking for these would be a large part of a small call."""
+    files, groups = set(), ["0::/", "0:memory:/"]
     with suppress(OSError):
         groups += (root / "proc/self/cgroup").read_text().splitlines()
     for _, controllers, path in (line.split(":", 2) for line in groups):
@@ -130,7 +140,5 @@ def memory_limit(root: Path = Path("/")) -> int:
             continue
         mount, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
         group = Path(os.path.normpath(path).lstrip("/"))
-        for folder in (group, *group.parents):
-            with suppress(OSError, ValueError):  # no such group here, or "max"
-                limits.append(int((root / "sys/fs/cgroup" / mount / folder / name).read_text()))
-    return min(limits)
+        files |= {root / "sys/fs/cgroup" / mount / each / name for each in (group, *group.parents)}
+    return set(filter(os.path.exists, files))
