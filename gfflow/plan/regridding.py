@@ -50,7 +50,8 @@ def arguments(
             "the vector lies on the faces between voxels, which the other grid does not share. "
             "Resample the image, then take its gradient."
         )
-    real = "float64" if image.dtype == np.float64 else "float32"
+    is_unrounded = image.dtype == np.float64 or method == "nearest"
+    real = str(np.result_type(image.dtype, np.float32)) if is_unrounded else "float32"
     keeps_dtype = method == "nearest" and fits and turn is None
     return {
         "image": image,

@@ -76,3 +76,26 @@ def test_markers_and_basins_do_not_depend_on_an_offset(small, offset, depth):
 def test_heights_that_span_too_far_give_a_warning(small):
     with pytest.warns(UserWarning, match="rounded to float32"):
         apply("markers", small.astype("int64") << 40)
+
+
+def test_what_is_filled_in_rounds_neither_the_image_nor_itself(small, offset):
+    image, value = small + offset, int(offset) + 51
+    found = apply("pad", image, {"mode": "constant", "value": value})
+    assert_array_equal(found, np.pad(image, 1, constant_values=value), strict=True)
+    found = apply("shift", image, {"shift": [1, 0], "order": 0, "cval": value})
+    assert_array_equal(found[0], np.full(23, value, image.dtype), strict=True)
+
+
+def test_a_fill_that_the_dtype_cannot_hold_keeps_32_bit_integers_exact():
+    image = np.full((3, 3), 2**32 - 3, "uint32")
+    assert apply("pad", image, {"mode": "constant", "value": -1})[1, 1].item() == 2**32 - 3
+    found = apply("resample_like", {"image": image, "reference": image}, {"fill": -1})
+    assert found[1, 1].item() == 2**32 - 3
+
+
+@pytest.mark.parametrize("op", ["measure", "extrema"])
+def test_the_extremes_of_objects_are_the_very_values(small, offset, op):
+    labels = np.repeat(np.arange(1, 22), 23).reshape(small.shape)
+    table = run_op(op, {"labels": labels, "image": small + offset}, chunks=8)["table"].item()
+    assert table["min"].tolist() == (small.min(1) + offset).tolist()
+    assert table["max"].tolist() == (small.max(1) + offset).tolist()

@@ -19,6 +19,14 @@ def number(value: Any) -> Any:
     return float(value) if float(value) == value or isinstance(value, float) else value
 
 
+def holds(dtype: np.dtype, value: float) -> bool:
+    """Whether an array of `dtype` can take `value`. One of floats takes any, by rounding."""
+    if dtype.kind == "f":
+        return True
+    low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    return low <= value <= high and not value % 1
+
+
 def above(image: np.ndarray, level: Any) -> np.ndarray:
     """I > level, with no integer rounded."""
     level = number(level)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gfflow import Array, Context, Grid, composite, param, remap
 from gfflow_nodes._shared.axes import SPACE, by_axis
+from gfflow_nodes._shared.integers import Level, holds
 
 Box = tuple[slice, ...]
 Index = int | str | None
@@ -183,7 +184,7 @@ def pad(
         Literal["mirror", "edge", "constant"],
         param("What they hold: c b a | a b c, or a a a | a b c, or the value."),
     ] = "mirror",
-    value: Annotated[float, param('With "constant".')] = 0.0,
+    value: Annotated[Level, param('With "constant".')] = 0.0,
     ctx: Context,
 ) -> Array:
     """Extend the image beyond its border.
@@ -201,13 +202,12 @@ def pad(
     if value and mode != "constant":
         raise ValueError(f'value counts only with the mode "constant", not "{mode}". Set that.')
     given: Any = image
-    with np.errstate(invalid="ignore", over="ignore"):
-        fits = given.dtype.kind == "f" or np.array(float(value)).astype(given.dtype) == value
+    fits = holds(given.dtype, value)
     if not fits and given.port_type in ("mask", "labels"):
         raise ValueError(
             f"{given.dtype} {given.port_type} cannot hold the value {value:g}. Give 0 or 1."
         )
-    dtype = str(given.dtype if fits else ctx.dtype)
+    dtype = str(given.dtype if fits else np.result_type(given.dtype, ctx.dtype))
     return _pad(image, width=width, after=after, mode=mode, value=value, dtype=dtype)
 
 
@@ -233,7 +233,7 @@ def _pad(
     width: Counts,
     after: Counts | None,
     mode: str,
-    value: float,
+    value: Level,
     dtype: str,
     ctx: Context,
 ) -> Array:

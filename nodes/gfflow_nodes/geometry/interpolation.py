@@ -8,6 +8,7 @@ import numpy as np
 
 from gfflow import Context, Field, kernel, local, param
 from gfflow_nodes._shared import simd
+from gfflow_nodes._shared.integers import Level, holds
 from gfflow_nodes._shared.stencils import correlate_axis
 from gfflow_nodes._shared.windows import as_volume
 from gfflow_nodes.geometry.turning import refuse_fields
@@ -20,7 +21,7 @@ Mode = Annotated[
     Literal["constant", "nearest", "reflect"],
     param("What lies beyond the image: `cval`, or a a a | a b c, or c b a | a b c."),
 ]
-Cval = Annotated[float, param('The value beyond the image, with the mode "constant".')]
+Cval = Annotated[Level, param('The value beyond the image, with the mode "constant".')]
 
 MARGIN = 2
 """How far from a point the voxels lie that give its value."""
@@ -55,8 +56,7 @@ def settings(image: Any, order: int | None, mode: str, cval: float, ctx: Context
     if cval and mode != "constant":
         raise ValueError(f'cval counts only with the mode "constant", not "{mode}". Set that.')
     order = int(not is_discrete) if order is None else order
-    with np.errstate(invalid="ignore", over="ignore"):
-        fits = image.dtype.kind == "f" or np.array(float(cval)).astype(image.dtype) == cval
+    fits = holds(image.dtype, cval)
     if is_discrete and not fits:
         raise ValueError(f"{image.dtype} {image.port_type} cannot hold the cval {cval:g}. Give 0.")
     dtype = ctx.dtype if order else image.dtype if fits else np.result_type(image.dtype, ctx.dtype)
