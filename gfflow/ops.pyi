@@ -45,7 +45,7 @@ def affine_transform(
     reshape: bool | _Parameter = False,
     order: _Literal[0, 1, 3] | None | _Parameter = None,
     mode: _Literal['constant', 'nearest', 'reflect'] | _Parameter = 'constant',
-    cval: float | _Parameter = 0,
+    cval: float | int | _Parameter = 0,
 ) -> _Any:
     """Shear, scale, rotate or move the image: J(x) = I(matrix · x + offset).
 
@@ -68,7 +68,7 @@ def affine_transform(
         0 is nearest, 1 linear and 3 a cubic spline. By default 1, but 0 for masks and labels.
     mode : Literal['constant', 'nearest', 'reflect']
         What lies beyond the image: `cval`, or a a a | a b c, or c b a | a b c.
-    cval : float
+    cval : float | int
         The value beyond the image, with the mode "constant".
 
     Returns
@@ -3437,7 +3437,7 @@ def pad(
     width: int | str | _Sequence[int | str | _Parameter] | _Any | _Parameter = 1,
     after: int | str | _Sequence[int | str | _Parameter] | _Any | None | _Parameter = None,
     mode: _Literal['mirror', 'edge', 'constant'] | _Parameter = 'mirror',
-    value: float | _Parameter = 0,
+    value: float | int | _Parameter = 0,
 ) -> _Any:
     """Extend the image beyond its border.
 
@@ -3451,7 +3451,7 @@ def pad(
         Those at the far end, if they differ.
     mode : Literal['mirror', 'edge', 'constant']
         What they hold: c b a | a b c, or a a a | a b c, or the value.
-    value : float
+    value : float | int
         With "constant".
 
     Returns
@@ -4374,7 +4374,7 @@ def rotate(
     reshape: bool | _Parameter = False,
     order: _Literal[0, 1, 3] | None | _Parameter = None,
     mode: _Literal['constant', 'nearest', 'reflect'] | _Parameter = 'constant',
-    cval: float | _Parameter = 0,
+    cval: float | int | _Parameter = 0,
 ) -> _Any:
     """Rotate the image about its centre. Shapes stay true in physical space, for any spacing.
 
@@ -4392,7 +4392,7 @@ def rotate(
         0 is nearest, 1 linear and 3 a cubic spline. By default 1, but 0 for masks and labels.
     mode : Literal['constant', 'nearest', 'reflect']
         What lies beyond the image: `cval`, or a a a | a b c, or c b a | a b c.
-    cval : float
+    cval : float | int
         The value beyond the image, with the mode "constant".
 
     Returns
@@ -4517,7 +4517,7 @@ def shift(
     shift: float | str | _Sequence[float | str | _Parameter] | _Any | _Parameter,
     order: _Literal[0, 1, 3] | None | _Parameter = None,
     mode: _Literal['constant', 'nearest', 'reflect'] | _Parameter = 'constant',
-    cval: float | _Parameter = 0,
+    cval: float | int | _Parameter = 0,
 ) -> _Any:
     """Move what the image shows, also by parts of a voxel: J(x) = I(x − shift).
 
@@ -4529,7 +4529,7 @@ def shift(
         0 is nearest, 1 linear and 3 a cubic spline. By default 1, but 0 for masks and labels.
     mode : Literal['constant', 'nearest', 'reflect']
         What lies beyond the image: `cval`, or a a a | a b c, or c b a | a b c.
-    cval : float
+    cval : float | int
         The value beyond the image, with the mode "constant".
 
     Returns
@@ -5403,7 +5403,7 @@ def warp(
     max_displacement: float | str | _Parameter = 16,
     order: _Literal[0, 1, 3] | None | _Parameter = None,
     mode: _Literal['constant', 'nearest', 'reflect'] | _Parameter = 'constant',
-    cval: float | _Parameter = 0,
+    cval: float | int | _Parameter = 0,
 ) -> _Any:
     """Deform the image by a field, as from a registration: J(x) = I(x + u(x)).
 
@@ -5417,7 +5417,7 @@ def warp(
         0 is nearest, 1 linear and 3 a cubic spline. By default 1, but 0 for masks and labels.
     mode : Literal['constant', 'nearest', 'reflect']
         What lies beyond the image: `cval`, or a a a | a b c, or c b a | a b c.
-    cval : float
+    cval : float | int
         The value beyond the image, with the mode "constant".
 
     Returns

@@ -163,8 +163,10 @@ class Parameter:
         try:
             settled = self._adapter.validate_json(text, strict=True)
         except pydantic.ValidationError as error:
+            # Where one value or a list will do, a wrong single value is not told to be a list.
+            faults = [e for e in error.errors() if e["type"] not in ("tuple_type", "list_type")]
             wanted = dict.fromkeys(
-                e["msg"].removeprefix("Input should be ") for e in error.errors()
+                e["msg"].removeprefix("Input should be ") for e in faults or error.errors()
             )
             words = [word for word in get_args(self.type) if isinstance(word, str)]
             hint = f" {nearest(value, words)}" if words and isinstance(value, str) else ""
