@@ -25,8 +25,8 @@ from gfflow import (
 )
 from gfflow_nodes._shared.domain import squarable
 from gfflow_nodes._shared.placeholders import is_number
+from gfflow_nodes._shared.sample import mirror
 from gfflow_nodes._shared.valid_filters import trim
-from gfflow_nodes.diffusion.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
     Beta,

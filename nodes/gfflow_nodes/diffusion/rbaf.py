@@ -1,8 +1,7 @@
 """Diffusion regularised by a fractional gradient, of the second and the fourth order."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,11 +18,11 @@ from gfflow import (
     note,
     param,
 )
-from gfflow_nodes._shared.rows import neighbours
-from gfflow_nodes._shared.stencils import weigh_differences
-from gfflow_nodes._shared.transforms import angles, cosine, inverse_cosine
+from gfflow_nodes._shared.sample import mirror
 from gfflow_nodes._shared.valid_filters import trim
-from gfflow_nodes.diffusion.sample import mirror
+from gfflow_nodes.diffusion.cycles import cycle, cycle_stack, longest, schedule
+from gfflow_nodes.diffusion.error_tuning import settle_by_error, tune_by_error
+from gfflow_nodes.diffusion.fractional import potential, stack_potential
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
     Beta,
@@ -36,9 +35,11 @@ from gfflow_nodes.diffusion.stepping import (
     stiffness,
     stopping,
 )
-from gfflow_nodes.diffusion.tuning import Noise, Tuned, settle, tune
+from gfflow_nodes.diffusion.tuning import MOST_STEPS, Evolve, Noise, Tuned, after, settle, tune
 
 _EPSILON = {2: 0.1, 4: 0.2}
+_MOST_CYCLES = 7
+"""Automatic steps need no more cycles than this. More gain little, and cost time."""
 _SAFETY = {2: SAFETY, 4: 0.64}
 """At the fourth order, this gives the dt = 0.02 of João et al. in 2D."""
 
@@ -49,11 +50,16 @@ def _limit(order: int, h: Sequence[float]) -> float:
 
 @composite(
     check=lambda dt, order, ctx: check_stable(dt, _limit(order, ctx.h), ctx),
-    examples=[{"beta": 20, "steps": 2}, {"beta": 20, "steps": 2, "order": 4, "radius": 2}],
+    examples=[
+        {"beta": 20, "steps": 2},
+        {"beta": 20, "steps": 2, "order": 4, "radius": 2},
+        {"beta": 20, "steps": 1, "radius": 1, "fast": True},
+    ],
 )
 def rbaf(
     image: Field,
     mask: Mask | None = None,
+    source: Image | None = None,
     *,
     beta: Beta = "auto",
     steps: Steps = "auto",
@@ -69,6 +75,16 @@ def rbaf(
         ),
     ] = None,
     noise: Noise = "auto",
+    tuning: Annotated[
+        Literal["published", "error"],
+        param('How "auto" chooses: by the rules of João et al., or for the least estimated error.'),
+    ] = "published",
+    fast: Annotated[
+        bool | Literal["auto"],
+        param(
+            'Reach the time steps · dt in a few cycles. "auto" does if "error" chooses the steps.'
+        ),
+    ] = "auto",
     ctx: Context,
 ) -> Field:
     """Regularised backward and forward diffusion, which finds edges by a fractional gradient.
@@ -81,6 +97,14 @@ def rbaf(
     expensive when it does not fit in memory: then give a `radius`.
 
     With a `mask`, whatever is "auto" is chosen from the voxels in it.
+
+    The tuning `error` takes the β and the steps with the least estimated error (SURE), for the
+    noise that `noise_model` finds. If the field is the `forward` gradient of an image, connect that
+    image to `source`: the error is then that of the image which `poisson` rebuilds. With `noise`
+    null, the published rules are used.
+
+    `fast` uses cycles of fast explicit diffusion, with c fixed in each. A cycle of 6 stencil steps
+    goes as far as 17 plain ones at order 2, and one of 12 as far as 81 at order 4.
 
     References
     ----------
@@ -101,8 +125,20 @@ def rbaf(
     note(dt=dt)
     epsilon = _EPSILON[order] if epsilon is None else epsilon
     settings = {"dt": dt, "order": order, "epsilon": epsilon, "radius": radius}
-    beta, steps = settle(_tune, image, mask, beta, steps, noise, **settings)
-    return _rbaf(image, beta, steps=steps, **settings).image
+    is_by_error = tuning == "error" and noise is not None
+    is_fast = is_by_error and steps == "auto" if fast == "auto" else fast
+    chosen: Any = beta, steps
+    if not is_by_error:
+        chosen = settle(_tune, image, mask, beta, steps, noise, **settings)
+    elif "auto" in chosen:
+        chosen = settle_by_error(
+            _tune_by_error, image, mask, source, beta, steps, noise, ctx, fast=is_fast, **settings
+        )
+    if not is_fast:
+        return _rbaf(image, chosen[0], steps=chosen[1], **settings).image
+    count, settings["dt"] = _schedule(steps=chosen[1], dt=dt, order=order)
+    note(cycles=count)
+    return _rbaf_cycles(image, chosen[0], steps=count, **settings).image
 
 
 @iteration()
@@ -116,56 +152,36 @@ def _rbaf(
     epsilon: float,
     radius: int | None,
 ) -> Stepped:
-    if not epsilon:
-        u = image
-    elif radius:
-        u = _near_potential(image, epsilon=epsilon, radius=radius)
-    else:
-        u = inverse_cosine(_weigh_cosines(cosine(image), epsilon=epsilon))
-    return Stepped(_step(image, u, beta, dt=dt, order=order))
+    return Stepped(_step(image, potential(image, epsilon, radius), beta, dt=dt, order=order))
 
 
-def _symbol(theta: Sequence[np.ndarray], epsilon: float, h: Sequence[float]) -> np.ndarray:
-    """The eigenvalues of (−Δ)^(−ε/2), with 0 for the constant."""
-    lines = [(2 * np.sin(t / 2) / edge) ** 2 for t, edge in zip(theta, h, strict=True)]
-    total = sum(lines[1:], lines[0])
-    if not total.flat[0]:
-        total.flat[0] = np.inf
-    return total ** (-epsilon / 2)
+@iteration()
+def _rbaf_cycles(
+    image: Image,
+    beta: Scalar,
+    *,
+    steps: int,
+    dt: float,
+    order: int,
+    epsilon: float,
+    radius: int | None,
+) -> Stepped:
+    return Stepped(cycle(image, _conductance(potential(image, epsilon, radius), beta), dt, order))
 
 
-@local(cost=8, workspace=lambda ctx: 2 * ctx.dtype.itemsize)
-def _weigh_cosines(spectrum: Image, *, epsilon: float, ctx: Context) -> Image:
-    return spectrum * _symbol([t.astype(ctx.dtype) for t in angles(ctx)], epsilon, ctx.h)
+class _Schedule(NamedTuple):
+    count: Scalar
+    dt: Scalar
 
 
-@lru_cache(maxsize=16)
-def _ball(epsilon: float, radius: int, h: tuple[float, ...]) -> tuple[np.ndarray, ...]:
-    """The kernel of (−Δ)^(−ε/2) within `radius`: its halo, offsets, their weights, and its sum."""
-    period = 64
-    theta = np.ix_(*[2 * np.pi * np.arange(period) / period] * len(h))
-    whole = np.fft.ifftn(_symbol(theta, epsilon, h)).real
-    offsets = neighbours(len(h), radius)
-    offsets = offsets[np.linalg.norm(offsets * h, axis=1) <= radius]
-    weights = whole[*offsets.T]
-    return offsets.max(axis=0), offsets, weights, whole.flat[0] + weights.sum()
+@formula()
+def _schedule(*, steps: int, dt: float, order: int, ctx: Context) -> _Schedule:
+    return _Schedule(*schedule(steps, dt, _limit(order, ctx.h), order))
 
 
-def _convolve(block: np.ndarray, epsilon: float, radius: int, h: tuple[float, ...]) -> np.ndarray:
-    halo, offsets, weights, total = _ball(epsilon, radius, h)
-    stacked = (block.ndim - len(h), 0)
-    offsets = np.pad(offsets, [(0, 0), stacked])
-    differences = weigh_differences(block, np.pad(halo, stacked).tolist(), offsets, weights)
-    return differences + float(total) * trim(block, halo.tolist())
-
-
-@local(
-    halo=lambda epsilon, radius, ctx: _ball(epsilon, radius, ctx.h)[0],
-    cost=lambda epsilon, radius, ctx: 2 + 0.2 * len(_ball(epsilon, radius, ctx.h)[1]),
-    workspace=lambda ctx: 2 * ctx.dtype.itemsize,
-)
-def _near_potential(image: Image, *, epsilon: float, radius: int, ctx: Context) -> Image:
-    return _convolve(image, epsilon, radius, ctx.h)
+@local(halo=1, cost=2, workspace=0)
+def _conductance(u: Image, beta: Scalar, *, ctx: Context) -> Image:
+    return stopping(u, beta, ctx.h)
 
 
 def _advance(
@@ -186,26 +202,49 @@ def _step(image: Image, u: Image, beta: Scalar, *, dt: float, order: int, ctx: C
     return _advance(image, u, beta, dt, order, ctx.h)
 
 
+def _evolver(
+    like: np.ndarray, dt: float, order: int, epsilon: float, radius: int | None, ctx: Context
+) -> Evolve:
+    u_of = stack_potential(like, epsilon, radius, ctx.h)
+
+    def evolve(windows: np.ndarray, beta: float) -> Iterator[np.ndarray]:
+        while True:
+            u = mirror(u_of(windows), 2)
+            yield (windows := _advance(mirror(windows, 2), u, beta, dt, order, ctx.h))
+
+    return evolve
+
+
 @formula()
 def _tune(
     request: Scalar, *, dt: float, order: int, epsilon: float, radius: int | None, ctx: Context
 ) -> Tuned:
-    from scipy import fft
+    return tune(_evolver(request["windows"], dt, order, epsilon, radius, ctx), request)
 
-    h, shape, axes = ctx.h, request["windows"].shape[1:], range(1, ctx.ndim + 1)
-    theta = np.ix_(*(np.pi * np.arange(n) / n for n in shape))
-    symbol = _symbol(theta, epsilon, h).astype(request["windows"].dtype)
 
-    def potential(windows: np.ndarray) -> np.ndarray:
-        if radius:
-            return _convolve(
-                mirror(windows, _ball(epsilon, radius, h)[0].tolist()), epsilon, radius, h
-            )
-        return fft.idctn(symbol * fft.dctn(windows, axes=axes), axes=axes, overwrite_x=True)
+@formula()
+def _tune_by_error(
+    request: Scalar,
+    *,
+    fast: bool,
+    dt: float,
+    order: int,
+    epsilon: float,
+    radius: int | None,
+    ctx: Context,
+) -> Tuned:
+    limit = _limit(order, ctx.h)
+    evolve = _evolver(request["windows"], dt, order, epsilon, radius, ctx)
+    u_of = stack_potential(request["windows"], epsilon, radius, ctx.h)
 
-    def evolve(windows: np.ndarray, beta: float) -> Iterator[np.ndarray]:
-        while True:
-            u = mirror(potential(windows), 2)
-            yield (windows := _advance(mirror(windows, 2), u, beta, dt, order, h))
+    def filtered(windows: np.ndarray, beta: float, steps: int) -> np.ndarray:
+        if not fast:
+            return after(evolve, windows, beta, steps)
+        count, step = schedule(steps, dt, limit, order)
+        for _ in range(count):
+            c = stopping(mirror(u_of(windows)), beta, ctx.h)
+            windows = cycle_stack(windows, c, step, order, ctx.h)
+        return windows
 
-    return tune(evolve, request)
+    most = int(_MOST_CYCLES * longest(limit, order) / dt) if fast else MOST_STEPS
+    return tune_by_error(filtered, request, most, ctx)

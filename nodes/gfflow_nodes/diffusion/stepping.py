@@ -67,7 +67,7 @@ def reproducible(total: float) -> Scalar:
 
 
 class Rows(NamedTuple):
-    """How a kernel walks a block, or a stack of them, that has a halo of 1."""
+    """How a kernel walks a block, or a stack of them, that has a halo."""
 
     starts: np.ndarray
     strides: tuple[int, ...]
@@ -75,8 +75,8 @@ class Rows(NamedTuple):
     """Without the halo."""
 
     @classmethod
-    def of(cls, block: np.ndarray, ndim: int) -> "Rows":
-        halo = (0,) * (block.ndim - ndim) + (1,) * ndim
+    def of(cls, block: np.ndarray, ndim: int, radius: int = 1) -> "Rows":
+        halo = (0,) * (block.ndim - ndim) + (radius,) * ndim
         strides = flat_offsets(block.shape[-ndim:], np.eye(ndim, dtype=int))
         shape = tuple(n - 2 * r for n, r in zip(block.shape, halo, strict=True))
         return cls(row_starts(block.shape, halo), tuple(strides), shape)

@@ -22,8 +22,8 @@ from gfflow import (
 )
 from gfflow_nodes._shared.domain import squarable
 from gfflow_nodes._shared.gaussian_weights import gaussian_radii
+from gfflow_nodes._shared.sample import mirror
 from gfflow_nodes._shared.valid_filters import bell, central, smooth, trim
-from gfflow_nodes.diffusion.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
     Beta,

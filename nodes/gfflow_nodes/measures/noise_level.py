@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from gfflow import Context, Field, InputError, Mask, Scalar, param, reduction
+from gfflow import Context, Field, Image, InputError, Mask, Scalar, composite, param, reduction
 from gfflow_nodes._shared.axes import plane
 from gfflow_nodes._shared.windows import over_windows, widths
+from gfflow_nodes.measures.noise_model import noise_model
 
 Model = Annotated[
     Literal["gaussian", "rician"], param('"rician" is for the magnitude images of MR.')
@@ -100,14 +101,18 @@ def _sigma(total: dict[str, Any], model: str) -> Scalar:
     return _rician_deviation(sigma, *total["means"]) if model == "rician" and sigma else sigma
 
 
-@reduction(
-    merge=lambda a, b: {name: a[name] + b[name] for name in a},
-    finish=_sigma,
-    halo=_halo,
-    cost=25,
-    workspace=lambda ctx: 28 + 5 * ctx.dtype.itemsize,
+def _check(method: str, model: str, lag: int) -> None:
+    if method == "blocks" and (model != "gaussian" or lag != 1):
+        raise ValueError(
+            'the method "blocks" takes neither a lag nor the model "rician". Leave them out, or '
+            'use the method "differences".'
+        )
+
+
+@composite(
+    check=_check,
     output="sigma",
-    examples=[{}, {"model": "rician", "lag": 2}],
+    examples=[{}, {"model": "rician", "lag": 2}, {"method": "blocks"}],
 )
 def estimate_noise(
     image: Field,
@@ -123,8 +128,11 @@ def estimate_noise(
             unit="length",
         ),
     ] = 1,
-    ctx: Context,
-) -> dict[str, Any]:
+    method: Annotated[
+        Literal["differences", "blocks"],
+        param('"blocks" leaves out texture, and finds noise that neighbours share.'),
+    ] = "differences",
+) -> Scalar:
     """Estimate the standard deviation σ of the noise, in the image's own units.
 
     The residual r is the second difference (1, −2, 1) along both of the two axes of smallest
@@ -139,6 +147,9 @@ def estimate_noise(
 
     With a `mask`, a residual counts only if all its samples lie in the mask.
 
+    All this is the method `differences`. The method `blocks` gives the σ of `noise_model`, which
+    is measured in the flattest parts of the image only.
+
     Examples
     --------
     >>> import numpy as np
@@ -147,6 +158,21 @@ def estimate_noise(
     >>> round(float(ops.estimate_noise(noisy)))
     10
     """
+    if method == "blocks":
+        return noise_model(image, mask).sigma
+    return _from_differences(image, mask, model=model, lag=lag)
+
+
+@reduction(
+    merge=lambda a, b: {name: a[name] + b[name] for name in a},
+    finish=_sigma,
+    halo=_halo,
+    cost=25,
+    workspace=lambda ctx: 28 + 5 * ctx.dtype.itemsize,
+)
+def _from_differences(
+    image: Image, mask: Mask | None = None, *, model: str, lag: int, ctx: Context
+) -> dict[str, Any]:
     axes = plane(ctx.h)
     low, high = (_over_square(join, image, axes, _PLATEAU) for join in (np.minimum, np.maximum))
     is_plateau = low == high
