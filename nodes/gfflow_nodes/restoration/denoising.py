@@ -162,6 +162,15 @@ def nlm(
     >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
     10 → 2
     """
+    reach, bells = nlm_windows(size, patch, isotropic, ctx)
+    level = _level(image, mask, sigma, model)
+    return _patch_means(image, level, model=model, strength=strength, reach=reach, bells=bells)
+
+
+def nlm_windows(
+    size: Edges | None, patch: Edges | None, isotropic: bool, ctx: Context
+) -> tuple[tuple[int, ...], tuple[np.ndarray, ...]]:
+    """The radii of the search window, and the patch's Gaussian along each axis."""
 
     def nearest(goal: int, count: Any) -> int:
         return min(range(3, 32, 2), key=lambda edge: abs(log(count(edge) / goal)))
@@ -170,14 +179,12 @@ def nlm(
         return prod(1 / np.sum(line**2) for line in _bells(edge, isotropic, ctx))
 
     size = size or nearest(_SEARCH_VOXELS, lambda edge: prod(widths(radii(edge, isotropic, ctx))))
-    return _patch_means(
-        image,
-        _level(image, mask, sigma, model),
-        model=model,
-        strength=strength,
-        reach=radii(size, isotropic, ctx),
-        bells=_bells(patch or nearest(_PATCH_VOXELS, averaged), isotropic, ctx),
-    )
+    bells = _bells(patch or nearest(_PATCH_VOXELS, averaged), isotropic, ctx)
+    return radii(size, isotropic, ctx), bells
+
+
+def nlm_halo(reach: tuple[int, ...], bells: tuple[np.ndarray, ...]) -> list[int]:
+    return [r + len(line) // 2 for r, line in zip(reach, bells, strict=True)]
 
 
 def _bells(patch: Edges, isotropic: bool, ctx: Context) -> tuple[np.ndarray, ...]:
@@ -208,7 +215,7 @@ def _likeness(
 
 
 @local(
-    halo=lambda reach, bells: [r + len(line) // 2 for r, line in zip(reach, bells, strict=True)],
+    halo=nlm_halo,
     cost=lambda reach: 10 + 1.3 * prod(widths(reach)),
     workspace=lambda ctx: 10 * ctx.dtype.itemsize,
 )
@@ -222,8 +229,19 @@ def _patch_means(
     bells: tuple[np.ndarray, ...],
     ctx: Context,
 ) -> Image:
-    if sigma == 0:
-        return image
+    return image if sigma == 0 else nlm_block(image, sigma, model, strength, reach, bells, ctx)
+
+
+def nlm_block(
+    image: np.ndarray,
+    sigma: float,
+    model: str,
+    strength: float,
+    reach: tuple[int, ...],
+    bells: tuple[np.ndarray, ...],
+    ctx: Context,
+) -> np.ndarray:
+    """Non-local means of a block, less its halo."""
     # In units of a power of two near σ, which is exact and keeps squares in range.
     level, exponent = frexp(abs(float(sigma)))
     scaled = image * 2.0**-exponent
