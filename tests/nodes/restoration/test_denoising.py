@@ -172,6 +172,13 @@ def test_the_contrast_graph_raises_local_contrast_by_each_method(method, op):
 
 def test_compress_range_shrinks_a_step_by_its_power():
     image = np.tile(np.repeat([-1000.0, -990, 10], 10), (8, 1))
-    found = run("compress_range", image, beta=0.5, alpha=10)["enhanced"].values
+    found = run("compress_range", image, beta=0.5, alpha=10, screening=0)["enhanced"].values
     np.testing.assert_allclose(np.diff(found[0])[[9, 19]], [10, 100])
     np.testing.assert_allclose(run("compress_range", image, beta=1)["enhanced"], image)
+
+
+def test_compress_range_keeps_a_black_background():
+    image = np.pad(np.full((50, 50), 1000.0), 50)
+    found = run("compress_range", image)["enhanced"].values
+    assert np.abs(found[:15]).max() < 0.02 * found.max()
+    assert found[75, 50] - found[75, 49] < 500
