@@ -86,6 +86,44 @@ def affine_transform(
            [9, 0, 0, 0]])
     """
 
+def anscombe(
+    image: _Any,
+    *,
+    gain: float | _Parameter | _Wire = 1,
+    offset: float | _Parameter | _Wire = 0,
+    inverse: _Literal['none', 'exact', 'unbiased'] | _Parameter = 'none',
+) -> _Any:
+    """Make noise of the variance gain · I + offset equally strong at all levels, with σ = 1.
+
+        z = (2 / gain) √(gain · I + offset + 3 gain² / 8)
+
+    This is the generalised Anscombe transform; `noise_model` measures its two numbers. What is
+    under the root is kept at 0 or more. With a gain of 0, z = I / √offset. The mean of z lies below
+    the transform of the mean of I, so the `unbiased` inverse adds gain / 4. Both the σ and this
+    correction hold from about 4 photons on.
+
+    Parameters
+    ----------
+    gain : float, or another op's scalar
+        The grey levels per photon.
+    offset : float, or another op's scalar
+        The noise's variance at the level 0.
+    inverse : Literal['none', 'exact', 'unbiased']
+        Transform back: "unbiased" after denoising, and else "exact".
+
+    Returns
+    -------
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> photons = np.random.default_rng(0).poisson([10, 1000], (4000, 2))
+    >>> ops.anscombe(photons).std(axis=0).round(1)
+    array([1., 1.], dtype=float32)
+    """
+
 def attenuate(
     image: _Any,
     mask: _Any = None,
@@ -116,6 +154,47 @@ def attenuate(
     >>> gradient, hessian = ops.derivatives(image, method="central")
     >>> ops.attenuate(gradient, alpha=20, beta=0.5)[1].round(2)
     array([0.  , 2.  , 1.  , 0.76, 0.89, 2.  , 0.  ], dtype=float32)
+    """
+
+class _auto_denoise_results(_Wire):
+    image: _Any
+    sigma: _Any
+
+def auto_denoise(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    sigma: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
+) -> _auto_denoise_results:
+    """Remove noise with no settings, also where it grows with the signal or neighbours share it.
+
+    `noise_model` measures the noise, and the transform of `anscombe` makes it equal at all levels.
+    `total_variation` and `nlm` filter the transformed image. The result is a weighted mean of those
+    two, transformed back, and of three Gaussians of the image. The strengths and the weights are
+    those with the least estimated error (SURE) on a sample of the image, or of the `mask`.
+
+    The result is in the image's own units. If no noise is found, it is the image itself. A larger
+    `sigma` than the measured one smooths more.
+
+    Parameters
+    ----------
+    sigma : Union[float, Literal['auto']], at least 0, or another op's scalar
+        The σ of the noise; "auto" is that of `noise_model`.
+
+    Returns
+    -------
+    image : image
+    sigma : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> clean = np.tile(np.repeat([20.0, 200.0], 32), (64, 1))
+    >>> noisy = np.random.default_rng(0).poisson(clean)
+    >>> result = ops.auto_denoise(noisy).image
+    >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
+    11 → 1
     """
 
 class _auto_smooth_results(_Wire):
@@ -782,6 +861,54 @@ def curl(
     2.0
     """
 
+def curvature_flow(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    sigma: float | str | _Parameter = 1,
+    beta: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
+    steps: int | _Literal['auto'] | _Parameter = 'auto',
+    dt: float | None | _Parameter = None,
+    noise: float | _Literal['auto'] | None | _Parameter | _Wire = 'auto',
+) -> _Any:
+    """Smooth along edges and never across them: ∂I/∂t = g |∇I| div(∇I / |∇I|).
+
+    This is the filter of Alvarez, Lions and Morel, with g = 1 / (1 + (|∇G_σ ∗ I| / β)²). Each
+    level line moves at g times its curvature, so specks shrink away and straight edges stay. With a
+    very large β it is plain mean curvature flow. The image's sum does not stay.
+
+    |∇I| div(∇I / |∇I|) is ΔI − nᵀ H n by central differences, with n the unit gradient. Where the
+    gradient is 0, it is the mean of that over all n. dt is at most 1 / (2 Σ h_k⁻²).
+
+    With a `mask`, whatever is "auto" is chosen from the voxels in it.
+
+    Parameters
+    ----------
+    sigma : float, at least 0 and at most 100, or a length like "1.5um"
+        Find the edges after a Gaussian this wide.
+    beta : Union[float, Literal['auto']], above 0, or another op's scalar
+        The slope β, in the image's units, that tells edges from noise.
+    steps : Union[int, Literal['auto']], at least 0
+        How many steps to take.
+    dt : float | None, above 0
+        The time step. The default is stable for the image's spacing.
+    noise : Union[float, Literal['auto'], NoneType], at least 0, or another op's scalar
+        The noise's σ, which bounds automatic steps; null for no bounds.
+
+    Returns
+    -------
+    image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.tile(np.repeat([0.0, 90.0], [7, 3]), (7, 1))
+    >>> image[3, 2] = 50
+    >>> np.abs(ops.curvature_flow(image, beta=100, steps=40)[3]).round(-1)
+    array([ 0.,  0.,  0.,  0.,  0.,  0.,  0., 90., 90., 90.])
+    """
+
 def dct_enhance(
     image: _Any,
     *,
@@ -1304,6 +1431,7 @@ def estimate_noise(
     *,
     model: _Literal['gaussian', 'rician'] | _Parameter = 'gaussian',
     lag: int | str | _Parameter = 1,
+    method: _Literal['differences', 'blocks'] | _Parameter = 'differences',
 ) -> _Any:
     """Estimate the standard deviation σ of the noise, in the image's own units.
 
@@ -1319,12 +1447,17 @@ def estimate_noise(
 
     With a `mask`, a residual counts only if all its samples lie in the mask.
 
+    All this is the method `differences`. The method `blocks` gives the σ of `noise_model`, which
+    is measured in the flattest parts of the image only.
+
     Parameters
     ----------
     model : Literal['gaussian', 'rician']
         "rician" is for the magnitude images of MR.
     lag : int, at least 1 and at most 16, or a length like "1.5um"
         The voxels between samples. Raise it if the noise is smooth.
+    method : Literal['differences', 'blocks']
+        "blocks" leaves out texture, and finds noise that neighbours share.
 
     Returns
     -------
@@ -3326,6 +3459,42 @@ def noise_gate(
     array([0.  , 0.04, 0.92, 0.99, 0.96, 0.04, 0.  ], dtype=float32)
     """
 
+class _noise_model_results(_Wire):
+    sigma: _Any
+    gain: _Any
+    offset: _Any
+    correlation: _Any
+
+def noise_model(
+    image: _Any,
+    mask: _Any = None,
+) -> _noise_model_results:
+    """Measure how noise grows with the signal: its variance at the level I is gain · I + offset.
+
+    `sigma` is the noise's standard deviation over the image, and `correlation` is that between
+    neighbours in the plane of smallest spacing. For photon noise, `gain` is the grey levels per
+    photon; `anscombe` takes it with `offset`. The gain is 0 if the variance changes by under 30%,
+    and the correlation is 0 if the noise is white or cannot be told from texture.
+
+    All are measured in the flattest blocks of 8 × 8 in a sample of 262,144 voxels, so edges and
+    most texture do not count. Constant regions are left out, and so is all outside the `mask`.
+
+    Returns
+    -------
+    sigma : scalar
+    gain : scalar
+    offset : scalar
+    correlation : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> photons = np.random.default_rng(0).poisson(np.linspace(5, 100, 256), (256, 256))
+    >>> round(float(ops.noise_model(4.0 * photons).gain))
+    4
+    """
+
 def normalize(
     image: _Any,
     mask: _Any = None,
@@ -3959,6 +4128,7 @@ def rank_filter(
 def rbaf(
     image: _Any,
     mask: _Any = None,
+    source: _Any = None,
     *,
     beta: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
     steps: int | _Literal['auto'] | _Parameter = 'auto',
@@ -3967,6 +4137,8 @@ def rbaf(
     epsilon: float | None | _Parameter = None,
     radius: int | str | None | _Parameter = None,
     noise: float | _Literal['auto'] | None | _Parameter | _Wire = 'auto',
+    tuning: _Literal['published', 'error'] | _Parameter = 'published',
+    fast: bool | _Literal['auto'] | _Parameter = 'auto',
 ) -> _Any:
     """Regularised backward and forward diffusion, which finds edges by a fractional gradient.
 
@@ -3978,6 +4150,14 @@ def rbaf(
     expensive when it does not fit in memory: then give a `radius`.
 
     With a `mask`, whatever is "auto" is chosen from the voxels in it.
+
+    The tuning `error` takes the β and the steps with the least estimated error (SURE), for the
+    noise that `noise_model` finds. If the field is the `forward` gradient of an image, connect that
+    image to `source`: the error is then that of the image which `poisson` rebuilds. With `noise`
+    null, the published rules are used.
+
+    `fast` uses cycles of fast explicit diffusion, with c fixed in each. A cycle of 6 stencil steps
+    goes as far as 17 plain ones at order 2, and one of 12 as far as 81 at order 4.
 
     Parameters
     ----------
@@ -3995,6 +4175,10 @@ def rbaf(
         Cut the fractional kernel here, and need no transforms.
     noise : Union[float, Literal['auto'], NoneType], at least 0, or another op's scalar
         The noise's σ, which bounds automatic steps; null for no bounds.
+    tuning : Literal['published', 'error']
+        How "auto" chooses: by the rules of João et al., or for the least estimated error.
+    fast : Union[bool, Literal['auto']]
+        Reach the time steps · dt in a few cycles. "auto" does if "error" chooses the steps.
 
     Returns
     -------
@@ -4687,6 +4871,44 @@ def smooth_energy(
     [12, 0]
     """
 
+def specify_histogram(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    density: _Literal['gaussian', 'rayleigh', 'exponential'] | _Sequence[float | _Parameter] | _Parameter = 'gaussian',
+    range: _Sequence[float | _Parameter] | None | _Parameter = None,
+    bins: int | _Parameter = 65536,
+) -> _Any:
+    """Give the image's histogram the shape of a density: G⁻¹(T(I)).
+
+    T is the image's cumulative distribution, binned as in `equalize`, and G is that of the density
+    across the range. The heights need not sum to 1. `gaussian` spans 3 σ on each side of the
+    middle, `rayleigh` peaks at a quarter of the range, and `exponential` falls by e in each fifth.
+
+    With a `mask`, T is that of the voxels in it. All voxels are mapped.
+
+    Parameters
+    ----------
+    density : Union[Literal['gaussian', 'rayleigh', 'exponential'], tuple[float, ...]]
+        A shape by name, or the heights of bars of equal width across the range.
+    range : tuple[float, float] | None
+        The result's range; by default the image's own.
+    bins : int, at least 2 and at most 65536
+        How many bins span the image's range.
+
+    Returns
+    -------
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 1, 2, 100]] * 2)
+    >>> ops.specify_histogram(image, density=[3, 1], range=[0, 60])[0].round()
+    array([10., 20., 30., 60.], dtype=float32)
+    """
+
 def spline_filter(
     image: _Any,
     *,
@@ -5227,6 +5449,41 @@ def to_gray(
     >>> ops.to_gray(red).values.round(1)
     array([[29.9, 29.9],
            [29.9, 29.9]], dtype=float32)
+    """
+
+def total_variation(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    weight: float | _Literal['auto'] | _Parameter | _Wire = 'auto',
+    steps: int | _Parameter = 60,
+) -> _Any:
+    """Remove noise and keep sharp edges: the u that minimises Σ (u − I)² / 2 + λ Σ |∇u|.
+
+    This is the model of Rudin, Osher and Fatemi. ∇u is by forward differences over h_k, and λ is
+    the `weight` of scikit-image's `denoise_tv_chambolle`. The image's sum stays. Smooth shading
+    becomes a little stepped. Raise `steps` for a λ that is several times the noise's σ.
+
+    "auto" takes the λ with the least estimated error (SURE) on a sample of the image, or of the
+    `mask`, for the noise that `noise_model` finds.
+
+    Parameters
+    ----------
+    weight : Union[float, Literal['auto']], at least 0, or another op's scalar
+        λ, in the image's units. More smooths more.
+    steps : int, at least 1
+        The solver's steps; rounded up to a multiple of 5.
+
+    Returns
+    -------
+    image : image, vector or tensor
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.total_variation(np.array([[0, 0, 0, 0, 40, 40]] * 2), weight=8)[0].round()
+    array([ 2.,  2.,  2.,  2., 36., 36.], dtype=float32)
     """
 
 def trace_edges(

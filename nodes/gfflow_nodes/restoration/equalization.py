@@ -1,6 +1,6 @@
-"""Curves made from the histogram of the whole image: to level it, or to give it another's shape."""
+"""Curves made from the histogram of the whole image: to level it, or to give it a shape."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -68,6 +68,64 @@ def match_histogram(image: Image, reference: Sample, *, bins: Bins = 2**16) -> I
     wanted = _distribution(reference, *extrema(reference), bins=bins)
     curve = _matched(own.occupied, own.shares, wanted.shares, wanted.values, bins=bins)
     return _looked_up(image, low, high, curve)
+
+
+_PLACES = (np.arange(1024) + 0.5) / 1024
+_DENSITIES = {
+    "gaussian": np.exp(-0.5 * (6 * _PLACES - 3) ** 2),
+    "rayleigh": _PLACES * np.exp(-0.5 * (4 * _PLACES) ** 2),
+    "exponential": np.exp(-5 * _PLACES),
+}
+
+
+def _check_density(density: str | tuple[float, ...]) -> None:
+    if not isinstance(density, str) and (not any(density) or min(density) < 0):
+        raise ValueError("density needs heights that are 0 or more, and at least one above 0.")
+
+
+@composite(check=_check_density, examples=[{}, {"density": [1, 0, 3], "range": [0, 1]}])
+def specify_histogram(
+    image: Image,
+    mask: Mask | None = None,
+    *,
+    density: Annotated[
+        Literal["gaussian", "rayleigh", "exponential"] | tuple[float, ...],
+        param("A shape by name, or the heights of bars of equal width across the range."),
+    ] = "gaussian",
+    range: Range = None,
+    bins: Bins = 2**16,
+) -> Image:
+    """Give the image's histogram the shape of a density: G⁻¹(T(I)).
+
+    T is the image's cumulative distribution, binned as in `equalize`, and G is that of the density
+    across the range. The heights need not sum to 1. `gaussian` spans 3 σ on each side of the
+    middle, `rayleigh` peaks at a quarter of the range, and `exponential` falls by e in each fifth.
+
+    With a `mask`, T is that of the voxels in it. All voxels are mapped.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[0, 1, 2, 100]] * 2)
+    >>> ops.specify_histogram(image, density=[3, 1], range=[0, 60])[0].round()
+    array([10., 20., 30., 60.], dtype=float32)
+    """
+    low, high = extrema(image, mask)
+    own = _distribution(image, low, high, mask, bins=bins)
+    places = _quantiles(own.shares, density=density)
+    curve = _spread(own.occupied, places, *(range or (low, high)), bins=bins)
+    return _looked_up(image, low, high, curve)
+
+
+@formula()
+def _quantiles(shares: Scalar, *, density: str | tuple[float, ...]) -> Scalar:
+    """The least place in [0, 1] below which the density has each share."""
+    heights = _DENSITIES[density] if isinstance(density, str) else np.array(density, float)
+    below = np.cumsum([0, *heights])
+    below /= below[-1]
+    bar = np.searchsorted(below, shares) - 1
+    return (bar + (shares - below[bar]) / np.diff(below)[bar]) / len(heights)
 
 
 def _bins_of(image: np.ndarray, low: float, high: float, bins: int) -> np.ndarray:
