@@ -1,6 +1,6 @@
 """Label images as runs of one label along a row, and finding labels by their numbers.
 
-No array here is indexed by a label's number, so numbers may be as large and sparse as they like.
+No array here is longer than a block, so numbers may be as large and sparse as they like.
 """
 
 from typing import Any
@@ -55,13 +55,28 @@ def find(keys: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def replaced(labels: np.ndarray, keys: np.ndarray, values: np.ndarray, fill: Any = 0) -> np.ndarray:
     """A block with each label among the sorted `keys` set to its value; 0 and others to `fill`."""
+    bits = f"u{values.itemsize}"
+    if len(keys) and 0 <= keys[0] <= keys[-1] < min(labels.size, np.iinfo(labels.dtype).max):
+        table = np.full(int(keys[-1]) + 2, fill, values.dtype)
+        table[keys], table[0] = values, fill
+        out = np.empty(labels.size, values.dtype)
+        _look_up(as_words(labels.reshape(-1)), table.view(bits), out.view(bits))
+        return out.reshape(labels.shape)
     starts, lengths = label_runs(labels)
     own = labels.reshape(-1)[starts]
     runs = np.flatnonzero(own)
     found, at = find(keys, own[runs])
-    runs, out, bits = runs[found], np.full(labels.size, fill, values.dtype), f"u{values.itemsize}"
+    runs, out = runs[found], np.full(labels.size, fill, values.dtype)
     _fill_runs(starts[runs], lengths[runs], values[at].view(bits), out.view(bits))
     return out.reshape(labels.shape)
+
+
+@kernel
+def _look_up(labels: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
+    """The last entry of the table serves all labels beyond it."""
+    last = np.uint64(len(table) - 1)
+    for i in range(len(labels)):
+        out[i] = table[min(np.uint64(labels[i]), last)]
 
 
 @kernel

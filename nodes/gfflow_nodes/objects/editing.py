@@ -1,5 +1,6 @@
-"""Dropping, cutting, renumbering and painting the objects of a label image."""
+"""Dropping, cutting and renumbering the objects of a label image."""
 
+import warnings
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from gfflow import (
     Array,
     Context,
-    Image,
     InputError,
     Labels,
     Mask,
@@ -21,13 +21,11 @@ from gfflow import (
 )
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.placeholders import port_type_of
-from gfflow_nodes._shared.ranges import High, Low, check_range, within
 from gfflow_nodes._shared.runs import label_dtype, replaced
 from gfflow_nodes.objects.labelling import MOST_LABELS, as_labels
 from gfflow_nodes.objects.selection import as_mask, holding, without
 from gfflow_nodes.objects.sizes import label_sizes, only_labels, other_labels
 from gfflow_nodes.objects.tile_components import Connectivity
-from gfflow_nodes.tables.columns import Column, labels_of, numbers
 
 
 def _check_axes(axes: str | None, ctx: Context) -> None:
@@ -87,10 +85,28 @@ def _margin(mask: Mask, *, widths: tuple[int, ...], ctx: Context) -> Mask:
     return out
 
 
-@reduction(merge=np.union1d, cost=0.2, workspace=24)
-def _in_margin(labels: Labels, *, widths: tuple[int, ...], ctx: Context) -> Scalar:
+def _warn_if_mask(labels: np.ndarray, op: str) -> None:
+    """Given all distinct labels. A labelling with one object has 1 too, but in 32 bits."""
+    found = labels[labels != 0].tolist()
+    if found in ([255], [65535]) or (found == [1] and labels.dtype.itemsize != 4):
+        warnings.warn(
+            f'The only label is {found[0]}, so "{op}" takes all of it as one object. If it is a '
+            'mask, put "label" first, or declare the input as a "mask".',
+            stacklevel=1,
+        )
+
+
+def _dropped(total: tuple[np.ndarray, np.ndarray]) -> Scalar:
+    if total[0].any():
+        _warn_if_mask(np.union1d(*total), "clear_border")
+    return total[0]
+
+
+@reduction(merge=lambda a, b: tuple(map(np.union1d, a, b)), finish=_dropped, cost=0.4, workspace=24)
+def _in_margin(labels: Labels, *, widths: tuple[int, ...], ctx: Context) -> tuple[np.ndarray, ...]:
+    """The labels in the margin; and the greatest of all, which helps to tell a mask."""
     found = [np.unique(labels[slab]) for slab in _margin_slabs(widths, ctx)]
-    return np.unique(np.concatenate(found))
+    return np.unique(np.concatenate(found)), np.ravel(labels.max())
 
 
 def _like(given: Any, labels: Any) -> Any:
@@ -123,6 +139,7 @@ def keep_largest(
 
 @formula()
 def _largest(sizes: Scalar, *, count: int) -> Scalar:
+    _warn_if_mask(sizes[0], "keep_largest")
     return np.sort(sizes[0][np.argsort(-sizes[1], kind="stable")[:count]])
 
 
@@ -195,90 +212,3 @@ def _new_numbers(sizes: Scalar, *, offset: int) -> Table:
 @local(cost=4, workspace=48)
 def _renumbered(labels: Labels, table: Table) -> Labels:
     return replaced(labels, table["old_label"], table["label"])
-
-
-def _check_choice(column: str | None, low: Any, high: Any) -> None:
-    if column is not None:
-        check_range(low, high)
-    elif low is not None or high is not None:
-        raise ValueError('low and high need a "column" to which they apply. Name one.')
-
-
-@composite(check=_check_choice, examples=[{"column": "size", "low": 3}])
-def keep_objects(
-    labels: Labels,
-    table: Table,
-    *,
-    column: Annotated[
-        str | None, param("The column to go by. Without it, every object with a row stays.")
-    ] = None,
-    low: Low = None,
-    high: High = None,
-) -> Labels:
-    """Keep the objects whose row in a table has low ≤ value ≤ high in a column.
-
-    The table's column `label` says which object a row is about. Objects with no row are removed,
-    and the others keep their numbers. A mask is labelled first, as `measure` does.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gfflow import ops
-    >>> labels = np.array([[1, 0, 2, 2, 0, 3]] * 2)
-    >>> ops.keep_objects(labels, ops.measure(labels), column="size", high=2)[0]
-    array([1, 0, 0, 0, 0, 3])
-    """
-    return only_labels(as_labels(labels), _chosen(table, column=column, low=low, high=high))
-
-
-@formula()
-def _chosen(table: Table, *, column: str | None, low: Any, high: Any) -> Scalar:
-    labels = labels_of(table, "keep_objects")
-    if column is not None:
-        labels = labels[within(numbers(table, column, "keep_objects"), low, high)]
-    return np.unique(labels)
-
-
-@composite(examples=[{"column": "size"}])
-def paint_objects(
-    labels: Labels,
-    table: Table,
-    *,
-    column: Column,
-    background: Annotated[
-        float, param("The value outside the objects, and of those with no row or an empty cell.")
-    ] = 0.0,
-) -> Image:
-    """Fill each object with its value in a column of a table, to see a measurement as a map.
-
-    The table's column `label` says which object a row is about. The result is float64, so that
-    counts and label numbers stay exact. A mask is labelled first, as `measure` does.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gfflow import ops
-    >>> labels = np.array([[1, 0, 2, 2]] * 2)
-    >>> ops.paint_objects(labels, ops.measure(labels), column="size")[0]
-    array([2., 0., 4., 4.])
-    """
-    return _painted(as_labels(labels), _by_label(table, column=column), background=background)
-
-
-@formula()
-def _by_label(table: Table, *, column: str) -> Scalar:
-    labels, values = labels_of(table, "paint_objects"), numbers(table, column, "paint_objects")
-    labels, rows, repeats = np.unique(labels, return_index=True, return_counts=True)
-    if (repeats > 1).any():
-        raise InputError(
-            f'"paint_objects" needs one row for each label, but the table has {repeats.max()} for '
-            f'the label {labels[repeats.argmax()]}. Choose among them with "filter_table".'
-        )
-    values = values[rows].astype(np.float64)
-    is_painted = (labels != 0) & np.isfinite(values)
-    return labels[is_painted], values[is_painted]
-
-
-@local(cost=4, workspace=48, dtype="float64")
-def _painted(labels: Labels, values: Scalar, *, background: float) -> Image:
-    return replaced(labels, values[0], values[1], background)

@@ -8,11 +8,35 @@ import numpy as np
 from gfflow import InputError, param
 
 Column = Annotated[str, param("The name of a column of the table.")]
+FRAME_COLUMNS = ("t", "c")
+"""The columns that say from which time point and channel a row comes."""
 
 
 def as_columns(table: Any) -> dict[str, np.ndarray]:
     """A table as arrays by name. In a direct call it may be a DataFrame, or hold lists."""
     return {name: np.asarray(table[name]) for name in table}
+
+
+def by_frame(table: Any, dims: tuple[str, ...], op: str) -> tuple[list[str], dict[Any, Any]]:
+    """Those of an image's axes `dims` that are columns of a table, and its rows by their indices.
+
+    In a graph an op gets the table of one time point and channel. In a direct call it gets all.
+    """
+    columns = as_columns(table)
+    for dim in FRAME_COLUMNS:
+        if dim in columns and dim not in dims and len(np.unique(columns[dim])) > 1:
+            raise InputError(
+                f'"{op}" finds several values in the column "{dim}" of its table, but the labels '
+                'have no such axis. Choose one of them with "filter_table".'
+            )
+    if not (names := [dim for dim in dims if dim in columns]):
+        return names, {(): columns}
+    indices = np.stack([numbers(columns, dim, op) for dim in names], axis=1)
+    parts = {}
+    for index in np.unique(indices, axis=0):
+        rows = np.flatnonzero((indices == index).all(axis=1))
+        parts[tuple(index.tolist())] = {name: column[rows] for name, column in columns.items()}
+    return names, parts
 
 
 def column_of(table: Any, name: str, op: str) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from gfflow import InputError, Table, formula, param
 from gfflow_nodes._shared.ranges import High, Low, check_range, within
 from gfflow_nodes._shared.runs import find
-from gfflow_nodes.tables.columns import Column, as_columns, column_of, numbers
+from gfflow_nodes.tables.columns import FRAME_COLUMNS, Column, as_columns, column_of, numbers
 
 
 @formula(check=check_range, examples=[{"column": "size", "low": 3, "high": 20}])
@@ -44,7 +44,8 @@ def join_tables(
     """Put two tables side by side: each row of `table` gets the matching row of `other`.
 
     Several rows of `table` may match the same row of `other`: with on="parent" and
-    other_on="label", each spot gets the columns of its cell.
+    other_on="label", each spot gets the columns of its cell. Rows match only within one time point
+    and channel.
 
     Examples
     --------
@@ -54,11 +55,14 @@ def join_tables(
     {'label': array([1, 2]), 'size_nucleus': array([4, 5]), 'size_cell': array([40, 50])}
     """
     key = on if other_on is None else other_on
+    left, right = as_columns(table), as_columns(other)
+    # In a direct call, a table holds the rows of all time points and channels.
+    frames = [dim for dim in FRAME_COLUMNS if dim in left and dim in right and dim not in (on, key)]
     found, rows = _matches(
-        column_of(table, on, "join_tables"), column_of(other, key, "join_tables")
+        [column_of(left, name, "join_tables") for name in (on, *frames)],
+        [column_of(right, name, "join_tables") for name in (key, *frames)],
     )
-    left = as_columns(table)
-    right = {name: values[rows] for name, values in as_columns(other).items() if name != key}
+    right = {name: values[rows] for name, values in right.items() if name not in (key, *frames)}
     if how == "inner":
         left = {name: values[found] for name, values in left.items()}
     elif not found.all():
@@ -73,14 +77,22 @@ def join_tables(
     return joined
 
 
-def _matches(wanted: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which of `wanted` are among `keys`, and the row of each that is."""
-    if (wanted.dtype.kind in "biuf") != (keys.dtype.kind in "biuf") and len(wanted) and len(keys):
-        raise InputError('"join_tables" cannot match numbers with text. Name other columns.')
+def _matches(own: list[np.ndarray], others: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows of the columns `own` are among those of `others`, and where each of them is."""
+    wanted, keys = np.zeros(len(own[0]), np.int64), np.zeros(len(others[0]), np.int64)
+    for a, b in zip(own, others, strict=True):
+        if (a.dtype.kind in "biuf") != (b.dtype.kind in "biuf") and len(a) and len(b):
+            raise InputError('"join_tables" cannot match numbers with text. Name other columns.')
+        # Each row becomes one number, with a digit for each column. The digit 0 matches nothing.
+        values, digits = np.unique(b, return_inverse=True)
+        found, at = find(values, a)
+        wanted, keys = wanted * (len(values) + 1), keys * (len(values) + 1) + digits + 1
+        wanted[found] += at + 1
     keys, rows, repeats = np.unique(keys, return_index=True, return_counts=True)
     if (repeats > 1).any():
+        repeated = others[0][rows[repeats.argmax()]]
         raise InputError(
-            f'"join_tables" finds {repeats.max()} rows for {keys[repeats.argmax()]} in "other", '
+            f'"join_tables" finds {repeats.max()} rows for {repeated} in "other", '
             'but needs at most one. Swap the two tables, or choose rows with "filter_table".'
         )
     found, at = find(keys, wanted)

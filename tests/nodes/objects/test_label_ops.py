@@ -227,3 +227,30 @@ def test_labels_stay_labels_at_a_port_for_masks(tmp_path):
     )
     kept = ops.remove_small(tmp_path / "labels.zarr", min_size=3).labels
     assert kept.values[0].tolist() == [5, 5, 0, 0, 0]
+
+
+def test_a_table_of_a_time_series_applies_frame_by_frame_in_a_direct_call():
+    frames = np.array([[[1, 1, 0, 2]] * 2, [[0] * 4] * 2, [[1, 0, 2, 2]] * 2])
+    series = gfflow.open(frames, axes="tyx")
+    table = ops.measure(series)
+    kept = ops.keep_objects(series, table, column="size", low=3)
+    assert kept.values[:, 0].tolist() == [[1, 1, 0, 0], [0] * 4, [0, 0, 2, 2]]
+    painted = ops.paint_objects(series, table, column="size")
+    assert painted.values[:, 0].tolist() == [[4, 4, 0, 2], [0] * 4, [2, 0, 4, 4]]
+    with pytest.raises(gfflow.InputError, match='several values in the column "t"'):
+        ops.keep_objects(frames[0], table, column="size", low=3)
+
+
+@pytest.mark.parametrize("dtype", ["int8", "int64"])
+@pytest.mark.parametrize("rows", [[0, 3, 100], [3, 255], [-1, 3]])
+def test_painting_is_the_same_for_dense_and_sparse_numbers(dtype, rows):
+    labels = np.tile(np.array([-1, 0, 3, 100, 127], dtype), (60, 1))
+    found = ops.paint_objects(labels, {"label": rows, "v": rows}, column="v", background=0.5)
+    assert found[0].tolist() == [n if n and n in rows else 0.5 for n in labels[0].tolist()]
+
+
+@pytest.mark.parametrize("op", [ops.clear_border, ops.keep_largest])
+@pytest.mark.parametrize("value", [1, 255])
+def test_a_mask_of_integers_is_not_taken_for_one_object_in_silence(op, value):
+    with pytest.warns(UserWarning, match=f"only label is {value}"):
+        op(TWO[:, 1:] * np.uint8(value))

@@ -56,3 +56,10 @@ def test_a_limit_can_come_from_another_node():
 def test_bad_input_is_named(call, words):
     with pytest.raises(gfflow.GfflowError, match=words):
         call()
+
+
+def test_rows_match_within_their_time_point():
+    inner = pd.DataFrame({"t": [0, 0, 1, 1], "label": [1, 2, 1, 3], "a": [1.0, 2, 3, 4]})
+    outer = pd.DataFrame({"t": [1, 0, 1], "label": [2, 1, 1], "b": [5.0, 6, 7]})
+    found = pd.DataFrame(ops.join_tables(inner, outer))
+    pd.testing.assert_frame_equal(found, inner.merge(outer, "left", ["t", "label"]))
