@@ -47,12 +47,23 @@ def run_op(
             sources |= opened
         else:
             params[name] = _bare(ports[name])
+    arrays = {name: ports[name] for name in wires}
+    for name, value in given.items():
+        # A point-spread function keeps its spacing, which the op compares with the image's.
+        if op.params[name].doc.port == "image" and _has_unit(value):
+            sources[name] = open_source(value, ReadOptions(), "image")
+            wires[name] = Ref(name, None, "image")
+            del params[name]
     port_types = {name: source.spec.port_type for name, source in sources.items()}
     first = min(port_types.values(), key=lambda port_type: port_type not in RANKS, default="image")
     node = f"{op.name}()"
     outputs = {name: Ref(node, name, port.gives(first)) for name, port in op.outputs.items()}
     graph = FlatGraph("", port_types, {node: FlatNode(op, wires, params, False, op.name)}, outputs)
-    return run_graph(graph, sources, {name: ports[name] for name in wires} or ports, align)
+    return run_graph(graph, sources, arrays or ports, align)
+
+
+def _has_unit(value: Any) -> bool:
+    return any("units" in axis.attrs for axis in getattr(value, "coords", {}).values())
 
 
 def _open(item: Any, port: Port) -> Source:

@@ -7,6 +7,8 @@ import numpy as np
 from gfflow import Context, InputError, Scalar, formula, param
 from gfflow_nodes.filters.convolution import Numbers, check_numbers
 
+_NANOMETRES: dict[Any, float] = {"m": 1e9, "cm": 1e7, "mm": 1e6, "um": 1e3, "nm": 1.0}
+
 Psf = Annotated[
     Numbers | None,
     param("The point-spread function, as nested lists or an image.", port="image"),
@@ -30,10 +32,14 @@ def check_psf(psf: Any, sigma: Any) -> None:
 
 
 def check_spacing(grid: Any, ctx: Context) -> None:
-    """Where both files give a spacing in one unit, it must be the same."""
+    """Where both files give a spacing with a unit, it must be the same."""
     spacings = [dict(zip("zyx", each.spacing, strict=True)) for each in (grid, ctx.grid)]
     own, wanted = ([spacing[dim] for dim in grid.axes] for spacing in spacings)
-    if grid.unit and grid.unit == ctx.grid.unit and not np.allclose(own, wanted, 0.02, 0):
+    if grid.unit in _NANOMETRES and ctx.grid.unit in _NANOMETRES:
+        own = [edge * _NANOMETRES[grid.unit] / _NANOMETRES[ctx.grid.unit] for edge in own]
+    elif not grid.unit or grid.unit != ctx.grid.unit:
+        return
+    if not np.allclose(own, wanted, 0.02, 0):
         raise ValueError(
             f"psf has the spacing {own}, but the image has {wanted}. "
             'Bring it to that with "resample".'

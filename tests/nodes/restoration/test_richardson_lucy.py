@@ -53,3 +53,13 @@ def test_a_spot_on_black_keeps_its_light_at_any_scale(params, scale):
 def test_bad_values_are_refused(image, psf, message):
     with pytest.raises(gfflow.InputError, match=message):
         ops.richardson_lucy(np.full((4, 4), image), psf=psf)
+
+
+def test_the_spacing_of_a_psf_is_compared_across_units():
+    def sharpened(spacing):
+        image = gfflow.open(np.ones((9, 9)), spacing="0.2um")
+        return ops.richardson_lucy(image, gfflow.open(np.ones((3, 3)), spacing=spacing), steps=1)
+
+    np.testing.assert_allclose(sharpened("200nm"), 1)
+    with pytest.raises(gfflow.GraphError, match=r"psf has the spacing \[0.1, 0.1\]"):
+        sharpened("100nm")
