@@ -36,6 +36,8 @@ def test_every_op_is_listed_once_under_its_family(cli):
         ("skimage.measure.regionprops", "measure"),
         ("uniform_filter", "mean"),
         ("bias field", "bias_field_correction"),
+        ("deconvolution", "richardson_lucy"),
+        ("colocalisation", "manders_coloc_coeff"),
         ("blob_dog", "peak_local_max"),
         ("Sternberg", "rolling_ball"),
         ("morphology", "closing"),
