@@ -195,6 +195,35 @@ def intensity_cases(plane: tuple[int, ...] = PLANE) -> Iterator[Case]:
         )
 
 
+def mask_cases(plane: tuple[int, ...] = PLANE) -> Iterator[Case]:
+    image, labels = blobs(plane), objects(plane)
+    mask, other = image > 110, labels > 0
+    for name in ("logical_and", "logical_or", "logical_xor"):
+        yield Case(
+            f"{name}, 4096²",
+            lambda op=name: getattr(ops, op)(mask, other),
+            lambda op=name: getattr(np, op)(mask, other),
+        )
+    yield Case("logical_not, 4096²", lambda: ops.logical_not(mask), lambda: ~mask)
+    yield Case("where, 4096²", lambda: ops.where(mask, image), lambda: np.where(mask, image, 0))
+    yield Case(
+        "in_range, 4096²",
+        lambda: ops.in_range(image, low=50, high=160),
+        lambda: (image >= 50) & (image <= 160),
+    )
+    yield Case("mask_labels, 4096²", lambda: ops.mask_labels(labels, mask), lambda: labels * mask)
+
+
+def bench_masks(folder: Path) -> Iterator[Row]:
+    """Neither scikit-image nor SciPy has these, so they show what the engine adds to NumPy."""
+    for case in mask_cases():
+        own, peer = timed(case.ours), timed(case.theirs)
+        figure = (
+            f"{rate(int(np.prod(PLANE)), own.seconds)}, {peer.seconds / own.seconds:.1f}× NumPy"
+        )
+        yield Row(case.work, "gfflow", figure, "", "agrees", case.agree(own.result, peer.result))
+
+
 def bench_objects(folder: Path) -> Iterator[Row]:
     ratios, voxels = [], int(np.prod(PLANE))
     for cases in (label_cases, intensity_cases):

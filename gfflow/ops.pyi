@@ -2345,7 +2345,8 @@ def join_tables(
     """Put two tables side by side: each row of `table` gets the matching row of `other`.
 
     Several rows of `table` may match the same row of `other`: with on="parent" and
-    other_on="label", each spot gets the columns of its cell.
+    other_on="label", each spot gets the columns of its cell. Rows match only within one time point
+    and channel.
 
     Parameters
     ----------
@@ -5402,7 +5403,7 @@ def threshold_sauvola(
     k : float
         How far the threshold sinks where the contrast is low.
     r : float | None, above 0, or another op's scalar
-        The greatest standard deviation. The default is half the range.
+        The greatest standard deviation. By default (max − min) / 2.
     below : bool
         Take the voxels at or below the threshold: dark objects.
     isotropic : bool

@@ -26,6 +26,8 @@ STORE_BUFFER = 16_000_000
 """What a task may have mapped, or in transit, while it reads from the store."""
 
 TILE_VOXELS = 2**19
+LIGHT_COST = 4
+"""A stage of at most this many ns per voxel would spend much of its time on copying its tiles."""
 LEAST_BLOCK_VOXELS = 2**17
 BLOCK_VOXELS = 2**24
 MANY_BLOCKS = 2**14
@@ -197,9 +199,15 @@ def _shapes(
     roomy = [max(6 * r, 1) for r in reach]
     tight = [max(r, 8) if r or max(unit) == 1 else 1 for r in reach]
 
+    # A slab of a block is contiguous, so an op can take it without a copy.
+    is_light = not any(reach) and max(unit) == 1
+    is_light &= sum(step.cost for step in stage.steps) <= LIGHT_COST
+
     def tile_in(block: tuple[int, ...]) -> tuple[int, ...]:
         if stage.is_tiled or stage.own_tiles:
             return unit
+        if is_light and prod(tile) > LEAST_BLOCK_VOXELS:
+            return _slab(block, lambda size: prod(size) <= prod(tile))
         return tuple(map(min, block, tile))
 
     def fits(block: tuple[int, ...]) -> bool:

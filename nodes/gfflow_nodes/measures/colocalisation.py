@@ -7,6 +7,9 @@ import numpy as np
 
 from gfflow import Image, InputError, Mask, Scalar, kernel, reduction
 
+_LANES = 256
+"""Many partial sums side by side, so that a loop can be vectorised."""
+
 
 def _inside(image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
     values = image.reshape(-1) if mask is None else image[mask]
@@ -15,16 +18,15 @@ def _inside(image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
     return values
 
 
-def _sums(a: np.ndarray, b: np.ndarray, zero_a: float = 0.0, zero_b: float = 0.0) -> np.ndarray:
+def _sums(a: np.ndarray, b: np.ndarray, zero_a: float, zero_b: float) -> np.ndarray:
     """In float64, and less the zeros: the sums of a, b, a², b² and a · b."""
-    lanes = np.zeros((5, 256))
+    lanes = np.zeros((5, _LANES))
     _add_up(a, b, float(zero_a), float(zero_b), lanes)
     return lanes.sum(axis=1)
 
 
 @kernel
 def _add_up(a: np.ndarray, b: np.ndarray, zero_a: float, zero_b: float, lanes: np.ndarray) -> None:
-    """Many partial sums side by side, so that the loop can be vectorised."""
     us, vs, uu, vv, uv = lanes[0], lanes[1], lanes[2], lanes[3], lanes[4]
     for first in range(0, len(a), len(us)):
         these, those = a[first : first + len(us)], b[first:]
@@ -35,6 +37,23 @@ def _add_up(a: np.ndarray, b: np.ndarray, zero_a: float, zero_b: float, lanes: n
             uu[k] += u * u
             vv[k] += v * v
             uv[k] += u * v
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    """Σ a · b, in float64."""
+    lanes, whole = np.zeros(_LANES), len(a) - len(a) % (4 * _LANES)
+    _add_products(a[:whole].reshape(-1, 4, _LANES), b[:whole].reshape(-1, 4, _LANES), lanes)
+    return float(lanes.sum() + (a[whole:].astype(np.float64) * b[whole:]).sum())
+
+
+@kernel
+def _add_products(a: np.ndarray, b: np.ndarray, lanes: np.ndarray) -> None:
+    for i in range(len(a)):
+        for k in range(len(lanes)):
+            total = lanes[k]
+            for j in range(4):
+                total += np.float64(a[i, j, k]) * np.float64(b[i, j, k])
+            lanes[k] = total
 
 
 def _undefined(op: str, count: float, reason: str) -> float:
@@ -63,7 +82,7 @@ def _correlation(moments: Moments) -> Scalar:
     return float(np.clip(ab / sqrt(aa) / sqrt(bb), -1, 1))
 
 
-@reduction(merge=_join, finish=_correlation, exact=True, cost=4, workspace=24)
+@reduction(merge=_join, finish=_correlation, exact=True, cost=3, workspace=24)
 def pearson_corr_coeff(image: Image, other: Image, mask: Mask | None = None) -> Moments:
     """Pearson's correlation of two images, within a mask if one is given.
 
@@ -119,8 +138,9 @@ def manders_coloc_coeff(image: Image, other: Mask, mask: Mask | None = None) -> 
     0.75
     """
     values = _intensities(image, mask, "manders_coloc_coeff")
-    total, *_, shared = _sums(values, _inside(other, mask))
-    return np.array([values.size, total, shared])
+    is_shared = other.reshape(-1) if mask is None else other[mask]
+    shared, rest = (_dot(values, part.view(np.uint8)) for part in (is_shared, ~is_shared))
+    return np.array([values.size, shared + rest, shared])
 
 
 def _cosine(sums: np.ndarray) -> Scalar:
@@ -143,4 +163,4 @@ def manders_overlap_coeff(image: Image, other: Image, mask: Mask | None = None) 
     0.8
     """
     a, b = (_intensities(one, mask, "manders_overlap_coeff") for one in (image, other))
-    return np.array([a.size, *_sums(a, b)[2:]])
+    return np.array([a.size, _dot(a, a), _dot(b, b), _dot(a, b)])

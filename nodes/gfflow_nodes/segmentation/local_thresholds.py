@@ -111,7 +111,7 @@ def threshold_sauvola(
     k: Annotated[float, param("How far the threshold sinks where the contrast is low.")] = 0.2,
     r: Annotated[
         float | None,
-        param("The greatest standard deviation. The default is half the range.", gt=0, port=True),
+        param("The greatest standard deviation. By default (max − min) / 2.", gt=0, port=True),
     ] = None,
     below: Below = False,
     isotropic: Isotropic = False,
