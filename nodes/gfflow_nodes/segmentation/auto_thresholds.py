@@ -115,8 +115,8 @@ def _mean(image: Image, mask: Mask | None) -> Survey:
     total = float(np.einsum("i->", values, dtype=np.float64))
     # The ends keep the mean of a constant at that constant. A float32 one is summed without error.
     is_exact = values.dtype == np.float32 and values.size and isfinite(total)
-    ends = (total / values.size,) * 2 if is_exact else _ends(values)
-    return *ends, np.array([values.size, total])
+    low, high = (total / values.size,) * 2 if is_exact else _ends(values)
+    return low, high, np.array([values.size, total])
 
 
 def _bins(survey: Survey, bins: int, most: int, has_centred_ends: bool) -> Scalar:
