@@ -62,8 +62,11 @@ def versions(packages: Iterable[str]) -> dict[str, str]:
     for top in sorted({*ALWAYS, *packages} - sys.stdlib_module_names - {""}):
         # An upgrade takes effect in the next process, so the loaded module's own word counts too.
         with suppress(Exception):  # a library may be installed on the workers alone
-            found[top] = str(vars(import_module(top)).get("__version__", ""))
-        if top not in ALWAYS or not found.get(top):
+            module = import_module(top)
+            # Other libraries may warn when they are asked, and gfflow loads its version lazily.
+            version = module.__version__ if top in ALWAYS else vars(module).get("__version__", "")
+            found[top] = str(version)
+        if top == "gfflow" or top not in ALWAYS:  # what gfflow requires also reads the inputs
             found[top] = f"{found.get(top, '')} {_installed(top)}"
     return found
 
@@ -89,15 +92,23 @@ def _installed(top: str) -> str:
     asked = set(ALWAYS)
     while pending:
         distribution = pending.pop()
-        about = distribution.metadata
-        found[about["Name"]] = about["Version"] + _build(distribution, top)
-        for requirement in about.get_all("Requires-Dist") or ():
+        about = _fields(distribution)
+        found["".join(about["Name"])] = "".join(about["Version"]) + _build(distribution, top)
+        for requirement in about["Requires-Dist"]:
             name = re.split(r"[^\w.-]", requirement)[0].lower()
             if name not in asked and not re.search(r"\bextra\s*==", requirement):
                 asked.add(name)
                 with suppress(metadata.PackageNotFoundError):
                     pending.append(metadata.distribution(name))
     return repr(sorted(found.items()))
+
+
+def _fields(distribution: metadata.Distribution) -> dict[str, list[str]]:
+    """Three fields of its metadata. Parsing them all, for all that gfflow requires, is slow."""
+    text = distribution.read_text("METADATA") or distribution.read_text("PKG-INFO") or ""
+    header = text.partition("\n\n")[0]
+    names = "Name", "Version", "Requires-Dist"
+    return {name: re.findall(f"^{name}: *(.*)", header, re.MULTILINE) for name in names}
 
 
 def _build(distribution: metadata.Distribution, top: str) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gfflow
+from gfflow.node import libraries
 from gfflow.node.code_hash import Accountant, code_hash
 from gfflow.node.registry import is_standard, ops
 from support import apply
@@ -93,3 +94,11 @@ def test_a_function_handed_to_an_op_counts_by_its_code(tmp_path):
     assert len(list(tmp_path.glob("v1/entries/*"))) == 5
     apply("toy_gained", np.ones((2, 2)), {"gain": 1}, cache=tmp_path)
     assert len(list(tmp_path.glob("v1/entries/*"))) == 5
+
+
+def test_the_versions_do_not_depend_on_whether_the_version_was_asked_for(monkeypatch):
+    monkeypatch.delitem(vars(gfflow), "__version__", raising=False)
+    before = libraries.versions([])
+    monkeypatch.setitem(vars(gfflow), "__version__", gfflow.__version__)
+    assert libraries.versions([]) == before
+    assert before["gfflow"].startswith(f"{gfflow.__version__} ")
