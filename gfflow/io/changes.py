@@ -167,7 +167,10 @@ class Watched(Source):
     def _checksum(self, rows: int) -> int:
         total = 0
         for region in self._samples[rows]:
-            part = self.source.read(region) if self._array is None else self._array[..., *region]
+            if self._array is None:
+                part = self.source.read(region)
+            else:
+                part = self._array[boxes.last_axes(region)]
             total = zlib.crc32(np.ascontiguousarray(part).data, total)
         return total
 

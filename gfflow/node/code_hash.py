@@ -45,7 +45,7 @@ class Accountant:
     def walk(self, item: Any) -> tuple[Walk, str]:
         """The walk from `item`, and a digest of the versions behind it."""
         if id(item) not in self._walks:
-            if _is_ours(item) and not self.names_standard:
+            if is_fixed(item) and not self.names_standard:
                 walk = _standard_walk(item)
             else:
                 walk = Walk(item, names_standard=self.names_standard)
@@ -92,7 +92,7 @@ def code_hash(item: Any) -> str:
     It leaves out what differs between a cluster's workers: versions, files, and the state that the
     code itself writes, such as a model that it has loaded.
     """
-    if _is_ours(item):
+    if is_fixed(item):
         return _standard_walk(item).digest
     walk = Walk(item)
     refresh(walk.found)
@@ -145,7 +145,7 @@ def _has_moved(memo: Any, what: str, digest: str, at_first: bool) -> bool:
     return at_first if before is None else before != digest
 
 
-def _is_ours(item: Any) -> bool:
+def is_fixed(item: Any) -> bool:
     """Whether it is a standard op or one of the planner's, which nobody edits in a process."""
     if not isinstance(item, Op):
         return False

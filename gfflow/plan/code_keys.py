@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gfflow.node.code_hash import Account, Accountant
+from gfflow.node.code_hash import Account, Accountant, is_fixed
+from gfflow.node.libraries import name_of
 from gfflow.node.op import Op
 from gfflow.node.registry import is_standard
 
@@ -14,7 +15,9 @@ from gfflow.node.registry import is_standard
 class CodeKeys:
     """For one program. What cannot be accounted for gets a key that no other program has."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_kept: bool = True) -> None:
+        self.is_kept = is_kept
+        """Whether later runs may look for these keys. If not, our own ops need no code hash."""
         self.doubts: dict[str, dict[str, None]] = {}
         """By node, why its results cannot be reused."""
         self._accountant = Accountant()
@@ -35,6 +38,8 @@ class CodeKeys:
     def of(self, op: Op, params: Mapping[str, Any], node: str) -> Any:
         """A value whose repr holds all that decides what `op` makes of its inputs."""
         settings = [(name, self._keyed(params[name], node)) for name in sorted(params)]
+        if not self.is_kept and is_fixed(op) and (name := name_of(op)):
+            return name, settings
         return op.name, self._key(op, self._accountant.account(op, params), node), settings
 
     def _key(self, item: Any, account: Account, node: str) -> Any:

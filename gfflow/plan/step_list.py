@@ -25,7 +25,7 @@ class StepList(ABC):
         self.chunks = chunks
         self.salt = salt
         self.steps: dict[str, Step] = {}
-        self.code_keys = CodeKeys()
+        self.code_keys = CodeKeys(is_kept=not salt)
         self.node = ""
         """The node for which steps are being added."""
         self.place = ""
