@@ -36,9 +36,13 @@ _EVEN = 1.7
 """Among blocks of pure noise, the lower quartile of the energy is 1.4 times its 5th percentile."""
 _FALLS = 1.7
 """Noise is correlated only if its power falls by this factor from middle to high frequencies."""
+_SMOOTHEST = 12.0
+"""The most power at low frequencies over middle ones: that of noise blurred by a σ of 1.3."""
 _LEVELS_OFF = 3.0
 """Against the squared frequency, the log power of blurred noise has about the same slope at low
 and high frequencies. That of texture is steeper at the low ones, by this factor or more."""
+_STEEPENS = (1.05, 1.4)
+"""The ratios of two octaves' slopes at which texture is possible, and certain."""
 _ACROSS_SLICES = 0.15
 """A smaller correlation between slices counts as none."""
 
@@ -113,7 +117,7 @@ def fit(found: dict[str, Any], h: Sequence[float]) -> Noise:
     if len(axes) < 2 or min(windows.shape[1 + axis] for axis in axes) < _EDGE:
         return Noise().with_sigma(unit * _of_thin_windows(windows, is_noisy))
 
-    is_used = _blocks(is_noisy, axes, _EDGE).all(axis=(-2, -1))
+    is_used = np.asarray(_blocks(is_noisy, axes, _EDGE).all(axis=(-2, -1)))
     # Where plateaus leave little but their own rims, the image is a drawing.
     if is_used.sum() <= 0.1 * is_noisy.mean() * is_used.size:
         return Noise()
@@ -212,7 +216,8 @@ def _is_blurred(power: np.ndarray) -> bool:
     """Whether the spectrum has the shape of blurred noise, and not of white noise or texture."""
     low, middle, high = (power[k == _RING].mean() for k in (2, 4, 7))
     low_slope, high_slope = log(low / middle) / (4**2 - 2**2), log(middle / high) / (7**2 - 4**2)
-    return bool(middle > _FALLS * power[_RING >= 8].mean() and low_slope < _LEVELS_OFF * high_slope)
+    falls = middle > _FALLS * power[_RING >= 8].mean()
+    return bool(falls and low < _SMOOTHEST * middle and low_slope < _LEVELS_OFF * high_slope)
 
 
 def _white_level(power: np.ndarray, is_even: bool) -> float:
@@ -242,7 +247,24 @@ def _wide_spectrum(blocks: np.ndarray, line: Noise) -> np.ndarray:
         power = np.where(is_measured, found, power)
     # The lowest frequencies are mostly the image's. They may rise half as steeply as the next ones.
     first, second, fourth = (power[k == ring].mean() for k in (1, 2, 4))
-    return np.where(ring < 2, min(first, second * sqrt(max(second / fourth, 1))), power)
+    power = np.where(ring < 2, min(first, second * sqrt(max(second / fourth, 1))), power)
+    return _without_texture(power, ring)
+
+
+def _without_texture(power: np.ndarray, ring: np.ndarray) -> np.ndarray:
+    """The spectrum, lowered where it shows a texture that covers the whole image.
+
+    Towards low frequencies, noise rises less in each octave than in the one before. As far as the
+    spectrum rises more, it is replaced by a Gaussian that continues its middle frequencies.
+    """
+    second, fourth, sixth, eighth = (power[k == ring].mean() for k in (2, 4, 6, 8))
+    steepening = log(second / fourth) / max(log(fourth / eighth), 0.1)
+    share = np.interp(steepening, _STEEPENS, (0, 1))
+    slope = max(log(sixth / eighth), 0) / (8**2 - 6**2)
+    continued = np.where(
+        ring < 6, np.minimum(power, sixth * np.exp(slope * (6**2 - ring**2))), power
+    )
+    return power ** (1 - share) * continued**share
 
 
 def _across_slices(scaled: np.ndarray, is_used: np.ndarray, is_flat: np.ndarray) -> float:

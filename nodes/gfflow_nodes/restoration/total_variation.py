@@ -122,7 +122,8 @@ class _State(NamedTuple):
 def _solve(
     image: Image, flux: Vector, ahead: Vector, weight: Scalar, done: Scalar, *, steps: int
 ) -> _State:
-    return _State(*_steps(image, flux, ahead, weight, done), _counted(done, more=_AT_ONCE))
+    moved = _steps(image, flux, ahead, weight, done)
+    return _State(moved.flux, moved.ahead, _counted(done, more=_AT_ONCE))
 
 
 @formula()

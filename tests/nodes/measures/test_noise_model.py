@@ -55,3 +55,9 @@ def test_noise_that_slices_share_is_drawn_alike(rng, width):
 def test_blocks_take_no_rician_model():
     with pytest.raises(gfflow.GraphError, match="differences"):
         apply("estimate_noise", CAMERA, {"method": "blocks", "model": "rician"})
+
+
+@pytest.mark.parametrize("width", [1.5, 3])
+def test_a_smooth_random_image_is_not_taken_for_shared_noise(rng, width):
+    image = ndimage.gaussian_filter(rng.standard_normal((128, 128)), width)
+    assert model_of(image)["sigma"] < 0.05 * image.std()
