@@ -32,7 +32,8 @@ def bench_denoising_quality(folder):
     from skimage.restoration import denoise_tv_chambolle
 
     def enhanced(image, name):
-        return gfflow.load(name).run(image, outputs="enhanced", cache=None)["enhanced"].values
+        done = gfflow.load(name).run(image, outputs="enhanced", cache=folder / "denoising")
+        return done["enhanced"].values
 
     def score(pairs, method, setting):
         ratios = [

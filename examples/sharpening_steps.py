@@ -1,8 +1,8 @@
-"""How many steps `explicit_jump` and `shock` take to make a blurred edge equally sharp.
+"""How many steps `explicit_jump`, `shock` and `curvature_flow` take to make a blurred edge sharp.
 
     python examples/sharpening_steps.py FOLDER
 
-Prints a table, and draws FOLDER/sharpening_steps.png.
+Prints two tables, and draws FOLDER/sharpening_steps.png.
 """
 
 import sys
@@ -31,6 +31,14 @@ FILTERS = {
         {"p": 2, "beta": CONTRAST, "dt": 0.09375},
     ),
     "`explicit_jump`, p 1, automatic β": (ops.explicit_jump, {"p": 1}),
+    "`curvature_flow` at its limit": (ops.curvature_flow, {"beta": 5, "dt": 0.25}),
+}
+
+AS_IN_THE_PAPER = {
+    "`curvature_flow`, 30 steps": (ops.curvature_flow, {"beta": 5, "dt": 0.25, "steps": 30}),
+    "`curvature_flow`, 500 steps": (ops.curvature_flow, {"beta": 5, "dt": 0.25, "steps": 500}),
+    "`explicit_jump`, p 1, 30 steps": (ops.explicit_jump, {"p": 1, "beta": CONTRAST, "steps": 30}),
+    "`explicit_jump`, p 2, 30 steps": (ops.explicit_jump, {"p": 2, "beta": CONTRAST, "steps": 30}),
 }
 
 DISK = CONTRAST * (np.hypot(*np.mgrid[-48:48, -48:48] + 0.5) < 28).astype("float32")
@@ -63,6 +71,15 @@ def steps_needed(name: str, blur: float, goal: float) -> int | None:
     return high
 
 
+def compare_in_noise() -> None:
+    """Sarti and Wiegmann's counts of steps, on a blurred disk with noise."""
+    noisy = ndimage.gaussian_filter(DISK, 1.5) + np.random.default_rng(0).normal(0, 5, DISK.shape)
+    results = {name: op(noisy, **params) for name, (op, params) in AS_IN_THE_PAPER.items()}
+    print("\n| result | jump | noise left |\n|---|---|---|")
+    for name, image in {"the noisy disk": noisy, **results}.items():
+        print(f"| {name} | {sharpness(image):.2f} | {image[34:62, 34:62].std():.2f} |")
+
+
 def main(folder: Path) -> None:
     cases = [(blur, goal) for blur in BLURS for goal in SHARPNESS]
     too_many = f"over {MOST_STEPS}"
@@ -70,6 +87,7 @@ def main(folder: Path) -> None:
     print("|---" * (1 + len(cases)) + "|")
     for name in FILTERS:
         print(f"| {name} |", *(f"{steps_needed(name, *case) or too_many} |" for case in cases))
+    compare_in_noise()
 
     figure = Figure(figsize=(10, 4), layout="constrained")
     for axes, blur in zip(figure.subplots(1, len(BLURS)), BLURS, strict=True):

@@ -1010,6 +1010,9 @@ def denoise(
 ) -> _denoise_results:
     """Remove noise by `nlm` or `lmmse`, with their default windows, and give the σ that it used.
 
+    Both take the noise to be white and equal everywhere. The bundled graph `denoise` does not: it
+    is built on the op `auto_denoise`.
+
     With a `mask`, an automatic σ is estimated from the voxels in it.
 
     Parameters

@@ -2,6 +2,7 @@
 
 OTHER_NAMES = {
     "affine_transform": "affine AffineTransform shear deskew",
+    "anscombe": "vst variance_stabilizing_transform generalized_anscombe",
     "auto_threshold": "threshold_li threshold_triangle threshold_yen threshold_isodata "
     "threshold_mean try_all_threshold",
     "bias_field_correction": "n4 N4 n3 N4BiasFieldCorrection bias_field bias_correction "
@@ -13,6 +14,7 @@ OTHER_NAMES = {
     "contours": "find_contours",
     "convolve": "convolve1d fftconvolve",
     "correlate": "correlate1d filter2D",
+    "curvature_flow": "CurvatureFlow mean_curvature_flow",
     "deconvolve": "wiener unsupervised_wiener deconvolution",
     "derivatives": "gradient sobel prewitt scharr hessian_matrix",
     "difference_of_gaussians": "dog DoG",
@@ -85,12 +87,14 @@ OTHER_NAMES = {
     "shift": "translate fourier_shift",
     "shrink_labels": "erode_labels",
     "skeletonize": "skeleton skeletonise skeletonize_3d medial_axis",
+    "specify_histogram": "histogram_specification",
     "spline_filter": "spline_filter1d",
     "ssim": "structural_similarity",
     "threshold": "apply_hysteresis_threshold",
     "threshold_local": "threshold_adaptive local_threshold adaptive_threshold",
     "threshold_multiotsu": "multiotsu multi_otsu",
     "threshold_sauvola": "sauvola threshold_niblack",
+    "total_variation": "denoise_tv_chambolle denoise_tv_bregman tv rof",
     "to_gray": "rgb2gray",
     "transpose": "swapaxes moveaxis permute reslice",
     "unsharp": "unsharp_mask",
