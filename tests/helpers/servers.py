@@ -61,6 +61,10 @@ class Folders(LocalFileSystem):
     protocol = "folders"
     fault = staticmethod(lambda path: None)
 
+    @classmethod
+    def _strip_protocol(cls, path):
+        return super()._strip_protocol(str(path).removeprefix("folders://"))
+
     def _open(self, path, *arguments, **options):
         self.fault(path)
         return super()._open(path, *arguments, **options)

@@ -57,7 +57,7 @@ def integer_range(image: Any) -> Any:
 
 def has_exact_ranks(low: Any, high: Any) -> bool:
     """Whether, for this `integer_range`, the rank of a value is how far it lies above the least."""
-    return low is not None and int(high) - int(low) <= int(WALL)
+    return low is not None and bool(int(high) - int(low) <= WALL)
 
 
 @local(exact=True, cost=1.5, workspace=lambda ctx: 8 if ctx.dtype.kind == "f" else 24, hidden=True)
