@@ -110,6 +110,7 @@ class ZarrVoxels(Voxels):
             except Exception as error:
                 raise damaged(path, str(error)) from None
             out[boxes.within(part, window)] = chunk[boxes.within(part, tile)]
+            del content, chunk  # before the next is read
 
     def fingerprint(self) -> str:
         if self.folder.is_local:
