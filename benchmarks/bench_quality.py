@@ -7,6 +7,8 @@ from harness import SHARED, Row
 from scenes import SCENES, boundary_f, dice, object_f1
 
 WIDTHS = (0.7, 1, 1.5, 2, 2.5, 3)
+GAMMAS = (1, 0.7, 0.5, 0.35)
+"""Our graphs lift dim objects, so the peers may do that too."""
 
 
 def _run(graph, image, output, spacing=None):
@@ -20,10 +22,14 @@ def _otsu(image):
     return image > threshold_otsu(image)
 
 
+def _with_gammas(images):
+    return [((each - each.min()) / np.ptp(each)) ** gamma for each in images for gamma in GAMMAS]
+
+
 def _gaussians(image, spacing=1):
     from scipy.ndimage import gaussian_filter
 
-    return [gaussian_filter(image, np.divide(sigma, spacing)) for sigma in WIDTHS]
+    return _with_gammas(gaussian_filter(image, np.divide(sigma, spacing)) for sigma in WIDTHS)
 
 
 def _split(mask, spacing=None):
@@ -69,14 +75,14 @@ def bench_nuclei(folder):
         return min(max(dice(_otsu(out), truth) for out in filters(image)) for image in images)
 
     def variation(image):
-        return [denoise_tv_chambolle(image, weight) for weight in (10, 30, 60, 100)]
+        return _with_gammas(denoise_tv_chambolle(image, weight) for weight in (10, 30, 60, 100))
 
     for name, images, target in (("clean", [clean], 0.87), ("noisy, worst of 5", noisy, 0.82)):
         score = worst(images, lambda image: [_run("primal_sketch", image, "enhanced")])
         peers = {
             "no filter": worst(images, lambda image: [image]),
-            "Gaussian, best σ": worst(images, _gaussians),
-            "total variation, best weight": worst(images, variation),
+            "Gaussian, best σ and gamma": worst(images, _gaussians),
+            "total variation, best weight and gamma": worst(images, variation),
         }
         work = f"Dice of Otsu after `primal_sketch`, nuclei, {name}"
         yield from _rows(work, score, target, peers)
@@ -100,7 +106,7 @@ def bench_scenes(folder):
             masks = [_otsu(smooth) for smooth in _gaussians(image, h)]
             best = max(masks, key=lambda mask, truth=truth: dice(mask, truth))
             found = {
-                ("Dice of Otsu after `primal_sketch`", "Gaussian, best σ"): (
+                ("Dice of Otsu after `primal_sketch`", "Gaussian, best σ and gamma"): (
                     dice(_otsu(_run("primal_sketch", image, "enhanced", h)), truth),
                     dice(best, truth),
                 ),

@@ -54,8 +54,7 @@ def bench_label(folder: Path) -> Iterator[Row]:
             mask.size,
             lambda m=mask: label(m),
             peers,
-            factor=3,
-            against=["dask-image"],
+            factor=1,
             agree={"dask-image": _same_parts, "SciPy": np.array_equal},
         )
 

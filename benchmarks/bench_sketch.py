@@ -11,7 +11,13 @@ from harness import Row, blobs, blobs_zarr, command, race, rate, timed
 
 
 def bench_primal_sketch(folder):
+    from threadpoolctl import threadpool_limits
+
     import baseline
+
+    def plain():
+        with threadpool_limits(1, "blas"):  # its threads would compete with those of Dask
+            return baseline.primal_sketch(volume)
 
     volume, large = blobs((256,) * 3), 640**3
     published, sketch = gfflow.load("primal_sketch_published"), gfflow.load("primal_sketch")
@@ -26,7 +32,7 @@ def bench_primal_sketch(folder):
         "`primal_sketch_published`, 256³",
         volume.size,
         lambda: published.run(volume, cache=None),
-        {peer: lambda: baseline.primal_sketch(volume)},
+        {peer: plain},
         factor=20,
         agree={peer: agree},
     )
