@@ -1,44 +1,48 @@
-"""Progress bars and notices, on stderr."""
+"""Following a run's stages and tasks, and telling the user of them."""
 
-import sys
+import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 from numba.core import event
+
+from gfflow.plan.describe import listed, nodes_of
+from gfflow.plan.stages import BlockStage, Stage
+from gfflow.run.displays import Display, Status, display_for
 
 Advance = Callable[..., None]
 
 
-class Progress(ExitStack):
-    """Shows bars on a terminal, a line for each stage elsewhere, and nothing unless `shown`."""
+class _Place(NamedTuple):
+    """A stage among those that share its label, and among all."""
 
-    def __init__(self, shown: bool) -> None:
+    label: str
+    number: int = 0
+    count: int = 1
+    number_in_run: int = 0
+    count_in_run: int = 1
+
+
+class Progress(ExitStack):
+    """`shown` is the argument `progress` of a run, or a display of the caller's own."""
+
+    def __init__(self, shown: bool | Display | None) -> None:
         super().__init__()
-        self.shown = shown
-        self._bars: Any = None
+        self.shown = bool(shown)
+        self._display = display_for(shown)
+        self._place: _Place | None = None
+        self._lock = threading.Lock()
+        self._has_failed = False
+        self.callback(lambda: self._display.close(self._has_failed))
         if shown:
             self.enter_context(event.install_listener("numba:compile", _Compiling(self)))
-        if shown and sys.stderr.isatty():
-            from rich import console, progress
-
-            self._bars = self.enter_context(
-                progress.Progress(
-                    progress.TextColumn("{task.description}", markup=False),
-                    progress.BarColumn(),
-                    progress.MofNCompleteColumn(),
-                    progress.TimeElapsedColumn(),
-                    console=console.Console(stderr=True),
-                    redirect_stdout=False,
-                )
-            )
 
     def notify(self, message: str) -> None:
         """Tell the user something: as a line among the bars, or else as a warning."""
-        if self.shown:
-            print(message, file=sys.stderr)
-        else:
+        if not self._display.notify(message):
             warnings.warn(message, stacklevel=2)
 
     def remark(self, remarks: Iterable[str]) -> None:
@@ -46,18 +50,74 @@ class Progress(ExitStack):
         for text in remarks:
             self.notify(f"note: {text}" if self.shown and not text.startswith("Warning") else text)
 
+    def follow(self, stages: Sequence[Stage]) -> Iterator[Stage]:
+        """Each of `stages`. Until the next one is taken, bars are shown as a part of that stage."""
+        places = _places(stages)
+        try:
+            for stage in stages:
+                self._place = places.get(stage)
+                yield stage
+        finally:
+            self._place = None
+
     @contextmanager
     def bar(self, label: str | None, total: int | None, unit: str = "task") -> Iterator[Advance]:
         """A function to call for each unit of work done. With no label, nothing is shown."""
-        if self._bars and label:
-            task = self._bars.add_task(label, total=total)
-            yield lambda amount=1: self._bars.advance(task, amount)
-            self._bars.stop_task(task)
-            return
-        if self.shown and label:
-            count = "" if total is None else f": {total:,} {unit}{'s' * (total != 1)}"
-            print(label + count, file=sys.stderr, flush=True)
-        yield lambda amount=1: None
+        place, done = self._place or _Place(label or ""), 0
+
+        def advance(amount: int = 1) -> None:
+            nonlocal done
+            self._display.check()
+            if label:
+                with self._lock:
+                    done += amount
+                    self._display.show(_status(place, done, total, unit))
+
+        self._has_failed = False
+        try:
+            advance(0)
+            yield advance
+        except BaseException:
+            self._has_failed = True
+            raise
+
+
+def _status(place: _Place, done: int, total: int | None, unit: str) -> Status:
+    share = min(done / total, 1) if total else 0
+    count = f"{done:,} of {total:,}" if total else f"{done:,}"
+    return Status(
+        place.label,
+        (place.number + share) / place.count,
+        (place.number_in_run + share) / place.count_in_run,
+        f"{count} {unit}{'s' * ((total or done) != 1)}",
+    )
+
+
+def _places(stages: Sequence[Stage]) -> dict[Stage, _Place]:
+    shown = [stage for stage in stages if isinstance(stage, BlockStage) or stage.one_pass]
+    places: dict[Stage, _Place] = {}
+    for label, group in groupby(_labels(shown)):
+        count = len(list(group))
+        for number in range(count):
+            places[shown[len(places)]] = _Place(label, number, count, len(places), len(shown))
+    return places
+
+
+def _labels(stages: Iterable[Stage]) -> Iterator[str]:
+    """For each stage, the nodes that it begins. One that begins none goes on with earlier ones.
+
+    A subgraph counts as the one node that its user wrote.
+    """
+    begun: set[str] = set()
+    current: list[str] = []
+    for stage in stages:
+        nodes = list(dict.fromkeys(node.partition("/")[0] for node in nodes_of(stage)))
+        if new := [node for node in nodes if node not in begun]:
+            current = new
+        elif not set(current) & set(nodes):
+            current = nodes[-1:]
+        begun.update(nodes)
+        yield listed(current)
 
 
 class _Compiling(event.Listener):
