@@ -243,12 +243,16 @@ class Graph:
         outputs: str | Sequence[str] | None = None,
         **how: Unpack[RunKeywords],
     ) -> dict[str, Any]:
-        """The stages, blocks, tasks, memory and disk of a run from an empty cache, as a dict."""
+        """The stages, blocks, tasks, memory and disk of a run from an empty cache, as a dict.
+
+        Jupyter shows it as a table.
+        """
         from gfflow.run.session import Session
+        from gfflow.viz.plan_table import ShownPlan
 
         request, settings = self._request(inputs, params, outputs, how)
         with Session(settings) as session:
-            return session.describe(request)
+            return ShownPlan(session.describe(request))
 
 
 def load(graph: "PathLike | Mapping[str, Any] | Graph") -> Graph:

@@ -99,7 +99,10 @@ class RunKeywords(ReadKeywords, total=False):
             "False stores the result of every step, which is slow and serves to test ops.", True
         ),
     ]
-    progress: Annotated[bool, _Option("Show progress on stderr.", False)]
+    progress: Annotated[
+        bool | None,
+        _Option("Whether to show progress. By default only Jupyter does, for a long run."),
+    ]
 
 
 _FLAGS = {"set": "params={…}", "output": "to=PATH in Graph.run", "no_cache": "cache=None"}

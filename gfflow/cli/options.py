@@ -1,16 +1,15 @@
 """The flags that commands share, and what their text means."""
 
 import inspect
-import json
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gfflow.core.value_text import parse_value
 from gfflow.errors import InputError, nearest
 
 if TYPE_CHECKING:
@@ -185,21 +184,6 @@ def parse_inputs(texts: Sequence[str] | None, names: Sequence[str]) -> dict[str,
             "an output and a glob of slices in quotes, or use `gfflow batch` for many images."
         )
     return inputs | dict(zip(free, bare, strict=False))
-
-
-def parse_value(text: str) -> Any:
-    """JSON or a number if it is that, a list if it has commas, or else the text itself."""
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError):
-        if "," in text:
-            return [parse_value(part.strip()) for part in text.split(",")]
-    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text[:100]):  # as in .5, 5. or +05
-        with suppress(ValueError):
-            return int(text)
-        with suppress(ValueError):
-            return float(text)
-    return text
 
 
 def parse_params(texts: Sequence[str] | None) -> dict[str, Any]:

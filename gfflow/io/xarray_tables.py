@@ -85,6 +85,24 @@ class DataArray(xr.DataArray):
     __doc__ = xr.DataArray.__doc__
     __slots__ = ()
 
+    def _frame(self) -> pd.DataFrame | None:
+        """The DataFrame, if this is one table. A lazy one is computed."""
+        is_table = _is_boxed(self) and self.attrs["kind"] == "table" and not self.ndim
+        return self.values.item() if is_table else None
+
+    def to_pandas(self) -> Any:
+        """As xarray's, but a table gives its DataFrame."""
+        return super().to_pandas() if (frame := self._frame()) is None else frame
+
+    def to_dataframe(self, *arguments: Any, **options: Any) -> pd.DataFrame:
+        """As xarray's, but a table gives its DataFrame."""
+        frame = self._frame()
+        return super().to_dataframe(*arguments, **options) if frame is None else frame
+
+    def _repr_html_(self) -> str:
+        frame: Any = None if self.chunks is not None else self._frame()
+        return (None if frame is None else frame._repr_html_()) or super()._repr_html_()
+
     def _stored(self) -> Any:
         if not _is_boxed(self):
             return xr.DataArray(self)

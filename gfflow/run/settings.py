@@ -15,6 +15,7 @@ from gfflow.core.paths import PathLike
 from gfflow.core.sizes import parse_bytes
 from gfflow.errors import InputError
 from gfflow.plan.memory import Budget
+from gfflow.run.displays import Display
 from gfflow.run.executors.cluster import Cluster, active_client
 from gfflow.run.storage.cache import Cache, UnusableFolder
 
@@ -36,7 +37,7 @@ class Settings:
     cache_size: int | str | None = None
     scratch: PathLike | None = None
     fuse: bool = True
-    progress: bool = False
+    progress: bool | Display | None = None
 
     def __post_init__(self) -> None:
         is_tiny = self.memory is not None and parse_bytes(self.memory, "--memory") < 10**6
