@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from numba.core import event
 
-from gfflow.plan.describe import listed, nodes_of
+from gfflow.plan.describe import nodes_of
 from gfflow.plan.stages import BlockStage, Stage
 from gfflow.run.displays import Display, Status, display_for
 
@@ -117,7 +117,8 @@ def _labels(stages: Iterable[Stage]) -> Iterator[str]:
         elif not set(current) & set(nodes):
             current = nodes[-1:]
         begun.update(nodes)
-        yield listed(current)
+        shown = current if len(current) <= 4 else [*current[:3], f"and {len(current) - 3} more"]
+        yield ", ".join(shown) or "read"
 
 
 class _Compiling(event.Listener):

@@ -55,3 +55,14 @@ def test_a_part_of_a_result_is_stored_too(tmp_path):
     assert type(result["same"]) is xr.DataArray
     with pytest.raises(gfflow.InputError, match=r"gfflow\.save"):
         result.expand_dims(case=2).to_zarr(tmp_path / "b.zarr")
+
+
+@pytest.mark.parametrize("how", ["run", "lazy"])
+@pytest.mark.parametrize("method", ["to_pandas", "to_dataframe"])
+def test_a_table_is_one_call_away_from_its_data_frame(how, method):
+    result = getattr(GRAPH, how)(MASK)
+    expected = GRAPH.run(MASK)["table"].item()
+    assert expected["t"].tolist() == [0, 0, 1]
+    pd.testing.assert_frame_equal(getattr(result["table"], method)(), expected)
+    pd.testing.assert_frame_equal(getattr(result.table, method)(), expected)
+    assert ("<td>=b</td>" in result["table"]._repr_html_()) == (how == "run")
