@@ -1,12 +1,12 @@
 """Keeping or dropping whole components: by their size, or by what they touch."""
 
-from math import ceil, prod
+from math import ceil, pi, prod
 from operator import add
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Labels, Mask, Scalar, composite, formula, local, param, reduction
+from gfflow import Context, Labels, Mask, Scalar, composite, formula, local, note, param, reduction
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes.objects import seams
 from gfflow_nodes.objects.labelling import label
@@ -80,26 +80,58 @@ def _voxels(size: float, physical: bool, ctx: Context) -> float:
     return float(f"{size / prod(ctx.spacing):.12g}") if physical else size
 
 
+Diameter = Annotated[
+    float | None,
+    param('For "auto": the objects\' typical diameter.', gt=0, unit="scale", port=True),
+]
+
+
+def _check_auto(size: Any, diameter: Any) -> None:
+    if size == "auto" and diameter is None:
+        raise ValueError('"auto" needs a diameter. Give one, or wire that of "estimate_size".')
+
+
+def _ball(diameter: Any, share: float, least: int, ctx: Context) -> Any:
+    """The voxels in a disc or a ball that is `share` of the diameter wide."""
+    volume = pi / (2 * ctx.ndim) * share**ctx.ndim / prod(ctx.h)
+    return _count(diameter, volume=volume, ndim=ctx.ndim, least=least)
+
+
+@formula()
+def _count(diameter: Scalar, *, volume: float, ndim: int, least: int) -> Scalar:
+    return max(ceil(volume * diameter**ndim), least)
+
+
 class Remaining(NamedTuple):
     mask: Mask
     labels: Labels
 
 
-@composite(examples=[{"min_size": 9}, {"min_size": 1.5, "physical": True, "connectivity": 2}])
+@composite(
+    check=lambda min_size, diameter: _check_auto(min_size, diameter),
+    examples=[
+        {"min_size": 9},
+        {"min_size": "auto", "diameter": 12},
+        {"min_size": 1.5, "physical": True, "connectivity": 2},
+    ],
+)
 def remove_small(
     mask: Mask,
     *,
     min_size: Annotated[
-        float, param("Objects of fewer voxels than this are removed.", ge=0, unit="size")
+        float | Literal["auto"],
+        param("Objects of fewer voxels than this are removed.", ge=0, unit="size"),
     ] = 64,
     physical: Physical = False,
     connectivity: Connectivity = 1,
+    diameter: Diameter = None,
     ctx: Context,
 ) -> Remaining:
     """Remove the objects below a size.
 
     The objects of a mask are its connected components, and `labels` numbers those that remain.
     Given labels, each label is an object, touching another or not, and keeps its number.
+    "auto" is the size of a disc or a ball that is 0.28 diameters wide, and at least 6 voxels.
 
     Examples
     --------
@@ -110,34 +142,43 @@ def remove_small(
     array([[1, 1, 0, 0, 0],
            [1, 1, 0, 0, 0]])
     """
-    least = ceil(_voxels(min_size, physical, ctx))
+    if min_size == "auto":
+        least = _ball(diameter, 0.28, 6, ctx)
+        note(min_size=least)
+    else:
+        least = ceil(_voxels(min_size, physical, ctx))
     if port_type_of(mask) == "labels":
-        labels = only_labels(mask, _large(label_sizes(mask), least=least))
+        labels = only_labels(mask, _large(label_sizes(mask), least))
         return Remaining(as_mask(labels), labels)
     kept = holding(mask, mask, connectivity, least)
     return Remaining(kept, label(kept, connectivity=connectivity))
 
 
 @formula()
-def _large(sizes: Scalar, *, least: int) -> Scalar:
+def _large(sizes: Scalar, least: Scalar) -> Scalar:
     return sizes[0][sizes[1] >= least]
 
 
-@composite(examples=[{}, {"max_size": 3, "connectivity": 2}])
+@composite(
+    check=lambda max_size, diameter: _check_auto(max_size, diameter),
+    examples=[{}, {"max_size": 3, "connectivity": 2}, {"max_size": "auto", "diameter": 4}],
+)
 def fill_holes(
     mask: Mask,
     *,
     max_size: Annotated[
-        float | None,
+        float | Literal["auto"] | None,
         param("Only holes of at most this many voxels. The default is all.", ge=0, unit="size"),
     ] = None,
     physical: Physical = False,
     connectivity: Connectivity = 1,
+    diameter: Diameter = None,
     ctx: Context,
 ) -> Mask:
     """Fill the holes: the components of the background that do not reach the image's border.
 
-    `connectivity` is the background's.
+    `connectivity` is the background's. "auto" fills holes that are smaller than a disc or a ball
+    that is 0.62 diameters wide.
 
     Examples
     --------
@@ -153,7 +194,12 @@ def fill_holes(
     filled = complement(holding(background, _border(mask), connectivity))
     if max_size is None:
         return filled
-    holes, least = without(filled, mask), int(_voxels(max_size, physical, ctx)) + 1
+    if max_size == "auto":
+        least = _ball(diameter, 0.62, 1, ctx)
+        note(max_size=least)
+    else:
+        least = int(_voxels(max_size, physical, ctx)) + 1
+    holes = without(filled, mask)
     return without(filled, holding(holes, holes, connectivity, least))
 
 

@@ -21,7 +21,7 @@ NARROWEST, PILOT, WIDEST = 1.0, 1.5, 3.0
 """The range of the automatic σ, and the σ of the statistics from which it is chosen."""
 CLEAR = 14.0
 """Edges this many times stronger than their noise keep the pilot's σ."""
-_NO_CEILING = 1e300
+NO_CEILING = 1e300
 _WINDOW = 3
 """The radius of the square in which the noise at a voxel is measured."""
 
@@ -66,12 +66,12 @@ def auto_smooth(
     10 → 3
     """
     widest = WIDEST if sigma == "auto" else sigma
-    pilot = noise_edge_statistics(image, PILOT, _NO_CEILING, mask, widest=PILOT)
+    pilot = noise_edge_statistics(image, PILOT, NO_CEILING, mask, widest=PILOT)
     width = _width(pilot.clarity, pilot.crowding) if sigma == "auto" else _times(sigma)
     found = noise_edge_statistics(image, width, pilot.ceiling, mask, widest=widest)
     note(sigma=width, noise=found.noise, edge_strength=found.strength, edge_level=found.level)
-    noise, level = _levels(image, width, found.noise, found.significance, found.level)
-    smooth = _smooth(image, width, widest=widest)
+    noise, level = noise_levels(image, width, found.noise, found.significance, found.level)
+    smooth = smooth_by(image, width, widest=widest)
     return Smoothed(smooth, noise, level, _times(found.strength, factor=4.0), width)
 
 
@@ -85,8 +85,13 @@ def _times(value: Scalar, *, factor: float = 1.0) -> Scalar:
     return factor * value
 
 
-@local(halo=lambda widest, ctx: radii(widest, ctx.h), cost=lambda ctx: 2 + 0.4 * sum(ctx.halo))
-def _smooth(image: Image, sigma: Scalar, *, widest: float, ctx: Context) -> Image:
+@local(
+    halo=lambda widest, ctx: radii(widest, ctx.h),
+    cost=lambda ctx: 2 + 0.4 * sum(ctx.halo),
+    hidden=True,
+)
+def smooth_by(image: Image, sigma: Scalar, *, widest: float, ctx: Context) -> Image:
+    """A Gaussian whose σ is found during the run, and is at most `widest`."""
     image = with_halo(image, radii(sigma, ctx.h), ctx)
     for axis, edge in enumerate(ctx.h):
         image = correlate_axis(image, axis, bell(sigma, edge))
@@ -102,8 +107,9 @@ class _Levels(NamedTuple):
     halo=lambda ctx: [(_WINDOW + 1) * (axis in plane(ctx.h)) for axis in range(ctx.ndim)],
     cost=3,
     workspace=lambda ctx: 2 * ctx.dtype.itemsize,
+    hidden=True,
 )
-def _levels(
+def noise_levels(
     image: Image, sigma: Scalar, noise: Scalar, significance: Scalar, level: Scalar, ctx: Context
 ) -> _Levels:
     """The whole image's noise and level, raised where the noise is worse."""

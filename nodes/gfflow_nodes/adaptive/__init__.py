@@ -1,0 +1,1 @@
+"""Finding nuclei, vessels, cells and edges, with settings that are taken from the image."""
