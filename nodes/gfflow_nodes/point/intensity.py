@@ -9,7 +9,9 @@ from gfflow import Context, Field, Grid, Image, Mask, Scalar, composite, kernel,
 from gfflow_nodes._shared.summaries import percentile
 
 
-def _check_gray(channels: str, ctx: Context) -> None:
+def _check_gray(channels: str, weights: tuple[float, ...], ctx: Context) -> None:
+    if abs(sum(weights) - 1) > 1e-3:
+        raise ValueError(f"weights are shares, and must add up to 1; not to {sum(weights):g}.")
     if channels == "rgb" and ctx.grid.batch.get("c") not in (3, 4):
         count = ctx.grid.batch.get("c", "no")
         raise ValueError(f'"rgb" needs 3 or 4 channels, but the image has {count}. Use "auto".')
@@ -23,9 +25,12 @@ def to_gray(
         Literal["auto", "rgb"],
         param('"auto" mixes only channels that the file marks as colour; "rgb" the first three.'),
     ] = "auto",
+    weights: Annotated[
+        tuple[float, float, float], param("The shares of red, green and blue.", ge=0)
+    ] = (0.299, 0.587, 0.114),
     ctx: Context,
 ) -> Image:
-    """Turn a colour image to grey: 0.299 R + 0.587 G + 0.114 B.
+    """Turn a colour image to grey: 0.299 R + 0.587 G + 0.114 B, or with other `weights`.
 
     Any other image passes unchanged, and each of its channels stays an image of its own.
 
@@ -39,7 +44,7 @@ def to_gray(
     array([[29.9, 29.9],
            [29.9, 29.9]], dtype=float32)
     """
-    return _luminance(image) if channels == "rgb" or ctx.grid.is_rgb else image
+    return _luminance(image, weights=weights) if channels == "rgb" or ctx.grid.is_rgb else image
 
 
 def _without_channels(ctx: Context) -> Grid:
@@ -53,9 +58,10 @@ def _three_channels(ctx: Context) -> tuple[slice, ...]:
 
 
 @remap(grid=_without_channels, window=_three_channels, cost=6, workspace=16)
-def _luminance(image: Image, *, ctx: Context) -> Image:
+def _luminance(image: Image, *, weights: tuple[float, ...], ctx: Context) -> Image:
     red, green, blue = np.moveaxis(image, ctx.grid.dims.index("c"), 0)
-    return green + 0.299 * (red - green) + 0.114 * (blue - green)  # exact for a grey pixel
+    # In this form, a grey pixel keeps its value exactly.
+    return green + weights[0] * (red - green) + weights[2] * (blue - green)
 
 
 def _check_normalize(percentiles: tuple[float, float]) -> None:

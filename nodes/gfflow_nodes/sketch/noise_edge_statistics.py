@@ -20,6 +20,8 @@ MEAN_TO_DEVIATION = sqrt(np.pi / 2)
 """A Gaussian's σ over its mean magnitude."""
 _QUARTILE = 0.3186
 """The lower quartile of a standard Gaussian's magnitude."""
+_FALSE_SHARE = 0.15
+"""Above the credible length, noise explains at most this share of the voxels."""
 _LOW_BITS = 19
 """A float32's first 13 bits name its bin: 16 bins for each power of two."""
 _BOUNDS = (np.arange(255 * 16, dtype=np.uint32) << _LOW_BITS).view(np.float32).astype(float)
@@ -102,6 +104,10 @@ class NoiseEdgeStatistics(NamedTuple):
     """The length that an edge must reach, wherever the noise is no worse than `noise`."""
     ceiling: Scalar
     """The deviation of a white noise that bounds this one, at wider smoothings too."""
+    split: Scalar
+    """Otsu's threshold of the gradient's length."""
+    credible: Scalar
+    """The least length above which noise explains few of the voxels; infinity if there is none."""
 
 
 def _quantile(weights: np.ndarray, share: float) -> float:
@@ -117,6 +123,21 @@ def _above(level: float) -> np.ndarray:
     return np.clip((_BOUNDS[1:] - level) / np.diff(_BOUNDS), 0, 1)
 
 
+def _split(lengths: np.ndarray) -> float:
+    counts, sums = np.cumsum(lengths), np.cumsum(lengths * _BOUNDS[1:])
+    between = (sums * counts[-1] - counts * sums[-1]) ** 2
+    return float(_BOUNDS[1 + np.argmax(between / np.maximum(counts * (counts[-1] - counts), 1))])
+
+
+def _credible(lengths: np.ndarray, quartile: float, sigma: float, ndim: int) -> float:
+    """Noise with this lower quartile has a Rayleigh distribution, or a shorter tail than that."""
+    found = np.cumsum(lengths[::-1])[::-1]
+    expected = found[0] * 0.75 ** ((_BOUNDS[:-1] / quartile) ** 2)
+    a_few_spots = 4 * (3 * max(sigma, 1)) ** ndim
+    enough = found > expected / _FALSE_SHARE + a_few_spots
+    return float(_BOUNDS[enough.argmax()]) if enough.any() else np.inf
+
+
 def _conclude(
     histograms: np.ndarray, sigma: float, ceiling: float, ctx: Context
 ) -> NoiseEdgeStatistics:
@@ -124,7 +145,7 @@ def _conclude(
     lengths, raw_sums, smoothed = histograms
     count = lengths.sum()
     if not count:
-        return NoiseEdgeStatistics(0.0, 0.0, np.inf, 1.0, 0.0, 0.0, 0.0)
+        return NoiseEdgeStatistics(0.0, 0.0, np.inf, 1.0, 0.0, 0.0, 0.0, 0.0, np.inf)
     gain = gains(sigma, ctx.h)
     quartile = _quantile(lengths, 0.25)
 
@@ -155,7 +176,15 @@ def _conclude(
     )
     clarity = strength / max(on_edges, noise)
     return NoiseEdgeStatistics(
-        noise, strength, clarity, max(clutter / noise, 1), significance, level, ceiling
+        noise,
+        strength,
+        clarity,
+        max(clutter / noise, 1),
+        significance,
+        level,
+        ceiling,
+        _split(lengths),
+        _credible(lengths, quartile, sigma, ctx.ndim),
     )
 
 

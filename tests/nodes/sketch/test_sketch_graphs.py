@@ -101,7 +101,9 @@ def test_noise_has_no_edges(rng, kind, spacing):
         "correlated": ndimage.gaussian_filter(white, np.divide(1.7, spacing), mode="wrap"),
         "on a slope": white + np.arange(shape[-1]),
     }[kind]
-    assert not run("edges", image.astype("float32"), spacing=spacing)["edges"].any()
+    for graph in ("edges", "primal_sketch"):
+        result = run(graph, image.astype("float32"), spacing=spacing, outputs="edges")
+        assert not result["edges"].any()
 
 
 @pytest.mark.parametrize("shape", [(12, 40), (6, 7, 40)])
@@ -160,7 +162,7 @@ def test_the_noise_is_measured_where_it_is(rng, spacing):
 def test_the_smoothing_widens_with_the_noise_and_is_recorded():
     widths = []
     for noise in (0, 0.1, 0.5):
-        result = run("edges", Scene(noise=noise).draw()[0])
+        result = run("primal_sketch", Scene(noise=noise).draw()[0])
         widths += [v for k, v in record_of(result)["values"].items() if k.endswith("sigma")]
     assert 1 == widths[0] < widths[1] < widths[2] <= 3
 
