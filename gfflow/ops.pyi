@@ -1475,6 +1475,55 @@ def estimate_noise(
     10
     """
 
+class _estimate_size_results(_Wire):
+    image: _Any
+    diameter: _Any
+    dark: _Any
+
+def estimate_size(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    shape: _Literal['round', 'tube', 'wall'] | _Parameter = 'round',
+    diameter: float | str | _Literal['auto'] | _Parameter = 'auto',
+    dark: bool | _Literal['auto'] | _Parameter = 'auto',
+) -> _estimate_size_results:
+    """Estimate the objects' typical diameter, and whether they are dark or bright.
+
+    At each scale σ, the Hessian says how much each pixel looks like the middle of a bright object,
+    or of a dark one: σ² √(λ₁ λ₂) for round ones. The mean square for the dark is subtracted from
+    that for the bright, which cancels noise and texture. The σ of the strongest peak gives the
+    size, and its sign says dark or bright. Objects count by their area and contrast.
+
+    `diameter` is in units of the smallest spacing; for tubes and walls it is their width. `image`
+    has bright objects: it is negated if they are dark. A parameter that is not "auto" is taken as
+    it is. At most two million pixels are read, from the planes of smallest spacing and the `mask`.
+
+    Parameters
+    ----------
+    shape : Literal['round', 'tube', 'wall']
+        What the objects look like.
+    diameter : Union[float, Literal['auto']], above 0 and at most 100000, or a length like "1.5um"
+        A typical diameter, in units of the smallest spacing.
+    dark : Union[bool, Literal['auto']]
+        Whether they are darker than what lies around them.
+
+    Returns
+    -------
+    image : image
+    diameter : scalar
+    dark : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> y, x = np.mgrid[:96, :96] % 48
+    >>> found = ops.estimate_size(100.0 * (np.hypot(y - 24, x - 24) > 10))
+    >>> print(round(found.diameter, -1), found.dark)
+    20.0 True
+    """
+
 def expand_labels(
     labels: _Any,
     *,
@@ -1643,22 +1692,26 @@ def field_of_view(
 def fill_holes(
     mask: _Any,
     *,
-    max_size: float | str | None | _Parameter = None,
+    max_size: float | str | _Literal['auto'] | None | _Parameter = None,
     physical: bool | _Parameter = False,
     connectivity: int | _Parameter = 1,
+    diameter: float | str | None | _Parameter | _Wire = None,
 ) -> _Any:
     """Fill the holes: the components of the background that do not reach the image's border.
 
-    `connectivity` is the background's.
+    `connectivity` is the background's. "auto" fills holes that are smaller than a disc or a ball
+    that is 0.62 diameters wide.
 
     Parameters
     ----------
-    max_size : float | None, at least 0, or an area or a volume like "30um2"
+    max_size : Union[float, Literal['auto'], NoneType], at least 0, or an area or a volume like "30um2"
         Only holes of at most this many voxels. The default is all.
     physical : bool
         Whether that size is a physical area or volume, not a count.
     connectivity : int, at least 1 and at most 3
         Neighbours differ along at most this many axes: 1 by faces, 3 all.
+    diameter : float | None, above 0, or a length like "1.5um", or another op's scalar
+        For "auto": the objects' typical diameter.
 
     Returns
     -------
@@ -1837,6 +1890,42 @@ def flat_field_correction(
     >>> from gfflow import ops
     >>> ops.flat_field_correction(np.array([[10, 30]] * 2), np.array([[1, 3]] * 2))[0]
     array([20., 20.], dtype=float32)
+    """
+
+def flatten_background(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    diameter: float | str | _Parameter | _Wire = 30,
+    window: float | _Parameter = 4,
+) -> _Any:
+    """Take uneven light out from under bright objects of a known size.
+
+    The background is found from the least values in the cells of a coarse grid. It is a robust
+    cubic, plus a smoothed opening and closing of the rest over about `window` diameters, and at
+    least 64 voxels. It lies near the bottom of the noise. The time does not depend on the
+    diameter, which may come from another node. With a `mask`, only the voxels in it count.
+
+    Parameters
+    ----------
+    diameter : float, above 0 and at most 100000, or a length like "1.5um", or another op's scalar
+        A typical diameter, as from `estimate_size`.
+    window : float, at least 1 and at most 1e+06
+        What is wider than this many diameters is background.
+
+    Returns
+    -------
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.tile(np.arange(200.0), (200, 1))
+    >>> image[95:105, 95:105] += 50
+    >>> even = ops.flatten_background(image, diameter=10)[100]
+    >>> print(round(even[100] - even[20]), round(abs(even[180] - even[20])))
+    50 0
     """
 
 def flip(
@@ -2465,6 +2554,70 @@ def label(
            [1, 1, 0, 0, 2]], dtype=uint32)
     """
 
+class _label_cells_results(_Wire):
+    labels: _Any
+    image: _Any
+    diameter: _Any
+
+def label_cells(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    diameter: float | str | _Literal['auto'] | _Parameter = 'auto',
+    thickness: float | str | _Literal['auto'] | _Parameter = 'auto',
+    dark: bool | _Literal['auto'] | _Parameter = 'auto',
+    depth: float | _Parameter = 0.35,
+    solidity: float | _Literal['auto'] | _Parameter = 'auto',
+    min_size: float | str | _Literal['auto'] | _Parameter = 'auto',
+    touch: bool | _Literal['auto'] | _Parameter = 'auto',
+) -> _label_cells_results:
+    """Label the cells that dark or bright walls enclose, by a watershed. `dark` is about the walls.
+
+    Walls are what lies above a threshold that follows the image: the local mean of its values,
+    weighted by the squared gradient, which is half the height of the walls nearby. `image` is the
+    height above that, in units of the walls' contrast. The rest is split by a watershed on that
+    height and on the distance from the walls, so that a wall with a break still parts two cells.
+
+    Where cells are less than about five wall thicknesses wide, as myelinated axons are, each has a
+    wall of its own. The gaps between those are dropped, by their low solidity and shallow depth.
+    Bright walls with no such gaps are taken as labelled membranes, whose width is mostly the
+    microscope's blur: then the cells `touch`.
+
+    `diameter` is that of the widest ball in a typical cell. With a `mask`, cells lie within it.
+
+    Parameters
+    ----------
+    diameter : Union[float, Literal['auto']], above 0 and at most 100000, or a length like "1.5um"
+        A typical diameter, in units of the smallest spacing.
+    thickness : Union[float, Literal['auto']], above 0 and at most 1000, or a length like "1.5um"
+        The walls' thickness.
+    dark : Union[bool, Literal['auto']]
+        Whether they are darker than what lies around them.
+    depth : float, at least 0
+        Higher joins cells across weaker walls.
+    solidity : Union[float, Literal['auto']], at least 0 and at most 1
+        Regions that are less solid are gaps between cells. 0 keeps all.
+    min_size : Union[float, Literal['auto']], at least 0, or an area or a volume like "30um2"
+        Smaller cells are dropped. "auto" follows the sizes.
+    touch : Union[bool, Literal['auto']]
+        Grow the cells to the middle of their walls.
+
+    Returns
+    -------
+    labels : labels
+    image : image
+    diameter : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.full((40, 62), 100)
+    >>> image[:, [19, 20, 41, 42]] = 20
+    >>> ops.label_cells(image).labels[20, [10, 20, 30, 41, 52]]
+    array([1, 0, 2, 0, 3], dtype=uint32)
+    """
+
 def laplacian(
     image: _Any,
     *,
@@ -2493,6 +2646,36 @@ def laplacian(
     array([[  0.,   9.,   0.],
            [  9., -36.,   9.],
            [  0.,   9.,   0.]], dtype=float32)
+    """
+
+class _lit_field_results(_Wire):
+    mask: _Any
+    image: _Any
+
+def lit_field(
+    image: _Any,
+    mask: _Any = None,
+) -> _lit_field_results:
+    """Find the round field of a fundus camera or an endoscope, inside its dark or white rim.
+
+    Unlike the padding that `field_of_view` finds, the rim may be noisy. It must be flat, lie at one
+    end of the image's range, and surround one convex field that covers at least a quarter of the
+    image. Otherwise `mask` marks everything. It keeps 1.5% of the width, or 3 pixels, from the rim.
+    In `image` the field's values are continued outwards, so that filters see no edge there.
+    With a `mask` as input, the field lies within it.
+
+    Returns
+    -------
+    mask : mask
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> y, x = np.mgrid[:41, :41] - 20
+    >>> ops.lit_field(np.where(np.hypot(y, x) < 18, 100, 3)).mask[20, ::5].astype(int)
+    array([0, 0, 1, 1, 1, 1, 1, 0, 0])
     """
 
 def lmmse(
@@ -2600,6 +2783,35 @@ def log(
     >>> image = np.array([[0, 10, 20, 40]] * 2)
     >>> ops.log(image)[0].round(2)
     array([0.  , 2.4 , 3.04, 3.71], dtype=float32)
+    """
+
+def log_scale(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    knee: float | _Parameter = 0.4,
+) -> _Any:
+    """Even out the contrast of dim and bright parts, by a logarithm above the image's black level.
+
+    With u = (I − black) / (knee · (white − black)), it is ln(1 + u), or u where that is negative.
+    Black is the 2nd percentile. White is the 99.5th, but at least a quarter of the way to the
+    greatest value, as objects may be rare. With a `mask`, both come from the voxels in it.
+
+    Parameters
+    ----------
+    knee : float, above 0
+        Up to this share of the range, the curve is nearly straight.
+
+    Returns
+    -------
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.log_scale(np.array([[0, 10, 50, 100]] * 2), knee=1)[0].round(2)
+    array([0.  , 0.1 , 0.41, 0.69], dtype=float32)
     """
 
 def logical_and(
@@ -4283,23 +4495,27 @@ class _remove_small_results(_Wire):
 def remove_small(
     mask: _Any,
     *,
-    min_size: float | str | _Parameter = 64,
+    min_size: float | str | _Literal['auto'] | _Parameter = 64,
     physical: bool | _Parameter = False,
     connectivity: int | _Parameter = 1,
+    diameter: float | str | None | _Parameter | _Wire = None,
 ) -> _remove_small_results:
     """Remove the objects below a size.
 
     The objects of a mask are its connected components, and `labels` numbers those that remain.
     Given labels, each label is an object, touching another or not, and keeps its number.
+    "auto" is the size of a disc or a ball that is 0.28 diameters wide, and at least 6 voxels.
 
     Parameters
     ----------
-    min_size : float, at least 0, or an area or a volume like "30um2"
+    min_size : Union[float, Literal['auto']], at least 0, or an area or a volume like "30um2"
         Objects of fewer voxels than this are removed.
     physical : bool
         Whether that size is a physical area or volume, not a count.
     connectivity : int, at least 1 and at most 3
         Neighbours differ along at most this many axes: 1 by faces, 3 all.
+    diameter : float | None, above 0, or a length like "1.5um", or another op's scalar
+        For "auto": the objects' typical diameter.
 
     Returns
     -------
@@ -4671,6 +4887,45 @@ def select(
            [6, 7]])
     """
 
+def separate_stains(
+    image: _Any,
+    *,
+    stains: _Sequence[_Literal['haematoxylin', 'eosin', 'dab'] | _Sequence[float | _Parameter] | _Parameter] | _Parameter = ['haematoxylin', 'eosin', 'dab'],
+    white: float | _Literal['auto'] | _Parameter = 'auto',
+) -> _Any:
+    """Colour deconvolution: the amount of each stain in a brightfield image, as one channel each.
+
+    The optical densities −log₁₀(I / white) in red, green and blue are a sum of the stains' colours,
+    each of length 1, times their amounts. This solves for the amounts; for fewer than three stains
+    by least squares. Negative amounts, from colours that the stains cannot make, become 0. Light
+    below 1/255 of white counts as that.
+
+    Parameters
+    ----------
+    stains : tuple[typing.Union[typing.Literal['haematoxylin', 'eosin', 'dab'], tuple[float, float, float]], ...]
+        Up to three: names, or optical densities in red, green and blue.
+    white : Union[float, Literal['auto']], above 0
+        The value of bare glass. "auto" is the greatest in each channel.
+
+    Returns
+    -------
+    image : image with all its channels
+
+    References
+    ----------
+    Ruifrok and Johnston (2001), Quantification of histochemical staining by color deconvolution.
+    Anal. Quant. Cytol. Histol. 23(4), 291–299; with the colours as in scikit-image.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from gfflow import ops
+    >>> blue = xr.DataArray(np.full((2, 2, 3), [57, 51, 131]), dims=("y", "x", "c"))
+    >>> ops.separate_stains(blue, white=255).isel(y=0, x=0).values.round(1)
+    array([1., 0., 0.], dtype=float32)
+    """
+
 def sharpen(
     image: _Any,
     *,
@@ -4873,6 +5128,89 @@ def smooth_energy(
     >>> ramp = np.array([[0, 1, 2, 3, 4, 5]] * 3)
     >>> [round(float(ops.smooth_energy(each))) for each in (ramp, 0 * ramp)]
     [12, 0]
+    """
+
+class _smooth_for_edges_results(_Wire):
+    image: _Any
+    level: _Any
+    sigma: _Any
+
+def smooth_for_edges(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    sigma: float | str | _Literal['auto'] | _Parameter = 'auto',
+    knee: float | _Parameter = 0.4,
+) -> _smooth_for_edges_results:
+    """Smooth an image's `log_scale`, and find the `level` at which `trace_edges` draws outlines.
+
+    The level is 1.3 times Otsu's threshold of the gradient's length. It is raised until noise could
+    explain at most 15% of the voxels above it, but no higher than the level of `auto_smooth`. So
+    it serves images with edges everywhere, such as electron micrographs, and noise has no edges.
+
+    The automatic σ is 2. It is less, down to 1, for objects under 12 voxels wide, and up to 3.5
+    where the noise raises the level. With a `mask`, all is measured in it alone.
+
+    Parameters
+    ----------
+    sigma : Union[float, Literal['auto']], at least 0 and at most 100, or a length like "1.5um"
+        The width, in units of the smallest spacing.
+    knee : float, above 0
+        That of `log_scale`. 1000 is all but linear.
+
+    Returns
+    -------
+    image : image
+    level : image
+    sigma : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> y, x = np.mgrid[:64, :64] - 32
+    >>> found = ops.smooth_for_edges(100.0 * (np.hypot(y, x) < 12))
+    >>> print(found.sigma, found.level[32, 32].round(1))
+    2.0 0.1
+    """
+
+def smooth_to_size(
+    image: _Any,
+    *,
+    diameter: float | str | _Parameter | _Wire = 30,
+    share: float | _Parameter = 0.05,
+    least: float | str | _Parameter = 0,
+    later: float | str | _Parameter = 0,
+    sigma: float | str | _Literal['auto'] | _Parameter = 'auto',
+) -> _Any:
+    """Smooth with a Gaussian whose σ is a share of the objects' diameter.
+
+    Unlike the σ of `gaussian`, the diameter may come from another node. The automatic σ is at most
+    10, or 3 in a volume, in units of the smallest spacing. The window reaches 3σ.
+
+    Parameters
+    ----------
+    diameter : float, above 0 and at most 100000, or a length like "1.5um", or another op's scalar
+        A typical diameter, as from `estimate_size`.
+    share : float, at least 0
+        σ over the diameter.
+    least : float, at least 0 and at most 3, or a length like "1.5um"
+        The least σ.
+    later : float, at least 0, or a length like "1.5um"
+        The σ of a smoothing that follows, and does its part.
+    sigma : Union[float, Literal['auto']], at least 0 and at most 10000, or a length like "1.5um"
+        A number sets σ, whatever the diameter.
+
+    Returns
+    -------
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> ops.smooth_to_size(np.pad([[9]], 3), diameter=20)[3].round(2)
+    array([0.02, 0.19, 0.87, 1.43, 0.87, 0.19, 0.02], dtype=float32)
     """
 
 def specify_histogram(
@@ -5426,12 +5764,112 @@ def threshold_sauvola(
     array([0, 0, 1, 0, 0])
     """
 
+class _threshold_stain_results(_Wire):
+    mask: _Any
+    image: _Any
+    diameter: _Any
+
+def threshold_stain(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    stain: _Literal['haematoxylin', 'eosin', 'dab'] | _Parameter = 'haematoxylin',
+    diameter: float | str | _Literal['auto'] | _Parameter = 'auto',
+    level: float | _Parameter = 0.85,
+) -> _threshold_stain_results:
+    """Mark the nuclei, or other objects, that take up a stain, in a brightfield image.
+
+    A first mask is Otsu's, of the stain's amount with uneven light taken out. As every laboratory's
+    colours differ, Fisher's discriminant then finds the mixture of optical densities that best
+    parts that mask from the rest. From this 40% of the local mean is subtracted, which parts
+    crowded nuclei. The result is `image`, and `mask` is where it is above `level`.
+
+    A grey image is taken as one dark stain. With a `mask` as input, only the voxels in it count.
+
+    Parameters
+    ----------
+    stain : Literal['haematoxylin', 'eosin', 'dab']
+        The stain that marks the objects.
+    diameter : Union[float, Literal['auto']], above 0 and at most 100000, or a length like "1.5um"
+        A typical diameter, in units of the smallest spacing.
+    level : float, above 0
+        0 is the background's mean and 1 is Otsu's threshold.
+
+    Returns
+    -------
+    mask : mask
+    image : image
+    diameter : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from gfflow import ops
+    >>> slide = np.full((40, 60, 3), 250)
+    >>> slide[14:26, 8:20], slide[14:26, 38:50] = [70, 60, 140], [220, 60, 190]
+    >>> found = ops.threshold_stain(xr.DataArray(slide, dims=("y", "x", "c"))).mask
+    >>> found.values[20, [14, 30, 44]]
+    array([ True, False, False])
+    """
+
+class _threshold_vessels_results(_Wire):
+    mask: _Any
+    image: _Any
+    diameter: _Any
+
+def threshold_vessels(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    diameter: float | str | _Literal['auto'] | _Parameter = 'auto',
+    dark: bool | _Literal['auto'] | _Parameter = 'auto',
+    level: float | _Parameter = 1,
+    min_size: float | str | _Literal['auto'] | _Parameter = 'auto',
+) -> _threshold_vessels_results:
+    """Mark vessels, neurites or other tubes, dark or bright, by a ridge filter and hysteresis.
+
+    The filter works on the `log_scale` of the image, at three scales up to σ = diameter / 2.5. It
+    is the curvature across the tube, less half of that along it and 0.3 of the slope, so that
+    spots and steps give little. That is `image`. Vessels start at 1.3 times Otsu's threshold of
+    it, and are followed down to 0.56 times. An estimated σ is at most 12, or 5 in a volume.
+
+    With a `mask` as input, vessels are sought only in it.
+
+    Parameters
+    ----------
+    diameter : Union[float, Literal['auto']], above 0 and at most 100000, or a length like "1.5um"
+        A typical diameter, in units of the smallest spacing.
+    dark : Union[bool, Literal['auto']]
+        Whether they are darker than what lies around them.
+    level : float, above 0
+        Scales the thresholds: lower finds fainter ones.
+    min_size : Union[float, Literal['auto']], at least 0, or an area or a volume like "30um2"
+        Smaller pieces are dropped. "auto" follows the diameter.
+
+    Returns
+    -------
+    mask : mask
+    image : image
+    diameter : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.full((60, 60), 100)
+    >>> image[:, 28:32] = 60
+    >>> np.flatnonzero(ops.threshold_vessels(image).mask[30])
+    array([28, 29, 30, 31])
+    """
+
 def to_gray(
     image: _Any,
     *,
     channels: _Literal['auto', 'rgb'] | _Parameter = 'auto',
+    weights: _Sequence[float | _Parameter] | _Parameter = [0.299, 0.587, 0.114],
 ) -> _Any:
-    """Turn a colour image to grey: 0.299 R + 0.587 G + 0.114 B.
+    """Turn a colour image to grey: 0.299 R + 0.587 G + 0.114 B, or with other `weights`.
 
     Any other image passes unchanged, and each of its channels stays an image of its own.
 
@@ -5439,6 +5877,8 @@ def to_gray(
     ----------
     channels : Literal['auto', 'rgb']
         "auto" mixes only channels that the file marks as colour; "rgb" the first three.
+    weights : tuple[float, float, float], at least 0
+        The shares of red, green and blue.
 
     Returns
     -------
