@@ -6,6 +6,8 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+from dask.array.core import getter, normalize_chunks
+from dask.layers import ArraySliceDep
 
 from gfflow.core.spec import Spec
 from gfflow.io.changes import current, dask_sources, read_as_opened
@@ -17,16 +19,18 @@ def as_dask(source: Any, spec: Spec, block: tuple[int, ...]) -> da.Array:
     name = f"gfflow-{uuid.uuid4().hex}"
     if isinstance(source, Source):
         dask_sources[name] = source
-        source = dask.delayed(source, name=f"source-{name}", traverse=False)
+        indexable = dask.delayed(_Indexable(source), name=f"source-{name}", traverse=False)
+    else:
+        indexable = dask.delayed(_Indexable)(source)
     edges = dict(zip(spec.grid.axes, block, strict=True))
-    chunks = (*spec.components, *(edges.get(dim, 1) for dim in spec.grid.dims))
-    # One index array for each axis keeps the graph symbolic, however many blocks there are.
-    pairs: list[Any] = []
-    for axis, (length, edge) in enumerate(zip(spec.shape, chunks, strict=True)):
-        pairs += [da.arange(length, chunks=edge), (axis,)]
-    meta = np.empty((0,) * len(chunks), spec.dtype)
-    axes = tuple(range(len(chunks)))
-    return da.blockwise(_read, axes, source, None, *pairs, name=name, meta=meta, align_arrays=False)
+    sizes = (*spec.components, *(edges.get(dim, 1) for dim in spec.grid.dims))
+    # The graph stays symbolic, however many blocks there are. Dask merges a slice of the array with
+    # `getter`, so that it asks for only its own voxels.
+    slices = ArraySliceDep(normalize_chunks(sizes, spec.shape))
+    meta, axes = np.empty((0,) * len(sizes), spec.dtype), tuple(range(len(sizes)))
+    return da.blockwise(
+        getter, axes, indexable, None, slices, axes, name=name, meta=meta, align_arrays=False
+    )
 
 
 def source_behind(array: da.Array) -> Source | None:
@@ -35,7 +39,23 @@ def source_behind(array: da.Array) -> Source | None:
     return source and current(source)
 
 
-def _read(source: Source, *indices: np.ndarray) -> np.ndarray:
-    spatial = indices[len(source.spec.components) :]
-    region = tuple(slice(int(index[0]), int(index[-1]) + 1) for index in spatial)
-    return read_as_opened(source, region)
+class _Indexable:
+    """Takes a number, a slice or a list for each axis, and reads the box around them."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+
+    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+        spec = self.source.spec
+        lead, region = len(spec.components), []
+        within = list(index[:lead])
+        for item, length in zip(index[lead:], spec.grid.shape, strict=True):
+            is_slice = isinstance(item, slice)
+            picked = np.arange(*item.indices(length)) if is_slice else np.asarray(item) % length
+            start, last = (int(picked.min()), int(picked.max())) if picked.size else (0, 0)
+            region.append(slice(start, last + 1))
+            if is_slice:
+                within.append(slice(None, None, item.step) if picked.size else slice(0, 0))
+            else:
+                within.append((picked - start).tolist())
+        return read_as_opened(self.source, tuple(region))[tuple(within)]

@@ -179,6 +179,12 @@ def one_image(step: Step, item: str) -> dict[str, Any]:
     return {**step.params, **inputs}
 
 
+def first_stages(plan: Plan, count: int) -> Plan:
+    """The plan of just the first `count` stages."""
+    stages, spent = plan.stages[:count], plan.spent[:count]
+    return replace(plan, stages=stages, spent=spent, stored_bytes=_stored_bytes(stages, spent))
+
+
 def _prune(
     program: Program, targets: Sequence[Value], have: Callable[[Value], bool]
 ) -> tuple[list[Step], list[Value]]:

@@ -1,30 +1,35 @@
 """A graph's outputs as Dask collections.
 
-Each output is one task that runs every stage but the last, as a run would, and one task for each
-block of the last stage. So a slice computes only its own blocks of that stage.
+Each output is one task that runs the early stages whole, as a run would, and one task for each
+block. That task runs the local stages at the end, the tail, for just its own voxels and their halo.
+So a slice of a local graph stores nothing. A computation that goes on to a large share of the
+result runs all but the last stage whole after all, so that no more halos are computed twice.
 Each computation is of the inputs as they are at its start.
 """
 
 import sys
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import dask
+import numpy as np
 
+from gfflow.core.grid import Region
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
-from gfflow.io.changes import current
+from gfflow.io.changes import Watched, current
 from gfflow.io.filled import filled_voxels
 from gfflow.io.lazy_array import as_dask
 from gfflow.io.source import ArraySource, Source, Values
 from gfflow.plan.memory import default_block
-from gfflow.plan.stages import BlockStage, Plan
+from gfflow.plan.planner import first_stages
 from gfflow.plan.steps import Value, digest
+from gfflow.plan.tails import last_stage, tail_of
 from gfflow.run.executors.cluster import holds_voxels
 from gfflow.run.input_guard import InputGuard
 from gfflow.run.repair import SelfRepairing
@@ -33,8 +38,10 @@ from gfflow.run.session import Session
 from gfflow.run.settings import Settings
 from gfflow.run.storage.damage import Damaged
 from gfflow.run.storage.leases import Lease
-from gfflow.run.tasks import BlockTask
-from gfflow.run.views import StageSource
+from gfflow.run.views import TailSource
+
+MOST_WORK = 0.25
+"""The share of a whole run that one computation spends before it turns to the store."""
 
 
 def lazy_results(request: Request, settings: Settings) -> dict[str, tuple[Spec, Any]]:
@@ -63,88 +70,144 @@ def lazy_results(request: Request, settings: Settings) -> dict[str, tuple[Spec, 
     made = {v for plan in plans.values() for stage in plan.stages for v in stage.makes}
     is_small = sum(value.spec.nbytes for value in made) < session.budget.room / 2
     salt = "" if settings.cache else salt
-    stores_any = any(
-        len(plans[name].stages) > bool(_last_stage(plans[name], value))
-        for name, value in lowered.outputs.items()
-    )
-    request = replace(request, sources=sources)
-    early = _EarlyStages(request, settings, lease, salt, is_small, stores_any)
+    early = _EarlyStages(replace(request, sources=sources), settings, lease, salt, is_small)
 
     results = {}
     for name, value in lowered.outputs.items():
         data = dask.delayed(early, name=f"gfflow-{uuid.uuid4().hex}", traverse=False)(name)
         if value.spec.is_array:
-            last = _last_stage(plans[name], value)
+            last = last_stage(plans[name], value)
             data = as_dask(data, value.spec, last.block if last else default_block(value.spec))
         results[name] = value.spec, data
     return results
 
 
 class _EarlyStages:
-    """Runs what an output needs before its last stage. It keeps the lease, and so the results."""
+    """Runs what an output needs before its tail. It keeps the lease, and so the results."""
 
     def __init__(
-        self,
-        request: Request,
-        settings: Settings,
-        lease: Lease,
-        salt: str,
-        is_small: bool,
-        stores_any: bool,
+        self, request: Request, settings: Settings, lease: Lease, salt: str, is_small: bool
     ) -> None:
         self.request, self.settings, self.lease = request, settings, lease
-        self.salt, self.is_small, self.stores_any = salt, is_small, stores_any
+        self.salt, self.is_small = salt, is_small
         self.available: dict[str, Any] = {}
         self.state: str | None = None
         """Of the inputs, when `available` was made."""
+        self.uses_store = False
+        """From then on, every computation has to compare all voxels of the arrays that it reads."""
         self.lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        how = self.settings, self.lease, self.salt, self.is_small, self.stores_any
-        return type(self), (self.request, *how)
+        return type(self), (self.request, self.settings, self.lease, self.salt, self.is_small)
 
     def __call__(self, name: str) -> Source | Values:
-        found = self._compute(name)
-        if isinstance(found, Values):
+        request = self._current()
+        found = self._direct(request, name) or self.source(name, is_longest=True)
+        if isinstance(found, Values) or not _tail_behind(found):
             return found
-        return SelfRepairing(found, partial(self._compute, name))
+        return _OnDemand(found, self, name, [*request.watched.values()])
 
-    def _compute(self, name: str, damage: Damaged | None = None) -> Any:
+    def source(self, name: str, is_longest: bool) -> Any:
+        """The output, after the stages before its longest or its shortest tail have run."""
+        again = partial(self._compute, name, is_longest)
+        return found if isinstance(found := again(), Values) else SelfRepairing(found, again)
+
+    def _compute(self, name: str, is_longest: bool, damage: Damaged | None = None) -> Any:
         with session_under(self.lease, self.settings, self.lock, damage) as session:
             session.results.available = self.available
             self._renew()
-            return session.repairs().until_sound(partial(self._prepare, session, name))
+            return session.repairs().until_sound(partial(self._prepare, session, name, is_longest))
+
+    def _current(self) -> Request:
+        sources = {name: current(source) for name, source in self.request.sources.items()}
+        return replace(self.request, sources=sources)
+
+    def _direct(self, request: Request, name: str) -> Source | None:
+        """The output straight from the inputs, if all its stages are local and no node is marked.
+
+        The cache is not asked, since an input's fingerprint may take reading all of it.
+        """
+        if self.settings.cache and any(node.cache for node in request.graph.nodes.values()):
+            return None
+        with session_under(self.lease, self.settings, self.lock, None) as session:
+            lowered = request.lower(self.settings.block_edges, "direct")
+            plan = session.planner.plan(lowered.program, [value := lowered.outputs[name]])
+        tail = tail_of(plan, value, is_longest=True)
+        if tail is None or len(tail.stages) < len(plan.stages):
+            return None
+        return TailSource(tail, lowered.inputs, session.budget)
 
     def _renew(self) -> None:
         """Forget the earlier stages if an input has changed since they ran."""
-        sources = {name: current(source) for name, source in self.request.sources.items()}
-        request = replace(self.request, sources=sources)
-        arrays = [s for s in sources.values() if self.stores_any and isinstance(s, ArraySource)]
+        request = self._current()
+        arrays = [s for s in request.sources.values() if isinstance(s, ArraySource)]
         states = [watched.state for watched in request.watched.values()]
-        state = digest(states, [array.fingerprint() for array in arrays])
-        if state != self.state or sources != self.request.sources:
+        state = digest(states, [array.fingerprint() for array in arrays if self.uses_store])
+        if state != self.state or request.sources != self.request.sources:
             self.request, self.state = request, state
             self.available.clear()
 
-    def _prepare(self, session: Session, name: str) -> Source | Values:
+    def _prepare(self, session: Session, name: str, is_longest: bool) -> Source | Values:
         is_known = "fingerprints" in vars(self.request)
         guard = InputGuard(self.request, session.results, not self.salt)
         salt = self.salt and f"{self.salt}{self.state}"
         lowered = self.request.lower(self.settings.block_edges, salt, epochs=guard.epochs())
         value = lowered.outputs[name]
         plan = session.plan(lowered, [value], may_use_memory=self.is_small)
-        last = _last_stage(plan, value)
-        if is_known and len(plan.stages) > bool(last):
+        tail = tail_of(plan, value, is_longest)
+        early = first_stages(plan, len(plan.stages) - len(tail.stages)) if tail else plan
+        if not self.uses_store and (early.stages or any(given.step for given in plan.given)):
+            self.uses_store = True
+            self._renew()
+            return self._prepare(session, name, is_longest)
+        if is_known and early.stages:
             # An input may have changed since, and must not fill the cache under its old key.
             self.request = replace(self.request)
-            return self._prepare(session, name)
-        upto = -1 if last else None
-        with guard.computing(plan.stages[:upto], session.has_remote_workers):
-            runner = session.runner(lowered, plan)
-            runner.run(plan, upto=upto, retain=True)
-        if last:
-            return StageSource(BlockTask(last, runner.reads(last, plan)), value)
-        return session.result(value)
+            return self._prepare(session, name, is_longest)
+        with guard.computing(early.stages, session.has_remote_workers):
+            session.runner(lowered, early).run(early, retain=True)
+        return TailSource(tail, self.available, session.budget) if tail else session.result(value)
+
+
+class _OnDemand(Source):
+    """An output in one computation. It reads from the longest tail while that is the cheaper."""
+
+    def __init__(
+        self, source: Source, early: _EarlyStages, name: str, inputs: Sequence[Watched]
+    ) -> None:
+        self.source, self.spec = source, source.spec
+        self.early, self.name, self.inputs = early, name, inputs
+        self.work = 0.0
+        """As a share of running the tail's stages whole."""
+        self.is_stored = False
+
+    def fingerprint(self) -> str:
+        return self.source.fingerprint()
+
+    def read(self, region: Region) -> np.ndarray:
+        if not self.is_stored and self._should_store(region):
+            stored = self.early.source(self.name, is_longest=False)
+            for watched in self.inputs:  # else the blocks so far would be of other inputs
+                watched.check()
+            self.source, self.is_stored = stored, True
+        return self.source.read(region)
+
+    def _should_store(self, region: Region) -> bool:
+        if (found := _tail_behind(self.source)) is None:
+            return False
+        if (pieces := found.tail.pieces(region, found.budget)) is None:
+            return True
+        self.work += sum(map(found.tail.share_of_work, pieces))
+        if self.work <= MOST_WORK:
+            return False
+        needed = sum(v.spec.nbytes for stage in found.tail.stages[:-1] for v in stage.writes)
+        free = self.early.lease.cache.root.free_bytes()
+        return free is None or needed <= free
+
+
+def _tail_behind(source: Source) -> TailSource | None:
+    inner = source.source if isinstance(source, SelfRepairing) else source
+    return inner if isinstance(inner, TailSource) else None
 
 
 @contextmanager
@@ -165,14 +228,6 @@ def session_under(
         if damage and not damage.store.is_sound(damage.name):  # else another task has seen to it
             session.repairs().discard(damage)
         yield session
-
-
-def _last_stage(plan: Plan, value: Value) -> BlockStage | None:
-    """The last stage, if it gives `value` block by block. It may just store a marked node."""
-    last = plan.stages[-1] if plan.stages else None
-    if isinstance(last, BlockStage) and not last.serial and value in last.writes:
-        return None if last.own_tiles else last
-    return None
 
 
 def _is_on_worker() -> bool:

@@ -9,7 +9,7 @@ from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.leases import Lease
 from gfflow.run.storage.stores import MemoryStore, Store, ZarrStore
 from gfflow.run.storage.values import FolderValueStore, MemoryValueStore, ValueStore
-from gfflow.run.views import RemapSource
+from gfflow.run.views import opened
 
 LARGE_BYTES = 64_000_000
 """Before an array of this size is written, the cache is pruned."""
@@ -63,9 +63,7 @@ class Results:
 
     def open(self, value: Value, views: Mapping[str, Step]) -> Any:
         """The Source or ValueStore from which to read `value`."""
-        if view := views.get(value.key):
-            return RemapSource(view, self.open(next(view.values()), views))
-        return self.available[value.key]
+        return opened(value, views, self.available)
 
     def store(self, value: Value, block: tuple[int, ...], label: str) -> Store:
         """The store for an array, with whatever blocks an earlier run has finished."""

@@ -2,13 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.io.source import Source
+from gfflow.plan.memory import Budget
+from gfflow.plan.planner import origin
 from gfflow.plan.steps import Step, Value, digest, window_of
+from gfflow.plan.tails import Portion, Tail
 from gfflow.run.output_checks import as_array
 from gfflow.run.tasks import BlockTask, blame, call, spatial
 
@@ -62,24 +67,66 @@ class ItemSource(Source):
         return array.reshape(self.spec.components + boxes.shape_of(region))
 
 
-class StageSource(Source):
-    """One result of a stage, computed for just the region that is read."""
+class TailSource(Source):
+    """The result of a plan's last stages, computed for just the region that is read."""
 
-    def __init__(self, task: BlockTask, value: Value) -> None:
-        self.task, self.value, self.spec = task, value, value.spec
+    def __init__(self, tail: Tail, available: Mapping[str, Any], budget: Budget) -> None:
+        self.tail, self.spec, self.budget = tail, tail.value.spec, budget
+        read = {origin(leaf, tail.views).key for stage in tail.stages for leaf in stage.leaves}
+        self.available = {key: available[key] for key in read if key in available}
 
     def fingerprint(self) -> str:
-        return self.value.key
+        return self.tail.value.key
 
     def read(self, region: Region) -> np.ndarray:
-        grid = self.spec.grid
-        spans = dict(zip(grid.dims, region, strict=True))
-        wanted = tuple(spans[dim] for dim in grid.axes)
-        box = boxes.overlap(boxes.snap(wanted, self.task.stage.unit), boxes.whole(grid.extent))
-        outer = tuple(box[grid.axes.index(d)] if d in grid.axes else s for d, s in spans.items())
-        out = np.empty(self.spec.components + boxes.shape_of(outer), self.spec.dtype)
-        for part in boxes.tiles(tuple(spans[dim] for dim in grid.batch), [1] * len(grid.batch)):
-            item = {dim: span.start for dim, span in zip(grid.batch, part, strict=True)}
-            into = spatial(out[boxes.within(grid.region(item, box), outer)], self.spec, box)
-            self.task.compute(item, box, {self.value.key: into})
-        return out[boxes.within(region, outer)]
+        pieces = self.tail.pieces(region, self.budget) or [region]
+        if len(pieces) == 1:
+            return self._piece(region)
+        out = np.empty(self.spec.components + boxes.shape_of(region), self.spec.dtype)
+        for piece in pieces:
+            out[boxes.within(piece, region)] = self._piece(piece)
+        return out
+
+    def _piece(self, region: Region) -> np.ndarray:
+        held = dict(self.available)
+        for portion in self.tail.portions(region):
+            held |= self._computed(portion, held)
+            for key in portion.spent:
+                del held[key]
+        result: np.ndarray = held[self.tail.value.key].read(region)
+        return result
+
+    def _computed(self, portion: Portion, held: Mapping[str, Any]) -> dict[str, "_Part"]:
+        stage = portion.stage
+        task = BlockTask(stage, {v.key: opened(v, self.tail.views, held) for v in stage.leaves})
+        parts = {value.key: _Part(value, portion.region_of(value.grid)) for value in portion.writes}
+        for index in product(*(range(span.start, span.stop) for span in portion.batch)):
+            item = dict(zip(stage.grid.batch, index, strict=True))
+            for box in boxes.tiles(portion.box, stage.block):
+                into = {
+                    key: spatial(part.read(part.spec.grid.region(item, box)), part.spec, box)
+                    for key, part in parts.items()
+                }
+                task.compute(item, box, into)
+        return parts
+
+
+class _Part(Source):
+    """An array in memory for one region of a value."""
+
+    def __init__(self, value: Value, region: Region) -> None:
+        self.key, self.spec, self.region = value.key, value.spec, region
+        self.array = np.empty(self.spec.components + boxes.shape_of(region), self.spec.dtype)
+
+    def fingerprint(self) -> str:
+        return self.key
+
+    def read(self, region: Region) -> np.ndarray:
+        return self.array[boxes.within(region, self.region)]
+
+
+def opened(value: Value, views: Mapping[str, Step], available: Mapping[str, Any]) -> Any:
+    """The Source or ValueStore from which to read `value`, through any remaps."""
+    if view := views.get(value.key):
+        return RemapSource(view, opened(next(view.values()), views, available))
+    return available[value.key]
