@@ -201,8 +201,8 @@ class Graph:
     ) -> "xr.Dataset":
         """The outputs as Dask arrays, with nothing computed yet. Arguments are as in `run`.
 
-        Computing a slice runs the earlier stages whole, once, and only the blocks of the last stage
-        that the slice needs.
+        A slice runs the local ops at the end of the graph for just its own voxels and their halo.
+        What needs the whole image, such as an automatic threshold, is computed once and stored.
         """
         from gfflow.io.xarray_conversion import to_dataset
         from gfflow.run.lazy import lazy_results
