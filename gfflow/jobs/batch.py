@@ -16,6 +16,7 @@ from gfflow.errors import GfflowError, InputError, nearest
 from gfflow.graph.flat import FlatGraph
 from gfflow.io.folder import Folder
 from gfflow.io.opening import ReadOptions
+from gfflow.io.writers.staging import Listings, listing_once
 from gfflow.io.writing import Destination, outputs_for
 from gfflow.jobs.code_stamp import CodeStamp
 from gfflow.jobs.gather import RECEIPTS, Gathering
@@ -112,8 +113,9 @@ class Batch:
         try:
             if cluster:
                 settings = replace(settings, scheduler=cluster.client)
+            listings: Listings = {}
             for item in self.items:
-                with warnings.catch_warnings(record=True) as caught:
+                with listing_once(listings), warnings.catch_warnings(record=True) as caught:
                     try:
                         result = self._one(item, options, settings)
                     except Exception as error:  # whatever one file does, the others still run

@@ -25,19 +25,19 @@ class Results:
         self.in_memory = False
         self.available: dict[str, Any] = {}
         self.opened = lease
-        self._listed: set[str] = set()
+        self._absent: set[str] = set()
 
     @property
     def lease(self) -> Lease:
         """Taken on first use, so that a run in RAM touches no disk."""
         if self.opened is None:
             self.opened = Lease(self.cache)
-            self.cache.prune()
+            self.cache.make_room()
         return self.opened
 
     def refresh(self) -> None:
-        """See which entries the cache has, for `have`."""
-        self._listed = self.lease.cache.keys() if self.is_kept else set()
+        """Let `have` look again for the entries that it has not found."""
+        self._absent = set()
 
     def expect(self, keys: Iterable[str]) -> None:
         """Hold the entries that a plan will fill, and so any blocks that they have already."""
@@ -48,10 +48,12 @@ class Results:
         """Whether all of `value` is available or in the cache. A hit is held from then on."""
         if value.key in self.available:
             return bool(self.available[value.key].is_complete())
-        if value.key not in self._listed:
+        if not self.is_kept or value.key in self._absent:
+            return False
+        if not (entry := self.cache.entry(value.key)).names():
+            self._absent.add(value.key)
             return False
         self.lease.hold([value.key])
-        entry = self.cache.entry(value.key)
         candidates: list[Store | ValueStore] = [FolderValueStore(value.grid, entry / "values")]
         if value.spec.is_array:
             candidates = [*ZarrStore.all_at(value.key, value.spec, entry)]
@@ -74,7 +76,7 @@ class Results:
             self.lease.hold([value.key])
             self.cache.touch(value.key, label, value.spec.nbytes)
             if value.spec.nbytes >= LARGE_BYTES:
-                self.cache.prune(free=value.spec.nbytes)
+                self.cache.make_room(free=value.spec.nbytes)
             store = ZarrStore.at(value.key, value.spec, block, self.cache.entry(value.key))
             store.create()
         self.available[value.key] = store

@@ -153,3 +153,11 @@ def test_a_bad_batch_is_refused_before_it_runs(cli, here, flags, words):
 )
 def test_the_fields_of_a_pattern(item, filled):
     assert fill("{parent}-{name}", item) == filled
+
+
+def test_a_batch_lists_the_folder_of_its_outputs_once(cli, monkeypatch):
+    listdir, listed = os.listdir, []
+    monkeypatch.setattr(os, "listdir", lambda path: listed.append(str(path)) or listdir(path))
+    assert cli(*BATCH)[0] == 0
+    assert listed.count(os.path.abspath("out")) == 1
+    assert listed.count(os.path.abspath("in")) <= 1

@@ -5,7 +5,9 @@ import os
 import re
 import uuid
 from abc import ABC, abstractmethod
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 
 from gfflow.errors import RunError
 from gfflow.io.folder import ZARR_ROOTS, Folder, flush
@@ -14,6 +16,20 @@ from gfflow.io.remote.faults import Unreachable
 
 UNFINISHED = ".gfflow-unfinished"
 """Marks a store on object storage while its objects are being moved in."""
+
+Listings = dict[Folder, list[str]]
+"""By folder, the hidden folders of outputs in it."""
+_listings: ContextVar[Listings] = ContextVar("listings")
+
+
+@contextmanager
+def listing_once(listings: Listings) -> Iterator[None]:
+    """Look for leftovers only in folders that are new to `listings`, as a batch fills its own."""
+    token = _listings.set(listings)
+    try:
+        yield
+    finally:
+        _listings.reset(token)
 
 
 def split(place: Folder) -> tuple[Folder, str]:
@@ -40,7 +56,10 @@ class Staging(ABC):
 
     def clear_leftovers(self) -> None:
         """Remove what killed runs left of this output."""
-        for name in self._parent.names():
+        known = _listings.get({})
+        if self._parent not in known:
+            known[self._parent] = [n for n in self._parent.names() if n.startswith(".gfflow-")]
+        for name in known[self._parent]:
             if re.fullmatch(f"{re.escape(self._prefix)}[0-9a-f]{{12}}(-closed)?", name):
                 self._clear(self._parent / name)
 

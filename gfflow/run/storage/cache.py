@@ -3,6 +3,7 @@
     v1/entries/KEY/entry.json       label, size and time of last use
     v1/entries/KEY/64x64x64.zarr/   an array, in blocks of that shape
     v1/entries/KEY/values/          scalars, tables, meshes or partial results
+    v1/usage.json                   the size of all entries: see usage.py
     v1/warnings/KEY                 a step that gave wrong results, which entries may be made from
     v1/runs/ID/alive, heartbeat     the signs that a run lives: see gfflow.io.locks
     v1/runs/ID/HOLDER.keys          the entries that it is using
@@ -31,9 +32,12 @@ from gfflow.errors import InputError
 from gfflow.io.folder import Folder
 from gfflow.io.locks import SILENCE_SECONDS, exclusive, is_in_use
 from gfflow.io.remote.faults import StoreError
+from gfflow.run.storage.usage import Usage
 
 FORMAT = 1
 DEFAULT_CAP = "20GB"
+REFILL = 0.1
+"""A cache over its cap frees this share of it, as finding the oldest entries reads them all."""
 _is_key = re.compile("[0-9a-f]+").fullmatch
 
 
@@ -119,21 +123,33 @@ class Cache:
 
     def touch(self, key: str, label: str | None = None, size: int = 0) -> None:
         """Note that an entry is used now, and is about to grow to at least `size` bytes."""
-        label = self._describe(key).label if label is None else label
+        before = self._noted(key) or Entry(key, "", 0, 0.0)
         size = max(size, sum(self.entry(key).sizes().values()))
-        about = {"label": label, "bytes": size, "used": time.time()}
+        about = {"label": label or before.label, "bytes": size, "used": time.time()}
         self.entry(key).write("entry.json", json.dumps(about).encode())
+        if self.cap and size != before.bytes:
+            with self.locked():
+                Usage(self.root).add(size - before.bytes)
+
+    def remove(self, key: str) -> None:
+        """Delete an entry. Call it under the lock."""
+        noted = self._noted(key) if self.cap else None
+        self.entry(key).remove()
+        if noted:
+            Usage(self.root).add(-noted.bytes)
 
     def entries(self) -> list[Entry]:
         """The least recently used first."""
         return sorted(map(self._describe, self.keys()), key=lambda entry: entry.used)
 
     def _describe(self, key: str) -> Entry:
-        try:
+        return self._noted(key) or Entry(key, "", sum(self.entry(key).sizes().values()), 0.0)
+
+    def _noted(self, key: str) -> Entry | None:
+        with suppress(ValueError, TypeError, KeyError):
             about = json.loads(self.entry(key).read("entry.json") or b"")
             return Entry(key, str(about["label"]), int(about["bytes"]), float(about["used"]))
-        except (ValueError, TypeError, KeyError):
-            return Entry(key, "", sum(self.entry(key).sizes().values()), 0.0)
+        return None
 
     def held(self) -> set[str]:
         """The keys that live runs are using. Clears up after dead runs. Call it under the lock."""
@@ -157,29 +173,47 @@ class Cache:
                 self.create()
                 self.prune()
 
-    def prune(self, cap: int | None = None, free: int = 0, wait: bool = True) -> list[Entry]:
-        """Evict what no run uses, oldest first, to `cap` and until the disk has `free` bytes.
+    def prune(self, cap: int | None = None) -> list[Entry]:
+        """Evict what no run uses, oldest first, down to `cap`."""
+        if not self.root.names():
+            return []
+        with self.locked():
+            return self._evict(self.cap if cap is None else cap, 0, self.held())
+
+    def make_room(self, free: int = 0, wait: bool = True) -> None:
+        """Evict if the cache is over its cap, or if the disk has less than `free` bytes.
 
         Without `wait` it raises TimeoutError if the lock stays taken, as it does when the garbage
         collector calls this in a thread that holds the lock.
         """
         if not self.root.names():
-            return []
-        cap = self.cap if cap is None else cap
-        evicted = []
+            return
         with self.locked(wait):
-            held, entries = self.held(), self.entries()
-            total = sum(entry.bytes for entry in entries)
-            for entry in entries:
-                room = self.root.free_bytes() if free else None
-                if cap and total <= cap and (room is None or room >= free):
-                    break
-                if entry.key not in held:
-                    self.entry(entry.key).remove()
-                    total -= entry.bytes
-                    evicted.append(entry)
-            if evicted and len(evicted) == len(entries) and not held:
-                self.warnings.remove()
+            held, total = self.held(), Usage(self.root).total()
+            if not self.cap or total is None or total > self.cap or not self._has(free):
+                self._evict(self.cap, free, held, REFILL)
+
+    def _has(self, free: int) -> bool:
+        room = self.root.free_bytes() if free else None
+        return room is None or room >= free
+
+    def _evict(self, cap: int, free: int, held: set[str], spare: float = 0.0) -> list[Entry]:
+        entries = self.entries()
+        evicted: list[Entry] = []
+        total = sum(entry.bytes for entry in entries)
+        for entry in entries:
+            # Spare room is not worth an entry that is larger than it, such as the latest result.
+            is_sparing = evicted and entry.bytes <= spare * cap
+            if cap and total <= (cap - spare * cap if is_sparing else cap) and self._has(free):
+                break
+            if entry.key not in held:
+                self.entry(entry.key).remove()
+                total -= entry.bytes
+                evicted.append(entry)
+        if evicted and len(evicted) == len(entries) and not held:
+            self.warnings.remove()
+        if self.cap or Usage(self.root).total() is not None:
+            Usage(self.root).counted(total)
         return evicted
 
 

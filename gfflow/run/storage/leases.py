@@ -49,7 +49,7 @@ class Lease:
         with self.cache.locked():
             self._publish()
             for key in doomed - self.cache.held() if doomed else ():
-                self.cache.entry(key).remove()
+                self.cache.remove(key)
 
     def _publish(self) -> None:
         self.folder.write(f"{self._holder}.keys", "\n".join(self._keys).encode())
@@ -61,4 +61,4 @@ def _end(cache: Cache, folder: Folder, stop: Callable[[], None]) -> None:
     with suppress(OSError, StoreError):
         if not folder.is_local:
             folder.remove()
-        cache.prune(wait=False)
+        cache.make_room(wait=False)

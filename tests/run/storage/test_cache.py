@@ -19,6 +19,7 @@ from gfflow.node.code_hash import code_hash
 from gfflow.node.registry import is_standard, load_plugin, ops
 from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.leases import Lease
+from gfflow.run.storage.usage import Usage
 from support import chain, record_of, statuses
 
 PUBLISHED = gfflow.load("primal_sketch_published")
@@ -259,3 +260,26 @@ def test_a_late_parameter_of_the_sketch_leaves_its_start_and_its_edges_cached(tm
     cached = {name for name, status in statuses(changed).items() if status == "cached"}
     assert cached == {"gray", "view", "scaled", "lines"}
     assert changed.equals(graph.run(image, cache=None, params=params))
+
+
+def test_a_full_cache_reads_its_entries_once_in_many_runs(tmp_path, image, monkeypatch):
+    cache, graph = Cache.at(tmp_path, 100 * image.nbytes), chain("toy_count")
+    cache.create()
+    for number in range(99):
+        cache.touch(f"{number:x}", "earlier", image.nbytes)
+    keys, listings = Cache.keys, []
+    monkeypatch.setattr(Cache, "keys", lambda self: listings.append(self) or keys(self))
+    for plus in range(20):
+        graph.run(image + plus, cache=tmp_path, cache_size=cache.cap)
+    assert len(listings) == 3  # the first count, and two evictions
+    total = sum(entry.bytes for entry in cache.entries())
+    assert 0.85 * cache.cap < total == Usage(cache.root).total() <= cache.cap
+
+
+@pytest.mark.parametrize("usage", [b"", b'{"gfflow_usage": 1, "bytes": 0, "counted": 0}'])
+def test_a_damaged_or_old_total_is_counted_anew(tmp_path, image, usage):
+    cache = Cache.at(tmp_path)
+    cache.touch("abc", "earlier", 10**6)
+    cache.root.write("usage.json", usage)
+    chain("toy_count").run(image, cache=tmp_path, cache_size=10**5)
+    assert "abc" not in [entry.key for entry in cache.entries()]
