@@ -68,13 +68,14 @@ def refresh(dispatchers: Iterable[Any]) -> None:
         for each in kernels:
             if not isinstance(each._cache, _KernelCache):  # made with `numba.njit`
                 adopt(each, not isinstance(each._cache, NullCache))
+            each._cache.renew_identity()
         stale = [each for each in kernels if each._cache.is_stale()]
         fixed = [(each, list(each.overloads)) for each in stale if not each._can_compile]
         for each in stale:
             each._make_finalizer()()
             each._reset_overloads()
             each._can_compile = True
-            each._MemoMixin__uuid = None  # by which a worker would take it for its older copy
+            each._MemoMixin__uuid = None  # as in `renew_identity`, and for standard kernels too
         for each, signatures in fixed:
             for signature in signatures:
                 each.compile(signature)
@@ -96,6 +97,8 @@ class _KernelCache(NullCache):
         self.compiled_from: str | None = None
         """The code hash behind all machine code in memory; None if that is not known."""
         self.is_sure = False
+        self.identified_as: str | None = None
+        """The code hash that the kernel's identity in a pickle stands for."""
 
     @cached_property
     def disk(self) -> _KeyedCache | None:
@@ -111,6 +114,13 @@ class _KernelCache(NullCache):
         dispatcher = self.dispatcher
         options = sorted(dispatcher.targetoptions.items())
         return Walk((dispatcher.py_func, options, dispatcher.locals), own=dispatcher.__module__)
+
+    def renew_identity(self) -> None:
+        """A worker takes a kernel for its own older copy as long as their identities are equal."""
+        if libraries.package_of(self.dispatcher.__module__) != "gfflow_nodes":
+            digest = self.walk().digest
+            if self.identified_as != digest:
+                self.identified_as, self.dispatcher._MemoMixin__uuid = digest, None
 
     def is_stale(self) -> bool:
         return bool(self.dispatcher.overloads) and self.compiled_from != self.walk().digest
