@@ -21,6 +21,7 @@ from gfflow.node.op import Op
 from gfflow.node.ports import Port
 from gfflow.run.binding import bind
 from gfflow.run.delivery import deliver
+from gfflow.run.executors.surroundings import current_worker
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings
 
@@ -101,6 +102,8 @@ def run_graph(
     is_labelled = any(not isinstance(item, np.ndarray | np.generic | int | float) for item in items)
     results = []
     for name, (spec, data) in delivered.items():
+        if spec.is_array and not isinstance(data, np.ndarray) and current_worker():
+            data = data.compute(scheduler="sync")  # from scratch that other workers may not see
         if not (spec.is_array or spec.grid.batch):
             results.append(data.items[0])
         elif spec.is_array and not is_labelled:

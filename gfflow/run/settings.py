@@ -14,15 +14,16 @@ import psutil
 from gfflow.core.paths import PathLike
 from gfflow.core.sizes import parse_bytes
 from gfflow.errors import InputError
-from gfflow.plan.memory import Budget
+from gfflow.plan.memory import BASELINE, CLIENTS, Budget
 from gfflow.run.displays import Display
-from gfflow.run.executors.cluster import Cluster, active_client
+from gfflow.run.executors.cluster import Cluster
+from gfflow.run.executors.surroundings import WORKER_SHARE, active_client, current_worker
 from gfflow.run.storage.cache import Cache, UnusableFolder
 
 DEFAULT_SHARE = 0.5
 """With no budget given, the share of the machine's or the container's memory that is used."""
-WORKER_SHARE = 0.7
-"""The share of a worker's limit that is used: Dask pauses a worker at 0.8."""
+LEAST_ROOM = 64_000_000
+"""What a call inside a Dask task may use beside the baseline, if its worker has that at all."""
 
 
 @dataclass(frozen=True)
@@ -84,14 +85,17 @@ class Settings:
         return Cache.at(None if self.cache is True else self.cache, self.cache_size)
 
     def cluster(self) -> Cluster | None:
-        """The cluster to run on, started or connected to if need be; None for threads."""
+        """The cluster to run on, started or connected to if need be; None for threads.
+
+        A call inside a Dask task stays there, unless it names a scheduler.
+        """
         if self.scheduler == "threads":
             return None
         if self.scheduler == "local":
             return Cluster.start(self.workers or cores())
         if isinstance(self.scheduler, str):
             return Cluster.connect(self.scheduler)
-        client = self.scheduler or active_client()
+        client = self.scheduler or (not current_worker() and active_client())
         return Cluster(client) if client else None
 
     def budget(self, cluster: Cluster | None) -> Budget:
@@ -99,15 +103,25 @@ class Settings:
         default = int(DEFAULT_SHARE * memory_limit())
         # Object storage holds a block as voxels, as compressed chunks and as a request's body.
         copies = 1 if self.store().root.is_local else 3
-        if cluster is None:
-            return Budget(
-                default if given is None else given, self.workers or cores(), copies=copies
-            )
-        workers = cluster.workers()
-        limits = [int(WORKER_SHARE * (w["memory_limit"] or 0)) for w in workers]
-        memory = min(limit or default // len(workers) for limit in limits)
-        threads = max(worker["nthreads"] for worker in workers)
-        return Budget(memory if given is None else given, threads, len(workers), copies=copies)
+        if workers := cluster and cluster.workers():
+            limits = [int(WORKER_SHARE * (w["memory_limit"] or 0)) for w in workers]
+            memory = min(limit or default // len(workers) for limit in limits)
+            threads = max(worker["nthreads"] for worker in workers)
+            count = cluster.expected_workers(len(workers))
+            return Budget(memory if given is None else given, threads, count, copies=copies)
+        if worker := current_worker():
+            return Budget(_task_memory(worker, given, default), self.workers or 1, copies=copies)
+        return Budget(default if given is None else given, self.workers or cores(), copies=copies)
+
+
+def _task_memory(worker: Any, given: int | None, default: int) -> int:
+    """The budget of a call inside a Dask task: one thread's share of what its worker has."""
+    limit = worker.memory_manager.memory_limit
+    if given is not None:
+        return int(min(given, limit or given))
+    room = (int(WORKER_SHARE * limit) if limit else default) - BASELINE - CLIENTS
+    memory = BASELINE + max(room // worker.state.nthreads, LEAST_ROOM)
+    return int(min(memory, limit or memory))
 
 
 def _is_count(value: Any) -> bool:

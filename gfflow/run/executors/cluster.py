@@ -1,40 +1,53 @@
-"""Running a stage's tasks on a Dask cluster, and checking first that it can."""
+"""Running a stage's tasks on a Dask cluster, whose workers may come and go."""
 
-import logging
 import os
 import sys
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from importlib import import_module
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
 from itertools import islice
+from time import monotonic
 from typing import Any
 
 import cloudpickle
 
 from gfflow._version import __version__
-from gfflow.errors import InputError, RunError
+from gfflow.errors import InputError
 from gfflow.io.changes import Watched
-from gfflow.io.folder import Folder, is_url
+from gfflow.io.folder import Folder
+from gfflow.io.remote.faults import StoreError
 from gfflow.io.source import ArraySource, Source
 from gfflow.node.code_hash import code_hash, imported_by
 from gfflow.node.op import Op
-from gfflow.run.executors import heap
-from gfflow.run.executors.interrupts import interrupts_held
+from gfflow.plan.memory import Budget
+from gfflow.run.executors import local_cluster
+from gfflow.run.executors.submitted import LOOK_SECONDS, Submitted, explained, require_connection
+from gfflow.run.executors.surroundings import worker_thread_freed
 
 CONNECT_SECONDS = 10
+CHECK_SECONDS = 5
+"""A worker that has not answered the check by then is checked before its first task."""
 RECIPE_BYTES = 50_000
 """A pickled source of up to this size is taken for a recipe, such as a Dask graph."""
+LEAST_TASKS, TASKS_PER_THREAD = 1024, 32
+"""How many tasks the scheduler holds. It scales up, and feeds new workers, from those alone."""
+MOST_EXPECTED = 64
+"""Blocks are made smaller for at most this many workers that are not there yet."""
+LEAST_EXPECTED = 4
+"""And for this many on a cluster that is known only by its address, and may grow."""
+PATHS_PER_FOLDER, MOST_PATHS = 4, 64
+"""Of the paths that a worker must see. They travel with every task."""
 
-
-def active_client() -> Any:
-    """The default `distributed.Client`, if the user has made one."""
-    if "distributed" not in sys.modules:
-        return None
-    try:
-        return sys.modules["distributed"].default_client()
-    except ValueError:
-        return None
+# As source text, since a worker with another gfflow or none could not unpickle a function of ours.
+# Gives the host, its version of gfflow, and if that is ours, what `name` of worker.py gives.
+_ON_WORKER = """(
+    __import__("socket").gethostname(),
+    theirs := __import__("importlib.util").util.find_spec("gfflow")
+    and __import__("gfflow").__version__,
+    theirs == version
+    and getattr(__import__("gfflow.run.executors.worker", fromlist=[name]), name)(*arguments),
+)"""
 
 
 def holds_voxels(source: Source) -> bool:
@@ -63,8 +76,18 @@ class Cluster:
     """The workers of a `distributed.Client`."""
 
     def __init__(self, client: Any, is_own: bool = False) -> None:
-        self.client, self._is_own = client, is_own
-        self._running: set[Any] = set()
+        self.client = client
+        self.notify: Callable[[str], None] = warnings.warn
+        self.peak_memory = 0
+        """The highest of the workers that have run a task."""
+        self._requirements = b""
+        self._share = self._baseline = self._given_memory = 0
+        self._threads, self._counted = 0, monotonic()
+        self._is_waiting = False
+        self._closing = ExitStack()
+        if is_own:
+            self._closing.callback(client.close)
+        self._closing.enter_context(worker_thread_freed())
 
     @classmethod
     def connect(cls, address: str) -> "Cluster":
@@ -80,55 +103,89 @@ class Cluster:
 
     @classmethod
     def start(cls, workers: int) -> "Cluster":
-        """One-thread workers on this machine. The plan, not Dask, keeps them within the budget."""
-        from distributed import Client
-
-        with ExitStack() as if_interrupted:
-            with interrupts_held():
-                client = Client(
-                    n_workers=workers,
-                    threads_per_worker=1,
-                    memory_limit=0,
-                    host="127.0.0.1",
-                    dashboard_address="127.0.0.1:0",  # any free port
-                    silence_logs=logging.CRITICAL,  # a task's error reaches the user through us
-                    set_as_default=False,
-                )
-                if_interrupted.callback(client.close)
-            if_interrupted.pop_all()
-        return cls(client, True)
+        return cls(local_cluster.start(workers), True)
 
     def workers(self) -> list[dict[str, Any]]:
-        """What the scheduler knows of each worker, such as "nthreads" and "memory_limit"."""
-        try:
-            self.client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise InputError("The cluster has no workers. Start some, then run again.") from None
-        return list(self.client.scheduler_info(n_workers=-1)["workers"].values())
+        """What the scheduler knows of each worker, such as "nthreads" and "memory_limit".
+
+        Waits for the first. An asynchronous client cannot wait, and gives what it last heard.
+        """
+        if self.client.asynchronous:
+            return list(self.client.scheduler_info().get("workers", {}).values())
+        first = None
+        while not (workers := self._count_workers()):
+            if first is None:
+                # An adaptive cluster starts a worker only for a task. While the result is held, it
+                # keeps that worker, as for the time that planning takes.
+                first = self.client.submit(int, key=f"gfflow-start-{uuid.uuid4().hex}")
+                self._closing.callback(first.release)
+            try:
+                first.result(timeout=LOOK_SECONDS)
+            except TimeoutError:
+                continue
+            except Exception as error:
+                raise explained(error)  # noqa: B904 (it has its cause)
+            first = None
+        return workers
+
+    def _count_workers(self) -> list[dict[str, Any]]:
+        """The workers that are there now. Says so when there has come to be none."""
+        require_connection(self.client)
+        workers = list(self.client.scheduler_info(n_workers=-1)["workers"].values())
+        self._threads, self._counted = sum(w["nthreads"] for w in workers), monotonic()
+        if not workers and not self._is_waiting:
+            self.notify(
+                "Waiting for workers: the cluster has none at the moment. The run goes on when one "
+                "joins. If none is on its way, call scale() or adapt() on the cluster."
+            )
+        self._is_waiting = not workers
+        return workers
+
+    def expected_workers(self, present: int) -> int:
+        """How many workers to make blocks for: those present, and those that may join."""
+        if (manager := self.client.cluster) is None:
+            return max(present, LEAST_EXPECTED)
+        adaptive = getattr(manager, "_adaptive", None)
+        most = max(len(getattr(manager, "plan", ())), getattr(adaptive, "maximum", 0))
+        return max(present, int(min(most, MOST_EXPECTED)))
+
+    def keep_within(self, budget: Budget, is_given: bool) -> None:
+        """Have each worker run as many tasks at once as fit its own limit, or a given budget."""
+        self._share, self._baseline = budget.room // budget.threads, budget.baseline
+        self._given_memory = budget.memory if is_given else 0
 
     def check(self, ops: Iterable[Op], store: Folder, paths: Sequence[str]) -> None:
-        """Refuse workers that lack this gfflow, one of `ops`, the store or one of `paths`."""
-        token = f"{uuid.uuid4().hex}.probe"
-        store.write(token, b"?")
-        installed = _imported(ops)
-        try:
-            # As source text, since a worker without gfflow could not unpickle a function of it.
-            found = self.client.run(eval, _VERSION_PROBE)
-            problems = {
-                address: [f"has gfflow {theirs or 'missing'}, not {__version__}"]
-                for address, theirs in found.items()
-                if theirs != __version__
-            }
-            problems = problems or self.client.run(_probe, installed, store, token, paths)
-        finally:
-            (store / token).remove()
-        if lines := [
-            f"Worker {at} {error}." for at, errors in problems.items() for error in errors
-        ]:
-            raise InputError(
-                "\n".join(lines[:10]) + "\nGive all workers the packages that this process has, "
-                "and keep inputs, outputs and --cache (or --scratch) where they all see them."
+        """Refuse workers that lack this gfflow, one of `ops`, the store or one of `paths`.
+
+        Those that are there are checked now, and any other before its first task.
+        """
+        from gfflow.run.executors.worker import Requirements
+
+        self._require_blocking()
+        probe = f"{uuid.uuid4().hex}.probe"
+        store.write(probe, b"?")
+        self._closing.callback(_remove, store / probe)
+        requirements = Requirements(_imported(ops), store, probe, _some_of(paths))
+        self._requirements = cloudpickle.dumps(requirements)
+        answers = {}
+        with suppress(TimeoutError):
+            answers = self.client.run(
+                eval,
+                _ON_WORKER,
+                _call("unmet", self._requirements),
+                on_error="ignore",  # it has just died, or its first task will tell
+                callback_timeout=CHECK_SECONDS,
             )
+        _refuse({f"Worker {at}": _faults(*answer[1:]) for at, answer in answers.items()})
+
+    def _require_blocking(self) -> None:
+        if self.client.asynchronous:
+            raise InputError(
+                "The Dask client is asynchronous, and this call would block the event loop that it "
+                "needs. Call it in a thread, as in: await asyncio.to_thread(graph.run, image). Or "
+                'compute graph.lazy(image) with the client, or give scheduler="threads".'
+            )
+        require_connection(self.client)
 
     def map(
         self,
@@ -137,44 +194,72 @@ class Cluster:
         threads: int,
         advance: Callable[[], None],
     ) -> Iterator[Any]:
-        from distributed import KilledWorker, as_completed
-
+        self._require_blocking()
         # Pickled here once, as bytes: Dask would do it again for every task, to hash it.
-        payload = cloudpickle.dumps(function)
-        pending, done = iter(items), as_completed(loop=self.client.loop)
+        shared = self._requirements, self._memory_of(function), cloudpickle.dumps(function)
+        pending = iter(items)
+        with closing(Submitted(self.client)) as tasks:
+            while True:
+                most = max(LEAST_TASKS, TASKS_PER_THREAD * self._threads)
+                if len(tasks) <= 0.9 * most:  # A message costs more than a task does.
+                    batch = map(cloudpickle.dumps, islice(pending, most - len(tasks)))
+                    calls = [_call("run", *shared, item) for item in batch]
+                    tasks.add(eval, [_ON_WORKER] * len(calls), calls)
+                if not tasks:
+                    return
+                host, version, answer = tasks.next(self._count_workers)
+                errors, result, peak = answer or ([], None, 0)
+                _refuse({f"A worker on {host}": _faults(version, errors)})
+                self.peak_memory = max(self.peak_memory, peak)
+                if monotonic() - self._counted > 5 * LOOK_SECONDS:
+                    self._count_workers()
+                advance()
+                yield result
 
-        def submit(count: int) -> None:
-            for item in islice(pending, count):
-                key = f"gfflow-{uuid.uuid4().hex}"
-                future = self.client.submit(_run, payload, cloudpickle.dumps(item), key=key)
-                self._running.add(future)
-                done.add(future)
-
-        submit(max(16, 4 * sum(self.client.nthreads().values())))
-        for future in done:
-            self._running.discard(future)
-            try:
-                result = future.result()
-            except KilledWorker as error:
-                raise RunError(
-                    "Workers died again and again on one task. If they ran out of memory, give a "
-                    "--memory below their limit."
-                ) from error
-            advance()
-            submit(1)
-            yield result
+    def _memory_of(self, function: Callable[[Any], Any]) -> tuple[int, int, int]:
+        """What a task needs, what its process needs beside it, and any budget that is given."""
+        planned = getattr(getattr(function, "stage", None), "task_bytes", 0)
+        return planned or self._share, self._baseline, self._given_memory
 
     def close(self) -> None:
-        if self._running:
-            self.client.cancel(list(self._running))
-            self._running.clear()
-        if self._is_own:
-            self.client.close()
+        self._closing.close()
 
 
-_VERSION_PROBE = (
-    "__import__('importlib.util').util.find_spec('gfflow') and __import__('gfflow').__version__"
-)
+def _call(name: str, *arguments: Any) -> dict[str, Any]:
+    """The variables of `_ON_WORKER`."""
+    return {"version": __version__, "name": name, "arguments": arguments}
+
+
+def _faults(version: str | None, errors: list[str]) -> list[str]:
+    if version != __version__:
+        return [f"has gfflow {version or 'missing'}, not {__version__}"]
+    return errors
+
+
+def _refuse(faults: Mapping[str, Sequence[str]]) -> None:
+    if lines := [f"{who} {error}." for who, errors in faults.items() for error in errors]:
+        raise InputError(
+            "\n".join(lines[:10]) + "\nGive all workers the packages that this process has, "
+            "and keep inputs, outputs and --cache (or --scratch) where they all see them."
+        )
+
+
+def _some_of(paths: Sequence[str]) -> list[str]:
+    """A few of each folder. The last are the folders of the outputs."""
+    folders: dict[str, list[str]] = {}
+    for path in dict.fromkeys(paths):
+        folders.setdefault(os.path.dirname(path), []).append(path)
+    some = [path for inside in folders.values() for path in _ends(inside, PATHS_PER_FOLDER)]
+    return _ends(some, MOST_PATHS)
+
+
+def _ends(items: list[str], count: int) -> list[str]:
+    return items if len(items) <= count else items[: count // 2] + items[-count // 2 :]
+
+
+def _remove(probe: Folder) -> None:
+    with suppress(OSError, StoreError):  # it goes with the run's folder in any case
+        probe.remove()
 
 
 def _imported(ops: Iterable[Op]) -> list[tuple[str, str, str, bool]]:
@@ -193,32 +278,3 @@ def _imported(ops: Iterable[Op]) -> list[tuple[str, str, str, bool]]:
         if {name, "__file__"} <= vars(sys.modules.get(module, object)).keys()
     ]
     return [(module, name, code_hash(item), isinstance(item, Op)) for module, name, item in items]
-
-
-def _run(function: bytes, item: bytes) -> Any:
-    result = cloudpickle.loads(function)(cloudpickle.loads(item))
-    heap.release()  # a worker is not told when a stage ends
-    return result
-
-
-def _probe(
-    ops: Sequence[tuple[str, str, str, bool]], store: Folder, token: str, paths: Sequence[str]
-) -> list[str]:
-    errors = []
-    for module, name, expected, is_op in ops:
-        what = f'the op "{name}"' if is_op else f'"{name}"'
-        try:
-            if code_hash(getattr(import_module(module), name)) != expected:
-                errors.append(f"has another version of {what} of {module}")
-        except (ImportError, AttributeError):
-            errors.append(f"lacks {what} of {module}")
-    try:
-        sees_store = store.read(token) is not None
-    except Exception:  # whatever the file system raises for missing credentials
-        sees_store = False
-    unseen = [path for path in paths if not is_url(path) and not os.path.exists(path)]
-    if not sees_store:
-        errors.append(f"cannot see {store.url}")
-    if unseen:  # only what they share: the names of a scan's files may be those of a patient
-        errors.append(f"cannot see {'files in ' * (len(unseen) > 1)}{os.path.commonpath(unseen)}")
-    return errors

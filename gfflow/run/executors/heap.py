@@ -1,11 +1,14 @@
-"""Two settings for glibc's allocator. With any other, they do nothing."""
+"""This process's memory: its peak, and two settings that only glibc's allocator has."""
 
 import ctypes
 import os
+import sys
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 import numpy as np
+import psutil
 
 _LARGEST = 2**25
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -33,3 +36,15 @@ def reuse_tiles() -> None:
 def release() -> None:
     """Give freed memory back, since the next stage's budget counts on it."""
     _call("malloc_trim", 0)
+
+
+def peak_memory() -> int:
+    """The most resident memory that this process has had, in bytes."""
+    with suppress(OSError, IndexError):
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    if sys.platform == "darwin":
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    memory = psutil.Process().memory_info()
+    return int(getattr(memory, "peak_wset", memory.rss))
