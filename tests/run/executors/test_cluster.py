@@ -1,4 +1,4 @@
-"""A real cluster of two worker processes, on loopback."""
+"""A cluster on loopback. Its worker is a process of its own only where that is the point."""
 
 import os
 import signal
@@ -10,9 +10,10 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
-from distributed import Client, SchedulerPlugin
+from distributed import SchedulerPlugin
 
 import gfflow
+from clusters import cluster_of
 from gfflow.io.folder import Folder
 from gfflow.node.registry import load_plugin
 from gfflow.run.executors.cluster import Cluster
@@ -23,8 +24,14 @@ GRAPH = gfflow.load("primal_sketch")
 
 @pytest.fixture(scope="module")
 def client():
-    how = {"host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
-    with Client(n_workers=2, threads_per_worker=1, memory_limit="2GB", **how) as client:
+    with cluster_of(2, memory="2GB") as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def process():
+    """The client of one worker that shares no memory and no modules with the tests."""
+    with cluster_of(1, memory="2GB", processes=True) as client:
         yield client
 
 
@@ -33,15 +40,20 @@ def volume():
     return np.random.default_rng(0).random((12, 20, 24), "float32")
 
 
+@pytest.fixture(scope="module")
+def expected(volume):
+    return GRAPH.run(volume, cache=None)
+
+
 def assert_same(found, expected):
     np.testing.assert_allclose(found["enhanced"], expected["enhanced"], atol=1e-3)
     np.testing.assert_array_equal(found["edges"], expected["edges"])
 
 
 @pytest.mark.parametrize("cache", [None, True])
-def test_a_cluster_gives_the_laptops_answer(client, volume, cache):
+def test_a_cluster_gives_the_laptops_answer(client, volume, expected, cache):
     found = GRAPH.run(volume, scheduler=client.scheduler.address, chunks=12, cache=cache)
-    assert_same(found, GRAPH.run(volume, cache=None))
+    assert_same(found, expected)
 
 
 def test_the_active_client_is_used_and_never_sent_voxels(client, rng):
@@ -68,9 +80,9 @@ def test_the_active_client_is_used_and_never_sent_voxels(client, rng):
     assert found.equals(graph.run(image, cache=None))
 
 
-def test_a_lazy_result_computes_on_the_cluster(client, volume):
+def test_a_lazy_result_computes_on_the_cluster(client, volume, expected):
     lazy = GRAPH.lazy(volume, chunks=12, cache=None)
-    assert_same(lazy.compute(scheduler=client), GRAPH.run(volume, cache=None))
+    assert_same(lazy.compute(scheduler=client), expected)
 
 
 @pytest.mark.parametrize("held", [np.asarray, da.from_array, zarr.array])
@@ -88,7 +100,8 @@ def test_workers_that_cannot_see_an_input_are_refused(client, tmp_path):
         Cluster(client).check((), Folder.at(tmp_path), [str(tmp_path / "gone.npy")])
 
 
-def test_a_killed_worker_costs_only_time(client, volume, tmp_path):
+@pytest.mark.filterwarnings("ignore:Waiting for workers")
+def test_a_killed_worker_costs_only_time(process, volume, tmp_path):
     fuse = str(tmp_path / "fuse")
 
     @gfflow.local()
@@ -98,13 +111,12 @@ def test_a_killed_worker_costs_only_time(client, volume, tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
         return image + 1
 
-    found = chain("toy_deadly", "gaussian").run(volume, scheduler=client, chunks=12, fuse=False)
+    found = chain("toy_deadly", "gaussian").run(volume, scheduler=process, chunks=12, fuse=False)
     assert os.path.exists(fuse)
     assert found.equals(chain("gaussian").run(volume + 1, cache=None))
-    client.wait_for_workers(2)
 
 
-def test_workers_that_lack_a_plugin_are_refused(client, volume, tmp_path, monkeypatch):
+def test_workers_that_lack_a_plugin_are_refused(process, volume, tmp_path, monkeypatch):
     source = (
         "import gfflow\n@gfflow.local()\n"
         "def toy_lonely(image: gfflow.Image) -> gfflow.Image: return -image\n"
@@ -113,18 +125,20 @@ def test_workers_that_lack_a_plugin_are_refused(client, volume, tmp_path, monkey
     monkeypatch.syspath_prepend(tmp_path)
     __import__("lonely")
     with pytest.raises(gfflow.InputError, match='lacks the op "toy_lonely" of lonely'):
-        chain("toy_lonely").run(volume, scheduler=client)
+        chain("toy_lonely").run(volume, scheduler=process)
     del sys.modules["lonely"]
     with pytest.warns(UserWarning, match="hides"):
         load_plugin(tmp_path / "lonely.py")
-    np.testing.assert_array_equal(chain("toy_lonely").run(volume, scheduler=client)["out"], -volume)
+    np.testing.assert_array_equal(
+        chain("toy_lonely").run(volume, scheduler=process)["out"], -volume
+    )
 
 
-def test_workers_follow_an_edit_or_are_refused(client, volume, tmp_path, monkeypatch):
+def test_workers_follow_an_edit_or_are_refused(process, volume, tmp_path, monkeypatch):
     source = "GAIN, memo = 2, {}\ndef gain():\n memo.setdefault(1, 1)\n return GAIN * memo[1]"
     (tmp_path / "toy_helpers.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
-    client.run(eval, f"__import__('sys').path.append({str(tmp_path)!r})")
+    process.run(eval, f"__import__('sys').path.append({str(tmp_path)!r})")
     cells = {"__name__": "__main__"}
     exec(
         "import gfflow, toy_helpers\nK = 1\n@gfflow.kernel\ndef k(): return K\n@gfflow.local()\n"
@@ -133,11 +147,11 @@ def test_workers_follow_an_edit_or_are_refused(client, volume, tmp_path, monkeyp
         cells,
     )
     for cells["K"] in (1, 4):  # by the second run, the workers have filled their memos
-        found = chain("toy_cell").run(volume, scheduler=client)["out"]
+        found = chain("toy_cell").run(volume, scheduler=process)["out"]
         np.testing.assert_array_equal(found, volume * 2 * cells["K"])
     cells["toy_helpers"].GAIN = 3
     with pytest.raises(gfflow.InputError, match='another version of "gain" of toy_helpers'):
-        chain("toy_cell").run(volume, scheduler=client)
+        chain("toy_cell").run(volume, scheduler=process)
 
 
 def test_workers_of_another_version_are_refused(client, volume, monkeypatch):
@@ -146,17 +160,25 @@ def test_workers_of_another_version_are_refused(client, volume, monkeypatch):
         GRAPH.run(volume, scheduler=client)
 
 
-def test_workers_that_cannot_see_the_store_are_refused(client, volume):
-    with pytest.raises(gfflow.InputError, match="cannot see memory://only-here"):
-        GRAPH.run(volume, scheduler=client, cache="memory://only-here")
+def test_workers_that_cannot_see_the_store_are_refused(process, volume):
+    with pytest.raises(gfflow.InputError, match=r"Worker tcp.* cannot see memory://only-here"):
+        GRAPH.run(volume, scheduler=process, cache="memory://only-here")
 
 
-def test_scheduler_local_starts_its_own_cluster(cli, volume, tmp_path):
+def test_a_worker_that_missed_the_check_is_refused_at_its_first_task(process, volume, monkeypatch):
+    monkeypatch.setattr(process, "run", lambda *arguments, **how: {})
+    with pytest.raises(gfflow.InputError, match=r"A worker on .* cannot see memory://only-here"):
+        GRAPH.run(volume, scheduler=process, cache="memory://only-here")
+    monkeypatch.setattr("gfflow.run.executors.cluster.__version__", "99")
+    with pytest.raises(gfflow.InputError, match=r"A worker on .* has gfflow [\d.]+, not 99"):
+        GRAPH.run(volume, scheduler=process, cache=None)
+
+
+def test_scheduler_local_starts_its_own_cluster(cli, volume, expected, tmp_path):
     np.save(tmp_path / "in.npy", volume)
     flags = ["--scheduler", "local", "--workers", 1, "--no-cache"]
     code, _, err = cli(
         "run", "primal_sketch", tmp_path / "in.npy", "-o", tmp_path / "out.npy", *flags
     )
     assert code == 0, err
-    expected = GRAPH.run(volume, cache=None)["enhanced"]
-    np.testing.assert_allclose(np.load(tmp_path / "out.npy"), expected, atol=1e-3)
+    np.testing.assert_allclose(np.load(tmp_path / "out.npy"), expected["enhanced"], atol=1e-3)
