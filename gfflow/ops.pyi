@@ -493,6 +493,55 @@ def clahe(
     array([ 0., 39., 47., 58., 41., 52., 60., 99.], dtype=float32)
     """
 
+class _classify_pixels_results(_Wire):
+    classes: _Any
+    probability: _Any
+
+def classify_pixels(
+    image: _Any,
+    *,
+    model: _Any | _Parameter,
+    exposure: _Literal['adapt', 'fixed'] | _Parameter = 'adapt',
+    scales: _Literal['physical', 'voxels'] | _Parameter = 'physical',
+    channels: _Literal['name', 'index'] | _Parameter = 'name',
+) -> _classify_pixels_results:
+    """Give each voxel a class, by a random forest that was trained on strokes.
+
+    `gfflow train` makes a graph with this op in it. Each tree votes for one class. `probability`
+    has a channel for each class, named "class 1", "class 2", …, with its share of the votes, each
+    class weighted as the model says. `classes` is the number of the most probable class.
+
+    Parameters
+    ----------
+    model : dict[str, typing.Any]
+        The forest, as `gfflow train` writes it.
+    exposure : Literal['adapt', 'fixed']
+        "adapt" scales each image by its own levels, so that gain and offset do not matter.
+        "fixed" takes values as they are, as suits CT and small parts of an image.
+    scales : Literal['physical', 'voxels']
+        "physical" keeps the size of the features in space, whatever the spacing. "voxels" takes
+        the image to have the spacing of the training images.
+    channels : Literal['name', 'index']
+        "name" finds the channels by their names, where they have any. "index" goes by order.
+
+    Returns
+    -------
+    classes : labels
+    probability : image with all its channels
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> model = {
+    ...     "gfflow_forest": 1, "classes": [1, 2], "weights": [1, 1], "spacing": [1, 1],
+    ...     "channels": [{"name": "0", "low": 0, "range": 90, "median": 0, "noise": 30}],
+    ...     "features": ["smooth_0.7_c0"], "trees": [{"nodes": [0, -1, -2], "thresholds": [0.5]}],
+    ... }
+    >>> ops.classify_pixels(np.array([[0, 0, 90, 90, 0]] * 3), model=model).classes[1]
+    array([1, 1, 2, 2, 1], dtype=uint8)
+    """
+
 def clear_border(
     labels: _Any,
     *,
@@ -5402,6 +5451,55 @@ def stretch(
     >>> image = np.array([[0, 10, 20, 40]] * 2)
     >>> ops.stretch(image, m=20, k=2)[0].round(2)
     array([0. , 0.2, 0.5, 0.8], dtype=float32)
+    """
+
+class _stroke_features_results(_Wire):
+    features: _Any
+    exposure: _Any
+
+def stroke_features(
+    image: _Any,
+    scribbles: _Any,
+    *,
+    like: _Any | None | _Parameter = None,
+    exposure: _Literal['adapt', 'fixed'] | _Parameter = 'adapt',
+    scales: _Literal['physical', 'voxels'] | _Parameter = 'physical',
+    channels: _Literal['name', 'index'] | _Parameter = 'name',
+) -> _stroke_features_results:
+    """The features of the marked voxels, from which `gfflow train` learns.
+
+    `features` has a row for each voxel: its `class`, the `share` of that class's voxels that have
+    a row, its `index_z`, `index_y` and `index_x`, and a column for each feature. A large class is
+    thinned out at random. A lattice of unmarked voxels near the strokes has the class 0. `exposure`
+    has the levels of each channel.
+
+    Parameters
+    ----------
+    like : dict[str, typing.Any] | None
+        The `spacing`, `unit`, channel `names` and `levels` of the other training images.
+    exposure : Literal['adapt', 'fixed']
+        "adapt" scales each image by its own levels, so that gain and offset do not matter.
+        "fixed" takes values as they are, as suits CT and small parts of an image.
+    scales : Literal['physical', 'voxels']
+        "physical" keeps the size of the features in space, whatever the spacing. "voxels" takes
+        the image to have the spacing of the training images.
+    channels : Literal['name', 'index']
+        "name" finds the channels by their names, where they have any. "index" goes by order.
+
+    Returns
+    -------
+    features : table
+    exposure : table
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image, scribbles = np.array([[0, 0, 0, 90, 90, 90]] * 2), np.zeros((2, 6), int)
+    >>> scribbles[0, 0], scribbles[1, 5] = 1, 2
+    >>> table = ops.stroke_features(image, scribbles).features
+    >>> table["class"].tolist(), table["smooth_0.7_c0"].round(2).tolist()
+    ([1, 2], [0.0, 1.0])
     """
 
 def structure_coherence(

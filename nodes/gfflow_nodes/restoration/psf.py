@@ -5,9 +5,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, InputError, Scalar, formula, param
+from gfflow_nodes._shared.units import unit_ratio
 from gfflow_nodes.filters.convolution import Numbers, check_numbers
-
-_NANOMETRES: dict[Any, float] = {"m": 1e9, "cm": 1e7, "mm": 1e6, "um": 1e3, "nm": 1.0}
 
 Psf = Annotated[
     Numbers | None,
@@ -35,10 +34,9 @@ def check_spacing(grid: Any, ctx: Context) -> None:
     """Where both files give a spacing with a unit, it must be the same."""
     spacings = [dict(zip("zyx", each.spacing, strict=True)) for each in (grid, ctx.grid)]
     own, wanted = ([spacing[dim] for dim in grid.axes] for spacing in spacings)
-    if grid.unit in _NANOMETRES and ctx.grid.unit in _NANOMETRES:
-        own = [edge * _NANOMETRES[grid.unit] / _NANOMETRES[ctx.grid.unit] for edge in own]
-    elif not grid.unit or grid.unit != ctx.grid.unit:
+    if (ratio := unit_ratio(grid.unit, ctx.grid.unit)) is None:
         return
+    own = [edge * ratio for edge in own]
     if not np.allclose(own, wanted, 0.02, 0):
         raise ValueError(
             f"psf has the spacing {own}, but the image has {wanted}. "

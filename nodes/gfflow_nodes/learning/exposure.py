@@ -1,0 +1,117 @@
+"""The exposure of an image: the two levels of each channel that its features take as 0 and 1."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from gfflow import Channels, Context, Scalar, Table, formula, note, param, reduction
+
+Exposure = Annotated[
+    Literal["adapt", "fixed"],
+    param(
+        '"adapt" scales each image by its own levels, so that gain and offset do not matter. '
+        '"fixed" takes values as they are, as suits CT and small parts of an image.'
+    ),
+]
+Reference = Sequence[Mapping[str, Any]]
+"""For each channel of the training images: its low, range, median and noise."""
+
+_VOXELS = 2**18
+_RUN = 8
+"""The sample has runs of this many voxels along x, which tell objects from noise."""
+_RARE = 0.6
+"""Objects that cover under 1% of an image set its range with this share of their contrast."""
+_STRUCTURE = 3.3
+"""In noise alone, the means of runs span 4.65 / √8 times its σ. This is twice as much."""
+_CLEAR = 12
+"""An image whose range is this many times its noise shows its objects clearly."""
+
+
+def _sampled(shape: Sequence[int]) -> list[np.ndarray]:
+    """The indices of the sample along each axis. They follow from the shape alone."""
+    rng = np.random.RandomState(0)  # whose stream NumPy never changes
+    indices, left = {}, float(_VOXELS)
+    for done, axis in enumerate(np.argsort(shape, kind="stable").tolist()):
+        run = min(_RUN, shape[axis]) if axis == len(shape) - 1 else 1
+        count = max(1, min(shape[axis], round(left ** (1 / (len(shape) - done)))) // run)
+        # One from each of `count` equal stretches, at random, so that no stripes are missed.
+        ends = np.arange(count + 1) * (shape[axis] // run) // count
+        starts = ends[:-1] + (rng.rand(count) * np.diff(ends)).astype(int)
+        indices[axis] = (run * starts[:, None] + np.arange(run)).ravel()
+        left /= count * run
+    return [indices[axis] for axis in range(len(shape))]
+
+
+def _extent(values: np.ndarray) -> tuple[float, float, float]:
+    rare_low, low, median, high, rare_high = np.percentile(values, [0.1, 1, 50, 99, 99.9])
+    low = min(low, median + _RARE * (rare_low - median))
+    high = max(high, median + _RARE * (rare_high - median))
+    if low == high:
+        low, high = values.min(), values.max()
+    return low, high - low, median
+
+
+def _figures(pieces: list[Any], ctx: Context) -> Table:
+    sample = np.empty((len(pieces[0][1]), *map(len, _sampled(ctx.shape))))
+    for corner, piece in pieces:
+        sample[:, *map(slice, corner, np.add(corner, piece.shape[1:]))] = piece
+    rows = []
+    for channel in sample:
+        runs = channel.reshape(-1, min(_RUN, channel.shape[-1]))
+        noise = np.sqrt(np.mean(np.diff(runs) ** 2) / 2)
+        is_empty = _extent(runs.mean(axis=1))[1] <= _STRUCTURE * noise
+        rows.append((*_extent(channel), noise, is_empty))
+    names = "low", "range", "median", "noise", "empty"
+    return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+
+
+@reduction(merge=lambda a, b: [*a, *b], finish=_figures, cost=1, workspace=2)
+def _measured(image: Channels, *, ctx: Context) -> list[Any]:
+    corner, inside = [], []
+    for indices, span in zip(_sampled(ctx.shape), ctx.box, strict=True):
+        first, end = np.searchsorted(indices, [span.start, span.stop]).tolist()
+        corner.append(first)
+        inside.append(indices[first:end] - span.start)
+    return [(corner, image[:, *np.ix_(*inside)])] if all(map(len, inside)) else []
+
+
+@formula()
+def _adapted(own: Table, *, reference: Any, is_reported: bool, ctx: Context) -> Table:
+    """To stretch an empty image to the full range would turn its noise into objects."""
+    low, extent = own["low"].copy(), own["range"].copy()
+    for c, usual in enumerate(reference or ()):
+        if own["empty"][c] and usual["range"] > _CLEAR * usual["noise"]:
+            gain = own["noise"][c] / usual["noise"] if own["noise"][c] and usual["noise"] else 1
+            low[c] = own["median"][c] - gain * (usual["median"] - usual["low"])
+            extent[c] = gain * usual["range"]
+            if is_reported:
+                where = ", ".join(f"{dim}={at}" for dim, at in ctx.item.items())
+                warnings.warn(
+                    f"{f'Channel {c} of the' if len(low) > 1 else 'The'} image"
+                    f"{where and f' at {where}'} shows little but noise, so its exposure is "
+                    "unknown. It is taken for the background of the training images. If it has "
+                    'their exposure, set "exposure" to "fixed".',
+                    stacklevel=1,
+                )
+    return {"low": low, "range": np.where(extent > 0, extent, 1.0)}
+
+
+@formula()
+def _as_rows(table: Table) -> Scalar:
+    return np.column_stack([table["low"], table["range"]])
+
+
+def measured(image: Any) -> Any:
+    """In a composite: the table of each channel's low, range, median, noise and emptiness."""
+    return _measured(image)
+
+
+def levels_of(image: Any, exposure: str, reference: Reference | None, *, is_reported: bool) -> Any:
+    """In a composite: an array with the low and the range of each channel."""
+    if exposure == "fixed" and reference:
+        return np.array([[usual["low"], usual["range"]] for usual in reference], float)
+    table = _adapted(measured(image), reference=reference, is_reported=is_reported)
+    note(exposure=table)
+    return _as_rows(table)
