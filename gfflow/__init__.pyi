@@ -11,6 +11,7 @@ from .api.graph import load as load
 from .api.placeholders import input as input
 from .api.placeholders import parameter as parameter
 from .core.grid import Grid as Grid
+from .core.pages import Pages as Pages
 from .errors import GfflowError as GfflowError
 from .errors import GraphError as GraphError
 from .errors import InputError as InputError

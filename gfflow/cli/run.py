@@ -129,3 +129,8 @@ def _print_plan(plan: dict[str, Any]) -> None:
     moved = format_bytes(plan["bytes_read"] + plan["bytes_written"])
     print(f"\n{plan['tasks']:,} tasks on {plan['threads']} threads, moving {moved}")
     print(f"peak memory {memory}; disk {format_bytes(plan['disk'])}, beside the output files")
+    for held in plan["held"]:
+        size = (
+            f"about {format_bytes(held['bytes'])}" if held["bytes"] else "of a size not yet known"
+        )
+        print(f"{held['node']} holds {held['what']} in memory, {size}")

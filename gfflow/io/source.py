@@ -5,6 +5,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.core.spec import Spec
+from gfflow.io.paging import as_whole
 
 HASHED_BYTES = 256_000_000
 
@@ -74,7 +76,17 @@ class Values:
     """A scalar, table or mesh: one item for each of `spec.grid.batch_indices()`."""
 
     spec: Spec
-    items: list[Any]
+    stored: list[Any]
+    """The items. A table or mesh among them may be `Pages`, which are read only when used."""
+
+    @cached_property
+    def items(self) -> list[Any]:
+        """The items, each in one piece."""
+        return [as_whole(item) for item in self.stored]
+
+    def loaded(self) -> "Values":
+        """The same values, with no more need of the store."""
+        return Values(self.spec, self.items)
 
 
 def change_stamp(path: str) -> tuple[int, int, int]:

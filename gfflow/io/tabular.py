@@ -2,15 +2,23 @@
 
 import json
 import re
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gfflow.core.index_map import unit_of_lengths
+from gfflow.io.paging import (
+    Columns,
+    as_stored,
+    first_page,
+    joined_tables,
+    length_of,
+    pages_of,
+    table_pages,
+)
 from gfflow.io.source import Values
-from gfflow.node.ports import Mesh
 
 Small = tuple[str, np.ndarray, tuple[str, ...], dict[str, Any]]
 """The name, values, dimensions and attributes of a variable."""
@@ -35,7 +43,7 @@ def length_unit(values: Values) -> str | None:
     grid = values.spec.grid
     if values.spec.port_type != "table" or grid.with_batch({}).shape == (1,):
         return None
-    if not any(_is_length(key) for item in values.items for key in item):
+    if not any(_is_length(key) for item in values.stored for key in first_page(item)):
         return None
     return unit_of_lengths(grid) or "unknown"
 
@@ -44,64 +52,98 @@ def with_unit_column(columns: dict[str, np.ndarray], unit: str) -> dict[str, np.
     """`columns`, and last the unit of their lengths, unless they have such a column."""
     if UNIT in columns or not columns:
         return columns
-    return columns | {UNIT: np.full(len(next(iter(columns.values()))), unit)}
+    return columns | {UNIT: _all(length_of(columns), unit)}
 
 
-def columns_of(
-    values: Values, name: str = "value", with_unit: bool = True
-) -> dict[str, np.ndarray]:
-    """The rows of all items, after the indices of their time point and channel.
+class Form(NamedTuple):
+    shape: tuple[int, ...]
+    dtype: np.dtype
 
-    A scalar is the column `name`. A table that holds lengths ends with their unit.
+
+def _forms(pages: Iterable[Columns]) -> dict[str, Form]:
+    """Those of the joined columns. An empty page has no say in them, unless all are empty."""
+    forms: dict[str, Form] = {}
+    for page in pages:
+        for name, column in page.items():
+            shape, dtype = column.shape, column.dtype
+            if (known := forms.get(name)) and not len(column):
+                continue
+            if known and known.shape[0]:
+                shape = (known.shape[0] + len(column), *shape[1:])
+                dtype = np.result_type(known.dtype, dtype)
+            forms[name] = Form(shape, dtype)
+    return forms
+
+
+class Parts:
+    """The columns of a table, or the vertices and faces of a mesh, for all items together.
+
+    A loop gives the next rows of each, so that no more is in memory at a time. A table's rows start
+    with the indices of their time point and channel, and end with the unit of any lengths. A scalar
+    is a table with the column `name`. A mesh has those indices for each vertex.
     """
-    columns, unit = _columns(values, name), with_unit and length_unit(values)
-    return with_unit_column(columns, unit) if unit else columns
+
+    def __init__(self, values: Values, name: str = "value", with_unit: bool = True) -> None:
+        self._grid, self._items = values.spec.grid, values.stored
+        self._unit = length_unit(values) if with_unit else None
+        self._is_mesh = values.spec.port_type == "mesh"
+        if values.spec.port_type == "scalar":
+            self._items = [{name: np.ravel(item)} for item in values.items]
+
+    @cached_property
+    def forms(self) -> dict[str, Form]:
+        """The shape and dtype of each whole part."""
+        return _forms(self._meshes(as_stored) if self._is_mesh else self._tables(as_stored))
+
+    def __iter__(self) -> Iterator[Columns]:
+        pages = self._meshes(pages_of) if self._is_mesh else table_pages(self._tables(pages_of))
+        for page in pages:
+            yield {name: c.astype(self.forms[name].dtype, copy=False) for name, c in page.items()}
+
+    def whole(self) -> Columns:
+        pages = list(self._meshes(as_stored) if self._is_mesh else self._tables(as_stored))
+        return pages[0] if len(pages) == 1 else joined_tables(pages)
+
+    def _tables(self, cut: Callable[[Any], Iterable[Any]]) -> Iterator[Columns]:
+        keys = list(dict.fromkeys(key for item in self._items for key in first_page(item)))
+        for index, item in zip(self._grid.batch_indices(), self._items, strict=True):
+            for page in cut(item):
+                n = length_of(page)
+                columns = {f"{d}_index" if d in keys else d: _all(n, i) for d, i in index.items()}
+                columns |= {k: np.asarray(page[k]) if k in page else _all(n, np.nan) for k in keys}
+                yield with_unit_column(columns, self._unit) if self._unit else columns
+
+    def _meshes(self, cut: Callable[[Any], Iterable[Any]]) -> Iterator[Columns]:
+        count = 0
+        for index, item in zip(self._grid.batch_indices(), self._items, strict=True):
+            first = np.int64(count)
+            for page in cut(item):
+                vertices, faces = np.asarray(page.vertices), np.asarray(page.faces)
+                batch = {dim: _all(len(vertices), at) for dim, at in index.items()}
+                yield {"vertices": vertices, "faces": faces + first if index else faces, **batch}
+                count += len(vertices)
 
 
-def _columns(values: Values, name: str) -> dict[str, np.ndarray]:
-    grid, items = values.spec.grid, values.items
-    if values.spec.port_type == "scalar":
-        items = [{name: np.ravel(item)} for item in items]
-    if not grid.batch:
-        return {key: np.asarray(column) for key, column in items[0].items()}
-    keys = list(dict.fromkeys(key for item in items for key in item))
-    lengths = [len(next(iter(item.values()), ())) for item in items]
-    columns = {}
-    for dim in grid.batch:
-        indices = [index[dim] for index in grid.batch_indices()]
-        columns[f"{dim}_index" if dim in keys else dim] = np.repeat(indices, lengths)
-    for key in keys:
-        parts = [item.get(key, np.full(n, np.nan)) for item, n in zip(items, lengths, strict=True)]
-        columns[key] = np.concatenate([part for part in parts if len(part)] or parts)
-    return columns
+def _all(length: int, value: Any) -> np.ndarray:
+    """A column of one value, which takes no memory."""
+    return np.broadcast_to(value, length)
+
+
+def columns_of(values: Values, name: str = "value", with_unit: bool = True) -> Columns:
+    """All `Parts` at once."""
+    whole = Parts(values, name, with_unit).whole()
+    return {key: np.require(column, requirements="W") for key, column in whole.items()}
+
+
+def plain(column: np.ndarray) -> np.ndarray:
+    """A column as numbers or text."""
+    return column if column.dtype.kind in "biufc" else column.astype(str)
 
 
 def scalars_of(values: Values) -> np.ndarray:
     """A scalar over its time points and channels. One of each component has a further axis."""
     array = np.array(values.items)
     return array.reshape((*values.spec.grid.batch.values(), *array.shape[1:]))
-
-
-def joined(values: Values) -> tuple[Mesh, dict[str, np.ndarray]]:
-    """All items as one mesh, and the time point and channel of each of its vertices."""
-    meshes: list[Mesh] = values.items
-    if not values.spec.grid.batch:
-        return meshes[0], {}
-    starts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes)])
-    faces = np.concatenate([m.faces + start for m, start in zip(meshes, starts, strict=False)])
-    columns = columns_of(
-        Values(replace(values.spec, port_type="table"), [{"xyz": mesh.vertices} for mesh in meshes])
-    )
-    return Mesh(columns.pop("xyz"), faces), columns
-
-
-def parts_of(values: Values) -> dict[str, np.ndarray]:
-    """The columns of a table, or the vertices and faces of a mesh, as numbers or text."""
-    if values.spec.port_type == "mesh":
-        mesh, batch = joined(values)
-        return {"vertices": mesh.vertices, "faces": mesh.faces, **batch}
-    columns = columns_of(values).items()
-    return {name: c if c.dtype.kind in "biufc" else c.astype(str) for name, c in columns}
 
 
 def variables_of(
@@ -114,15 +156,27 @@ def variables_of(
         further = (f"{name}_axis{k}" for k in range(array.ndim - len(dims)))
         yield name, array, (*dims, *further), {"kind": port_type}
         return
-    names, parts = {}, parts_of(values)
-    for part, array in parts.items():
+    parts = columns_of(values)
+    variables, counter = variables_for(name, port_type, _forms([parts]), taken)
+    for part, (variable, own_dims) in variables.items():
+        yield variable, plain(parts[part]), own_dims, {"kind": port_type}
+    yield counter
+
+
+def variables_for(
+    name: str, port_type: str, forms: Mapping[str, Form], taken: set[str]
+) -> tuple[dict[str, tuple[str, tuple[str, ...]]], Small]:
+    """The name and the dimensions of each part's variable, and the variable that counts."""
+    variables = {}
+    for part, form in forms.items():
         variable = f"{name}_" + "".join("_" if letter in "/\\" else letter for letter in part)
         while variable in taken or variable == f"{name}_row":
             variable += "_"
         taken.add(variable)
-        names[part] = variable
         rows = "row" if port_type == "table" else "face" if part == "faces" else "vertex"
-        further = (f"{variable}_axis{k}" for k in range(1, array.ndim))
-        yield variable, array, (f"{name}_{rows}", *further), {"kind": port_type}
-    count = len(parts["faces"] if port_type == "mesh" else next(iter(parts.values()), ()))
-    yield name, np.array(count), (), {"kind": port_type, "parts": json.dumps(names)}
+        further = (f"{variable}_axis{k}" for k in range(1, len(form.shape)))
+        variables[part] = variable, (f"{name}_{rows}", *further)
+    counted = forms["faces"] if port_type == "mesh" else next(iter(forms.values()), None)
+    names = json.dumps({part: variable for part, (variable, _) in variables.items()})
+    count = np.array(counted.shape[0] if counted else 0)
+    return variables, (name, count, (), {"kind": port_type, "parts": names})

@@ -10,6 +10,7 @@ _RULES = (
     "tile",
     "cost",
     "workspace",
+    "holds",
     "dtype",
     "staggered",
     "axes",
@@ -57,6 +58,8 @@ def _option_error(op: Op) -> str | None:
                 f"{name}= counts voxels, so it cannot be {rule!r}. For a length, declare a "
                 f'parameter with unit="window", and write {name}=lambda PARAMETER: PARAMETER.'
             )
+    if (front := op.rules.front) and (op.watched != (front,) or op.rules.stop):
+        return f'with front=, "{front}" must be its only output that feeds no input. Give no stop=.'
     if (count := op.rules.concurrency) is None:
         return None
     if op.kind in ("composite", "iteration"):

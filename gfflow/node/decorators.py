@@ -116,6 +116,7 @@ def reduction(
     finish: Callable[..., Any] | None = None,
     halo: Any = 0,
     tiled: bool = False,
+    holds: Any = None,
     **options: Unpack[Options],
 ) -> Declare:
     """An op that summarises a whole image as scalars, tables or meshes.
@@ -124,8 +125,13 @@ def reduction(
     plain tuples and dicts of them. `merge(a, b)` joins two, and must be associative and
     commutative. `finish(total, …)` turns the last into the outputs; it takes parameters and `ctx`
     by name, and its annotation declares the outputs. Without it, the total is the output.
+
+    What grows with the image can go into `Pages`, in a partial result and in an output. `holds` is
+    a rule for the bytes that the rest of the total and `finish` take for a usual image; there
+    `ctx.box` is the first tile. They are in the plan, and a budget that lacks them is refused.
     """
-    return _declare("reduction", merge=merge, finish=finish, halo=halo, tiled=tiled, **options)
+    rules = {"merge": merge, "finish": finish, "halo": halo, "tiled": tiled, "holds": holds}
+    return _declare("reduction", **rules, **options)
 
 
 def formula(**options: Unpack[Options]) -> Declare:
@@ -164,15 +170,24 @@ def composite(**options: Unpack[Options]) -> Declare:
     return _declare("composite", **options)
 
 
-def iteration(*, stop: Callable[..., bool] | None = None, **options: Unpack[Options]) -> Declare:
+def iteration(
+    *,
+    stop: Callable[..., bool] | None = None,
+    front: str | None = None,
+    **options: Unpack[Options],
+) -> Declare:
     """An op that repeats a step at most `steps` times, which must be one of its parameters.
 
     The function is one step, written like a composite. An output named after an input feeds that
     input in the next step. Any other output is a scalar to watch: after each step,
     `stop(history, …)` gets the list so far of each, by name, and takes parameters and `ctx` by
     name. The op's outputs are the fed ones, then `steps` (how many it took) and `history`.
+
+    `front` is for a step that is one call of a tiled op, and that spreads something from tile to
+    tile. It names an output that is a mask. After the first step, a tile is computed only if
+    another has just marked a voxel that touches it. The iteration ends when there is no such tile.
     """
-    return _declare("iteration", stop=stop, **options)
+    return _declare("iteration", stop=stop, front=front, **options)
 
 
 def note(**values: Any) -> None:

@@ -34,10 +34,12 @@ class Rules:
     examples: Sequence[Mapping[str, Any]] = ({},)
     merge: Callable[[Any, Any], Any] | None = None
     finish: Callable[..., Any] | None = None
+    holds: Any = None
     axes: Any = None
     grid: Callable[..., Any] | None = None
     window: Callable[..., Any] | None = None
     stop: Callable[..., bool] | None = None
+    front: str | None = None
 
 
 class Expansion(Protocol):

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 import numpy as np
 
+from gfflow.core.pages import Pages
 from gfflow.core.spec import ARRAY_TYPES
 
 _IMAGES = ("image", "mask", "labels")
@@ -27,6 +28,7 @@ class Port:
     many: bool = False
     has_own_grid: bool = False
     all_channels: bool = False
+    is_paged: bool = False
 
     @property
     def is_array(self) -> bool:
@@ -96,6 +98,9 @@ def port_of(annotation: Any) -> Port | None:
     if origin in (Union, UnionType) and len(args) == 2 and args[1] is NoneType:
         inner = port_of(args[0])
         return inner and replace(inner, optional=True)
+    if origin is Pages:
+        inner = port_of(args[0])
+        return replace(inner, is_paged=True) if inner in (Port("table"), Port("mesh")) else None
     if origin is list:
         inner = port_of(args[0])
         return inner and replace(inner, many=True)

@@ -3,6 +3,7 @@
 from math import prod
 from typing import Any
 
+from gfflow.plan.held import held_by
 from gfflow.plan.memory import Budget
 from gfflow.plan.stages import BlockStage, Plan, Stage
 
@@ -38,10 +39,20 @@ def describe(plan: Plan, budget: Budget) -> dict[str, Any]:
         "threads": budget.threads,
         "memory": budget.memory,
         "peak_memory": budget.baseline + plan.working_bytes + held,
+        "held": _held(plan),
         "disk": plan.stored_bytes - held,
         "bytes_read": sum(stage["bytes_read"] for stage in stages),
         "bytes_written": sum(stage["bytes_written"] for stage in stages),
     }
+
+
+def _held(plan: Plan) -> list[dict[str, Any]]:
+    """What must fit in memory as a whole. Its bytes are None if they depend on the content."""
+    sizes: dict[tuple[str, str], int | None] = {}
+    for held in (held for stage in plan.stages for held in held_by(stage)):
+        key = ", ".join(sorted(held.step.nodes)), held.what
+        sizes[key] = max(sizes.get(key) or 0, held.bytes or 0) or None
+    return [{"node": node, "what": what, "bytes": size} for (node, what), size in sizes.items()]
 
 
 def _stage(stage: Stage) -> dict[str, Any]:

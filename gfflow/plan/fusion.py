@@ -5,7 +5,8 @@ A step joins the run of steps that feeds it, unless one of these rules ends the 
 1. It needs a reduction, or an iteration, of that run (`_Fuser.place`).
 2. Whole lines and halos do not mix, and a pass takes whole lines along one axis, or along the last
    axes if such a slab fits in memory and is not the whole image (`_lines_fit`).
-3. The result of a tiled op has no halo to give (`_Fuser.extend`).
+3. The result of a tiled op has no halo to give (`_Fuser.extend`), and its tiles may be too large
+   for the workspace of the next step (`_tiles_fit`).
 4. The summed halo would cost more than a trip through the store (`_halo_pays`).
 5. An input that cannot seek, or is decoded in pieces too big for a block, is stored first.
 6. A step with its own tiles shares a pass with no other (`_Fuser.place_alone`).
@@ -20,10 +21,12 @@ from math import prod
 from typing import NamedTuple
 
 from gfflow.core.grid import Grid
-from gfflow.plan.steps import Step, Value
+from gfflow.plan.steps import Step, Value, usual_tiling
 
 STORE_COST = 1.25
 """Nanoseconds to write a byte to the store and read it back."""
+TILED_WORKSPACE = 32
+"""Bytes per voxel that a tiled op takes anyway."""
 
 
 class PassId(NamedTuple):
@@ -159,6 +162,8 @@ class _Fuser:
             return None
         if (feed.whole or feed.tiled) and (halo or feed.level < run.level):
             return None
+        if feed.tiled and not _tiles_fit(step, self.share):
+            return None
         joined = _Run(
             run.level,
             max(run.reach, feed.reach + halo),
@@ -241,6 +246,13 @@ def _lines_fit(run: _Run, step: Step, share: int) -> bool:
         return True
     slab_bytes = 6 * step.ctx.dtype.itemsize * prod(extent[1:])
     return run.whole == tuple(range(1, len(extent))) and slab_bytes <= share
+
+
+def _tiles_fit(step: Step, share: int) -> bool:
+    """Whether `step` has room for a tile of the usual size, if it needs more than tiled ops do."""
+    if step.op.rules.tiled or step.workspace <= TILED_WORKSPACE:
+        return True
+    return 2 * step.workspace * prod(usual_tiling(step.grid)) <= share
 
 
 def _chunks_fit(run: _Run, step: Step, share: int) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 from gfflow.plan import builtin_ops
 from gfflow.plan.fusion import Pass, fuse
+from gfflow.plan.held import with_held
 from gfflow.plan.lowering import Program
 from gfflow.plan.memory import Budget, TooSmall, sized
 from gfflow.plan.stages import BlockStage, Plan, Stage, StepStage
@@ -122,7 +123,7 @@ class Planner:
             program.tiling(grid) if fused.id.tiled else unit,
             serial=bool(fused.id.stream),
         )
-        return sized(stage, views, self.budget, program.given_chunks(grid))
+        return with_held(sized(stage, views, self.budget, program.given_chunks(grid)), self.budget)
 
     def _step(self, program: Program, step: Step) -> StepStage:
         if step.op.kind != "iteration":
@@ -247,7 +248,9 @@ def _stored_bytes(stages: Sequence[Stage], spent: Sequence[Sequence[Value]]) -> 
     for stage, done in zip(stages, spent, strict=True):
         live |= {value.key: value.spec.nbytes for value in stage.makes}
         inner = 0
-        if isinstance(stage, StepStage) and stage.one_pass:
+        if isinstance(stage, StepStage) and stage.step.op.rules.front:
+            inner = sum(value.spec.nbytes for value in stage.makes)  # two versions of each tile
+        elif isinstance(stage, StepStage) and stage.one_pass:
             # A pass reads one state while it writes the next; the outputs are filled only after.
             state = sum(value.spec.nbytes for value in stage.one_pass.targets)
             inner = stage.one_pass.stored_bytes + (state if stage.step.grid.batch else 0)
@@ -259,5 +262,5 @@ def _stored_bytes(stages: Sequence[Stage], spent: Sequence[Sequence[Value]]) -> 
 
 def _working_bytes(stage: Stage) -> int:
     if isinstance(stage, BlockStage):
-        return min(stage.threads, stage.blocks) * stage.task_bytes
+        return max(min(stage.threads, stage.blocks) * stage.task_bytes, stage.held_bytes)
     return stage.one_pass.working_bytes if stage.one_pass else 0

@@ -40,6 +40,8 @@ class BlockStage:
     """One task takes all blocks, in order."""
     threads: int = 1
     task_bytes: int = 0
+    held_bytes: int = 0
+    """What merging the results of its tasks is expected to take: see `gfflow.plan.held`."""
 
     @cached_property
     def counts(self) -> tuple[int, ...]:

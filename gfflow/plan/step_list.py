@@ -13,7 +13,7 @@ from gfflow.node.op import Op, evaluate_rule
 from gfflow.plan import builtin_ops, channels, infer
 from gfflow.plan.code_keys import CodeKeys
 from gfflow.plan.slicewise import changes_slicing
-from gfflow.plan.steps import Input, Step, Value, digest, values_in
+from gfflow.plan.steps import Input, Step, Value, digest, usual_tiling, values_in
 
 _NO_GRID = Grid(("x",), (1,))
 
@@ -45,8 +45,7 @@ class StepList(ABC):
 
     def tiling(self, grid: Grid) -> tuple[int, ...]:
         """The tile of tiled ops. It must not follow the budget, as it is part of their keys."""
-        edge = 128 if len(grid.axes) == 3 else 1024
-        return self.given_chunks(grid) or tuple(min(edge, n) for n in grid.extent)
+        return self.given_chunks(grid) or usual_tiling(grid)
 
     @abstractmethod
     def _try_iteration(

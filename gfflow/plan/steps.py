@@ -114,6 +114,12 @@ def values_in(argument: Any) -> list[Value]:
     return [item for item in items if isinstance(item, Value)]
 
 
+def usual_tiling(grid: Grid) -> tuple[int, ...]:
+    """The tile of tiled ops, unless the user gives chunks."""
+    edge = 128 if len(grid.axes) == 3 else 1024
+    return tuple(min(edge, n) for n in grid.extent)
+
+
 AddStep = Callable[..., dict[str, Value]]
 """Adds a step to a program, given an op and its arguments, and gives its outputs by port."""
 

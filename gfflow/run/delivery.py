@@ -9,10 +9,12 @@ import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
+from gfflow.core.pages import Pages, whole_bytes
 from gfflow.core.spec import Spec
-from gfflow.io.source import Source
+from gfflow.io.source import Source, Values
 from gfflow.plan.memory import default_block
 from gfflow.run.executors.cluster import holds_voxels
+from gfflow.run.held_values import COPIES, NEGLIGIBLE
 from gfflow.run.input_guard import InputGuard
 from gfflow.run.repair import SelfRepairing
 from gfflow.run.request import Request
@@ -35,13 +37,19 @@ def deliver(session: Session, outcome: Outcome) -> dict[str, tuple[Spec, Any]]:
 
 def _deliver(session: Session, outcome: Outcome) -> dict[str, tuple[Spec, Any]]:
     results = outcome.results
-    fits = sum(result.spec.nbytes for result in results.values()) <= SHARE * session.budget.room
+    paged = {k: COPIES * _paged_bytes(r) for k, r in results.items() if isinstance(r, Values)}
+    total = sum(result.spec.nbytes for result in results.values()) + sum(paged.values())
+    fits = total <= SHARE * session.budget.room
     lease = None if fits else session.detach_lease()
     handed: set[Source] = set()
 
     def data(name: str, result: Any) -> Any:
         if not isinstance(result, Source):
-            return result
+            if fits or paged[name] <= NEGLIGIBLE:
+                return result.loaded()
+            import dask
+
+            return dask.delayed(_LeasedValues(result, lease), pure=False, traverse=False)()
         if isinstance(result, MemoryStore) and result not in handed:
             handed.add(result)  # an equal output gets a copy, so that each can be written to
             return result.array
@@ -62,6 +70,10 @@ def _deliver(session: Session, outcome: Outcome) -> dict[str, tuple[Spec, Any]]:
     if any(isinstance(r, Source) and not isinstance(r, Store) for r in results.values()):
         outcome.confirm()
     return delivered
+
+
+def _paged_bytes(values: Values) -> int:
+    return sum(whole_bytes(item) for item in values.stored if isinstance(item, Pages))
 
 
 def _can_repair(session: Session, request: Request) -> bool:
@@ -98,6 +110,15 @@ class _Recipe:
                 return session.result(lowered.outputs[name])
 
             return session.repairs().until_sound(compute)
+
+
+@dataclass(frozen=True)
+class _LeasedValues:
+    values: Values
+    lease: Lease | None
+
+    def __call__(self) -> Values:
+        return replace(self.values).loaded()
 
 
 class _Leased(Source):

@@ -166,7 +166,10 @@ class _EarlyStages:
             return self._prepare(session, name, is_longest)
         with guard.computing(early.stages, session.has_remote_workers):
             session.runner(lowered, early).run(early, retain=True)
-        return TailSource(tail, self.available, session.budget) if tail else session.result(value)
+        if tail:
+            return TailSource(tail, self.available, session.budget)
+        result = session.result(value)
+        return result.loaded() if isinstance(result, Values) else result
 
 
 class _OnDemand(Source):

@@ -1,6 +1,6 @@
 """Holding what an op returns against what it declared."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,23 @@ def check_value(result: Any, port_type: str) -> None:
         raise ValueError(f"it returned a {type(result).__name__}, not a gfflow.Mesh")
     if port_type == "table" and not (isinstance(result, Mapping) and _are_columns(result.values())):
         raise ValueError("it did not return a dict of columns of equal length")
+
+
+def checked_pages(pages: Iterable[Any], port_type: str) -> Iterator[Any]:
+    """The pages of a table or a mesh. Raises ValueError at the first that does not belong."""
+    names, vertices, is_empty = None, 0, True
+    for page in pages:
+        check_value(page, port_type)
+        if port_type == "mesh":
+            vertices += len(page.vertices)
+            if np.max(page.faces, initial=-1) >= vertices:
+                raise ValueError("a face of its mesh uses a vertex that has not come yet")
+        elif list(page) != (names := list(page) if names is None else names):
+            raise ValueError(f"a page of its table has the columns {list(page)}, not {names}")
+        is_empty = False
+        yield page
+    if is_empty:
+        raise ValueError(f"its {port_type} has no page. Give one that is empty")
 
 
 def _are_columns(columns: Iterable[Any]) -> bool:

@@ -1,10 +1,14 @@
 """The results of a run so far: finding them in the cache, making new ones, dropping old."""
 
+import threading
+import weakref
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from gfflow.core.grid import Grid
 from gfflow.plan.steps import Step, Value
+from gfflow.run.storage.books import Allowance
 from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.leases import Lease
 from gfflow.run.storage.stores import MemoryStore, Store, ZarrStore
@@ -23,9 +27,12 @@ class Results:
         self.is_kept = is_kept
         """Whether results outlive the run, so that one may find them there."""
         self.in_memory = False
+        self.allowance = Allowance()
+        """With `in_memory`, what long tables and meshes may take. The rest goes to the disk."""
         self.available: dict[str, Any] = {}
         self.opened = lease
         self._absent: set[str] = set()
+        self._overflowing = threading.Lock()
 
     @property
     def lease(self) -> Lease:
@@ -85,12 +92,18 @@ class Results:
     def value_store(self, key: str, grid: Grid) -> ValueStore:
         """The value store for a value, with whatever items an earlier run has finished."""
         if self.in_memory:
-            self.available[key] = MemoryValueStore(grid)
+            # A strong reference would make a cycle, which keeps all arrays in RAM after the run.
+            overflow = partial(Results._in_folder, weakref.proxy(self), key, grid)
+            self.available[key] = MemoryValueStore(grid, self.allowance, overflow)
         else:
-            self.lease.hold([key])
-            self.available[key] = FolderValueStore(grid, self.cache.entry(key) / "values")
+            self.available[key] = self._in_folder(key, grid)
         value_store: ValueStore = self.available[key]
         return value_store
+
+    def _in_folder(self, key: str, grid: Grid) -> FolderValueStore:
+        with self._overflowing:  # tasks call this too
+            self.lease.hold([key])
+        return FolderValueStore(grid, self.cache.entry(key) / "values")
 
     def seal(self, key: str, label: str) -> None:
         """Enter a value store that is now full in the cache's accounts."""

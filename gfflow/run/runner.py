@@ -18,6 +18,7 @@ from gfflow.plan.steps import Step, Value, digest
 from gfflow.run import block_numbering
 from gfflow.run.executors import heap
 from gfflow.run.executors.threads import Executor
+from gfflow.run.held_values import threads_for
 from gfflow.run.progress import Progress
 from gfflow.run.results import Results
 from gfflow.run.storage.values import ValueStore
@@ -77,11 +78,15 @@ class Runner:
     def _stage(self, stage: Stage, plan: Plan) -> None:
         reads = self.reads(stage, plan)
         if isinstance(stage, BlockStage):
-            self._blocks(self._fitted(stage, plan, reads), reads)
+            stage = self._fitted(stage, plan, reads)
+            self._blocks(replace(stage, threads=self._threads(stage, reads)), reads)
         elif stage.one_pass:
             self.iterate(self, stage, reads)
         else:
-            self._values(stage.step, reads)
+            self._values(stage.step, reads, self._threads(stage, reads))
+
+    def _threads(self, stage: Stage, reads: Mapping[str, Any]) -> int:
+        return threads_for(stage, reads, self.planner.budget, self.item)
 
     def _fitted(self, stage: BlockStage, plan: Plan, reads: Mapping[str, Any]) -> BlockStage:
         """How large the objects of a `per_object` op are is known only now."""
@@ -100,9 +105,11 @@ class Runner:
         warnings = self.results.cache.warnings if self.results.is_kept else None
         task = BlockTask(stage, reads, writes, partials, self.item or {}, warnings)
         self.complete(task, range(stage.blocks))
+        budget = self.planner.budget
+        threads = max(1, min(budget.threads, budget.room // max(stage.held_bytes, 1)))
         for step in stage.reductions:
             values = {key: read for key, read in reads.items() if isinstance(read, ValueStore)}
-            self._values(step, values, partials[step.key], prod(stage.counts))
+            self._values(step, values, threads, partials[step.key], prod(stage.counts))
         self.results.drop((), keys.values())
 
     def complete(self, task: BlockTask, numbers: Sequence[int]) -> None:
@@ -121,12 +128,15 @@ class Runner:
         self,
         step: Step,
         reads: Mapping[str, Any],
+        threads: int,
         partials: ValueStore | None = None,
         blocks: int = 0,
     ) -> None:
         writes = {v.key: self.results.value_store(v.key, v.grid) for v in step.summaries}
-        task = ValueTask(step, reads, writes, partials, blocks, self.item or {})
-        self._map(task, list(step.grid.batch_indices()), self.planner.budget.threads, None)
+        task = ValueTask(
+            step, reads, writes, partials, blocks, self.item or {}, self.planner.budget
+        )
+        self._map(task, list(step.grid.batch_indices()), threads, None)
         for key in writes:
             self.results.seal(key, label_of(StepStage(step)))
 

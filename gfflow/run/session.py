@@ -153,6 +153,7 @@ class Session:
                 is_sent = self.cluster and holds_voxels(source)
                 results.available[value.key] = self.spill(value, source) if is_sent else source
         planner = self.planner.holding(plan.stored_bytes if plan.in_memory else 0)
+        results.allowance.total = planner.budget.room - plan.working_bytes
         return Runner(lowered.program, planner, results, self.executor, self.progress, iterate)
 
     def spill(self, value: Value, source: Source) -> Store:
@@ -237,8 +238,10 @@ class Session:
         repairs.until_sound(compute)
         until_sound = partial(repairs.until_sound, compute=compute)
         if destinations:
-            room = self._share(attempts[0][1].planner.budget.room)
-            context = writing.WriteContext(self.map, room, self.progress.notify, record, overwrite)
+            room = attempts[0][1].planner.budget.room - self.results.allowance.used
+            context = writing.WriteContext(
+                self.map, self._share(room), self.progress.notify, record, overwrite, room
+            )
             until_sound(lambda: writing.write(destinations, results, context, guard.check))
             record |= self._totals(started)
         confirm = (lambda: None) if destinations else guard.check

@@ -12,18 +12,25 @@ import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
+from gfflow.core.pages import Pages, held_bytes
 from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, RunError
 from gfflow.io.folder import Folder
+from gfflow.io.paging import as_whole, repaged
 from gfflow.io.source import Source
 from gfflow.node.context import Context
 from gfflow.node.op import evaluate_rule
+from gfflow.plan.held import Held as HeldValue
+from gfflow.plan.held import summary_of
+from gfflow.plan.memory import Budget
 from gfflow.plan.stages import BlockStage
 from gfflow.plan.steps import Step, Value
 from gfflow.run import block_numbering, call_limit
 from gfflow.run.executors import heap
-from gfflow.run.output_checks import as_array, check_value
+from gfflow.run.held_values import COPIES, check_fits
+from gfflow.run.output_checks import as_array, check_value, checked_pages
 from gfflow.run.own_tiles import Reader, call_on_tile
+from gfflow.run.storage.books import Book
 from gfflow.run.storage.stores import Store
 from gfflow.run.storage.values import ValueStore
 
@@ -48,19 +55,28 @@ def blame(step: Step) -> Iterator[None]:
 def call(step: Step, arguments: Mapping[str, Any], ctx: Context) -> Any:
     context = {"ctx": ctx} if step.op.takes_context else {}
     if not (count := step.op.rules.concurrency):
-        return step.op.function(**step.params, **arguments, **context)
+        return step.op.function(**{**step.params, **arguments}, **context)
     with call_limit.one_of(count, step.op.name):
-        return step.op.function(**step.params, **arguments, **context)
+        return step.op.function(**{**step.params, **arguments}, **context)
 
 
 def scalars(step: Step, reads: Mapping[str, Any], item: Mapping[str, int]) -> dict[str, Any]:
     """The arguments of `step` that are not arrays, for one time point and channel."""
+    paged = {name: port for name, port in step.op.inputs.items() if port.is_paged}
+
+    def argument(name: str, value: Value) -> Any:
+        found = reads[value.key].of(item)
+        return found if value.port_type == "scalar" or name in paged else as_whole(found)
+
     arguments: dict[str, Any] = {}
     for name, given in step.inputs.items():
         if isinstance(given, Value) and not given.spec.is_array:
-            arguments[name] = reads[given.key].of(item)
+            arguments[name] = argument(name, given)
         elif isinstance(given, list) and not given[0].spec.is_array:
-            arguments[name] = [reads[value.key].of(item) for value in given]
+            arguments[name] = [argument(name, value) for value in given]
+    for name, port in paged.items():  # in a direct call, the table itself is among the parameters
+        if (found := arguments.get(name, step.params.get(name))) is not None:
+            arguments[name] = [*map(repaged, found)] if port.many else repaged(found)
     return arguments
 
 
@@ -72,14 +88,16 @@ def spatial(array: np.ndarray, spec: Spec, box: Region) -> np.ndarray:
 class Folding:
     """Merges partial results pairwise, so that growing ones are not copied again and again."""
 
-    def __init__(self, step: Step) -> None:
-        self.step = step
+    def __init__(self, step: Step, book: Book | None = None) -> None:
+        self.step, self.book = step, book
         self.stack: list[tuple[int, Any]] = []
 
     def add(self, partial: Any) -> None:
         height = 0
         while self.stack and self.stack[-1][0] == height:
             partial, height = self._merge(self.stack.pop()[1], partial), height + 1
+        if self.book is not None:
+            self.book.take_in(partial)
         self.stack.append((height, partial))
 
     def total(self) -> Any:
@@ -114,12 +132,13 @@ class BlockTask:
         regions = {key: store.spec.grid.region(item, box) for key, store in self.writes.items()}
         buffers = {key: store.buffer(regions[key]) for key, store in self.writes.items()}
         views = {key: spatial(buffers[key], store.spec, box) for key, store in self.writes.items()}
-        partials, seconds = self.compute(item, box, views)
+        books = {key: store.book(number) for key, store in self.partials.items()}
+        partials, seconds = self.compute(item, box, views, books)
         started = perf_counter()
         for key, store in self.writes.items():
             store.commit(regions[key], buffers[key])
         for key, partial in partials.items():
-            self.partials[key].put(number, partial)
+            self.partials[key].put(number, partial, books[key])
         seconds["write"] += perf_counter() - started
         return seconds
 
@@ -138,7 +157,11 @@ class BlockTask:
         return [number for number in numbers if not is_finished(number)]
 
     def compute(
-        self, item: Mapping[str, int], box: Region, into: Mapping[str, np.ndarray]
+        self,
+        item: Mapping[str, int],
+        box: Region,
+        into: Mapping[str, np.ndarray],
+        books: Mapping[str, Book] | None = None,
     ) -> tuple[dict[str, Any], Seconds]:
         """Fill the arrays `into` with `box` of their values. Gives the reductions' partials."""
         heap.reuse_tiles()
@@ -147,7 +170,7 @@ class BlockTask:
         leaves = {v.key: self._read(v, item, box) for v in arrays}
         values = {step.key: scalars(step, self.reads, item) for step in stage.steps}
         seconds = defaultdict(float, read=perf_counter() - started)
-        folds = {step.key: Folding(step) for step in stage.reductions}
+        folds = {s.key: Folding(s, (books or {}).get(s.key)) for s in stage.reductions}
         for tile in boxes.tiles(box, stage.tile):
             held = dict(leaves)
             for index, step in enumerate(stage.steps):
@@ -244,6 +267,7 @@ class ValueTask:
     blocks: int = 0
     """How many partials each time point and channel has."""
     item: Mapping[str, int] = field(default_factory=dict)
+    budget: Budget | None = None
 
     def __call__(self, item: Mapping[str, int]) -> Seconds:
         step, started = self.step, perf_counter()
@@ -254,17 +278,36 @@ class ValueTask:
             if self.partials is None:
                 result = call(step, arguments, ctx)
             else:
-                fold = Folding(step)
-                for block in range(number * self.blocks, (number + 1) * self.blocks):
-                    fold.add(self.partials.get(block))
-                result = fold.total()
+                result = self._total(self.partials, number)
                 if step.op.rules.finish:
                     result = evaluate_rule(
                         step.op.rules.finish, {**step.params, **arguments, "ctx": ctx}, result
                     )
             results = result if step.op.kind == "whole" else step.op.named(result)
-            for name, value in results.items():
-                check_value(value, step.outputs[name].port_type)
+            results = {name: self._checked(name, value) for name, value in results.items()}
         for name, value in results.items():
             self.writes[step.outputs[name].key].put(number, value)
         return {step.key: perf_counter() - started}
+
+    def _total(self, partials: ValueStore, number: int) -> Any:
+        fold = Folding(self.step, partials.book(-1 - number))
+        sizes: list[int] = []
+        for done, block in enumerate(range(number * self.blocks, (number + 1) * self.blocks), 1):
+            fold.add(partials.get(block))
+            sizes[len(fold.stack) - 1 :] = [COPIES * held_bytes(fold.stack[-1][1])]
+            if self.budget and self.step.op.kind != "whole":
+                held = HeldValue(self.step, summary_of(self.step), sum(sizes))
+                check_fits(held, self.budget, self.blocks / done)
+        return fold.total()
+
+    def _checked(self, name: str, result: Any) -> Any:
+        port_type = self.step.outputs[name].port_type
+        if port_type == "scalar" or not isinstance(result, Pages):
+            check_value(result, port_type)
+            return result
+
+        def pages() -> Iterator[Any]:  # the op's code runs only as they are stored
+            with blame(self.step):
+                yield from checked_pages(result, port_type)
+
+        return Pages(pages())

@@ -63,6 +63,7 @@ FORMATS = (
     Format("NumPy's format", (".npy",), "npy"),
     Format("CSV", (".csv",), "table", ("table", "scalar")),
     Format("JSON", (".json",), "json_values", ("table", "scalar")),
+    Format("Parquet", (".parquet",), "parquet", ("table", "scalar")),
     Format("PLY", (".ply",), "ply", ("mesh",)),
     Format("STL", (".stl",), "stl", ("mesh",)),
     Format("GeoJSON", (".geojson",), "geojson", ("mesh",)),

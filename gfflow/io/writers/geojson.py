@@ -7,12 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from gfflow.core.pages import whole_bytes
+from gfflow.core.sizes import format_bytes
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
+from gfflow.io.paging import as_stored, as_whole, first_page
 from gfflow.io.source import Values
 from gfflow.io.writers.job import Job
 
 _NO_SURFACES = "GeoJSON holds the lines of a 2D image, not a surface. Write a .ply or an .stl."
+_GROWTH = 10
+"""How many times its own bytes a mesh takes while its lines are traced."""
 
 
 def refusal(spec: Spec) -> str | None:
@@ -37,8 +42,9 @@ def chains(segments: np.ndarray) -> Iterator[list[int]]:
 
 
 def _features(values: Values) -> Iterator[dict[str, Any]]:
-    is_flat = not any(mesh.vertices[:, 2].any() for mesh in values.items)
-    for index, mesh in zip(values.spec.grid.batch_indices(), values.items, strict=True):
+    is_flat = not any(p.vertices[:, 2].any() for item in values.stored for p in as_stored(item))
+    for index, item in zip(values.spec.grid.batch_indices(), values.stored, strict=True):
+        mesh = as_whole(item)
         points = mesh.vertices[:, : 2 if is_flat else 3]
         for line in chains(mesh.faces.astype(np.intp)):
             yield {
@@ -49,8 +55,14 @@ def _features(values: Values) -> Iterator[dict[str, Any]]:
 
 
 def write(job: Job) -> None:
-    if any(mesh.faces.shape[1] != 2 for mesh in job.values.items):
+    if any(first_page(item).faces.shape[1] != 2 for item in job.values.stored):
         raise InputError(f"{job.shown}: {_NO_SURFACES}")
+    needed = _GROWTH * max(map(whole_bytes, job.values.stored))
+    if job.context.room is not None and needed > job.context.room:
+        raise InputError(
+            f"{job.shown}: joining the segments into lines takes {format_bytes(needed)} of memory, "
+            "which the budget lacks. Raise --memory, or write a .ply, which can be of any size."
+        )
     with open(job.path, "w", encoding="utf-8") as file:
         file.write('{"type": "FeatureCollection", "features": [')
         for number, feature in enumerate(_features(job.values)):

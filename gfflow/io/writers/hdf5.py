@@ -17,7 +17,7 @@ from gfflow.io.folder import Folder
 from gfflow.io.hdf5_files import open_hdf5
 from gfflow.io.remote.faults import is_passing
 from gfflow.io.source import Source, Values
-from gfflow.io.tabular import parts_of, scalars_of
+from gfflow.io.tabular import Parts, plain, scalars_of
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.layout import sizes_of
 from gfflow.io.writers.voxel_stream import VoxelStream
@@ -111,7 +111,16 @@ def _values(file: Any, name: str, values: Any) -> Any:
         node = file.create_dataset(name, data=_storable(scalars_of(values)))
     else:
         node = file.create_group(name, track_order=True)
-        for part, array in parts_of(values).items():
-            node[part] = _storable(array)
+        parts = Parts(values)
+        datasets = {
+            part: node.create_dataset(part, shape, _storable(plain(np.empty(0, dtype))).dtype)
+            for part, (shape, dtype) in parts.forms.items()
+        }
+        done = dict.fromkeys(datasets, 0)
+        for page in parts:
+            for part, rows in page.items():
+                if len(rows):
+                    datasets[part][done[part] : done[part] + len(rows)] = _storable(plain(rows))
+                    done[part] += len(rows)
     node.attrs.update(kind=values.spec.port_type, gfflow_format=spec_text.VERSION)
     return node

@@ -21,6 +21,8 @@ class WriteContext:
     record: Mapping[str, Any] | None
     """The run's record, for formats that carry it."""
     overwrite: bool
+    room: int | None = None
+    """The memory that a writer may use while no task runs."""
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,10 @@
 
 import json
 import math
-from typing import Any
+from typing import Any, TextIO
 
-from gfflow.io.tabular import parts_of, scalars_of
+from gfflow.io.paging import PAGE_ROWS
+from gfflow.io.tabular import Parts, plain, scalars_of
 from gfflow.io.writers.job import Job
 
 FORMAT = 1
@@ -17,12 +18,29 @@ def _finite(item: Any) -> Any:
     return str(item) if isinstance(item, float) and not math.isfinite(item) else item
 
 
+def _text(content: Any) -> str:
+    return json.dumps(content, ensure_ascii=False)
+
+
 def write(job: Job) -> None:
     [name], values = job.results, job.values
-    if values.spec.port_type == "scalar":
-        content = _finite(scalars_of(values).tolist())
-    else:
-        content = {key: _finite(column.tolist()) for key, column in parts_of(values).items()}
     with open(job.path, "w", encoding="utf-8") as file:
-        json.dump({"gfflow_values": FORMAT, name: content}, file, ensure_ascii=False)
-        file.write("\n")
+        file.write(f'{{"gfflow_values": {FORMAT}, {_text(name)}: ')
+        if values.spec.port_type == "scalar":
+            file.write(_text(_finite(scalars_of(values).tolist())))
+        else:
+            _write_columns(file, Parts(values))
+        file.write("}\n")
+
+
+def _write_columns(file: TextIO, parts: Parts) -> None:
+    """The file holds one column after the other, so a long table is read once for each."""
+    is_short = all(form.shape[0] <= PAGE_ROWS for form in parts.forms.values())
+    pages = list(parts) if is_short else parts
+    file.write("{")
+    for position, name in enumerate(parts.forms):
+        file.write(f"{', ' * bool(position)}{_text(name)}: [")
+        for number, page in enumerate(pages):
+            file.write(", " * bool(number) + _text(_finite(plain(page[name]).tolist()))[1:-1])
+        file.write("]")
+    file.write("}")

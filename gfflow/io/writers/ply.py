@@ -2,33 +2,44 @@
 
 import numpy as np
 
-from gfflow.io.tabular import joined
+from gfflow.errors import InputError
+from gfflow.io.tabular import Parts
 from gfflow.io.writers.job import Job
 
 
 def write(job: Job) -> None:
-    mesh, batch = joined(job.values)
-    columns = [*np.transpose(mesh.vertices), *batch.values()]
+    parts, batch = Parts(job.values), job.values.spec.grid.batch
+    (vertices, _), (faces, corners) = parts.forms["vertices"].shape, parts.forms["faces"].shape
+    if vertices > 2**31:
+        raise InputError(f"{job.shown}: PLY cannot number {vertices} vertices. Write a .zarr.")
     fields = [(axis, "<f8") for axis in "xyz"] + [(dim, "<i4") for dim in batch]
-    if mesh.faces.shape[1] == 2:
+    if corners == 2:
         element, properties = "edge", ["int vertex1", "int vertex2"]
-        faces: np.ndarray = np.ascontiguousarray(mesh.faces, "<i4")
     else:
         element, properties = "face", ["list uchar int vertex_indices"]
-        faces = np.empty(len(mesh.faces), [("count", "u1"), ("corners", "<i4", 3)])
-        faces["count"], faces["corners"] = 3, mesh.faces
     header = [
         "ply",
         "format binary_little_endian 1.0",
         "comment SPACE=LPS",
-        f"element vertex {len(mesh.vertices)}",
+        f"element vertex {vertices}",
         *(f"property double {axis}" for axis in "xyz"),
         *(f"property int {dim}" for dim in batch),
-        f"element {element} {len(faces)}",
+        f"element {element} {faces}",
         *(f"property {text}" for text in properties),
         "end_header\n",
     ]
     with open(job.path, "wb") as file:
         file.write("\n".join(header).encode())
-        file.write(np.rec.fromarrays(columns, fields).data)
-        file.write(faces.data)
+        for page in parts:
+            columns = [*page["vertices"].T, *(page[dim] for dim in batch)]
+            file.write(np.rec.fromarrays(columns, fields).data)
+        for page in parts:
+            file.write(_records(page["faces"]).tobytes())
+
+
+def _records(faces: np.ndarray) -> np.ndarray:
+    if faces.shape[1] == 2:
+        return faces.astype("<i4")
+    records = np.empty(len(faces), [("count", "u1"), ("corners", "<i4", 3)])
+    records["count"], records["corners"] = 3, faces
+    return records

@@ -4,13 +4,18 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from gfflow.core.grid import SPACE
 from gfflow.io import spec_text
 from gfflow.io.coordinates import Layout
 from gfflow.io.source import Source, Values
-from gfflow.io.tabular import Small, variables_of
+from gfflow.io.tabular import Parts, Small, plain, variables_for, variables_of
 from gfflow.io.writers.job import Job
-from gfflow.io.writers.zarr_shards import Node, needs_copy, write_array
+from gfflow.io.writers.zarr_shards import GrowingArray, Node, needs_copy, write_array
+
+CHUNK_ROWS = 2**16
+"""Of a table or a mesh. One chunk of each of its parts is in memory at a time."""
 
 
 def needs_scratch(job: Job) -> bool:
@@ -33,11 +38,15 @@ def write_dataset(job: Job, group: Node, results: Mapping[str, Source | Values])
         (name, values, (name,)[: values.ndim], attrs)
         for name, (values, attrs) in layout.coordinates.items()
     ]
-    members = {}
+    members: dict[str, Any] = {}
     for name, result in results.items():
         dims = layout.dims[name]
         if isinstance(result, Values):
-            small += variables_of(name, result, dims, {*results, *(entry[0] for entry in small)})
+            taken = {*results, *members, *(entry[0] for entry in small)}
+            if result.spec.port_type == "scalar":
+                small += variables_of(name, result, dims, taken)
+            else:
+                members |= _write_parts(group, name, result, taken)
             continue
         attrs: dict[str, Any] = spec_text.to_attrs(result.spec)
         if result.spec.components:
@@ -51,3 +60,18 @@ def write_dataset(job: Job, group: Node, results: Mapping[str, Source | Values])
     # Without this copy of the members' metadata, xarray warns.
     consolidated = {"kind": "inline", "must_understand": False, "metadata": members}
     group.group(root_attrs(job), consolidated_metadata=consolidated)
+
+
+def _write_parts(group: Node, name: str, values: Values, taken: set[str]) -> dict[str, Any]:
+    """Write the variables of a table or a mesh. Gives their metadata."""
+    parts, port_type = Parts(values), values.spec.port_type
+    variables, counter = variables_for(name, port_type, parts.forms, taken)
+    arrays, attrs = {}, {"kind": port_type}
+    for part, (variable, dims) in variables.items():
+        shape, dtype = parts.forms[part].shape, plain(np.empty(0, parts.forms[part].dtype)).dtype
+        arrays[part] = GrowingArray(group / variable, shape, dtype, dims, attrs, CHUNK_ROWS)
+    for page in parts:
+        for part, rows in page.items():
+            arrays[part].append(plain(rows))
+    members = {variables[part][0]: array.metadata for part, array in arrays.items()}
+    return members | {name: (group / name).small_array(*counter[1:])}

@@ -79,27 +79,65 @@ class Node:
 
     def small_array(self, array: np.ndarray, dims: Sequence[str], attrs: Mapping[str, Any]) -> Any:
         """Write an array that is in memory. Gives its metadata."""
-        is_text, draft = array.dtype.kind in "UO", {}  # type: ignore[var-annotated]
-        stored = zarr.create_array(
-            draft,
-            shape=array.shape,
-            dtype=str if is_text else array.dtype,
-            chunks=tuple(min(max(n, 1), 2**20) for n in array.shape),
-            dimension_names=dims,
-            attributes=dict(attrs),
-            config={"write_empty_chunks": True},
-        )
-        if array.size:
-            stored[...] = array.astype(str) if is_text else array
-        for key, content in draft.items():
-            self.put(key, content.to_bytes())
-        return json.loads(draft["zarr.json"].to_bytes())
+        growing = GrowingArray(self, array.shape, array.dtype, dims, attrs, 2**20)
+        growing.append(array)
+        return growing.metadata
 
     def opened(self) -> Any:
         if not is_url(self.root):
             return zarr.open_array(os.path.join(self.root, self.path), mode="r", zarr_format=3)
         store = RemoteStore(self.root, is_full=True)
         return zarr.open_array(store, path=self.path, mode="r", zarr_format=3)
+
+
+class GrowingArray:
+    """An array that is written from its first row to its last, in chunks of at most `edge`."""
+
+    def __init__(
+        self,
+        node: Node,
+        shape: tuple[int, ...],
+        dtype: np.dtype,
+        dims: Sequence[str],
+        attrs: Mapping[str, Any],
+        edge: int,
+    ) -> None:
+        self._node, self._is_text = node, dtype.kind in "UO"
+        self._draft: dict[str, Any] = {}
+        self._array = zarr.create_array(
+            self._draft,
+            shape=shape,
+            dtype=str if self._is_text else dtype,
+            chunks=tuple(min(max(n, 1), edge) for n in shape),
+            dimension_names=dims,
+            attributes=dict(attrs),
+            config={"write_empty_chunks": True},
+        )
+        self.metadata = json.loads(self._draft["zarr.json"].to_bytes())
+        self._waiting: list[np.ndarray] = []
+        self._done = 0
+        self._send()
+
+    def append(self, rows: np.ndarray) -> None:
+        if not rows.size:
+            return
+        rows = rows.astype(str) if self._is_text else rows
+        if rows.shape == self._array.shape:
+            self._array[...] = rows
+        else:
+            self._waiting.append(rows)
+            count = sum(map(len, self._waiting))
+            if self._done + count < self._array.shape[0]:
+                count -= count % self._array.chunks[0]
+            if count:
+                ready, rest = np.split(np.concatenate(self._waiting), [count])
+                self._array[self._done : self._done + count] = ready
+                self._waiting, self._done = [rest.copy()], self._done + count
+        self._send()
+
+    def _send(self) -> None:
+        for key in list(self._draft):
+            self._node.put(key, self._draft.pop(key).to_bytes())
 
 
 def _cut(spec: Spec) -> tuple[tuple[int, ...], tuple[int, ...]]:

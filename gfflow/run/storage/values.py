@@ -4,7 +4,7 @@ import io
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import prod
 from typing import Any
 
@@ -12,10 +12,10 @@ import numpy as np
 from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
 
 from gfflow.core.grid import Grid
-from gfflow.errors import RunError
 from gfflow.io.folder import Folder
-from gfflow.node.ports import Mesh
+from gfflow.run.storage.books import Allowance, Book
 from gfflow.run.storage.damage import Damaged
+from gfflow.run.storage.packing import Packed, pack, unpack
 
 _COMMENT = b"\x10\0"
 """The length of a ZIP file's comment, which is its last field but for the comment itself."""
@@ -28,7 +28,12 @@ class ValueStore(ABC):
         self.grid = grid
 
     @abstractmethod
-    def put(self, number: int, item: Any) -> None: ...
+    def book(self, number: int) -> Book:
+        """A place for the Pages of an item while it is being made."""
+
+    @abstractmethod
+    def put(self, number: int, item: Any, book: Book | None = None) -> None:
+        """Store an item, some of whose Pages may be in its `book` already."""
 
     @abstractmethod
     def get(self, number: int) -> Any: ...
@@ -49,39 +54,57 @@ class ValueStore(ABC):
 
 
 class MemoryValueStore(ValueStore):
-    """Gives copies in the forms that a folder would, so that the cache changes no result."""
+    """Gives copies in the forms that a folder would, so that the cache changes no result.
 
-    def __init__(self, grid: Grid) -> None:
+    Pages beyond the `allowance` go to the folder of the store that `overflow` gives.
+    """
+
+    def __init__(
+        self, grid: Grid, allowance: Allowance, overflow: Callable[[], "FolderValueStore"]
+    ) -> None:
         super().__init__(grid)
-        self._items: dict[int, Any] = {}
+        self._allowance, self._overflow = allowance, overflow
+        self._items: dict[int, tuple[Packed, Book]] = {}
 
-    def put(self, number: int, item: Any) -> None:
-        arrays: list[np.ndarray] = []
-        self._items[number] = _pack(item, arrays), arrays
+    def book(self, number: int) -> Book:
+        return Book(number, self._overflow, self._allowance)
+
+    def put(self, number: int, item: Any, book: Book | None = None) -> None:
+        book = self.book(number) if book is None else book
+        packed = pack(item, book.place_of)
+        book.contents()
+        self._items[number] = packed, book
 
     def get(self, number: int) -> Any:
-        outline, arrays = self._items[number]
-        return _unpack(outline, {f"arr_{n}": array.copy() for n, array in enumerate(arrays)})
+        (outline, arrays), book = self._items[number]
+        return unpack(outline, [array.copy() for array in arrays], book.pages_at)
 
     def numbers(self) -> set[int]:
-        return set(self._items)
+        return {number for number, (_, book) in list(self._items.items()) if not book.is_damaged}
 
 
 class FolderValueStore(ValueStore):
     """An .npz file an item: its arrays, and JSON for how they nest. Nothing is pickled.
 
     The comment of the ZIP file is the XXH3 of all before it, seeded with the key and the number.
+    The item's Pages lie in files beside it, which are written first.
     """
 
     def __init__(self, grid: Grid, folder: Folder) -> None:
         super().__init__(grid)
         self.folder = folder
 
-    def put(self, number: int, item: Any) -> None:
-        arrays: list[np.ndarray] = []
-        outline = np.frombuffer(json.dumps(_pack(item, arrays)).encode(), np.uint8)
+    def book(self, number: int) -> Book:
+        return Book(number, lambda: self)
+
+    def put(self, number: int, item: Any, book: Book | None = None) -> None:
+        book = self.book(number) if book is None else book
+        outline, arrays = pack(item, book.place_of)
+        texts: dict[str, Any] = {"outline": _as_bytes(outline)}
+        if contents := book.contents():
+            texts["book"] = _as_bytes(contents)
         file = io.BytesIO()
-        np.savez(file, *arrays, outline=outline)
+        np.savez(file, *arrays, **texts)
         file.seek(-len(_COMMENT), io.SEEK_END)
         file.write(_COMMENT)
         file.write(self._checksum(name := f"{number}.npz", file.getvalue()))
@@ -98,8 +121,16 @@ class FolderValueStore(ValueStore):
     def get(self, number: int) -> Any:
         if (content := self._content(name := f"{number}.npz")) is None:
             raise Damaged(self, name)
-        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-            return _unpack(json.loads(arrays["outline"].tobytes()), arrays)
+        with np.load(io.BytesIO(content), allow_pickle=False) as file:
+            count = sum(member.startswith("arr_") for member in file.files)
+            arrays = [file[f"arr_{n}"] for n in range(count)]
+            pages_at = self._book_in(file, number).pages_at
+            return unpack(json.loads(file["outline"].tobytes()), arrays, pages_at)
+
+    def _book_in(self, file: Any, number: int) -> Book:
+        if "book" not in file.files:
+            return self.book(number)
+        return Book.opened(number, self, json.loads(file["book"].tobytes()))
 
     def pieces(self) -> list[str]:
         return [
@@ -107,42 +138,20 @@ class FolderValueStore(ValueStore):
         ]
 
     def is_sound(self, name: str) -> bool:
-        return self._content(name) is not None
+        if (content := self._content(name)) is None:
+            return False
+        with np.load(io.BytesIO(content), allow_pickle=False) as file:
+            book = self._book_in(file, int(name.removesuffix(".npz")))
+        try:
+            for number in range(len(book)):
+                book.page(number)
+        except Damaged:
+            return False
+        return True
 
     def numbers(self) -> set[int]:
         return {int(name.removesuffix(".npz")) for name in self.pieces()}
 
 
-def _pack(item: Any, arrays: list[np.ndarray]) -> Any:
-    if isinstance(item, np.ndarray | np.generic) and item.dtype != object:
-        arrays.append(np.asarray(item))
-        return {"array" if isinstance(item, np.ndarray) else "number": len(arrays) - 1}
-    if isinstance(item, np.ndarray) and all(isinstance(part, str) for part in item.flat):
-        return _pack(item.astype(str), arrays)
-    if isinstance(item, Mesh):
-        return {"mesh": _pack([item.vertices, item.faces], arrays)}
-    if isinstance(item, dict):
-        return {"dict": _pack([list(pair) for pair in item.items()], arrays)}
-    if isinstance(item, tuple):
-        return {"tuple": _pack(list(item), arrays)}
-    if isinstance(item, list):
-        return [_pack(part, arrays) for part in item]
-    if item is None or isinstance(item, int | float | str):
-        return item
-    raise RunError(
-        f"An op returned a {type(item).__name__} that cannot be stored. Return numbers, text, "
-        "arrays of them, and lists, tuples and dicts of those."
-    )
-
-
-def _unpack(outline: Any, arrays: Mapping[str, np.ndarray]) -> Any:
-    if isinstance(outline, list):
-        return [_unpack(part, arrays) for part in outline]
-    if not isinstance(outline, dict):
-        return outline
-    [(form, inner)] = outline.items()
-    if form in ("array", "number"):
-        array = arrays[f"arr_{inner}"]
-        return array if form == "array" else array[()]
-    parts = _unpack(inner, arrays)
-    return Mesh(*parts) if form == "mesh" else dict(parts) if form == "dict" else tuple(parts)
+def _as_bytes(plain: Any) -> np.ndarray:
+    return np.frombuffer(json.dumps(plain).encode(), np.uint8)

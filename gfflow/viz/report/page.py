@@ -12,13 +12,14 @@ import jinja2
 
 from gfflow.core.grid import SPACE
 from gfflow.core.sizes import format_bytes
+from gfflow.io.paging import as_stored
 from gfflow.io.source import Source, Values
 from gfflow.run.request import Request
 from gfflow.run.session import Outcome, Session
 from gfflow.viz.diagram.model import format_seconds, printable
 from gfflow.viz.diagram.svg import to_svg
 from gfflow.viz.report import values
-from gfflow.viz.report.tables import length_of, table_view
+from gfflow.viz.report.tables import count_rows, table_view
 from gfflow.viz.report.viewer import MAX_CHANNELS, make_viewers
 
 MAX_DRAWN_NODES = 300
@@ -78,12 +79,13 @@ def _file_name(given: Any) -> str:
 def _about(item: Source | Values) -> str:
     spec, grid = item.spec, item.spec.grid
     if isinstance(item, Values):
-        first, count = item.items[0], prod(grid.batch.values())
+        first, count = item.stored[0], prod(grid.batch.values())
         if spec.port_type == "mesh":
-            text = f"{len(first.vertices):,} vertices, {len(first.faces):,} faces"
+            counts = [(len(page.vertices), len(page.faces)) for page in as_stored(first)]
+            text = "{:,} vertices, {:,} faces".format(*map(sum, zip(*counts, strict=True)))
         else:
             text = (
-                f"{length_of(first):,} rows" if spec.port_type == "table" else values.shown(first)
+                f"{count_rows(first):,} rows" if spec.port_type == "table" else values.shown(first)
             )
         return text + f" (the first of {count:,}, by time point and channel)" * (count > 1)
     shape = " × ".join(map(str, grid.shape))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gfflow.io.paging import as_stored, length_of, pages_of, stacked
 from gfflow.io.source import Values
 from gfflow.io.tabular import length_unit
 from gfflow.viz.report import charts
@@ -28,18 +29,21 @@ class TableView:
     caption: str = ""
 
 
-def length_of(table: Mapping[str, Any]) -> int:
-    return len(next(iter(table.values()), ()))
+def count_rows(table: Any) -> int:
+    return sum(map(length_of, as_stored(table)))
 
 
 def table_view(name: str, values: Values) -> TableView:
     """The table of the first time point and channel."""
-    table, unit = values.items[0], length_unit(values)
+    whole, unit = values.stored[0], length_unit(values)
+    table = next(pages_of(whole))
     unit = None if unit == "unknown" else unit
     titles = list(table)[:COLUMNS]
     rows = list(islice(zip(*(table[title] for title in titles), strict=False), ROWS))
+    if "size" in table:
+        table["size"] = stacked([np.array(page["size"]) for page in as_stored(whole)])
     sizes = _sizes(table, unit, len(values.spec.grid.axes))
-    return TableView(name, titles, rows, length_of(table), unit, *sizes)
+    return TableView(name, titles, rows, count_rows(whole), unit, *sizes)
 
 
 def _sizes(table: Mapping[str, Any], unit: str | None, ndim: int) -> tuple[str, str]:

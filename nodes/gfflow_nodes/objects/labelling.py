@@ -103,7 +103,15 @@ def _first_labels(summaries: list[TileSeams], ctx: Context) -> Scalar:
     return seams.answers(tiles, numbers, ctx)
 
 
-@reduction(merge=add, finish=_first_labels, halo=1, tiled=True, cost=3, workspace=WORKSPACE)
+@reduction(
+    merge=add,
+    finish=_first_labels,
+    holds=seams.usual_bytes,
+    halo=1,
+    tiled=True,
+    cost=3,
+    workspace=WORKSPACE,
+)
 def _summarize_groups(mask: Mask, *, connectivity: int, ctx: Context) -> list[TileSeams]:
     if seams.is_whole(ctx):
         return []

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from gfflow import Image, Labels, Mask, Scalar, Table, composite, formula, param, reduction
+from gfflow import Image, Labels, Mask, Pages, Scalar, Table, composite, formula, param, reduction
 from gfflow_nodes.geometry.cropping import select
 from gfflow_nodes.objects.labelling import as_labels
 from gfflow_nodes.objects.object_percentiles import percentile_columns
@@ -130,14 +130,20 @@ def _by_channel(ending: str, image: Any) -> list[tuple[str, Any]]:
 
 
 @formula()
-def _pick(table: Table, *, intensities: bool) -> Table:
-    return {name: c for name, c in table.items() if (name in _INTENSITIES) == intensities}
+def _pick(table: Pages[Table], *, intensities: bool) -> Pages[Table]:
+    return Pages(
+        {name: column for name, column in page.items() if (name in _INTENSITIES) == intensities}
+        for page in table
+    )
 
 
 @formula()
-def _side_by_side(tables: list[Table], *, endings: tuple[str, ...]) -> Table:
-    pairs = zip(tables, endings, strict=True)
-    return {name + ending: column for table, ending in pairs for name, column in table.items()}
+def _side_by_side(tables: list[Pages[Table]], *, endings: tuple[str, ...]) -> Pages[Table]:
+    def joined(pages: tuple[Table, ...]) -> Table:
+        pairs = zip(pages, endings, strict=True)
+        return {name + ending: column for page, ending in pairs for name, column in page.items()}
+
+    return Pages(map(joined, zip(*tables, strict=True)))
 
 
 def _overlap(counts: tuple[int, int]) -> Scalar:

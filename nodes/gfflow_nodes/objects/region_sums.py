@@ -1,12 +1,15 @@
 """Sums over the voxels of each label: its size, place and intensity."""
 
 import warnings
+from collections.abc import Iterator
+from math import prod
 from typing import Any
 
 import numpy as np
 
-from gfflow import Context, Image, Labels, Table, kernel, reduction
+from gfflow import Context, Image, Labels, Pages, Table, kernel, reduction
 from gfflow_nodes._shared.runs import Runs, label_runs
+from gfflow_nodes._shared.sorted_rows import WORKING_BYTES, Gathered, gathered, in_ranges, merged
 
 Sums = dict[str, np.ndarray]
 """By name, an array whose last axis has an entry for each label, in order."""
@@ -40,14 +43,33 @@ def joined(*parts: Sums) -> Sums:
     return out
 
 
+def merged_sums(a: Gathered, b: Gathered) -> Gathered:
+    return merged(a, b, joined)
+
+
+def rows_in_memory(ctx: Context) -> int:
+    """A rule for the bytes that the rows of one range of labels take."""
+    return min(WORKING_BYTES, 4 * prod(ctx.shape))
+
+
+def _tables(total: Gathered, ctx: Context) -> Pages[Table]:
+    def pages() -> Iterator[Table]:
+        labels: list[int] = []
+        for sums in in_ranges(total, joined):
+            labels = [*labels, *sums["label"][:2]][:2]
+            yield _table(sums, ctx)
+        if labels in ([255], [65535]):
+            warnings.warn(
+                f"The only label is {labels[0]}, so all of it is measured as one object. If "
+                'it is a mask, put "label" before "measure", or declare the input as a "mask".',
+                stacklevel=1,
+            )
+
+    return Pages(pages())
+
+
 def _table(sums: Sums, ctx: Context) -> Table:
     count, grid = sums["count"], ctx.grid
-    if len(count) == 1 and sums["label"][0] in (255, 65535):
-        warnings.warn(
-            f"The only label is {sums['label'][0]}, so all of it is measured as one object. If "
-            'it is a mask, put "label" before "measure", or declare the input as a "mask".',
-            stacklevel=1,
-        )
     table = {"label": sums["label"], "count": count, "size": count * np.prod(ctx.spacing)}
     centroids = grid.positions((sums["indices"] / count).T)
     table |= {f"centroid_{dim}": column for dim, column in positions(centroids, ctx).items()}
@@ -65,8 +87,16 @@ def positions(points: np.ndarray, ctx: Context) -> Table:
     return {dim: points[:, k] for k, dim in enumerate("xyz") if dim != "z" or has_depth}
 
 
-@reduction(merge=joined, finish=_table, exact=True, cost=4, workspace=120, hidden=True)
-def region_sums(labels: Labels, image: Image | None = None, *, ctx: Context) -> Sums:
+@reduction(
+    merge=merged_sums,
+    finish=_tables,
+    holds=rows_in_memory,
+    exact=True,
+    cost=4,
+    workspace=120,
+    hidden=True,
+)
+def region_sums(labels: Labels, image: Image | None = None, *, ctx: Context) -> Gathered:
     """The columns that `measure` always gives."""
     runs = Runs(labels)
     starts, lengths, names, slots = runs.starts, runs.lengths, runs.names, runs.slots
@@ -82,7 +112,7 @@ def region_sums(labels: Labels, image: Image | None = None, *, ctx: Context) -> 
         low, high = (np.full(len(names), end, image.dtype) for end in ends)
         _add_values(image.reshape(-1), starts, lengths, slots, count, total, spread, low, high)
         sums |= {"sum": total, "spread": spread, "min": low, "max": high}
-    return sums
+    return gathered(sums)
 
 
 def _integer_ends(dtype: np.dtype) -> tuple[int, int]:
@@ -141,6 +171,10 @@ def _add_values(
         spread[slots[run]] += added
 
 
+def _centroid_tables(total: Gathered, ctx: Context) -> Pages[Table]:
+    return Pages(_weighted_centroids(sums, ctx) for sums in in_ranges(total, joined))
+
+
 def _weighted_centroids(sums: Sums, ctx: Context) -> Table:
     with np.errstate(divide="ignore", invalid="ignore"):
         indices = np.where(sums["weight"] != 0, sums["moments"] / sums["weight"], np.nan)
@@ -148,8 +182,16 @@ def _weighted_centroids(sums: Sums, ctx: Context) -> Table:
     return {f"centroid_weighted_{dim}": column for dim, column in centroids.items()}
 
 
-@reduction(merge=joined, finish=_weighted_centroids, exact=True, cost=5, workspace=160, hidden=True)
-def weighted_centroids(labels: Labels, image: Image, *, ctx: Context) -> Sums:
+@reduction(
+    merge=merged_sums,
+    finish=_centroid_tables,
+    holds=rows_in_memory,
+    exact=True,
+    cost=5,
+    workspace=160,
+    hidden=True,
+)
+def weighted_centroids(labels: Labels, image: Image, *, ctx: Context) -> Gathered:
     """The centre of mass of each label but 0, in order."""
     starts = label_runs(labels)[0]
     own = labels.reshape(-1)[starts]
@@ -159,4 +201,4 @@ def weighted_centroids(labels: Labels, image: Image, *, ctx: Context) -> Sums:
     values *= ctx.indices()[-1]
     moments[-1] = np.add.reduceat(values.reshape(-1), starts)
     by_run = {"label": own, "weight": weights, "moments": moments}
-    return joined({name: column[..., own != 0] for name, column in by_run.items()})
+    return gathered(joined({name: column[..., own != 0] for name, column in by_run.items()}))

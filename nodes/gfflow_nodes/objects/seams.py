@@ -5,18 +5,21 @@ are solved together, into a few numbers for each tile. In the second, each tile 
 again, which is cheaper than storing them, and looks up its numbers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
 
-from gfflow import Context, kernel
+from gfflow import Context, Pages, kernel
 from gfflow_nodes.objects.tile_components import Pieces, number_sets, unite
 
 TileSeams = dict[str, Any]
 """A tile's `box` (start, size) and whatever its op needs to know of it."""
-Answers = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Each tile's first voxel, where its numbers start, and all numbers."""
+Answers = tuple[tuple[int, ...], Pages[np.ndarray]]
+"""The size of a whole tile, and a page of numbers for each tile."""
+_TILE_BYTES = 2000
+"""What Python takes for one `TileSeams`, beside the numbers in it."""
 
 
 def is_whole(ctx: Context) -> bool:
@@ -63,14 +66,28 @@ def _unite_all(parent: np.ndarray, these: np.ndarray, those: np.ndarray) -> None
         unite(parent, these[i], those[i])
 
 
-def answers(tiles: list[TileSeams], numbers: Sequence[np.ndarray], ctx: Context) -> Answers:
-    """The `numbers` of all tiles in three arrays, which are quick to store and to read."""
-    corners = np.array([np.ravel_multi_index(tile["box"][0], ctx.shape) for tile in tiles])
-    return corners, np.cumsum([0, *map(len, numbers)]), np.concatenate(numbers)
+def tile_counts(size: Sequence[int], ctx: Context) -> list[int]:
+    """How many tiles of this size the image has along each axis."""
+    return [-(-n // edge) for n, edge in zip(ctx.shape, size, strict=True)]
+
+
+def answers(tiles: list[TileSeams], numbers: Iterable[np.ndarray], ctx: Context) -> Answers:
+    """The `numbers` of the tiles, which are in order. Each will read only its own."""
+    return tiles[0]["box"][1], Pages(numbers)
 
 
 def answer(given: Answers, ctx: Context) -> np.ndarray:
     """The numbers of the tile that is being computed."""
-    corners, starts, numbers = given
-    tile = np.searchsorted(corners, np.ravel_multi_index(ctx.start, ctx.shape))
-    return numbers[starts[tile] : starts[tile + 1]]
+    size, numbers = given
+    index = [at // edge for at, edge in zip(ctx.start, size, strict=True)]
+    return numbers[int(np.ravel_multi_index(index, tile_counts(size, ctx)))]
+
+
+def usual_bytes(ctx: Context, per_voxel: float = 0.3) -> float:
+    """A rule for what the `TileSeams` of all tiles take, from the bytes for each voxel of a seam.
+
+    The default is for pieces of objects that are some 16 voxels wide, and fill the image.
+    """
+    counts = tile_counts(ctx.size, ctx)
+    voxels = sum((k - 1) * prod(ctx.shape) // n for k, n in zip(counts, ctx.shape, strict=True))
+    return per_voxel * voxels + _TILE_BYTES * (prod(counts) - 1)

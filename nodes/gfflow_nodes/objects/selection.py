@@ -30,10 +30,18 @@ def _verdicts(summaries: list[TileSeams], least: float, ctx: Context) -> Scalar:
     totals = np.zeros(count, np.int64)
     for tile, components in zip(tiles, found, strict=True):
         np.add.at(totals, components, tile["counts"].astype(np.int64))
-    return seams.answers(tiles, [totals[components] >= least for components in found], ctx)
+    return seams.answers(tiles, (totals[components] >= least for components in found), ctx)
 
 
-@reduction(merge=add, finish=_verdicts, halo=1, tiled=True, cost=3, workspace=WORKSPACE)
+@reduction(
+    merge=add,
+    finish=_verdicts,
+    holds=seams.usual_bytes,
+    halo=1,
+    tiled=True,
+    cost=3,
+    workspace=WORKSPACE,
+)
 def _summarize_counts(
     mask: Mask, voxels: Mask, least: Scalar, *, connectivity: int, ctx: Context
 ) -> list[TileSeams]:

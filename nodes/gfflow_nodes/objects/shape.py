@@ -6,13 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import Context, Labels, Table, reduction
+from gfflow import Context, Labels, Pages, Table, reduction
 from gfflow_nodes._shared.runs import Runs
+from gfflow_nodes._shared.sorted_rows import (
+    Gathered,
+    Rows,
+    gathered,
+    in_order,
+    in_same_ranges,
+    merged,
+)
 from gfflow_nodes.objects import boundaries, hulls
-from gfflow_nodes.objects.region_sums import Sums, joined
+from gfflow_nodes.objects.region_sums import Sums, joined, merged_sums, rows_in_memory
 
-Partial = tuple[Sums, list[tuple[np.ndarray, np.ndarray]]]
-"""The sums, and from each tile the labels and flat indices of the voxels that may be corners."""
+Partial = tuple[Gathered, Gathered]
+"""The sums, and the labels and flat indices of the voxels that may be corners."""
 
 
 def _pairs(ndim: int) -> list[Any]:
@@ -72,9 +80,8 @@ def _ellipse(covariances: np.ndarray, ctx: Context) -> tuple[Table, Table]:
     return axes, {f"orientation_{dim}": major[:, ctx.grid.axes.index(dim)] for dim in "xyz"}
 
 
-def _hulls(total: Partial, ctx: Context) -> tuple[np.ndarray, np.ndarray]:
-    names = total[0]["label"]
-    owners, voxels = map(np.concatenate, zip(*total[1], strict=True))
+def _hulls(names: np.ndarray, corners: Rows, ctx: Context) -> tuple[np.ndarray, np.ndarray]:
+    owners, voxels = corners["label"], corners["voxel"]
     order = np.lexsort((voxels, owners))
     bounds = np.append(np.searchsorted(owners[order], names), len(order))
     voxels, shape = voxels[order], (1, *ctx.shape)[-3:]
@@ -92,11 +99,15 @@ def _at_most_one(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return part / np.maximum(whole, part)
 
 
-def _columns(total: Partial, ctx: Context) -> Table:
-    sums = total[0]
+def _tables(total: Partial, ctx: Context) -> Pages[Table]:
+    ranges = in_same_ranges(list(total), [joined, in_order])
+    return Pages(_columns(sums, corners, ctx) for sums, corners in ranges)
+
+
+def _columns(sums: Sums, corners: Rows, ctx: Context) -> Table:
     size, boundary = sums["count"] * prod(ctx.spacing), boundaries.crofton(sums["exits"], ctx)
     axes, orientation = _ellipse(_covariances(sums, ctx), ctx)
-    hull_counts, chords = _hulls(total, ctx)
+    hull_counts, chords = _hulls(sums["label"], corners, ctx)
     if ctx.ndim == 2:
         outline = boundaries.outline_length(sums["sixths"], ctx)
         extent = {"perimeter": outline, "perimeter_crofton": boundary}
@@ -117,8 +128,9 @@ def _columns(total: Partial, ctx: Context) -> Table:
 
 
 @reduction(
-    merge=lambda a, b: (joined(a[0], b[0]), a[1] + b[1]),
-    finish=_columns,
+    merge=lambda a, b: (merged_sums(a[0], b[0]), merged(a[1], b[1], in_order)),
+    finish=_tables,
+    holds=rows_in_memory,
     halo=lambda ctx: boundaries.HALO.get(ctx.ndim, 1),
     cost=20,
     workspace=400,
@@ -143,5 +155,6 @@ def shape_columns(labels: Labels, *, ctx: Context) -> Partial:
     ends[-1, 1::2] += lengths - 1
     planes = owners * ctx.shape[0] + ends[0] if ctx.ndim == 3 else owners
     kept = hulls.corners(np.stack([planes, *ends[-2:]], axis=1))
-    corners = runs.names[owners[kept]], np.ravel_multi_index(tuple(ends[:, kept]), ctx.shape)
-    return {"label": runs.names, **sums, **steps}, [corners]
+    voxels = np.ravel_multi_index(tuple(ends[:, kept]), ctx.shape)
+    corners = {"label": runs.names[owners[kept]], "voxel": voxels}
+    return gathered({"label": runs.names, **sums, **steps}), gathered(corners)

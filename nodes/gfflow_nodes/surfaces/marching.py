@@ -1,11 +1,9 @@
 """Contours and isosurfaces, by marching through the cells of each block.
 
-A vertex is named by the edge of the grid on which it lies, and a face by its cell and its place in
-the cell's case. Blocks give just names, so welding and one order for all chunks are two sorts.
+Blocks give just the names of their faces and vertices, of which `welding` makes the mesh.
 """
 
 from collections.abc import Callable
-from operator import add
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,16 +11,23 @@ import numpy as np
 from gfflow import Context, Image, Mask, Mesh, Scalar, composite, kernel, param, reduction
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes._shared.rows import flat_offsets
+from gfflow_nodes._shared.sorted_rows import gathered, in_order
 from gfflow_nodes.objects.selection import as_mask
 from gfflow_nodes.objects.tile_components import in_image
-from gfflow_nodes.surfaces.cells import corners, table
+from gfflow_nodes.surfaces.cells import table
+from gfflow_nodes.surfaces.welding import (
+    CASES,
+    FACES,
+    Names,
+    edge_steps,
+    merged_names,
+    usual_bytes,
+    weld,
+)
 
 MARGIN = 2.0**-12
 """The share of its edge that a vertex keeps from a voxel, so that no two vertices coincide."""
-_CASES, _FACES = 256, 8
 _WANTED, _USED = 1, 2
-_BATCH = 2**16
-"""How many vertices are placed at a time, to keep temporaries small."""
 _EXAMPLES = ({"level": 128, "cutoff": 60}, {"level": 100.5})
 
 Level = Annotated[
@@ -105,68 +110,6 @@ def _level_set(image: Any, mask: Any, magnitude: Any, level: Any, cutoff: Any) -
     return _march(image, 0.0 if level is None else level, cutoff, mask, magnitude)
 
 
-Part = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""The names of some faces, those of their vertices, and how far along its edge each lies."""
-
-
-def _edge_steps(shape: tuple[int, ...]) -> np.ndarray:
-    """By case, face and vertex: the name of its edge, less d times the flat index of the cell.
-
-    An edge's name is d times the flat index of its first voxel, plus its axis.
-    """
-    edges, offsets = table(len(shape))[1], flat_offsets(shape, np.array(corners(len(shape))))
-    return offsets[edges[..., 0]] * len(shape) + edges[..., 1]
-
-
-def _weld(parts: list[Part], ctx: Context) -> Mesh:
-    names = np.concatenate([part[1] for part in parts])
-    order = np.argsort(names, kind="stable")
-    order = order[np.diff(names[order], prepend=-1) != 0]
-    names, shares = names[order], np.concatenate([part[2] for part in parts])[order]
-    del order
-    vertices = np.empty((len(names), 3))
-    for start in range(0, len(names), _BATCH):
-        batch = slice(start, start + _BATCH)
-        voxels, axes = np.divmod(names[batch], ctx.ndim)
-        indices = np.stack(np.unravel_index(voxels, ctx.shape), axis=1, dtype=float)
-        indices[np.arange(len(axes)), axes] += shares[batch]
-        vertices[batch] = ctx.grid.positions(indices)
-    face_names = np.concatenate([part[0] for part in parts])
-    face_names.sort(kind="stable")
-    faces = np.empty((len(face_names), ctx.ndim), np.int32 if len(names) < 2**31 else np.int64)
-    steps = _edge_steps(ctx.shape)[..., :: -1 if _is_mirrored(ctx) else 1]
-    distinct, port_types = np.unique(steps, return_inverse=True)
-    _index(face_names, names, distinct, port_types, np.zeros_like(distinct), faces)
-    return Mesh(vertices, faces)
-
-
-@kernel
-def _index(
-    face_names: np.ndarray,
-    names: np.ndarray,
-    steps: np.ndarray,
-    port_types: np.ndarray,
-    cursors: np.ndarray,
-    faces: np.ndarray,
-) -> None:
-    """Find each face's vertices. Each edge of a cell has a cursor, which only moves on."""
-    ndim = faces.shape[1]
-    for i in range(len(faces)):
-        cell, case = face_names[i] // (_CASES * _FACES), face_names[i] // _FACES % _CASES
-        for k in range(ndim):
-            port_type = port_types[case, face_names[i] % _FACES, k]
-            at, name = np.uint64(cursors[port_type]), cell * ndim + steps[port_type]
-            while names[at] < name:
-                at += np.uint64(1)
-            faces[i, k] = cursors[port_type] = at
-
-
-def _is_mirrored(ctx: Context) -> bool:
-    """Whether positions have the other handedness than indices taken x first."""
-    steps = ctx.grid.positions(np.eye(ctx.ndim)[::-1]) - ctx.grid.positions(np.zeros(ctx.ndim))
-    return bool(np.linalg.det(steps[:, : ctx.ndim]) < 0)
-
-
 def _cases(inside: np.ndarray, ctx: Context) -> np.ndarray:
     """The case of each cell whose first corner is in the block; 0 where it is all inside or out."""
     cases = inside.view(np.uint8)[(slice(1, None),) * ctx.ndim]
@@ -187,7 +130,7 @@ def _shares(values: np.ndarray, near: np.ndarray, stride: int, level: float) -> 
     return np.fmax(np.fmin(shares, 1 - MARGIN), MARGIN)  # NaN comes of an infinite voxel
 
 
-@reduction(merge=add, finish=_weld, halo=1, cost=10, workspace=120)
+@reduction(merge=merged_names, finish=weld, holds=usual_bytes, halo=1, cost=10, workspace=120)
 def _march(
     image: Image,
     level: Scalar,
@@ -196,7 +139,7 @@ def _march(
     magnitude: Image | None = None,
     *,
     ctx: Context,
-) -> list[Part]:
+) -> Names:
     level, values, box = image.dtype.type(level), image.reshape(-1), (ctx.start, ctx.size)
     inside = values > level
     strides = flat_offsets(image.shape, np.eye(ctx.ndim, dtype=int))
@@ -214,7 +157,7 @@ def _march(
 
     cases = _cases(inside.reshape(image.shape), ctx)
     cells, counts = np.flatnonzero(cases != 0), table(ctx.ndim)[0]
-    cases, steps = cases[cells], _edge_steps(image.shape)
+    cases, steps = cases[cells], edge_steps(image.shape)
     faces = np.empty(counts[cases].sum(), np.int64)
     places = in_image(cells, box, ctx.shape)
     count = _list_faces(cells, places, cases, counts, steps, state.reshape(-1), faces)
@@ -224,9 +167,8 @@ def _march(
         near = near[state[near, axis] == _USED]
         names.append(in_image(near, box, ctx.shape) * ctx.ndim + axis)
         all_shares.append(_shares(values, near, strides[axis], level))
-    return [
-        (faces[:count].copy(), np.concatenate(names), np.concatenate(all_shares, dtype=ctx.dtype))
-    ]
+    vertices = {"name": np.concatenate(names), "share": np.concatenate(all_shares, dtype=ctx.dtype)}
+    return gathered({"name": faces[:count].copy()}), gathered(in_order(vertices))
 
 
 @kernel
@@ -249,6 +191,6 @@ def _list_faces(
             if is_wanted:
                 for k in range(ndim):
                     state[cells[i] * ndim + steps[cases[i], number, k]] = _USED
-                faces[count] = (places[i] * _CASES + cases[i]) * _FACES + number
+                faces[count] = (places[i] * CASES + cases[i]) * FACES + number
                 count += 1
     return count

@@ -4,14 +4,16 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from gfflow import InputError, Table, formula, param
+from gfflow import InputError, Pages, Table, formula, param
 from gfflow_nodes._shared.ranges import High, Low, check_range, within
 from gfflow_nodes._shared.runs import find
 from gfflow_nodes.tables.columns import FRAME_COLUMNS, Column, as_columns, column_of, numbers
 
 
 @formula(check=check_range, examples=[{"column": "size", "low": 3, "high": 20}])
-def filter_table(table: Table, *, column: Column, low: Low = None, high: High = None) -> Table:
+def filter_table(
+    table: Pages[Table], *, column: Column, low: Low = None, high: High = None
+) -> Pages[Table]:
     """Keep the rows of a table that have low ≤ value ≤ high in a column.
 
     Examples
@@ -22,8 +24,12 @@ def filter_table(table: Table, *, column: Column, low: Low = None, high: High = 
     >>> ops.filter_table(table, column="size", low=3)["label"].tolist()
     [2]
     """
-    rows = within(numbers(table, column, "filter_table"), low, high)
-    return {name: values[rows] for name, values in as_columns(table).items()}
+
+    def kept(page: Table) -> Table:
+        rows = within(numbers(page, column, "filter_table"), low, high)
+        return {name: values[rows] for name, values in page.items()}
+
+    return Pages(map(kept, table))
 
 
 @formula(examples=[{}, {"how": "inner", "suffixes": ["_a", "_b"]}])
@@ -109,7 +115,7 @@ def _with_gaps(values: np.ndarray, found: np.ndarray) -> np.ndarray:
 
 @formula(examples=[{"name": "half", "left": "size", "operation": "divide", "right": 2}])
 def compute_column(
-    table: Table,
+    table: Pages[Table],
     *,
     name: Annotated[str, param("The name of the new column.")],
     left: Annotated[str | float, param("A column's name, or a number.", port=True)],
@@ -117,7 +123,7 @@ def compute_column(
         Literal["add", "subtract", "multiply", "divide"], param("What is done with the two.")
     ],
     right: Annotated[str | float, param("A column's name, or a number.", port=True)],
-) -> Table:
+) -> Pages[Table]:
     """Add a column that is the sum, difference, product or ratio of two columns or numbers.
 
     A division by 0 gives NaN. A column of the same name is replaced.
@@ -129,13 +135,15 @@ def compute_column(
     >>> ops.compute_column(table, name="ratio", left="inner", operation="divide", right="ring")
     {'inner': array([30,  8]), 'ring': array([10, 16]), 'ratio': array([3. , 0.5])}
     """
-    columns = as_columns(table)
 
-    def operand(given: Any) -> np.ndarray:
-        values = numbers(columns, given, "compute_column") if isinstance(given, str) else given
-        return np.full(len(next(iter(columns.values()), ())), values, np.float64)
+    def operand(page: Table, given: Any) -> np.ndarray:
+        values = numbers(page, given, "compute_column") if isinstance(given, str) else given
+        return np.full(len(next(iter(page.values()), ())), values, np.float64)
 
-    a, b = operand(left), operand(right)
-    if operation == "divide":
-        b[b == 0] = np.nan
-    return columns | {name: getattr(np, operation)(a, b)}
+    def extended(page: Table) -> Table:
+        a, b = operand(page, left), operand(page, right)
+        if operation == "divide":
+            b[b == 0] = np.nan
+        return page | {name: getattr(np, operation)(a, b)}
+
+    return Pages(map(extended, table))
