@@ -12,6 +12,7 @@ from gfflow.plan.describe import label_of
 from gfflow.plan.planner import one_image
 from gfflow.plan.stages import ENDLESS, StepStage
 from gfflow.plan.steps import Value, digest
+from gfflow.run.fronts import spread
 from gfflow.run.progress import Advance
 from gfflow.run.runner import Runner
 from gfflow.run.storage.values import ValueStore
@@ -31,7 +32,10 @@ class _State:
 
 def iterate(runner: Runner, stage: StepStage, reads: Mapping[str, Any]) -> None:
     """Run a stage that is an iteration."""
-    _Iteration(runner, stage, reads).run()
+    if stage.step.op.rules.front:
+        spread(runner, stage, reads)
+    else:
+        _Iteration(runner, stage, reads).run()
 
 
 class _Iteration:

@@ -10,7 +10,6 @@ from gfflow import (
     Image,
     InputError,
     Mask,
-    Scalar,
     composite,
     iteration,
     kernel,
@@ -18,7 +17,7 @@ from gfflow import (
     param,
 )
 from gfflow_nodes._shared.domain import place
-from gfflow_nodes._shared.repeating import any_set, passes_if
+from gfflow_nodes._shared.repeating import passes_if
 from gfflow_nodes._shared.rows import flat_offsets, row_starts
 from gfflow_nodes.morphology.opening import is_mask
 from gfflow_nodes.objects.selection import complement, holding
@@ -91,20 +90,14 @@ def _within(seed: Image, mask: Image, *, sinks: bool, clip: bool, ctx: Context) 
     return np.maximum(seed, mask) if sinks else np.minimum(seed, mask)
 
 
-class _Settling(NamedTuple):
-    levels: Image
-    moved: Scalar
-
-
-@iteration(stop=lambda history: not history["moved"][-1])
-def _settle(levels: Image, mask: Image, *, connectivity: int, sinks: bool, steps: int) -> _Settling:
-    relaxed = _relax(levels, mask, is_first=False, connectivity=connectivity, sinks=sinks)
-    return _Settling(relaxed.levels, any_set(relaxed.moved))
-
-
 class _Relaxed(NamedTuple):
     levels: Image
     moved: Mask
+
+
+@iteration(front="moved")
+def _settle(levels: Image, mask: Image, *, connectivity: int, sinks: bool, steps: int) -> _Relaxed:
+    return _relax(levels, mask, is_first=False, connectivity=connectivity, sinks=sinks)
 
 
 def _keys(values: np.ndarray) -> np.ndarray:
@@ -123,7 +116,7 @@ def _keys(values: np.ndarray) -> np.ndarray:
 def _relax(
     levels: Image, mask: Image, *, is_first: bool, connectivity: int, sinks: bool, ctx: Context
 ) -> _Relaxed:
-    """Settle one tile. `moved` is not empty if a voxel beside a seam has changed.
+    """Settle one tile. `moved` marks the voxels beside a seam that have changed.
 
     After the first pass every tile is settled within itself, so changes can start only at seams.
     """
@@ -148,8 +141,8 @@ def _relax(
         _sweep(*flat, row_starts(keys.shape, (1,) * ctx.ndim), keys.shape[-1] - 2)
     _spread(*flat, np.empty(keys.size + 1, np.uint32))
     keys, moved = ctx.core(keys), np.zeros(ctx.size, bool)
-    after = [keys.swapaxes(0, axis)[at] for axis, at in rims]
-    moved.flat[0] = not all(map(np.array_equal, before, after))
+    for (axis, at), old in zip(rims, before, strict=True):
+        moved.swapaxes(0, axis)[at] |= keys.swapaxes(0, axis)[at] != old
     keys = ~keys if sinks else keys
     return _Relaxed(_keys(keys.view(levels.dtype)).view(levels.dtype), moved)
 

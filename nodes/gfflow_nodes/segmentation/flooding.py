@@ -24,7 +24,7 @@ from gfflow import (
     local,
 )
 from gfflow_nodes._shared.integers import exact_extrema, offsets
-from gfflow_nodes._shared.repeating import any_set, passes_if
+from gfflow_nodes._shared.repeating import passes_if
 from gfflow_nodes._shared.rows import flat_offsets
 from gfflow_nodes.objects.tile_components import adjacent
 
@@ -85,22 +85,16 @@ def flood(sources: Labels, heights: Labels, connectivity: int, *, timed: bool) -
     return _settle(arrivals, heights, steps=passes_if(spills), **how).arrivals
 
 
-class _Settling(NamedTuple):
-    arrivals: Labels
-    spills: Scalar
-
-
-@iteration(stop=lambda history: not history["spills"][-1])
-def _settle(
-    arrivals: Labels, heights: Labels, *, connectivity: int, stride: int, steps: int
-) -> _Settling:
-    relaxed = _relax(arrivals, heights, everywhere=False, connectivity=connectivity, stride=stride)
-    return _Settling(relaxed.arrivals, any_set(relaxed.spills))
-
-
 class _Relaxed(NamedTuple):
     arrivals: Labels
     spills: Mask
+
+
+@iteration(front="spills")
+def _settle(
+    arrivals: Labels, heights: Labels, *, connectivity: int, stride: int, steps: int
+) -> _Relaxed:
+    return _relax(arrivals, heights, everywhere=False, connectivity=connectivity, stride=stride)
 
 
 def _around(margin: int, ctx: Context) -> tuple[slice, ...]:
@@ -140,7 +134,7 @@ def _relax(
     stride: int,
     ctx: Context,
 ) -> _Relaxed:
-    """Settle one tile and its overlap. `spills` is not empty if another tile stands to gain.
+    """Settle one tile and its overlap. `spills` marks the voxels beside which another tile gains.
 
     Unless `everywhere`, all tiles were settled before, and news can only come across seams.
     """
@@ -167,9 +161,18 @@ def _relax(
     out.reshape(-1)[voxels] = offers
     queues = np.empty(out.size + 4, np.uint64), np.empty(out.size, np.uint32)
     _spread(out.reshape(-1), *rules, voxels, offers, *queues)
-    beyond = [_plane(_around(1, ctx), axis, outside) for axis, _, outside in _seams(ctx)]
-    spills.flat[0] = any((out[plane] != arrivals[plane]).any() for plane in beyond)
+    _mark_spills(arrivals, out, spills, ctx)
     return _Relaxed(out, spills)
+
+
+def _mark_spills(before: np.ndarray, after: np.ndarray, spills: np.ndarray, ctx: Context) -> None:
+    """Mark the tile's nearest voxel to each one just outside it that has changed."""
+    ring = _around(1, ctx)
+    for axis, _, outside in _seams(ctx):
+        plane = (*ring[:axis], slice(outside, outside + 1), *ring[axis + 1 :])
+        changed = zip(np.nonzero(after[plane] != before[plane]), plane, ctx.halo, strict=True)
+        index = [at + span.start - r for at, span, r in changed]
+        spills.flat[np.ravel_multi_index(index, ctx.size, mode="clip")] = True
 
 
 @kernel
