@@ -33,6 +33,9 @@ class Options(TypedDict, total=False):
     exact: bool
     """The op only selects or compares values. It gets images of 32- and 64-bit integers as they
     are, since float32 would round them, and its real outputs have that dtype too."""
+    small_integers: bool
+    """The op gets images of 8- and 16-bit integers as they are, for speed. `ctx.dtype` stays
+    float32, and what the op returns is converted to that."""
     staggered: Any
     """A rule for whether a vector output lies on faces. The default follows the input."""
     channels: Any

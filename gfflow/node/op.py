@@ -5,7 +5,7 @@ import sys
 from collections import namedtuple
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, update_wrapper
 from importlib import import_module
 from typing import Any, Protocol, get_type_hints
@@ -27,6 +27,7 @@ class Rules:
     workspace: Any = None
     dtype: Any = None
     exact: bool = False
+    small_integers: bool = False
     staggered: Any = None
     channels: Any = None
     check: Any = ()
@@ -74,7 +75,8 @@ class Op:
             if arg.kind is arg.KEYWORD_ONLY:
                 self.params[arg.name] = Parameter.of(hints.get(arg.name, Any), arg.default)
             elif port := port_of(hints.get(arg.name)):
-                self.inputs[arg.name] = port
+                is_small = rules.small_integers and port.port_type in ("image", "field")
+                self.inputs[arg.name] = replace(port, small_integers=is_small)
             else:
                 raise TypeError(
                     f'{self.name}: "{arg.name}" has no port type. Annotate it with one, such as '

@@ -28,6 +28,7 @@ class Port:
     many: bool = False
     has_own_grid: bool = False
     all_channels: bool = False
+    small_integers: bool = False
     is_paged: bool = False
 
     @property
@@ -43,7 +44,8 @@ class Port:
             return np.dtype(bool)
         if self.port_type == "labels":
             return given if given.kind in "iu" else np.dtype("int32")
-        return given if self.port_type == "array" else real
+        is_kept = self.small_integers and given.kind in "iu" and given.itemsize <= 2
+        return given if self.port_type == "array" or is_kept else real
 
     def gives(self, first_input: str) -> str:
         """The type of this output, given the type of the op's first input."""
