@@ -153,11 +153,11 @@ class Parameter:
         Numbers with a unit stay text, and their limits wait until the image is known.
         """
         try:
-            text = json.dumps(plain(value))
+            text = json.dumps(value := plain(value))
         except TypeError:
             raise ValueError(f"needs a JSON value, not a {type(value).__name__}.") from None
         shown = text if len(text) < 60 else text[:57] + "…"
-        if has_quantity := self.has_quantity(value := plain(value)):
+        if has_quantity := self.has_quantity(value):
             self._check_quantities(value, shown)
             text = json.dumps(each_leaf(value, lambda leaf: 1 if quantity_of(leaf) else leaf))
         try:
@@ -178,7 +178,7 @@ class Parameter:
         if has_quantity:
             written = _leaves(value)
             settled = each_leaf(settled, lambda new: t if quantity_of(t := next(written)) else new)
-        if not all(map(self.allows, _numbers(settled))):
+        if self.doc.limits and not all(map(self.allows, _numbers(settled))):
             raise ValueError(f"must be {self.range}, not {shown}.")
         return settled
 
@@ -227,7 +227,8 @@ def plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        # A trained model has long lists of whole numbers, which need no call each.
+        return [item if type(item) is int else plain(item) for item in value]
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
