@@ -10,6 +10,7 @@ from .api.graph import Graph as Graph
 from .api.graph import load as load
 from .api.placeholders import input as input
 from .api.placeholders import parameter as parameter
+from .api.training.train import train as train
 from .core.grid import Grid as Grid
 from .core.pages import Pages as Pages
 from .errors import GfflowError as GfflowError
