@@ -7,11 +7,10 @@ result runs all but the last stage whole after all, so that no more halos are co
 Each computation is of the inputs as they are at its start.
 """
 
-import sys
 import threading
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -31,6 +30,7 @@ from gfflow.plan.planner import first_stages
 from gfflow.plan.steps import Value, digest
 from gfflow.plan.tails import last_stage, tail_of
 from gfflow.run.executors.cluster import holds_voxels
+from gfflow.run.executors.surroundings import is_task_thread
 from gfflow.run.input_guard import InputGuard
 from gfflow.run.repair import SelfRepairing
 from gfflow.run.request import Request
@@ -220,7 +220,7 @@ def session_under(
     """A session inside a Dask task, one at a time for a `lease`. It first discards any `damage`."""
     with ExitStack() as stack:
         scheduler: Any = "threads"
-        if _is_on_worker():
+        if is_task_thread():
             from distributed import Lock, worker_client
 
             scheduler = stack.enter_context(worker_client())
@@ -231,10 +231,3 @@ def session_under(
         if damage and not damage.store.is_sound(damage.name):  # else another task has seen to it
             session.repairs().discard(damage)
         yield session
-
-
-def _is_on_worker() -> bool:
-    if "distributed" in sys.modules:
-        with suppress(ValueError):
-            return sys.modules["distributed"].get_worker() is not None
-    return False

@@ -2,17 +2,13 @@
 
 import math
 import platform
-import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
 from gfflow._version import __version__
 from gfflow.core.grid import SPACE
@@ -63,18 +59,6 @@ def make_record(
             for stats in stage_stats
         ],
     }
-
-
-def peak_memory() -> int:
-    """The most resident memory that this process has had, in bytes."""
-    with suppress(OSError, IndexError):
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    if sys.platform == "darwin":
-        import resource
-
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    memory = psutil.Process().memory_info()
-    return int(getattr(memory, "peak_wset", memory.rss))
 
 
 @cache

@@ -4,6 +4,7 @@ import errno
 import os
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
@@ -23,11 +24,12 @@ from gfflow.plan.stages import Plan
 from gfflow.plan.steps import Value
 from gfflow.run.block_numbering import repeat_warnings
 from gfflow.run.executors.cluster import holds_voxels
+from gfflow.run.executors.heap import peak_memory
 from gfflow.run.executors.threads import Executor, Threads
 from gfflow.run.input_guard import InputGuard
 from gfflow.run.iteration import iterate
 from gfflow.run.progress import Progress
-from gfflow.run.record import make_record, peak_memory
+from gfflow.run.record import make_record
 from gfflow.run.repair import Repairs, as_one
 from gfflow.run.request import Lowered, Request
 from gfflow.run.results import Results
@@ -59,16 +61,19 @@ class Session:
     def __init__(self, settings: Settings, lease: Lease | None = None) -> None:
         self.settings = settings = settings.usable()
         self.results = Results(settings.store(), bool(settings.cache or lease), lease)
-        self.cluster = settings.cluster()
-        try:
-            self.budget = settings.budget(self.cluster)
-        except BaseException:
+        with ExitStack() as if_failed:
+            self.progress = Progress(settings.progress)
+            if_failed.callback(self.progress.close)
+            self.cluster = settings.cluster()
             if self.cluster:
-                self.cluster.close()
-            raise
+                if_failed.callback(self.cluster.close)
+                self.cluster.notify = self.progress.notify
+            self.budget = settings.budget(self.cluster)
+            if self.cluster:
+                self.cluster.keep_within(self.budget, is_given=settings.memory is not None)
+            if_failed.pop_all()
         self.planner = Planner(self.budget, settings.fuse)
         self.executor: Executor = self.cluster or Threads(self.budget.threads)
-        self.progress = Progress(settings.progress)
 
     def __enter__(self) -> "Session":
         return self
@@ -147,7 +152,7 @@ class Session:
             ops = {step.op for step in lowered.program.steps.values()}
             paths = [p for s in lowered.inputs.values() for p in _local(s.paths)]
             paths += [os.path.dirname(path) for path in _local(written)]
-            self.cluster.check(ops, results.lease.folder, paths[:1000])
+            self.cluster.check(ops, results.lease.folder, paths)
         for value in plan.given:
             if source := lowered.inputs.get(value.key):
                 is_sent = self.cluster and holds_voxels(source)
@@ -272,11 +277,10 @@ class Session:
         return found if value.spec.is_array else Values(value.spec, found.items())
 
     def _totals(self, started: float) -> dict[str, Any]:
-        peaks = self.cluster.client.run(peak_memory).values() if self.cluster else [peak_memory()]
         return {
             "seconds": round(perf_counter() - started, 6),
             "memory": self.budget.memory,
-            "peak_memory": max(peaks, default=0),
+            "peak_memory": (self.cluster and self.cluster.peak_memory) or peak_memory(),
         }
 
 
