@@ -63,6 +63,7 @@ class Node:
                 os.mkdir(os.path.join(self.root, *parts[:depth]))
         with open(os.path.join(self.root, *parts), "wb") as file:
             yield file
+            _start_writing_out(file)
 
     def put(self, key: str, content: bytes) -> None:
         if is_url(self.root):
@@ -138,6 +139,14 @@ class GrowingArray:
     def _send(self) -> None:
         for key in list(self._draft):
             self._node.put(key, self._draft.pop(key).to_bytes())
+
+
+def _start_writing_out(file: BinaryIO) -> None:
+    """Have the disk work beside the other tasks, and not only when the output is synced."""
+    file.flush()
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _cut(spec: Spec) -> tuple[tuple[int, ...], tuple[int, ...]]:
