@@ -12,7 +12,7 @@ def bytes_per_voxel(image: Image, mask: Mask, *, ctx: Context) -> Image:
 
 @pytest.mark.parametrize(
     ("dtype", "seen"),
-    [("uint8", 1), ("int8", 1), ("uint16", 2), (">i2", 2), ("int32", 4), ("bool", 4), ("f4", 4)],
+    [("uint8", 1), ("int8", 1), ("uint16", 2), (">i2", 2), ("int32", 4), ("bool", 1), ("f4", 4)],
 )
 def test_only_small_integers_arrive_as_they_are(dtype, seen):
     result = bytes_per_voxel(np.ones((4, 5), dtype), np.ones((4, 5), "uint8"))
