@@ -2,7 +2,8 @@
 
 from typing import Annotated
 
-from gfflow import Context, Field, local, param
+from gfflow import Context, Field, Image, composite, local, param
+from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.stencils import correlate_axis
@@ -13,17 +14,7 @@ def check_size(size: int | None) -> None:
         raise ValueError(f"size must be odd, so that the window has a centre; not {size}.")
 
 
-def _halo(sigma: float | tuple[float, ...], size: int | None, ctx: Context) -> list[int]:
-    pairs = zip(per_axis("sigma", sigma, ctx), ctx.h, strict=True)
-    return [gaussian_radii(width, [edge], size)[0] for width, edge in pairs]
-
-
-@local(
-    halo=_halo,
-    check=check_size,
-    cost=lambda ctx: 2 + 0.4 * sum(ctx.halo),
-    examples=[{}, {"sigma": 2.5, "size": 3}],
-)
+@composite(check=check_size, examples=[{}, {"sigma": 2.5, "size": 3}])
 def gaussian(
     image: Field,
     *,
@@ -52,6 +43,16 @@ def gaussian(
     >>> ops.gaussian(image, sigma=1)[2].round(2)
     array([0.21, 0.87, 1.43, 0.87, 0.21], dtype=float32)
     """
-    for axis, width in enumerate(per_axis("sigma", sigma, ctx)):
-        image = correlate_axis(image, axis, gaussian_weights(width / ctx.h[axis], ctx.halo[axis]))
+    pairs = list(zip(per_axis("sigma", sigma, ctx), ctx.h, strict=True))
+    radii = tuple(gaussian_radii(width, [edge], size)[0] for width, edge in pairs)
+    if wide.is_wide(radii):
+        bells = [wide.bell(*pair, radius) for pair, radius in zip(pairs, radii, strict=True)]
+        return wide.filtered(image, bells)
+    return _gaussian(image, widths=tuple(width / edge for width, edge in pairs), radii=radii)
+
+
+@local(halo=lambda radii: radii, cost=lambda radii: 2 + 0.4 * sum(radii))
+def _gaussian(image: Image, *, widths: tuple[float, ...], radii: tuple[int, ...]) -> Image:
+    for axis, (width, radius) in enumerate(zip(widths, radii, strict=True)):
+        image = correlate_axis(image, axis, gaussian_weights(width, radius))
     return image

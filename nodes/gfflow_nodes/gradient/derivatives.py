@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Image, Tensor, Vector, local, param
+from gfflow import Context, Image, Tensor, Vector, composite, local, param
+from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.rows import neighbours
 from gfflow_nodes._shared.stencils import correlate_axis, weigh_differences
@@ -74,14 +75,8 @@ def _check_image(method: str, order: int, size: int | None, outliers: int, ctx: 
         )
 
 
-@local(
-    halo=_halo,
+@composite(
     check=[_check, _check_image],
-    staggered=lambda method: method == "forward",
-    cost=lambda outliers, order: 300 if outliers > (order == 2) else 20 if outliers else 8,
-    workspace=lambda method, order, ctx: (
-        ctx.dtype.itemsize * (2 if order == 2 and method in _FITS else 40)
-    ),
     examples=[
         {},
         {"outliers": 1},
@@ -138,6 +133,31 @@ def derivatives(
     array([[0., 0.],
            [0., 2.]], dtype=float32)
     """
+    if method == "gaussian" and wide.is_wide(radii := _halo(method, size, sigma, ctx)):
+        return _wide_gaussian(image, sigma or 1.0, radii, physical, ctx)
+    how = {"method": method, "order": order, "size": size, "outliers": outliers, "sigma": sigma}
+    return Derivatives(*_derivatives(image, physical=physical, **how))
+
+
+@local(
+    halo=_halo,
+    staggered=lambda method: method == "forward",
+    cost=lambda outliers, order: 300 if outliers > (order == 2) else 20 if outliers else 8,
+    workspace=lambda method, order, ctx: (
+        ctx.dtype.itemsize * (2 if order == 2 and method in _FITS else 40)
+    ),
+)
+def _derivatives(
+    image: Image,
+    *,
+    method: str,
+    order: int,
+    size: int | None,
+    outliers: int,
+    sigma: float | None,
+    physical: bool,
+    ctx: Context,
+) -> Derivatives:
     wanted = [name in ctx.wanted for name in Derivatives._fields]
     found: list[Any] = [None, None]
     if method == "gaussian":
@@ -202,3 +222,29 @@ def _gaussian_passes(
         passed = correlate_axis(block, axis, weights / ctx.h[axis] ** order, order, into)
         if into is None:
             _gaussian_passes(passed, (*done, order), places, sigma, ctx)
+
+
+def _wide_gaussian(
+    image: Image, sigma: float, radii: list[int], physical: bool, ctx: Context
+) -> Derivatives:
+    def derivative(*axes: int) -> Any:
+        each = enumerate(zip(ctx.h, radii, strict=True))
+        return wide.filtered(image, [wide.bell(sigma, h, r, axes.count(k)) for k, (h, r) in each])
+
+    axes, unit = range(ctx.ndim), min(ctx.spacing) if physical else 1.0
+    return Derivatives(
+        _as_gradient([derivative(i) for i in axes], scale=1 / unit),
+        _as_hessian([derivative(i, j) for i in axes for j in axes], scale=1 / unit**2),
+    )
+
+
+@local(cost=1, workspace=0)
+def _as_gradient(parts: list[Image], *, scale: float) -> Vector:
+    gradient = np.stack(parts)
+    return np.multiply(gradient, scale, out=gradient)
+
+
+@local(cost=3, workspace=0)
+def _as_hessian(parts: list[Image], *, scale: float, ctx: Context) -> Tensor:
+    hessian = np.stack(parts).reshape(ctx.ndim, ctx.ndim, *ctx.size)
+    return np.multiply(hessian, scale, out=hessian)

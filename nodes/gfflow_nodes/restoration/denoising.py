@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Field, Image, Mask, Scalar, composite, local, note, param
+from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.windows import (
     Edges,
@@ -79,20 +80,35 @@ def lmmse(
     >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
     10 → 4
     """
-    halo = radii(size, isotropic, ctx)
-    return _linear_estimate(image, _level(image, mask, sigma, model), model=model, reach=halo)
+    halo, level = radii(size, isotropic, ctx), _level(image, mask, sigma, model)
+    if not wide.is_wide(halo):
+        return _linear_estimate(image, level, model=model, reach=halo)
+    moments = wide.moments(image, halo, power=2 if model == "rician" else 1)
+    return _from_moments(image, *moments, level, model=model, dtype=ctx.dtype.str)
 
 
 @local(halo=lambda reach: reach, cost=22, workspace=64)
 def _linear_estimate(
     image: Image, sigma: Scalar, *, model: str, reach: tuple[int, ...], ctx: Context
 ) -> Image:
-    power = float(sigma) ** 2
     values = np.square(image, dtype=np.float64) if model == "rician" else image
-    mean, variance = window_moments(values, reach)
+    return _estimate(ctx.core(values), *window_moments(values, reach), sigma, model)
+
+
+@local(cost=10, dtype=lambda dtype: dtype)
+def _from_moments(
+    image: Image, mean: Image, squares: Image, sigma: Scalar, *, model: str, dtype: str
+) -> Image:
+    values = image * image if model == "rician" else image
+    return _estimate(values, mean, np.maximum(squares - mean * mean, 0), sigma, model)
+
+
+def _estimate(
+    here: np.ndarray, mean: np.ndarray, variance: np.ndarray, sigma: float, model: str
+) -> np.ndarray:
+    power = float(sigma) ** 2
     noise = 4 * power * (mean - power) if model == "rician" else power
     share = np.divide(noise, variance, out=np.ones_like(variance), where=variance > 0)
-    here = ctx.core(values)
     estimate = here - np.clip(share, 0, 1) * (here - mean)
     return np.sqrt(np.maximum(estimate - 2 * power, 0)) if model == "rician" else estimate
 

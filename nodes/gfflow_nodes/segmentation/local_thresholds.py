@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, local, param
+from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.stencils import correlate_axis
 from gfflow_nodes._shared.summaries import extrema
@@ -50,11 +51,8 @@ def _over_mask(average: Any, image: np.ndarray, mask: np.ndarray | None) -> np.n
     return np.divide(total, weight, out=np.zeros_like(total), where=weight > 0)
 
 
-@local(
-    halo=_halo,
+@composite(
     check=lambda block_size: check_odd(block_size, "block_size"),
-    cost=lambda ctx: 5 + 0.4 * sum(ctx.halo),
-    workspace=40,
     examples=[{"block_size": 5}, {"block_size": 3, "method": "mean", "offset": 2, "below": True}],
 )
 def threshold_local(
@@ -86,7 +84,35 @@ def threshold_local(
     >>> ops.threshold_local(image, block_size=3, method="mean", offset=-5).mask[0].astype(int)
     array([0, 1, 0, 0, 1, 0, 0])
     """
+    if not wide.is_wide(halo := _halo(block_size, method, isotropic, ctx)):
+        how: dict[str, Any] = {"block_size": block_size, "method": method, "isotropic": isotropic}
+        return Thresholded(*_above_mean(image, mask, offset=offset, below=below, **how))
+    pairs = zip(_sigmas(block_size, isotropic, ctx), halo, strict=True)
+    stencils = [wide.box(r) if method == "mean" else wide.bell(s, 1, r) for s, r in pairs]
+    mean = wide.average(image, stencils, mask)
+    return Thresholded(*_above(image, mask, mean, offset=offset, below=below))
 
+
+@local(cost=3)
+def _above(
+    image: Image, mask: Mask | None, mean: Image, *, offset: float, below: bool
+) -> Thresholded:
+    levels = mean - image.dtype.type(offset)
+    return Thresholded(_marked(image, levels, mask, below), levels)
+
+
+@local(halo=_halo, cost=lambda ctx: 5 + 0.4 * sum(ctx.halo), workspace=40)
+def _above_mean(
+    image: Image,
+    mask: Mask | None,
+    *,
+    block_size: Edges,
+    method: str,
+    offset: float,
+    below: bool,
+    isotropic: bool,
+    ctx: Context,
+) -> Thresholded:
     def average(block: np.ndarray) -> np.ndarray:
         if method == "mean":
             return window_mean(block, ctx.halo)
@@ -115,6 +141,7 @@ def threshold_sauvola(
     ] = None,
     below: Below = False,
     isotropic: Isotropic = False,
+    ctx: Context,
 ) -> Thresholded:
     """Threshold by Sauvola's rule: I > m · (1 + k · (s / r − 1)).
 
@@ -131,8 +158,11 @@ def threshold_sauvola(
     array([0, 0, 1, 0, 0])
     """
     greatest = _half_range(*extrema(image, mask)) if r is None else r
-    how: dict[str, Any] = {"k": k, "below": below, "isotropic": isotropic}
-    return Thresholded(*_sauvola(image, mask, greatest, window_size=window_size, **how))
+    how: dict[str, Any] = {"k": k, "below": below}
+    if not wide.is_wide(halo := radii(window_size, isotropic, ctx, "window_size")):
+        return Thresholded(*_sauvola(image, mask, greatest, reach=halo, **how))
+    moments = wide.moments(image, halo, mask)
+    return Thresholded(*_by_moments(image, mask, *moments, greatest, dtype=ctx.dtype.str, **how))
 
 
 @formula()
@@ -140,28 +170,39 @@ def _half_range(low: Scalar, high: Scalar) -> Scalar:
     return (high - low) / 2 or 1.0
 
 
-@local(
-    halo=lambda window_size, isotropic, ctx: radii(window_size, isotropic, ctx, "window_size"),
-    cost=25,
-    workspace=64,
-)
+@local(halo=lambda reach: reach, cost=25, workspace=64)
 def _sauvola(
     image: Image,
     mask: Mask | None,
     r: Scalar,
     *,
-    window_size: Edges,
+    reach: tuple[int, ...],
     k: float,
     below: bool,
-    isotropic: bool,
     ctx: Context,
 ) -> Thresholded:
     values = image.astype(np.float64)  # as the variance is a difference, which loses digits
     mean, squares = (
-        _over_mask(lambda block: window_mean(block, ctx.halo), power, mask)
+        _over_mask(lambda block: window_mean(block, reach), power, mask)
         for power in (values, values * values)
     )
-    spread = np.sqrt(np.maximum(squares - mean * mean, 0))
-    levels = (mean * (spread * (k / r) + (1 - k))).astype(image.dtype)
     inside = None if mask is None else ctx.core(mask)
-    return Thresholded(_marked(ctx.core(image), levels, inside, below), levels)
+    how = {"k": k, "below": below, "dtype": image.dtype.str}
+    return Thresholded(*_by_moments.function(ctx.core(image), inside, mean, squares, r, **how))
+
+
+@local(cost=10, dtype=lambda dtype: {"threshold": dtype})
+def _by_moments(
+    image: Image,
+    mask: Mask | None,
+    mean: Image,
+    squares: Image,
+    r: Scalar,
+    *,
+    k: float,
+    below: bool,
+    dtype: str,
+) -> Thresholded:
+    spread = np.sqrt(np.maximum(squares - mean * mean, 0))
+    levels = (mean * (spread * (k / r) + (1 - k))).astype(dtype)
+    return Thresholded(_marked(image.astype(dtype, copy=False), levels, mask, below), levels)

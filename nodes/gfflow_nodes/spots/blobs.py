@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, composite, local, param
+from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.stencils import correlate_axis
@@ -61,12 +62,7 @@ def _halo(sigma: Sigmas, ctx: Context) -> list[int]:
     return [max(int(4 * width / edge + 0.5), 1) for width, edge in pairs]
 
 
-@local(
-    halo=_halo,
-    cost=lambda ctx: 4 + sum(ctx.halo),
-    workspace=lambda ctx: 4 * ctx.dtype.itemsize,
-    examples=[{}, {"sigma": 0.4}],
-)
+@composite(examples=[{}, {"sigma": 0.4}])
 def gaussian_laplace(
     image: Image,
     *,
@@ -85,6 +81,24 @@ def gaussian_laplace(
     >>> ops.gaussian_laplace(np.pad([[100]], 8))[8, 8:12].round(1)
     array([-31.9,  -9.7,   4.3,   1.2], dtype=float32)
     """
+    if not wide.is_wide(radii := _halo(sigma, ctx)):
+        return _laplace(image, sigma=sigma)
+    total: Any = None
+    for axis, width in reversed(list(enumerate(per_axis("sigma", sigma, ctx)))):
+        bell, curve = (wide.bell(width, ctx.h[axis], radii[axis], order) for order in (0, 2))
+        term = wide.along(image, axis, curve)
+        total = term if total is None else _sum(term, wide.along(total, axis, bell))
+        image = wide.along(image, axis, bell)
+    return total
+
+
+@local(cost=0.3, workspace=0)
+def _sum(first: Image, second: Image) -> Image:
+    return first + second
+
+
+@local(halo=_halo, cost=lambda ctx: 4 + sum(ctx.halo), workspace=lambda ctx: 4 * ctx.dtype.itemsize)
+def _laplace(image: Image, *, sigma: Sigmas, ctx: Context) -> Image:
     smooth: Any = image
     total = None
     for axis, width in enumerate(per_axis("sigma", sigma, ctx)):

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Scalar, composite, kernel, local, param, reduction
+from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.stencils import correlate_axis
 
@@ -45,6 +46,7 @@ def frangi(
         ),
     ] = None,
     black_ridges: BlackRidges = True,
+    ctx: Context,
 ) -> Image:
     """Frangi's vesselness, from 0 to 1: how much each voxel looks like a part of a tube.
 
@@ -67,13 +69,15 @@ def frangi(
     array([0.  , 0.02, 0.86, 0.02, 0.  ], dtype=float32)
     """
     scales = np.atleast_1d(sigmas).tolist()
-    half_norm = _half_norm(image, sigma=scales[0]) if gamma is None else gamma
+    half_norm = _half_norm(**_at_scale(image, scales[0], ctx)) if gamma is None else gamma
     how = {"alpha": alpha, "beta": beta, "gamma": half_norm, "black_ridges": black_ridges}
-    return _strongest([_response(image, sigma=scale, **how) for scale in scales])
+    return _strongest([_response(**_at_scale(image, scale, ctx), **how) for scale in scales])
 
 
 @composite(check=_check, examples=[_EXAMPLE])
-def sato(image: Image, *, sigmas: Sigmas = _SCALES, black_ridges: BlackRidges = True) -> Image:
+def sato(
+    image: Image, *, sigmas: Sigmas = _SCALES, black_ridges: BlackRidges = True, ctx: Context
+) -> Image:
     """Sato's tubeness, in grey values: how strongly the image curves across a tube.
 
     With the Hessian's eigenvalues λ₁ ≥ λ₂ ≥ λ₃, it is the greatest over the scales of σ² √(λ₁ λ₂)
@@ -93,7 +97,9 @@ def sato(image: Image, *, sigmas: Sigmas = _SCALES, black_ridges: BlackRidges = 
     array([ 0., 13., 35., 13.,  0.], dtype=float32)
     """
     scales = np.atleast_1d(sigmas).tolist()
-    return _strongest([_response(image, sigma=each, black_ridges=black_ridges) for each in scales])
+    return _strongest(
+        [_response(**_at_scale(image, each, ctx), black_ridges=black_ridges) for each in scales]
+    )
 
 
 @local(cost=1, workspace=0)
@@ -104,20 +110,40 @@ def _strongest(responses: list[Image]) -> Image:
     return out
 
 
-def _halo(sigma: float, ctx: Context) -> list[int]:
-    return [2 * ceil(5 * sigma / sqrt(2) / edge) for edge in ctx.h]
+def _radii(sigma: float, ctx: Context) -> list[int]:
+    return [ceil(5 * sigma / sqrt(2) / edge) for edge in ctx.h]
+
+
+def _at_scale(image: Image, sigma: float, ctx: Context) -> dict[str, Any]:
+    """In a composite: the arguments of `_hessian`. A wide one is computed here, axis by axis."""
+    if not wide.is_wide(radii := _radii(sigma, ctx)):
+        return {"parts": [image], "sigma": sigma}
+    lines = [_weights(sigma, edge, radius) for edge, radius in zip(ctx.h, radii, strict=True)]
+
+    def derivative(of: Image, along: int) -> Any:
+        orders = [int(axis == along) for axis in range(ctx.ndim)]
+        return wide.filtered(of, [wide.Stencil(lines[k][n], n) for k, n in enumerate(orders)])
+
+    pairs = combinations_with_replacement(range(ctx.ndim), 2)
+    return {"parts": [derivative(derivative(image, i), j) for i, j in pairs], "sigma": sigma}
+
+
+def _halo(parts: list[Any], sigma: float, ctx: Context) -> list[int]:
+    return [2 * radius * (len(parts) == 1) for radius in _radii(sigma, ctx)]
 
 
 def _workspace(ctx: Context) -> int:
     return (ctx.ndim * (ctx.ndim + 1) // 2 + 3) * ctx.dtype.itemsize
 
 
-def _hessian(image: np.ndarray, sigma: float, ctx: Context) -> np.ndarray:
-    """The upper triangle, as components × voxels.
+def _hessian(parts: list[np.ndarray], sigma: float, ctx: Context) -> np.ndarray:
+    """The upper triangle, as components × voxels. `parts` are the image, or those components.
 
     As in scikit-image, it is a Gaussian derivative of width σ / √2 of another, and the first is
     mirrored at the image's border. So a slope that meets the border does not look like a ridge.
     """
+    if len(parts) > 1:
+        return np.stack(parts).reshape(len(parts), -1)
     lines = [_weights(sigma, edge, r // 2) for edge, r in zip(ctx.h, ctx.halo, strict=True)]
 
     def derivative(block: np.ndarray, along: int, out: np.ndarray | None = None) -> np.ndarray:
@@ -129,7 +155,7 @@ def _hessian(image: np.ndarray, sigma: float, ctx: Context) -> np.ndarray:
     pairs = list(combinations_with_replacement(range(ctx.ndim), 2))
     hessian = np.empty((len(pairs), *ctx.size), ctx.dtype)
     for i, span in enumerate(ctx.box):
-        slope, margin = derivative(image, i), ctx.halo[i] // 2
+        slope, margin = derivative(parts[0], i), ctx.halo[i] // 2
         is_mirrored = np.arange(span.start - margin, span.stop + margin) // ctx.shape[i] % 2 == 1
         slope.swapaxes(0, i)[is_mirrored] *= -1
         for j in range(i, ctx.ndim):
@@ -152,17 +178,17 @@ def _half(norm: float) -> Scalar:
 
 
 @reduction(merge=max, finish=_half, halo=_halo, cost=30, workspace=lambda ctx: _workspace(ctx) + 16)
-def _half_norm(image: Image, *, sigma: float, ctx: Context) -> float:
+def _half_norm(parts: list[Image], *, sigma: float, ctx: Context) -> float:
     pairs = combinations_with_replacement(range(ctx.ndim), 2)
     squares = 0.0
-    for (i, j), entry in zip(pairs, _hessian(image, sigma, ctx), strict=True):
+    for (i, j), entry in zip(pairs, _hessian(parts, sigma, ctx), strict=True):
         squares += np.square(entry, dtype=np.float64) * (1 if i == j else 2)
     return sqrt(np.max(squares))
 
 
 @local(halo=_halo, cost=lambda ctx: 40 + sum(ctx.halo), workspace=_workspace)
 def _response(
-    image: Image,
+    parts: list[Image],
     *,
     sigma: float,
     black_ridges: bool,
@@ -172,7 +198,7 @@ def _response(
     ctx: Context,
 ) -> Image:
     """At one scale: Frangi's measure, or without `gamma` Sato's."""
-    hessian, out = _hessian(image, sigma, ctx), np.empty(ctx.size, ctx.dtype)
+    hessian, out = _hessian(parts, sigma, ctx), np.empty(ctx.size, ctx.dtype)
     sign = 1.0 if black_ridges else -1.0
     if gamma is None:
         _tubeness(hessian, sign * sigma**2, out.reshape(-1))
