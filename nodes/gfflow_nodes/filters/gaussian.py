@@ -1,12 +1,12 @@
 """Gaussian smoothing."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from gfflow import Context, Field, Image, composite, local, param
 from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.axes import per_axis
-from gfflow_nodes._shared.gaussian_weights import gaussian_radii, gaussian_weights
-from gfflow_nodes._shared.stencils import correlate_axis
+from gfflow_nodes._shared.gaussian_weights import gaussian_radii
+from gfflow_nodes._shared.valid_filters import smooth
 
 
 def check_size(size: int | None) -> None:
@@ -43,16 +43,13 @@ def gaussian(
     >>> ops.gaussian(image, sigma=1)[2].round(2)
     array([0.21, 0.87, 1.43, 0.87, 0.21], dtype=float32)
     """
-    pairs = list(zip(per_axis("sigma", sigma, ctx), ctx.h, strict=True))
-    radii = tuple(gaussian_radii(width, [edge], size)[0] for width, edge in pairs)
-    if wide.is_wide(radii):
-        bells = [wide.bell(*pair, radius) for pair, radius in zip(pairs, radii, strict=True)]
+    pairs = zip(per_axis("sigma", sigma, ctx), ctx.h, strict=True)
+    bells = [wide.bell(width, h, gaussian_radii(width, [h], size)[0]) for width, h in pairs]
+    if wide.is_wide([len(bell.weights) for bell in bells]):
         return wide.filtered(image, bells)
-    return _gaussian(image, widths=tuple(width / edge for width, edge in pairs), radii=radii)
+    return _gaussian(image, weights=[bell.weights for bell in bells])
 
 
-@local(halo=lambda radii: radii, cost=lambda radii: 2 + 0.4 * sum(radii))
-def _gaussian(image: Image, *, widths: tuple[float, ...], radii: tuple[int, ...]) -> Image:
-    for axis, (width, radius) in enumerate(zip(widths, radii, strict=True)):
-        image = correlate_axis(image, axis, gaussian_weights(width, radius))
-    return image
+@local(halo=lambda weights: [*map(len, weights)], cost=lambda ctx: 2 + 0.4 * sum(ctx.halo))
+def _gaussian(image: Image, *, weights: Any) -> Image:
+    return smooth(image, weights)
