@@ -1,7 +1,9 @@
 """Running one op or graph at once, on the arrays that it was called with."""
 
+import os
 from collections import namedtuple
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,8 @@ import numpy as np
 
 from gfflow.api.document import document_of
 from gfflow.api.placeholders import GraphParameter, Wire, each
-from gfflow.core.spec import RANKS
+from gfflow.core import boxes
+from gfflow.core.spec import RANKS, Spec
 from gfflow.errors import GraphError
 from gfflow.graph.flat import FlatGraph, FlatNode, Ref
 from gfflow.graph.model import parse
@@ -17,19 +20,79 @@ from gfflow.graph.resolve import resolve
 from gfflow.io.opening import ReadOptions, open_source
 from gfflow.io.source import Source
 from gfflow.io.xarray_conversion import to_dataset
+from gfflow.node.code_hash import is_fixed
 from gfflow.node.op import Op
 from gfflow.node.ports import Port
+from gfflow.plan.builtin_ops import MayBeExtreme
 from gfflow.run.binding import bind
 from gfflow.run.delivery import deliver
-from gfflow.run.executors.surroundings import current_worker
+from gfflow.run.executors.surroundings import active_client, current_worker
+from gfflow.run.replay import Replay
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings
+
+SMALL_VOXELS = 2**22
+"""A call on arrays up to this size keeps its plan for the next one like it."""
+MOST_REPLAYS = 128
+_replays: dict[Any, Replay | None] = {}
 
 
 def run_op(
     op: Op, ports: Mapping[str, Any], given: Mapping[str, Any], align: str | None = None
 ) -> Any:
     """The op's results. A port for a scalar, table or mesh takes the value itself."""
+    key = _call_key(op, ports, given, align)
+    if replay := _replays.get(key):
+        with suppress(MayBeExtreme):
+            return _packed(replay(ports), ports)
+    graph, sources, arrays = _graph_of(op, ports, given)
+    if key and key not in _replays:
+        if len(_replays) >= MOST_REPLAYS:
+            _replays.clear()
+        is_as_given = all(_is_as_given(ports[name], sources.get(name)) for name in ports)
+        request = bind(graph, sources, ReadOptions())
+        _replays[key] = replay = Replay.of(request) if is_as_given else None
+        if replay:
+            with suppress(MayBeExtreme):
+                return _packed(replay(ports), ports)
+    return run_graph(graph, sources, arrays or ports, align)
+
+
+def _call_key(op: Op, ports: Mapping[str, Any], given: Mapping[str, Any], align: str | None) -> Any:
+    """All that the plan of a standard op on small NumPy arrays follows from. Else None."""
+    if align or not is_fixed(op) or not all(map(_is_plain, given.values())):
+        return None
+    arrays = []
+    for name, array in ports.items():
+        if type(array) is not np.ndarray or array.size > SMALL_VOXELS:
+            return None
+        if op.inputs[name].many or (op.inputs[name].port_type == "mask" and array.dtype != bool):
+            return None
+        arrays.append((name, array.shape, array.dtype.str))
+    return None if current_worker() or active_client() else (op, repr(given), *arrays)
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether its repr says all about a parameter. That of a path does not."""
+    if type(value) in (list, tuple):
+        return all(map(_is_plain, value))
+    if type(value) is str:
+        return value.isidentifier() and not os.path.exists(value)
+    return value is None or type(value) in (bool, int, float)
+
+
+def _is_as_given(array: np.ndarray, source: Source | None) -> bool:
+    """Whether reading `source` converts nothing, and moves no axis."""
+    if source is None or (source.spec.shape, source.spec.dtype) != (array.shape, array.dtype):
+        return False
+    read = source.read(boxes.whole(source.spec.grid.shape))
+    return read.strides == array.strides and np.may_share_memory(read, array)
+
+
+def _graph_of(
+    op: Op, ports: Mapping[str, Any], given: Mapping[str, Any]
+) -> tuple[FlatGraph, dict[str, Source], dict[str, Any]]:
+    """The graph of one call, its inputs, and the arguments that are arrays."""
     params = _settled(op, given)
     sources: dict[str, Source] = {}
     wires: dict[str, Any] = {}
@@ -60,7 +123,7 @@ def run_op(
     node = f"{op.name}()"
     outputs = {name: Ref(node, name, port.gives(first)) for name, port in op.outputs.items()}
     graph = FlatGraph("", port_types, {node: FlatNode(op, wires, params, False, op.name)}, outputs)
-    return run_graph(graph, sources, arrays or ports, align)
+    return graph, sources, arrays
 
 
 def _has_unit(value: Any) -> bool:
@@ -98,6 +161,10 @@ def run_graph(
     """The outputs: NumPy arrays if the caller had `given` only those, and else DataArrays."""
     with Session(Settings(cache=None)) as session:
         delivered = deliver(session, session.run(bind(graph, inputs, ReadOptions(align=align))))
+    return _packed(delivered, given)
+
+
+def _packed(delivered: Mapping[str, tuple[Spec, Any]], given: Mapping[str, Any]) -> Any:
     items = [item for argument in given.values() for item in each(argument)]
     is_labelled = any(not isinstance(item, np.ndarray | np.generic | int | float) for item in items)
     results = []

@@ -89,8 +89,17 @@ def mirrored(
             if start < stop:
                 source: list = filled.copy()
                 target = filled.copy()
-                source[axis] = reflect(np.arange(start, stop), length) - span.start
+                source[axis] = _seen(start, stop, length, span.start)
                 target[axis] = slice(start - span.start, stop - span.start)
                 out[..., *target] = out[..., *source]
         filled[axis] = slice(None)
     return out
+
+
+def _seen(start: int, stop: int, length: int, first: int) -> slice | np.ndarray:
+    """The index of what the mirror shows from `start` to `stop`, counted from `first`."""
+    if start < -length or stop > 2 * length:
+        return reflect(np.arange(start, stop), length) - first
+    mirror = -1 if start < 0 else 2 * length - 1
+    end = mirror - stop - first
+    return slice(mirror - start - first, end if end >= 0 else None, -1)
