@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test bench
+.PHONY: demo test test-slurm bench
 
 demo: $(VENV)/with-core
 	$(BIN)/python examples/demo.py demo
@@ -13,6 +13,10 @@ test: $(VENV)/with-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# Starts and stops a SLURM of its own, on loopback. Needs Debian's slurm-wlm and munge.
+test-slurm: $(VENV)/with-test
+	$(BIN)/pytest -q tests/slurm/on_slurm.py
 
 # ONLY=median runs the cases whose names contain that word.
 bench: $(VENV)/with-bench
