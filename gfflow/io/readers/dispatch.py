@@ -98,6 +98,13 @@ def find(given: str, options: ReadOptions) -> tuple[str, StoredImage]:
         return location, _in_many(location, part, options)
 
 
+def may_read(given: str) -> bool:
+    """False for a file of no format that is known here. Only its first bytes are read."""
+    if is_url(given) or not os.path.isfile(path := local_path(given)):
+        return True
+    return bool(_reader(path) or other_packages.entry_for(path))
+
+
 def may_hold_scenes(path: str) -> bool:
     """Whether an input is of a format that has stage positions, wells, fields or scenes."""
     if is_url(path):

@@ -121,6 +121,8 @@ class StoredImage:
     """More facts for `gfflow info`."""
     as_labels: Voxels | None = None
     """The indices of a palette image, whose `voxels` are colours."""
+    coarser: tuple[str, ...] = ()
+    """What to put after "::" for each coarser level of its pyramid, from fine to coarse."""
 
 
 def described(format: str, voxels: Voxels, spec: Spec) -> StoredImage:

@@ -145,7 +145,7 @@ def _image(
     path: str, file: h5py.File, part: str | None, options: ReadOptions, description: str | None
 ) -> StoredImage:
     root = ElementTree.parse(description).getroot() if description else ElementTree.Element("")
-    setups, level = _setups(file, root), 0
+    setups, level, scene = _setups(file, root), 0, None
     if (match := _PART.fullmatch(part or "")) and int(match["setup"]) in setups:
         chosen, level = [setups[int(match["setup"])]], int(match["level"] or 0)
     else:
@@ -153,7 +153,9 @@ def _image(
         for k, (first, *others) in enumerate(images):
             shape = _cells(file, _times_of(file, first.number)[0], first.number, 0).shape
             scenes[k] = first.place, size_text((1 + len(others), *shape)[not others :])
-        chosen = images[choose_scene(path, "images", scenes, part)]
+        if part and (numbers := re.fullmatch(r"(\d+)/(\d+)", part)):
+            part, level = numbers[1], int(numbers[2])
+        chosen = images[scene := choose_scene(path, "images", scenes, part)]
     first = chosen[0]
     factors = np.atleast_2d(file[f"s{first.number:02}/resolutions"][()])
     choose(path, "levels", dict.fromkeys(map(str, range(len(factors))), ""), str(level))
@@ -171,6 +173,8 @@ def _image(
     voxels = Gathered(layers, (len(times), len(chosen)), paths, how)
     notes = _notes(root, chosen, times)
     found = StoredImage("BigDataViewer", voxels, "tczyx", paths=tuple(paths), notes=notes)
+    if scene is not None and not level:
+        found = replace(found, coarser=tuple(f"{scene}/{k}" for k in range(1, len(factors))))
     found = squeezed(_placed(found, first, factors[level], options))
     return with_stains(found, (setup.channel for setup in chosen))
 

@@ -47,7 +47,9 @@ def find_in(path: str, file: h5py.File, part: str | None, options: ReadOptions) 
     how = name, level, times, channels
     voxels = Gathered(layers, (len(times), len(channels)), [path], how)
     details = {"levels": ", ".join(levels)}
-    found = StoredImage("Imaris", voxels, "tczyx", paths=(path,), details=details)
+    is_all = not (wanted.get("level") or wanted.get("t"))
+    coarser = tuple(f"{name}/{each}" for each in levels if is_all and each != level)
+    found = StoredImage("Imaris", voxels, "tczyx", paths=(path,), details=details, coarser=coarser)
     found = squeezed(_placed(found, info.get("Image"), options))
     labels = (text_of(info.get(f"Channel {c}"), "Name") for c in channels)
     found = with_stains(found, (label.replace("(name not specified)", "") for label in labels))

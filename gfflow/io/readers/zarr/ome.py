@@ -108,7 +108,7 @@ def find_level(
     details = {"levels": ", ".join(names)}
     if "labels" in group and (marked := _listed(_metadata(group["labels"]).get("labels"))):
         details["labels"] = ", ".join(f"labels/{label}" for label in marked)
-    return replace(found, details=details)
+    return replace(found, details=details, coarser=() if name else tuple(names[1:]))
 
 
 def _axes(pyramid: Mapping[str, Any], array: zarr.Array) -> list[dict[str, Any]]:

@@ -111,7 +111,8 @@ def find_in(
     member, (above, _, name) = node[str(part)], str(part).rpartition("/")
     location, group = f"{location}::{part}", node.get(above) if above else node
     if isinstance(member, zarr.Group):
-        return ome.find_level(location, member, None, read)
+        found = ome.find_level(location, member, None, read)
+        return replace(found, coarser=tuple(f"{part}/{level}" for level in found.coarser))
     if group is not None and name in ome.levels(group):
         return ome.find_level(location, group, name, read)
     return _in_array(location, member, group, options, read)

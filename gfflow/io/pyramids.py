@@ -1,0 +1,27 @@
+"""The coarser levels that a file stores of its image."""
+
+import os
+from dataclasses import replace
+
+from gfflow.io.readers.dispatch import find
+from gfflow.io.readers.interface import ReadOptions, StoredImage
+from gfflow.io.readers.ordered_source import OrderedSource
+from gfflow.io.readers.tiff.levels import coarser_voxels
+from gfflow.io.source import Source
+
+
+def coarser_levels(given: str, options: ReadOptions) -> list[Source]:
+    """From fine to coarse, with all channels. Only their voxels count, not their geometry."""
+    name, finest = find(given, options)
+    if "compression" in finest.details and os.path.isfile(name):  # only TIFF has this detail
+        part = None if os.path.exists(given) else given.partition("::")[2]
+        levels = _in_tiff(name, part or options.series, finest)
+    else:
+        levels = [find(f"{name}::{part}", options)[1] for part in finest.coarser]
+    return [OrderedSource(name, level, options, None) for level in levels]
+
+
+def _in_tiff(path: str, part: str | None, finest: StoredImage) -> list[StoredImage]:
+    # A calibrated image has another dtype than its stored levels.
+    levels = (v for v in coarser_voxels(path, part) if v.dtype.name == finest.voxels.dtype.name)
+    return [replace(finest, voxels=voxels) for voxels in levels]

@@ -1,0 +1,1 @@
+"""The napari plugin. Only `window.py` and `widgets/` import napari or Qt."""

@@ -1,0 +1,19 @@
+name: gfflow
+display_name: gfflow
+categories: [Image Processing, IO, Measurement, Segmentation]
+contributions:
+  commands:
+    - id: gfflow.read
+      title: Open with gfflow
+      python_name: gfflow.viewer.reader:get_reader
+    - id: gfflow.run
+      title: Run a graph
+      python_name: gfflow.viewer.widgets.run:RunWidget
+  readers:
+    - command: gfflow.read
+      # DICOM files often have no suffix, so the reader looks at the first bytes.
+      filename_patterns: ["*"]
+      accepts_directories: true
+  widgets:
+    - command: gfflow.run
+      display_name: Run a graph

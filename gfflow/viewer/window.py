@@ -1,0 +1,48 @@
+"""napari's window, as `gfflow view` opens it."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from gfflow.errors import InputError
+from gfflow.io.opening import ReadOptions
+from gfflow.viewer.reader import read
+
+
+def open_window(path: str, options: ReadOptions, graph: str | None, plugins: Sequence[str]) -> Any:
+    """The viewer, with the layers of `path` and the widgets."""
+    layers = read(path, options)
+    _check_installation()
+    import napari
+
+    from gfflow.viewer.widgets.run import RunWidget
+
+    viewer = napari.Viewer(title=f"{path} - gfflow")
+    for data, arguments, layer_type in layers:
+        getattr(viewer, f"add_{layer_type}")(data, **arguments)
+    widget = RunWidget(viewer, graph, plugins)
+    viewer.window.add_dock_widget(widget, name="Run a graph", add_vertical_stretch=False)
+    return viewer
+
+
+def _check_installation() -> None:
+    try:
+        import napari  # noqa: F401
+    except ImportError:
+        raise InputError(
+            'gfflow view needs napari and Qt. Install them: pip install "gfflow[napari]" PySide6'
+        ) from None
+    # With no screen, Qt would end the process.
+    names = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(map(os.environ.get, names)):
+        raise InputError(
+            "gfflow view needs a screen, but DISPLAY is not set. Run it on a desktop, or look at "
+            "a result with gfflow run --report FILE.html."
+        )
+    try:
+        import qtpy.QtWidgets  # noqa: F401
+    except ImportError as error:
+        raise InputError(
+            f"gfflow view needs Qt ({error}). Install one binding: pip install PySide6, or PyQt6."
+        ) from None
