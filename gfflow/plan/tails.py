@@ -117,8 +117,19 @@ def last_stage(plan: Plan, value: Value) -> BlockStage | None:
     """The last stage, if it gives `value` block by block. It may just store a marked node."""
     last = plan.stages[-1] if plan.stages else None
     if isinstance(last, BlockStage) and not last.serial and value in last.writes:
-        return None if last.own_tiles else last
+        return None if last.own_tiles or _is_worth_storing(last, plan) else last
     return None
+
+
+def _is_worth_storing(last: BlockStage, plan: Plan) -> bool:
+    """A pass along an axis computes whole lines, and would do so again for each slice across them.
+
+    Only one that runs within the slices, after local stages alone, is left to each slice.
+    """
+    if not any(step.op.kind == "separable" for step in last.steps):
+        return False
+    is_local = all(isinstance(each, BlockStage) and _is_local(each) for each in plan.stages[:-1])
+    return last.unit[0] > 1 or not is_local
 
 
 def tail_of(plan: Plan, value: Value, is_longest: bool) -> Tail | None:

@@ -42,6 +42,11 @@ class Choice:
     def is_labels(self) -> bool:
         return hasattr(self.layer, "selected_label")
 
+    def is_of_same_image(self, other: "Choice") -> bool:
+        """Whether the two are one layer, or channels of one file."""
+        whole, others = (replace(each, has_all_channels=True).file for each in (self, other))
+        return self.layer is other.layer or (whole is not None and whole == others)
+
     @property
     def _array(self) -> Any:
         return self.layer.data[0] if self.layer.multiscale else self.layer.data

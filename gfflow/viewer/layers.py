@@ -145,7 +145,10 @@ def mesh_layers(name: str, meshes: Values, frame: Frame) -> Iterator[LayerData]:
     points, arguments = _points(meshes.spec.grid, mesh.vertices, batch.get("t"), frame)
     arguments["name"] = name
     if mesh.faces.shape[1] == 3:
-        yield LayerData((points, mesh.faces), arguments | {"shading": "smooth"}, "surface")
+        # napari lights a layer with a negative scale from behind.
+        signs = np.sign(arguments["scale"])
+        style: dict[str, Any] = {"shading": "smooth", "scale": signs * arguments["scale"]}
+        yield LayerData((points * signs, mesh.faces), arguments | style, "surface")
     else:
         starts, ends = points[mesh.faces.T]
         style = {"vector_style": "line", "edge_width": 0.4, "edge_color": "yellow"}

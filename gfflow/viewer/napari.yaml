@@ -9,6 +9,9 @@ contributions:
     - id: gfflow.run
       title: Run a graph
       python_name: gfflow.viewer.widgets.run:RunWidget
+    - id: gfflow.train
+      title: Train a classifier
+      python_name: gfflow.viewer.widgets.train:TrainWidget
   readers:
     - command: gfflow.read
       # DICOM files often have no suffix, so the reader looks at the first bytes.
@@ -17,3 +20,5 @@ contributions:
   widgets:
     - command: gfflow.run
       display_name: Run a graph
+    - command: gfflow.train
+      display_name: Train a classifier

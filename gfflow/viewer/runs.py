@@ -12,12 +12,13 @@ from gfflow.core.spec import Spec
 from gfflow.core.value_text import value_text
 from gfflow.errors import InputError
 from gfflow.io.opening import ReadOptions
-from gfflow.io.source import Source
+from gfflow.io.source import Source, Values
 from gfflow.io.writing import Destination
 from gfflow.jobs.single import Job
 from gfflow.run.binding import bind
 from gfflow.run.delivery import deliver
 from gfflow.run.displays import Display
+from gfflow.run.lazy import lazy_results
 from gfflow.run.settings import Settings
 from gfflow.viewer.layers import File
 from gfflow.viewer.preview import Box, cropped, widened
@@ -48,10 +49,12 @@ class Run:
         types, folder = self.graph.outputs, os.path.expanduser(self.folder)
         return {name: os.path.join(folder, name + _SUFFIXES[types[name]]) for name in self.outputs}
 
-    def whole(self, sources: Mapping[str, Source], display: Display) -> Results:
+    def whole(
+        self, sources: Mapping[str, Source], display: Display, cache: bool | None = True
+    ) -> Results:
         paths = self._paths() if self.folder else {}
         destinations = [Destination(path, name) for name, path in paths.items()]
-        settings = Settings(memory=self.memory, progress=display)
+        settings = Settings(memory=self.memory, cache=cache, progress=display)
         return self._compute(sources, ReadOptions(), settings, destinations)
 
     def preview(self, sources: Mapping[str, Source], box: Box, display: Display) -> Results:
@@ -69,6 +72,16 @@ class Run:
                 results[name] = cropped(spec, data, inner)
         return results
 
+    def part_of_whole(self, sources: Mapping[str, Source], box: Box, display: Display) -> Results:
+        """Exactly `box` of the outputs, which are arrays. Global stages see the whole image."""
+        request = bind(self.graph._resolve(self.params), sources, ReadOptions(), self.outputs)
+        results = {}
+        for name, (spec, data) in lazy_results(request, Settings(progress=display)).items():
+            display.check()
+            part, lazy = cropped(spec, data, box)
+            results[name] = part, lazy.compute(scheduler="threads")
+        return results
+
     def _compute(
         self,
         sources: Mapping[str, Source],
@@ -79,7 +92,12 @@ class Run:
         flat = self.graph._resolve(self.params)
         request = bind(flat, sources, options, self.outputs, destinations)
         with Job(request, sources, destinations, self.overwrite).run(settings) as finished:
-            return deliver(*finished)
+            results = deliver(*finished)
+        # A large table or mesh comes as a Dask Delayed, but a layer needs all of it.
+        return {
+            name: (spec, data if spec.is_array or isinstance(data, Values) else data.compute())
+            for name, (spec, data) in results.items()
+        }
 
     def with_settings(self) -> Graph:
         """The graph, with the form's values as its defaults."""

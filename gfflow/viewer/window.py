@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from gfflow.errors import InputError
@@ -17,12 +18,15 @@ def open_window(path: str, options: ReadOptions, graph: str | None, plugins: Seq
     import napari
 
     from gfflow.viewer.widgets.run import RunWidget
+    from gfflow.viewer.widgets.train import TrainWidget
 
     viewer = napari.Viewer(title=f"{path} - gfflow")
     for data, arguments, layer_type in layers:
         getattr(viewer, f"add_{layer_type}")(data, **arguments)
-    widget = RunWidget(viewer, graph, plugins)
-    viewer.window.add_dock_widget(widget, name="Run a graph", add_vertical_stretch=False)
+    dock = partial(viewer.window.add_dock_widget, add_vertical_stretch=False)
+    first = dock(RunWidget(viewer, graph, plugins), name="Run a graph")
+    dock(TrainWidget(viewer), name="Train a classifier", tabify=True)
+    first.raise_()
     return viewer
 
 

@@ -116,3 +116,20 @@ def test_a_tail_is_cut_into_pieces_that_fit_the_budget(rng):
     lazy = graph.lazy(volume, cache=None, memory="402MB", workers=1, chunks=(20, 200, 200))["out"]
     expected = graph.run(volume[0], cache=None)["out"]
     np.testing.assert_array_equal(lazy[20:27, :200, :200][3], expected[:200, :200])
+
+
+@pytest.mark.parametrize("cache", [None, True])
+def test_scrolling_does_not_repeat_a_pass_along_an_axis(rng, cache):
+    @gfflow.separable()
+    def toy_noted_cumulate(image: gfflow.Image, *, ctx: gfflow.Context) -> gfflow.Image:
+        toy_ops.blocks.append(ctx.box)
+        return np.cumsum(image, ctx.axis)
+
+    volume = rng.random((6, 8, 10))
+    graph = gfflow.build(out=toy_noted_cumulate(gfflow.input()))
+    lazy, expected = graph.lazy(volume, cache=cache)["out"], volume.cumsum(0).cumsum(1).cumsum(2)
+    np.testing.assert_allclose(lazy[0], expected[0])
+    toy_ops.blocks.clear()
+    for index in (np.s_[3], np.s_[:, 4], np.s_[..., 7]):
+        np.testing.assert_allclose(lazy[index], expected[index])
+    assert toy_ops.blocks == []

@@ -252,6 +252,50 @@ def test_a_pyramid_is_shown_at_the_level_that_fits(viewer):
     assert 3e6 < preview.data.size <= 4e6 and preview.data[0, 0] == 2400 * y + x > 0
 
 
+def test_paint_train_correct_and_save(viewer, monkeypatch, rng):
+    truth = np.ones((60, 80), "uint8")
+    truth[10:30, 10:30], truth[35:55, 45:70] = 2, 3
+    image = (np.array([0, 20, 100, 200])[truth] + rng.normal(0, 3, truth.shape)).astype("float32")
+    gfflow.save(image, "cells.ome.tif", spacing="0.5,0.5um")
+    viewer.open("cells.ome.tif", plugin="gfflow")
+    widget = from_menu(viewer, "Train a classifier")
+    assert "Press New" in press(widget, "Train")
+    press(widget, "New")
+    strokes = viewer.layers["strokes"]
+
+    def paint(number, *places):
+        for place in places:
+            strokes.paint(place, number)
+
+    paint(1, (4, 40), (45, 15), (20, 60), (32, 38), (20, 33), (7, 20))
+    assert "class" in press(widget, "Train") and widget.model is None
+    paint(2, (15, 15), (25, 20), (20, 27))
+    assert "Accuracy" in press(widget, "Train")
+    assert viewer.layers["classes (preview)"].data.max() == 2
+    assert viewer.layers[-1] is viewer.layers.selection.active is strokes
+    assert strokes.mode == "paint"
+
+    paint(3, (40, 50), (50, 60), (45, 67))
+    press(widget, "Train")
+    classes = viewer.layers["classes (preview)"]
+    assert np.mean(classes.data == truth) > 0.9 and tuple(classes.scale) == (0.5, 0.5)
+    answer(monkeypatch, "model")
+    press(widget, "Save model…")
+    saved = gfflow.load("model.json").run("cells.ome.tif")["classes"].values
+    np.testing.assert_array_equal(saved, classes.data)
+
+    # Of a large image only the part in view is classified, but just as in the whole.
+    monkeypatch.setattr("gfflow.viewer.preview.MOST_VOXELS", 900)
+    viewer.reset_view()
+    assert "are shown for" in press(widget, "Preview")
+    part = viewer.layers["classes (preview)"]
+    (y, x), (height, width) = (part.translate / 0.5).astype(int), part.data.shape
+    assert part.data.size <= 900
+    np.testing.assert_array_equal(part.data, saved[y : y + height, x : x + width])
+    press(widget, "Run")
+    np.testing.assert_array_equal(viewer.layers["classes"].data, saved)
+
+
 def test_the_view_command_opens_a_file_and_a_graph(here, cli, monkeypatch):
     shown = []
     monkeypatch.setattr(napari.Viewer, "show", lambda self, block: shown.append((self, block)))

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidg
 
 from gfflow.errors import GfflowError
 from gfflow.run.displays import Display, Status
+from gfflow.run.progress import COMPILING
 
 _POLL_MS = 50
 
@@ -35,7 +36,10 @@ class _Watch(Display):
         self.status = status
 
     def notify(self, message: str) -> bool:
-        self.notes.append(message)
+        if message.startswith(COMPILING):  # of no interest once the run has ended
+            self.status = self.status and self.status._replace(count="compiling kernels, once")
+        else:
+            self.notes.append(message)
         return True
 
 

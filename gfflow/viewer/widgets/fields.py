@@ -8,6 +8,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
+    QFileDialog,
     QFormLayout,
     QHBoxLayout,
     QLineEdit,
@@ -41,6 +42,17 @@ def form(parent: QWidget | None = None) -> QFormLayout:
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     return layout
+
+
+def save_graph(parent: QWidget, graph: Graph) -> str:
+    """Ask where, and save. Gives the path, which is empty if the user has cancelled."""
+    path: str = QFileDialog.getSaveFileName(parent, "Save the graph", "", "Graphs (*.json)")[0]
+    if not path:
+        return ""
+    is_confirmed = path.lower().endswith(".json")  # the dialog has asked about just that name
+    path = path if is_confirmed else f"{path}.json"
+    graph.save(path, overwrite=is_confirmed)
+    return path
 
 
 class NarrowBox(QComboBox):

@@ -26,8 +26,16 @@ from gfflow.viewer.inputs import Choice, choices_among, open_choices
 from gfflow.viewer.preview import box_text, part_in_view
 from gfflow.viewer.runs import Results, Run
 from gfflow.viewer.widgets.background import Background, text_label
-from gfflow.viewer.widgets.fields import LayerBox, NarrowBox, ParameterForm, button, form, row
-from gfflow.viewer.widgets.showing import Previews, Tables, add, lasting, layers_of
+from gfflow.viewer.widgets.fields import (
+    LayerBox,
+    NarrowBox,
+    ParameterForm,
+    button,
+    form,
+    row,
+    save_graph,
+)
+from gfflow.viewer.widgets.showing import Previews, Tables, add, lasting, layers_of, unwrapped
 
 _LIVE_MS = 400
 
@@ -65,8 +73,7 @@ class RunWidget(QWidget):
         self, napari_viewer: Any, graph: str | None = None, plugins: Sequence[str] = ()
     ) -> None:
         super().__init__()
-        # napari's proxy makes a new object of a layer at each look, so none would equal another.
-        self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self.viewer = unwrapped(napari_viewer)
         self._plugins, self._previews = plugins, Previews(self.viewer)
         self._seen: Any = None
         self._previewed: Any = None
@@ -178,10 +185,7 @@ class RunWidget(QWidget):
     def save(self) -> None:
         with self.background.reporting():
             graph = Run(self.form.graph, (), self.form.params.values()).with_settings()
-            if path := QFileDialog.getSaveFileName(self, "Save the graph", "", "Graphs (*.json)")[
-                0
-            ]:
-                graph.save(path, overwrite=True)  # the dialog has asked
+            if path := save_graph(self, graph):
                 self.background.tell(f"Saved {path}.")
 
     def run(self) -> None:

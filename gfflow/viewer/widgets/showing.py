@@ -13,6 +13,11 @@ from gfflow.viewer.runs import Results
 SHOWN_ROWS = 200
 
 
+def unwrapped(viewer: Any) -> Any:
+    """napari's proxy makes a new object of a layer at each look, so none would equal another."""
+    return getattr(viewer, "__wrapped__", viewer)
+
+
 def layers_of(results: Results, frame: Frame | None, ending: str = "") -> list[LayerData]:
     """Images come first, so that they hide no labels. Only the first of them is visible."""
     images: list[LayerData] = []
