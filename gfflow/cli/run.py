@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from gfflow.cli import options
 from gfflow.cli.options import GraphReading, Resources, flag, grouped
 from gfflow.cli.tables import print_table
-from gfflow.core.sizes import format_bytes
 from gfflow.errors import InputError
 
 OutputFlag = Annotated[
@@ -74,6 +73,7 @@ def plan(
     """Show the stages, tasks, memory and disk of a run, without running it."""
     from gfflow.run.binding import bind
     from gfflow.run.session import Session
+    from gfflow.viz.plan_table import rows_of, totals_of
 
     flat = options.resolved(graph, plugin, set)
     given: dict[str, Any] = options.parse_inputs(inputs, list(flat.inputs))
@@ -90,7 +90,8 @@ def plan(
     if as_json:
         print(json.dumps(described, indent=2))
     else:
-        _print_plan(described)
+        print_table(rows_of(described))
+        print("", *totals_of(described), sep="\n")
 
 
 def _blank(shape: tuple[int, ...], dtype: str, kind: str) -> Any:
@@ -108,29 +109,3 @@ def _blank(shape: tuple[int, ...], dtype: str, kind: str) -> Any:
         return np.broadcast_to(zero, components + shape)
     except ValueError:
         raise InputError(f"--shape: no array can have the shape {shape}.") from None
-
-
-def _print_plan(plan: dict[str, Any]) -> None:
-    rows = [("stage", "kind", "block", "halo", "tasks", "reads", "writes", "nodes")]
-    stages = [stage for stage in plan["stages"] if stage["kind"] != "formula"]
-    for number, stage in enumerate(stages, 1):
-        first: dict[str, Any] = next(
-            (part for part in stage.get("one_pass", [stage]) if "block" in part), {}
-        )
-        kind = stage["kind"]
-        if kind == "iteration":
-            kind = f"{stage['passes'] or '?'} passes of {stage['steps_per_pass']} steps"
-        block, halo = ("×".join(map(str, first.get(name, ()))) for name in ("block", "halo"))
-        read, written = format_bytes(stage["bytes_read"]), format_bytes(stage["bytes_written"])
-        tasks = f"{stage['tasks']:,}"
-        rows.append((str(number), kind, block, halo, tasks, read, written, stage["label"]))
-    print_table(rows)
-    memory = f"{format_bytes(plan['peak_memory'])} of {format_bytes(plan['memory'])}"
-    moved = format_bytes(plan["bytes_read"] + plan["bytes_written"])
-    print(f"\n{plan['tasks']:,} tasks on {plan['threads']} threads, moving {moved}")
-    print(f"peak memory {memory}; disk {format_bytes(plan['disk'])}, beside the output files")
-    for held in plan["held"]:
-        size = (
-            f"about {format_bytes(held['bytes'])}" if held["bytes"] else "of a size not yet known"
-        )
-        print(f"{held['node']} holds {held['what']} in memory, {size}")

@@ -14,7 +14,6 @@ from gfflow.plan.stages import BlockStage, Stage
 from gfflow.run.displays import Display, Status, display_for
 
 Advance = Callable[..., None]
-COMPILING = "Compiling kernels for this machine."
 
 
 class _Place(NamedTuple):
@@ -132,7 +131,7 @@ class _Compiling(event.Listener):
             fate = "They are kept for later runs."
             if event.data["dispatcher"].stats.cache_path is None:
                 fate = "To keep them for later runs, set NUMBA_CACHE_DIR to a writable folder."
-            progress.notify(f"{COMPILING} {fate}")
+            progress.notify(f"Compiling kernels for this machine. {fate}")
 
     def on_end(self, event: Any) -> None:
         pass

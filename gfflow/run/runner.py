@@ -57,7 +57,9 @@ class Runner:
             loaders.start_run()
             block_numbering.forget(step for stage in plan.stages for step in stage.steps)
         self.results.expect(value.key for stage in plan.stages for value in stage.makes)
-        for stage, spent in zip(plan.stages[:upto], plan.spent, strict=False):
+        stages = plan.stages[:upto]
+        followed = self.progress.follow(stages) if self.item is None else stages
+        for stage, spent in zip(followed, plan.spent, strict=False):
             started = perf_counter()
             if self.item is None:
                 self.stage_stats.append(StageStats(label_of(stage)))

@@ -46,7 +46,13 @@ def rows_of(plan: Mapping[str, Any]) -> list[tuple[str, ...]]:
 def totals_of(plan: Mapping[str, Any]) -> list[str]:
     memory = f"{format_bytes(plan['peak_memory'])} of {format_bytes(plan['memory'])}"
     moved = format_bytes(plan["bytes_read"] + plan["bytes_written"])
-    return [
+    lines = [
         f"{plan['tasks']:,} tasks on {plan['threads']} threads, moving {moved}",
         f"peak memory {memory}; disk {format_bytes(plan['disk'])}, beside the output files",
     ]
+    for held in plan["held"]:
+        size = (
+            f"about {format_bytes(held['bytes'])}" if held["bytes"] else "of a size not yet known"
+        )
+        lines.append(f"{held['node']} holds {held['what']} in memory, {size}")
+    return lines

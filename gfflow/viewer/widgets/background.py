@@ -11,7 +11,6 @@ from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidg
 
 from gfflow.errors import GfflowError
 from gfflow.run.displays import Display, Status
-from gfflow.run.progress import COMPILING
 
 _POLL_MS = 50
 
@@ -36,7 +35,7 @@ class _Watch(Display):
         self.status = status
 
     def notify(self, message: str) -> bool:
-        if message.startswith(COMPILING):  # of no interest once the run has ended
+        if message.startswith("Compiling kernels"):  # of no interest once the run has ended
             self.status = self.status and self.status._replace(count="compiling kernels, once")
         else:
             self.notes.append(message)
