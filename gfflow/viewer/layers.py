@@ -12,7 +12,7 @@ from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
 from gfflow.io.opening import ReadOptions
 from gfflow.io.source import Values
-from gfflow.io.tabular import columns_of, joined
+from gfflow.io.tabular import columns_of
 from gfflow.viewer.placement import AXES, Frame
 
 LARGEST_EDGE = 8192
@@ -139,18 +139,19 @@ def table_layers(name: str, table: Values, frame: Frame) -> Iterator[LayerData]:
 
 def mesh_layers(name: str, meshes: Values, frame: Frame) -> Iterator[LayerData]:
     """Triangles become a surface, and line segments become vectors."""
-    mesh, batch = joined(meshes)
-    if not len(mesh.faces):
+    parts = columns_of(meshes)
+    faces = parts["faces"]
+    if not len(faces):
         return
-    points, arguments = _points(meshes.spec.grid, mesh.vertices, batch.get("t"), frame)
+    points, arguments = _points(meshes.spec.grid, parts["vertices"], parts.get("t"), frame)
     arguments["name"] = name
-    if mesh.faces.shape[1] == 3:
+    if faces.shape[1] == 3:
         # napari lights a layer with a negative scale from behind.
         signs = np.sign(arguments["scale"])
         style: dict[str, Any] = {"shading": "smooth", "scale": signs * arguments["scale"]}
-        yield LayerData((points * signs, mesh.faces), arguments | style, "surface")
+        yield LayerData((points * signs, faces), arguments | style, "surface")
     else:
-        starts, ends = points[mesh.faces.T]
+        starts, ends = points[faces.T]
         style = {"vector_style": "line", "edge_width": 0.4, "edge_color": "yellow"}
         yield LayerData(np.stack([starts, ends - starts], axis=1), arguments | style, "vectors")
 

@@ -37,7 +37,8 @@ def test_a_long_node_gets_further_lines(capsys, monkeypatch):
 def test_a_terminal_has_a_bar_for_each_node(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     nested().run(IMAGE, progress=True, cache=None)
-    assert set(re.findall(r"(\w+) \S*━", capsys.readouterr().err)) == {"clean", "flood", "last"}
+    text = re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", capsys.readouterr().err)
+    assert re.findall(r"(\w+) +━", text)[-3:] == ["clean", "flood", "last"]
 
 
 @pytest.fixture
