@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from gfflow._version import __version__
-from gfflow.cli import cache, catalogue, convert, draw, info, run, sweep_batch, view
+from gfflow.cli import cache, catalogue, convert, draw, info, run, sweep_batch, train, view
 from gfflow.errors import GfflowError, InputError
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ for command in (
     sweep_batch.sweep,
     sweep_batch.batch,
     view.view,
+    train.train,
     info.info,
     convert.convert,
     catalogue.check,
