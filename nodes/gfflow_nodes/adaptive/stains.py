@@ -22,6 +22,7 @@ from gfflow_nodes._shared.summaries import average
 from gfflow_nodes.adaptive.coarse import cell_sums, interpolated, spread, with_values
 from gfflow_nodes.adaptive.preparation import flatten_background, less, share_of
 from gfflow_nodes.adaptive.size import Diameter, measured_size
+from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.segmentation.thresholds import otsu, threshold
 from gfflow_nodes.sketch.auto_smooth import smooth_by
 
@@ -33,6 +34,9 @@ STAINS = {
 """The optical densities in red, green and blue, from Ruifrok and Johnston."""
 DARKEST = 1 / 255
 """Less light than this share of white is taken as this, so that black has a density."""
+
+OUTLINE, LOWEST_OUTLINE = 0.43, 0.45
+"""An outline lies at this share of its object's height, and at least at this share of the level."""
 
 Name = Literal["haematoxylin", "eosin", "dab"]
 Stains = tuple[Name | tuple[float, float, float], ...]
@@ -140,7 +144,7 @@ class Nuclei(NamedTuple):
 
 @composite(
     check=lambda ctx: _check_colour(ctx, (1, 3, 4)),
-    examples=[{}, {"stain": "dab", "diameter": 6, "level": 1}],
+    examples=[{}, {"stain": "dab", "diameter": 6, "level": 0.7}],
 )
 def threshold_stain(
     image: Channels,
@@ -149,15 +153,19 @@ def threshold_stain(
     stain: Annotated[Name, param("The stain that marks the objects.")] = "haematoxylin",
     diameter: Diameter = "auto",
     level: Annotated[
-        float, param("0 is the background's mean and 1 is Otsu's threshold.", gt=0)
-    ] = 0.85,
+        float, param("The height that an object must reach. 1 is Otsu's threshold.", gt=0)
+    ] = 1.0,
 ) -> Nuclei:
     """Mark the nuclei, or other objects, that take up a stain, in a brightfield image.
 
     A first mask is Otsu's, of the stain's amount with uneven light taken out. As every laboratory's
     colours differ, Fisher's discriminant then finds the mixture of optical densities that best
     parts that mask from the rest. From this 40% of the local mean is subtracted, which parts
-    crowded nuclei. The result is `image`, and `mask` is where it is above `level`.
+    crowded nuclei. The result, smoothed by an eighth of the diameter, is `image`: 0 at the
+    background's mean, and 1 at `level`.
+
+    An object of `mask` reaches 1 somewhere. Its outline lies at 0.43 of its own height, but no
+    lower than 0.45. So dark nuclei do not swell, and pale ones stay whole.
 
     A grey image is taken as one dark stain. With a `mask` as input, only the voxels in it count.
 
@@ -200,8 +208,12 @@ def _stained(
     relief = less(even, interpolated(even, mean), share=0.4)
     split = otsu(relief, mask)
     ground = average(relief, _rest(split.mask, mask))
-    marked = threshold(relief, value=_between(ground, split.threshold, share=level))
-    return Nuclei(marked if mask is None else _both(marked, mask), relief, size)
+    height = _height(relief, ground, split.threshold, level=level)
+    widest = 3.0 if ctx.ndim == 3 else 10.0
+    smooth = smooth_by(height, share_of(size, share=1 / 8, most=widest), widest=widest)
+    tops = cell_sums(smooth, _weight(smooth, mask), share_of(size, share=1 / 6))
+    top = interpolated(smooth, _local_mean(tops, share_of(size, share=0.3)))
+    return Nuclei(holding(_inside(height, top, mask), threshold(smooth, value=1), 1), smooth, size)
 
 
 @local(cost=3)
@@ -219,11 +231,6 @@ def _mixture(densities: Channels, weights: Scalar) -> Image:
 @local(cost=0.2, workspace=1)
 def _rest(found: Mask, mask: Mask | None) -> Mask:
     return ~found if mask is None else mask & ~found
-
-
-@local(cost=0.2, workspace=0)
-def _both(found: Mask, mask: Mask) -> Mask:
-    return found & mask
 
 
 def _fisher(moments: np.ndarray) -> Scalar:
@@ -254,6 +261,21 @@ def _local_mean(grid: Scalar, sigma: Scalar) -> Scalar:
     return with_values(grid, spread(grid, "sums", sigma) / weights)
 
 
-@formula()
-def _between(start: Scalar, end: Scalar, *, share: float) -> Scalar:
-    return start + share * (end - start)
+@local(cost=0.5)
+def _height(image: Image, ground: Scalar, split: Scalar, *, level: float) -> Image:
+    unit = image.dtype.type(level * (split - ground))
+    return (image - image.dtype.type(ground)) / unit if unit > 0 else np.zeros_like(image)
+
+
+@local(cost=1)
+def _weight(height: Image, mask: Mask | None) -> Image:
+    """With this weight, a local mean is close to the top of the nearest object."""
+    height = np.maximum(height, 0)
+    weight = height * height * height + 1e-3
+    return weight if mask is None else weight * mask
+
+
+@local(cost=0.5)
+def _inside(height: Image, top: Image, mask: Mask | None) -> Mask:
+    inside = height > np.maximum(OUTLINE * top, LOWEST_OUTLINE)
+    return inside if mask is None else inside & mask
