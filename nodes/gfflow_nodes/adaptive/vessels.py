@@ -1,97 +1,23 @@
-"""Vessels, and the lit field of a camera in which they are sought."""
+"""Vessels and other tubes."""
 
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import ConvexHull, QhullError
 
 from gfflow import Context, Image, Mask, Scalar, Vector, composite, formula, local, note, param
-from gfflow_nodes.adaptive.coarse import cell_sums, interpolated, nearest_known, with_values
+from gfflow_nodes._shared.summaries import percentile
 from gfflow_nodes.adaptive.preparation import log_scale, share_of
 from gfflow_nodes.adaptive.size import LINE, Dark, Diameter, measured_size
 from gfflow_nodes.gradient.calculus import magnitude
 from gfflow_nodes.gradient.derivatives import derivatives
 from gfflow_nodes.gradient.structure_tensor import hessian_eigenvalues
 from gfflow_nodes.objects.selection import remove_small
-from gfflow_nodes.segmentation.masks import logical_and, where
+from gfflow_nodes.segmentation.masks import where
 from gfflow_nodes.segmentation.thresholds import otsu_level, threshold
 from gfflow_nodes.sketch.auto_smooth import smooth_by
 
 SCALES = (0.35, 0.6, 1.0)
 """The widths of the filters, as shares of the σ that suits the typical vessel."""
-
-
-class LitField(NamedTuple):
-    mask: Mask
-    image: Image
-
-
-@composite()
-def lit_field(image: Image, mask: Mask | None = None, *, ctx: Context) -> LitField:
-    """Find the round field of a fundus camera or an endoscope, inside its dark or white rim.
-
-    Unlike the padding that `field_of_view` finds, the rim may be noisy. It must be flat, lie at one
-    end of the image's range, and surround one convex field that covers at least a quarter of the
-    image. Otherwise `mask` marks everything. It keeps 1.5% of the width, or 3 pixels, from the rim.
-    In `image` the field's values are continued outwards, so that filters see no edge there.
-    With a `mask` as input, the field lies within it.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gfflow import ops
-    >>> y, x = np.mgrid[:41, :41] - 20
-    >>> ops.lit_field(np.where(np.hypot(y, x) < 18, 100, 3)).mask[20, ::5].astype(int)
-    array([0, 0, 1, 1, 1, 1, 1, 0, 0])
-    """
-    extent = max(np.multiply(ctx.shape, ctx.h))
-    found = _field(cell_sums(image, mask, float(extent) / (200 if ctx.ndim < 3 else 50)))
-    note(share=found.share)
-    inside = threshold(interpolated(image, found.inside), value=0.5)
-    inside = inside if mask is None else logical_and(inside, mask)
-    return LitField(inside, where(inside, image, interpolated(image, found.values)))
-
-
-class _Field(NamedTuple):
-    inside: Scalar
-    values: Scalar
-    share: Scalar
-
-
-@formula()
-def _field(grid: Scalar) -> _Field:
-    known = grid["weights"] > 0
-    means = (grid["sums"] / np.where(known, grid["weights"], 1)).astype(np.float32)
-    inside = known
-    for sign, corners in ((1, 0.25), (-1, 0.75)) if known.any() else ():
-        if (field := _within_rim(sign * means, known, corners)) is not None:
-            inside = field
-            break
-    values = nearest_known(means, inside, grid["lengths"])
-    values = np.where(inside, values, ndimage.gaussian_filter(values, 2))
-    return _Field(with_values(grid, inside * 1.0), with_values(grid, values), float(inside.mean()))
-
-
-def _within_rim(means: np.ndarray, known: np.ndarray, corners: float) -> np.ndarray | None:
-    """The cells of the field, if a dark rim lies around one and in this share of the corners."""
-    black, lit = np.percentile(means[known], (1, 80))
-    step = 0.15 * (lit - black)
-    parts, count = ndimage.label(ndimage.binary_fill_holes(known & (means > black + step)))
-    if not count:
-        return None
-    field = parts == np.bincount(parts.ravel())[1:].argmax() + 1
-    rim = known & ~field
-    if field.mean() < 0.25 or rim.mean() < 0.01 or np.median(means[rim]) > black + 0.4 * step:
-        return None
-    if (~field)[np.ix_(*[[0, -1]] * rim.ndim)].mean() < corners:
-        return None
-    try:
-        hull = ConvexHull(np.argwhere(field & ~ndimage.binary_erosion(field))).volume
-    except (QhullError, ValueError):  # the field is only one cell thick
-        return None
-    core = ndimage.binary_erosion(field, iterations=3, border_value=1)
-    return core if field.sum() > 0.93 * hull and core.any() else None
 
 
 class Vessels(NamedTuple):
@@ -118,8 +44,9 @@ def threshold_vessels(
 
     The filter works on the `log_scale` of the image, at three scales up to σ = diameter / 2.5. It
     is the curvature across the tube, less half of that along it and 0.3 of the slope, so that
-    spots and steps give little. That is `image`. Vessels start at 1.3 times Otsu's threshold of
-    it, and are followed down to 0.56 times. An estimated σ is at most 12, or 5 in a volume.
+    spots and steps give little. That is `image`. Vessels are followed down to 0.27 of Otsu's
+    threshold of it, plus 1.5 times its median, which stands for noise and texture. They start 0.65
+    of that threshold higher. An estimated σ is at most 12, or 5 in a volume.
 
     With a `mask` as input, vessels are sought only in it.
 
@@ -132,7 +59,7 @@ def threshold_vessels(
     >>> np.flatnonzero(ops.threshold_vessels(image).mask[30])
     array([28, 29, 30, 31])
     """
-    size = measured_size(log_scale(image, mask, knee=0.3), mask, "tube", diameter, dark, ctx)
+    size = measured_size(_even_contrast(image, mask, dark, ctx), mask, "tube", diameter, dark, ctx)
     widest = (5.0 if ctx.ndim == 3 else 12.0) if diameter == "auto" else diameter / LINE
     ridges: Any = None
     for scale in SCALES:
@@ -145,16 +72,50 @@ def threshold_vessels(
     )
     if mask is not None:
         ridges = where(mask, ridges)
-    high = share_of(otsu_level(ridges, mask=mask), share=1.3 * level)
-    found = threshold(ridges, value=high, low=share_of(high, share=0.43), connectivity=3)
+    low, high = _limits(otsu_level(ridges, mask=mask), percentile(ridges, 50, mask), level=level)
+    found = threshold(ridges, value=high, low=low, connectivity=3)
     kept = remove_small(
         found,
         min_size=min_size,
-        diameter=share_of(size.diameter, share=7.0 if ctx.ndim < 3 else 4.0),
+        diameter=size.diameter,
+        share=1.96 if ctx.ndim < 3 else 1.12,
         connectivity=3,
     )
     note(diameter=size.diameter, dark=size.dark, threshold=high)
     return Vessels(kept.mask, ridges, size.diameter)
+
+
+def _even_contrast(image: Any, mask: Any, dark: Any, ctx: Context) -> Any:
+    """The `log_scale`. For a negative, it is that of the positive, turned back."""
+    usual = log_scale(image, mask, knee=0.3)
+    if dark is True:
+        return usual
+    is_dark = measured_size(usual, mask, "tube", "auto", dark, ctx).dark
+    sign = _sign(is_dark, *(percentile(usual, q, mask) for q in (1, 50, 99)))
+    return _times(log_scale(_times(image, sign), mask, knee=0.3), sign)
+
+
+@formula()
+def _sign(dark: Scalar, low: Scalar, middle: Scalar, high: Scalar) -> Scalar:
+    """Glowing vessels give a histogram a long bright tail. A negative has a long dark one."""
+    return -1.0 if not dark and middle - low > 3.5 * (high - middle) else 1.0
+
+
+@local(cost=0.3, workspace=0)
+def _times(image: Image, sign: Scalar) -> Image:
+    return -image if sign < 0 else image
+
+
+class _Limits(NamedTuple):
+    low: Scalar
+    high: Scalar
+
+
+@formula()
+def _limits(split: Scalar, clutter: Scalar, *, level: float) -> _Limits:
+    """In a dense network the median belongs to the vessels, so its part is limited."""
+    low = min(0.27 * split + 1.5 * max(clutter, 0), 0.85 * split)
+    return _Limits(level * low, level * (low + 0.65 * split))
 
 
 @local(cost=4)
