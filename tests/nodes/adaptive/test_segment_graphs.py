@@ -164,3 +164,40 @@ def test_edges_are_found_where_they_are_everywhere(rng):
     grain = ndimage.gaussian_filter(rng.normal(0, 0.4, cells.shape), 1.5)
     edges = run("edges", grain - ndimage.grey_dilation(image, 3))["edges"].values
     assert boundary_f(edges, cells * ~ndimage.binary_dilation(walls)) > 0.85
+
+
+def test_a_cameras_rim_does_not_hide_the_edges_inside_it(rng):
+    image, vessels, field = fundus(rng)
+    edges = run("edges", image)["edges"].values
+    middle = ndimage.binary_erosion(field, iterations=6)
+    assert boundary_f(edges & middle, vessels & middle) > 0.85
+    assert boundary_f(edges & ~middle, field) > 0.7
+
+
+def test_a_frame_around_the_tissue_is_no_cell(rng):
+    image = 100 - 80 * tissue(rng, (128, 128), 12)[0]
+    frame = np.pad(np.zeros(image.shape, bool), 20, constant_values=True)
+    labels = labels_of("segment_walls", np.pad(image, 20, constant_values=0) + 200 * frame)
+    assert labels.max() >= 10 and not labels[frame].any()
+
+
+def test_dark_and_pale_nuclei_get_their_own_outlines():
+    y, x = np.mgrid[:120, :160]
+    discs = np.hypot(y % 40 - 19.5, x % 40 - 19.5) < 10
+    density = ndimage.gaussian_filter(discs * np.where(y % 80 < 40, 1.0, 0.5), 2)
+    image = colour(250 * 10 ** -(density[..., None] * [0.65, 0.7, 0.29]))
+    counts = run("segment_stained", image)["table"].item()["count"]
+    np.testing.assert_allclose(counts, np.full(12, 100 * np.pi), rtol=0.12)
+
+
+def test_faint_vessels_are_followed_in_a_clean_image_but_grain_is_not(rng):
+    truth = np.zeros((160, 160))
+    truth[:, 20:25] = truth[:, 130:135] = 1
+    truth[40:44, 25:130] = truth[110:114, 25:130] = 0.33
+    image = ndimage.gaussian_filter(truth, 1)
+    clean, grainy = (
+        labels_of("segment_vessels", 1 - 0.3 * image + rng.normal(0, noise, image.shape)) > 0
+        for noise in (0.002, 0.08)
+    )
+    assert clean[42, 30:125].all() and clean[112, 30:125].all()
+    assert grainy[~ndimage.binary_dilation(truth, iterations=2)].mean() < 0.03
