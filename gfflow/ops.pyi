@@ -1745,11 +1745,12 @@ def fill_holes(
     physical: bool | _Parameter = False,
     connectivity: int | _Parameter = 1,
     diameter: float | str | None | _Parameter | _Wire = None,
+    share: float | _Parameter = 0.62,
 ) -> _Any:
     """Fill the holes: the components of the background that do not reach the image's border.
 
     `connectivity` is the background's. "auto" fills holes that are smaller than a disc or a ball
-    that is 0.62 diameters wide.
+    that is `share` diameters wide.
 
     Parameters
     ----------
@@ -1761,6 +1762,8 @@ def fill_holes(
         Neighbours differ along at most this many axes: 1 by faces, 3 all.
     diameter : float | None, above 0, or a length like "1.5um", or another op's scalar
         For "auto": the objects' typical diameter.
+    share : float, above 0 and at most 1000
+        For "auto": the limit's width, in diameters.
 
     Returns
     -------
@@ -2704,14 +2707,21 @@ class _lit_field_results(_Wire):
 def lit_field(
     image: _Any,
     mask: _Any = None,
+    *,
+    margin: float | str | _Parameter = 3,
 ) -> _lit_field_results:
     """Find the round field of a fundus camera or an endoscope, inside its dark or white rim.
 
     Unlike the padding that `field_of_view` finds, the rim may be noisy. It must be flat, lie at one
     end of the image's range, and surround one convex field that covers at least a quarter of the
-    image. Otherwise `mask` marks everything. It keeps 1.5% of the width, or 3 pixels, from the rim.
+    image. Otherwise `mask` marks everything. It keeps 1.5% of the width, or `margin`, from the rim.
     In `image` the field's values are continued outwards, so that filters see no edge there.
     With a `mask` as input, the field lies within it.
+
+    Parameters
+    ----------
+    margin : float, at least 1 and at most 10000, or a length like "1.5um"
+        The least distance from the rim.
 
     Returns
     -------
@@ -4548,12 +4558,13 @@ def remove_small(
     physical: bool | _Parameter = False,
     connectivity: int | _Parameter = 1,
     diameter: float | str | None | _Parameter | _Wire = None,
+    share: float | _Parameter = 0.28,
 ) -> _remove_small_results:
     """Remove the objects below a size.
 
     The objects of a mask are its connected components, and `labels` numbers those that remain.
     Given labels, each label is an object, touching another or not, and keeps its number.
-    "auto" is the size of a disc or a ball that is 0.28 diameters wide, and at least 6 voxels.
+    "auto" is the size of a disc or a ball that is `share` diameters wide, and at least 6 voxels.
 
     Parameters
     ----------
@@ -4565,6 +4576,8 @@ def remove_small(
         Neighbours differ along at most this many axes: 1 by faces, 3 all.
     diameter : float | None, above 0, or a length like "1.5um", or another op's scalar
         For "auto": the objects' typical diameter.
+    share : float, above 0 and at most 1000
+        For "auto": the limit's width, in diameters.
 
     Returns
     -------
@@ -5873,14 +5886,18 @@ def threshold_stain(
     *,
     stain: _Literal['haematoxylin', 'eosin', 'dab'] | _Parameter = 'haematoxylin',
     diameter: float | str | _Literal['auto'] | _Parameter = 'auto',
-    level: float | _Parameter = 0.85,
+    level: float | _Parameter = 1,
 ) -> _threshold_stain_results:
     """Mark the nuclei, or other objects, that take up a stain, in a brightfield image.
 
     A first mask is Otsu's, of the stain's amount with uneven light taken out. As every laboratory's
     colours differ, Fisher's discriminant then finds the mixture of optical densities that best
     parts that mask from the rest. From this 40% of the local mean is subtracted, which parts
-    crowded nuclei. The result is `image`, and `mask` is where it is above `level`.
+    crowded nuclei. The result, smoothed by an eighth of the diameter, is `image`: 0 at the
+    background's mean, and 1 at `level`.
+
+    An object of `mask` reaches 1 somewhere. Its outline lies at 0.43 of its own height, but no
+    lower than 0.45. So dark nuclei do not swell, and pale ones stay whole.
 
     A grey image is taken as one dark stain. With a `mask` as input, only the voxels in it count.
 
@@ -5891,7 +5908,7 @@ def threshold_stain(
     diameter : Union[float, Literal['auto']], above 0 and at most 100000, or a length like "1.5um"
         A typical diameter, in units of the smallest spacing.
     level : float, above 0
-        0 is the background's mean and 1 is Otsu's threshold.
+        The height that an object must reach. 1 is Otsu's threshold.
 
     Returns
     -------
@@ -5929,8 +5946,9 @@ def threshold_vessels(
 
     The filter works on the `log_scale` of the image, at three scales up to σ = diameter / 2.5. It
     is the curvature across the tube, less half of that along it and 0.3 of the slope, so that
-    spots and steps give little. That is `image`. Vessels start at 1.3 times Otsu's threshold of
-    it, and are followed down to 0.56 times. An estimated σ is at most 12, or 5 in a volume.
+    spots and steps give little. That is `image`. Vessels are followed down to 0.27 of Otsu's
+    threshold of it, plus 1.5 times its median, which stands for noise and texture. They start 0.65
+    of that threshold higher. An estimated σ is at most 12, or 5 in a volume.
 
     With a `mask` as input, vessels are sought only in it.
 

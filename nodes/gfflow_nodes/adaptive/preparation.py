@@ -192,4 +192,4 @@ def _knee(black: Scalar, white: Scalar, low: Scalar, high: Scalar, *, share: flo
 @local(cost=3)
 def _logarithm(image: Image, black: Scalar, knee: Scalar) -> Image:
     u = (image - image.dtype.type(black)) / image.dtype.type(knee)
-    return np.log1p(np.maximum(u, 0)) + np.minimum(u, 0)
+    return np.log(np.maximum(u, 0) + 1) + np.minimum(u, 0)  # `log1p` is several times slower

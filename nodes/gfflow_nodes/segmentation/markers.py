@@ -5,9 +5,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from gfflow import Context, Image, Labels, Mask, Scalar, composite, local, param
+from gfflow import Context, Image, Labels, Mask, Scalar, composite, kernel, local, param
 from gfflow_nodes._shared.integers import Level, offsets, under
 from gfflow_nodes._shared.placeholders import check_levels, is_number
+from gfflow_nodes._shared.rows import flat_offsets, row_starts
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.objects.selection import holding, without
 from gfflow_nodes.objects.tile_components import Connectivity, adjacent
@@ -80,31 +81,56 @@ def _two_levels(image: Image, bright: Mask, low: Scalar, mask: Mask | None = Non
     return labels if mask is None else labels * mask
 
 
-def _around(block: np.ndarray, connectivity: int, ctx: Context) -> list[np.ndarray]:
-    """Views of a block with a halo of 1: for each neighbour, its value at each voxel."""
-    return [
-        block[tuple(slice(1 + i, 1 + i + n) for i, n in zip(offset, ctx.size, strict=True))]
-        for offset in adjacent(ctx.ndim, connectivity)
-    ]
+def _walk(block: np.ndarray, connectivity: int, ctx: Context) -> tuple[np.ndarray, np.ndarray]:
+    """In a flat block with a halo of 1: the starts of its rows, and the steps to neighbours."""
+    steps = flat_offsets(block.shape, adjacent(ctx.ndim, connectivity))
+    return row_starts(block.shape, (1,) * ctx.ndim), steps
 
 
 @local(halo=1, cost=4, workspace=2)
 def _floors(levels: Labels, *, connectivity: int, ctx: Context) -> Mask:
     """The voxels with no lower neighbour. Two such neighbours are equally high."""
-    here = ctx.core(levels)
-    out = here != WALL
-    for there in _around(levels, connectivity, ctx):
-        out &= here <= there
+    out = np.ascontiguousarray(ctx.core(levels) != WALL)
+    _keep_floors(levels.ravel(), *_walk(levels, connectivity, ctx), out.reshape(-1, ctx.size[-1]))
     return out
 
 
-@local(halo=1, cost=5, workspace=10)
+@kernel
+def _keep_floors(
+    levels: np.ndarray, starts: np.ndarray, steps: np.ndarray, out: np.ndarray
+) -> None:
+    for row in range(len(starts)):
+        for x in range(out.shape[1]):
+            if out[row, x]:
+                at = starts[row] + x
+                for k in range(len(steps)):
+                    if levels[np.uint64(at + steps[k])] < levels[np.uint64(at)]:
+                        out[row, x] = False
+                        break
+
+
+@local(halo=1, cost=4, workspace=2)
 def _drains(levels: Labels, floors: Mask, *, connectivity: int, ctx: Context) -> Mask:
-    """The voxels beside an equally high one that has a lower neighbour."""
-    here, out = ctx.core(levels), np.zeros(ctx.size, bool)
-    for there in _around(levels | (floors * WALL), connectivity, ctx):
-        out |= here == there
+    """The floors beside an equally high voxel that has a lower neighbour."""
+    out = np.zeros(ctx.size, bool)
+    rows = out.reshape(-1, ctx.size[-1])
+    _mark_drains(levels.ravel(), floors.ravel(), *_walk(levels, connectivity, ctx), rows)
     return out
+
+
+@kernel
+def _mark_drains(
+    levels: np.ndarray, floors: np.ndarray, starts: np.ndarray, steps: np.ndarray, out: np.ndarray
+) -> None:
+    for row in range(len(starts)):
+        for x in range(out.shape[1]):
+            at = starts[row] + x
+            if floors[np.uint64(at)]:
+                for k in range(len(steps)):
+                    other = np.uint64(at + steps[k])
+                    if not floors[other] and levels[other] == levels[np.uint64(at)]:
+                        out[row, x] = True
+                        break
 
 
 @local(exact=True, cost=2, workspace=8, dtype="uint64")
