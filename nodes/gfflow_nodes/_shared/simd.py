@@ -5,7 +5,9 @@ neighbour. With SIMD vectors the loop over neighbours is innermost and the sums 
 registers, which is several times faster. Every voxel also meets the very same instructions,
 wherever its block ends.
 
-SIMD vectors take + − * / with each other and with numbers. Nothing here checks bounds.
+SIMD vectors take + − * / with each other and with numbers. Those of 8- and 16-bit integers hold 32
+and 16 voxels, and take only +, −, `minimum`, `maximum` and `count_up_to`. Nothing here checks
+bounds.
 """
 
 import operator
@@ -22,6 +24,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from gfflow import kernel
 
 WIDTH = 8
+WORTH_COMPILING = 2**17
+"""On a block of fewer voxels, a special kernel saves less time than it takes to compile."""
 
 
 def without_reference_counts() -> dict[str, bool]:
@@ -34,9 +38,14 @@ inlined = kernel(forceinline=True, cache=False, **without_reference_counts())
 """For a kernel's helpers. They count no references to their arrays, and so cannot make any."""
 
 
+def lanes_of(itemsize: int) -> int:
+    """How many voxels of this many bytes a SIMD vector holds."""
+    return max(32 // itemsize, WIDTH)
+
+
 class _Vector(types.Type):
     def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
+        self.dtype, self.lanes = dtype, lanes_of(dtype.bitwidth // 8)
         super().__init__(f"simd({dtype})")
 
 
@@ -44,7 +53,7 @@ class _Vector(types.Type):
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, WIDTH))
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
 def widened(block: np.ndarray, halo: int) -> np.ndarray:
@@ -60,7 +69,8 @@ def widened(block: np.ndarray, halo: int) -> np.ndarray:
     return block
 
 
-def _address(context: Any, builder: Any, numba_types: Any, values: Any) -> Any:
+def address_of(context: Any, builder: Any, numba_types: Any, values: Any) -> Any:
+    """In an intrinsic: a pointer to the SIMD vector that starts in an array at a flat index."""
     data = context.make_array(numba_types[0])(context, builder, values[0]).data
     index = context.cast(builder, values[1], numba_types[1], types.intp)
     vector = context.get_value_type(_Vector(numba_types[0].dtype))
@@ -73,14 +83,14 @@ def _spread(context: Any, builder: Any, vector: _Vector, numba_type: Any, value:
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
     number = context.cast(builder, value, numba_type, vector.dtype)
     first = builder.insert_element(empty, number, ir.IntType(32)(0))
-    zeros = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), vector.lanes), None)
     return builder.shuffle_vector(first, empty, zeros)
 
 
 @intrinsic
 def _load(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature.args, values), align=1)
+        return builder.load(address_of(context, builder, signature.args, values), align=1)
 
     return _Vector(array.dtype)(array, index), emit
 
@@ -88,7 +98,7 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def _repeat(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature.args, values)
+        address = address_of(context, builder, signature.args, values)
         number = builder.load(builder.bitcast(address, address.type.pointee.element.as_pointer()))
         return _spread(context, builder, signature.return_type, array.dtype, number)
 
@@ -106,7 +116,7 @@ def _zeros(typing: Any, array: Any) -> Any:
 @intrinsic
 def _store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature.args, values), align=1)
+        builder.store(values[2], address_of(context, builder, signature.args, values), align=1)
         return context.get_dummy_value()
 
     return types.none(array, index, vector), emit
@@ -121,6 +131,36 @@ def _all_above(typing: Any, a: Any, b: Any) -> Any:
     return types.boolean(a, b), emit
 
 
+@intrinsic
+def _count_up_to(typing: Any, vector: Any, limit: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        limits = _spread(context, builder, vector, limit, values[1])
+        is_within = builder.not_(emit_above(builder, vector.dtype, values[0], limits))
+        bits = builder.bitcast(is_within, ir.IntType(vector.lanes))
+        return builder.ctpop(builder.zext(bits, context.get_value_type(types.intp)))
+
+    return types.intp(vector, limit), emit
+
+
+@intrinsic
+def _lanes(typing: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_constant(types.intp, _Vector(array.dtype).lanes)
+
+    return types.intp(array), emit
+
+
+def emit_above(builder: Any, dtype: Any, a: Any, b: Any) -> Any:
+    """In an intrinsic: a > b, for values of Numba's `dtype`."""
+    if isinstance(dtype, types.Float):
+        return builder.fcmp_ordered(">", a, b)
+    return (builder.icmp_signed if dtype.signed else builder.icmp_unsigned)(">", a, b)
+
+
+count_up_to: Any = _count_up_to
+"""`count_up_to(vector, limit)`: how many lanes are at most `limit`."""
+lanes: Any = _lanes
+"""`lanes(array)`: how many voxels `load` takes from this array."""
 all_above: Any = _all_above
 """`all_above(a, b)`: whether a > b in every lane."""
 load: Any = _load
@@ -134,14 +174,15 @@ store: Any = _store
 
 
 def _elementwise(instruction: Callable[..., Any], count: int) -> Any:
-    """A function of `count` SIMD vectors or numbers, from one that emits its instruction."""
+    """A function of `count` SIMD vectors or numbers, from one that emits it for a dtype."""
 
     def typed(*numba_types: Any) -> Any:
         vector = next(numba_type for numba_type in numba_types if isinstance(numba_type, _Vector))
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pairs = zip(signature.args, values, strict=True)
-            return instruction(builder, *(_spread(context, builder, vector, *p) for p in pairs))
+            operands = (_spread(context, builder, vector, *pair) for pair in pairs)
+            return instruction(builder, vector.dtype, *operands)
 
         return vector(*numba_types), emit
 
@@ -156,9 +197,9 @@ def _elementwise(instruction: Callable[..., Any], count: int) -> Any:
 
 
 def _builtin(name: str, count: int) -> Any:
-    def instruction(builder: Any, *values: Any) -> Any:
+    def instruction(builder: Any, dtype: Any, *values: Any) -> Any:
         vector = values[0].type
-        suffix = f"v{WIDTH}f{32 if isinstance(vector.element, ir.FloatType) else 64}"
+        suffix = f"v{WIDTH}f{dtype.bitwidth}"
         form = ir.FunctionType(vector, [vector] * count)
         function = cgutils.get_or_insert_function(builder.module, form, f"llvm.{name}.{suffix}")
         return builder.call(function, values)
@@ -166,8 +207,8 @@ def _builtin(name: str, count: int) -> Any:
     return _elementwise(instruction, count)
 
 
-def _choose(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), yes, no)
+def _choose(builder: Any, dtype: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+    return builder.select(emit_above(builder, dtype, a, b), yes, no)
 
 
 absolute = _builtin("fabs", 1)
@@ -176,8 +217,8 @@ fma = _builtin("fma", 3)
 """`fma(a, b, c)`: a · b + c, rounded once."""
 if_above = _elementwise(_choose, 4)
 """`if_above(a, b, yes, no)`: `yes` where a > b, else `no`."""
-maximum = _elementwise(lambda builder, a, b: _choose(builder, a, b, a, b), 2)
-minimum = _elementwise(lambda builder, a, b: _choose(builder, b, a, a, b), 2)
+maximum = _elementwise(lambda builder, dtype, a, b: _choose(builder, dtype, a, b, a, b), 2)
+minimum = _elementwise(lambda builder, dtype, a, b: _choose(builder, dtype, b, a, a, b), 2)
 
 
 def _define(function: Any, instruction: str) -> None:
@@ -193,9 +234,10 @@ def _define(function: Any, instruction: str) -> None:
     def _emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(signature.args, values, strict=True)
         operands = (_spread(context, builder, signature.return_type, *pair) for pair in pairs)
-        return getattr(builder, instruction)(*operands)
+        is_real = isinstance(signature.return_type.dtype, types.Float)
+        return getattr(builder, "f" * is_real + instruction)(*operands)
 
 
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+for _name, _instruction in {"add": "add", "sub": "sub", "mul": "mul", "truediv": "div"}.items():
     _define(getattr(operator, _name), _instruction)
     _define(getattr(operator, f"i{_name}"), _instruction)
