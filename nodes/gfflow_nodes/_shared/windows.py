@@ -8,6 +8,7 @@ import numpy as np
 
 from gfflow import Context, param
 from gfflow_nodes._shared.axes import per_axis
+from gfflow_nodes._shared.line_windows import along_axis
 
 Edges = int | tuple[int, ...]
 Size = Annotated[
@@ -49,25 +50,17 @@ def widths(halo: Sequence[int]) -> tuple[int, ...]:
 
 
 def over_windows(join: np.ufunc, block: np.ndarray, edges: Sequence[int]) -> np.ndarray:
-    """`join` (such as np.add) of each box with these edges that lies inside `block`.
-
-    Runs double in length, so the cost grows with the logarithm of the edge. Unlike a running sum,
-    each result is rounded in the same way wherever the block starts.
-    """
+    """`join` (such as np.add) of each box with these edges that lies inside `block`."""
     for axis, edge in enumerate(edges):
-        line = joined = block.swapaxes(0, axis)
-        run = 1
-        for bit in f"{edge:b}"[1:]:
-            joined, run = join(joined[:-run], joined[run:]), 2 * run
-            if bit == "1":
-                joined, run = join(joined[:-1], line[run:]), run + 1
-        block = joined.swapaxes(0, axis)
+        block = along_axis(join, block, axis, edge)
     return block
 
 
 def window_mean(block: np.ndarray, halo: Sequence[int]) -> np.ndarray:
     """The mean around each voxel of a block, less its halo."""
-    return over_windows(np.add, block, widths(halo)) / prod(widths(halo))
+    sums = over_windows(np.add, block, widths(halo))
+    is_own = sums is not block and sums.dtype.kind == "f"
+    return np.divide(sums, prod(widths(halo)), out=sums if is_own else None)
 
 
 def window_moments(block: np.ndarray, halo: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
