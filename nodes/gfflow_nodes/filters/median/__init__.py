@@ -1,4 +1,8 @@
-"""The median and other ranks: by a selection network for small windows, and else by sliding."""
+"""The median and other ranks.
+
+Small windows go through a selection network, and large ones slide over the image. Each has a
+general form (`network`, `sliding`) and a faster one for common cases (`unrolled`, `histograms`).
+"""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -9,12 +13,15 @@ import numpy as np
 
 from gfflow import Array, Context, Field, composite, local, param
 from gfflow_nodes._shared.balls import BallRadius, check_window, footprint_of, window_radii
+from gfflow_nodes._shared.simd import WORTH_COMPILING
 from gfflow_nodes._shared.windows import Edges, Isotropic, Size, widths
 from gfflow_nodes.filters.convolution import Numbers, check_numbers, kernel_of
-from gfflow_nodes.filters.median import network, sliding
+from gfflow_nodes.filters.median import histograms, network, sliding, unrolled
 
 _NETWORK_LIMITS = {True: 350, False: 150}
 """For a box and for any other window, the most voxels for which the network is the faster."""
+_USUAL_COST = 32
+"""A window that takes more ns for a voxel is worth a special kernel on smaller blocks too."""
 _LARGEST = 2**26
 """The most voxels in the box around a window, which every task holds whole."""
 
@@ -42,16 +49,28 @@ def _is_small(window: np.ndarray) -> bool:
     return int(np.count_nonzero(window)) <= _NETWORK_LIMITS[bool(window.all())]
 
 
+def _general_cost(window: np.ndarray, itemsize: int = 4) -> float:
+    is_small = _is_small(window)
+    return window.size * min(itemsize, 4) / 8 if is_small else 120 + 5 * prod(window.shape[:-1])
+
+
 def _cost(radius: float | None, ctx: Context, footprint: Any = None) -> float:
-    window = _window(radius, ctx, footprint)
-    return 0.5 * window.size if _is_small(window) else 120 + 5 * prod(window.shape[:-1])
+    return _general_cost(_window(radius, ctx, footprint))
 
 
 def _workspace(radius: float | None, ctx: Context, footprint: Any = None) -> float:
-    return ctx.dtype.itemsize if _is_small(_window(radius, ctx, footprint)) else 28
+    return 3 * ctx.dtype.itemsize if _is_small(_window(radius, ctx, footprint)) else 28
 
 
 def _selected(image: np.ndarray, window: np.ndarray, rank: int) -> np.ndarray:
+    cost = _general_cost(window, image.itemsize)
+    if image.size * max(cost / _USUAL_COST, 1) < WORTH_COMPILING:
+        image = image.astype(np.float32) if image.itemsize <= 2 else image
+        image.flags.writeable = False
+    elif unrolled.suits(image, window, rank):
+        return unrolled.median(image, window.shape)
+    elif histograms.is_faster(image, window, cost):
+        return histograms.select(image, window.shape, rank)
     return (network if _is_small(window) else sliding).select(image, window, rank)
 
 
@@ -59,6 +78,7 @@ def _selected(image: np.ndarray, window: np.ndarray, rank: int) -> np.ndarray:
     halo=window_radii,
     check=check_window,
     exact=True,
+    small_integers=True,
     cost=_cost,
     workspace=_workspace,
     examples=[{}, {"size": 5, "isotropic": True}, {"radius": 2.6}],
@@ -176,7 +196,9 @@ def _check_rank(
         )
 
 
-@local(halo=_halo, check=_check_rank, exact=True, cost=_cost, workspace=_workspace)
+@local(
+    halo=_halo, check=_check_rank, exact=True, small_integers=True, cost=_cost, workspace=_workspace
+)
 def _ranked(
     image: Field,
     *,

@@ -5,8 +5,9 @@ The window's cross-section is sorted once for each place along the last axis. So
 work. Whatever cannot reach the wanted rank is left out. A window that is not a box is one section.
 """
 
+from collections.abc import Callable
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,27 @@ Step = tuple[int, int, Wire, Wire]
 """The values that the lesser and the greater of two wires become."""
 
 
+Order = Callable[[Any, Any], list[Any]]
+"""Gives the lesser and the greater of two wires."""
+
+
+def merge(order: Order, a: list[Any], b: list[Any]) -> list[Any]:
+    """Batcher's odd-even merge, for sorted lists of any lengths."""
+    if not (a and b):
+        return a or b
+    if len(a) == len(b) == 1:
+        return order(a[0], b[0])
+    evens, odds = merge(order, a[::2], b[::2]), merge(order, a[1::2], b[1::2])
+    pairs = [order(*pair) for pair in zip(odds, evens[1:], strict=False)]
+    middle = [wire for pair in pairs for wire in pair]
+    return [evens[0], *middle, *odds[len(pairs) :], *evens[len(pairs) + 1 :]]
+
+
+def sort(order: Order, wires: list[Any]) -> list[Any]:
+    half = len(wires) // 2
+    return merge(order, sort(order, wires[:half]), sort(order, wires[half:])) if half else wires
+
+
 class _Builder:
     def __init__(self, inputs: int) -> None:
         self.count = inputs
@@ -32,21 +54,6 @@ class _Builder:
         self.count += 2
         self.steps.append((self.count - 2, self.count - 1, a, b))
         return [(self.count - 2, 0), (self.count - 1, 0)]
-
-    def merge(self, a: list[Wire], b: list[Wire]) -> list[Wire]:
-        """Batcher's odd-even merge, for sorted lists of any lengths."""
-        if not (a and b):
-            return a or b
-        if len(a) == len(b) == 1:
-            return self.order(a[0], b[0])
-        evens, odds = self.merge(a[::2], b[::2]), self.merge(a[1::2], b[1::2])
-        pairs = [self.order(*pair) for pair in zip(odds, evens[1:], strict=False)]
-        middle = [wire for pair in pairs for wire in pair]
-        return [evens[0], *middle, *odds[len(pairs) :], *evens[len(pairs) + 1 :]]
-
-    def sort(self, wires: list[Wire]) -> list[Wire]:
-        half = len(wires) // 2
-        return self.merge(self.sort(wires[:half]), self.sort(wires[half:])) if half else wires
 
 
 class _Program(NamedTuple):
@@ -63,9 +70,10 @@ def _program(section: int, width: int, rank: int) -> _Program:
     @cache
     def run(length: int) -> list[Wire]:
         if length == 1:
-            return builder.sort([(number, 0) for number in range(section)])
+            return sort(builder.order, [(number, 0) for number in range(section)])
         first = 1 << ((length - 1).bit_length() - 1)
-        return builder.merge(run(first), [(v, shift + first) for v, shift in run(length - first)])
+        later = [(value, shift + first) for value, shift in run(length - first)]
+        return merge(builder.order, run(first), later)
 
     result, _ = run(width)[rank]
 
