@@ -49,7 +49,14 @@ def offsets(image: np.ndarray, low: Any) -> np.ndarray:
     return image.astype(np.uint64) - np.uint64(int(low) % 2**64)
 
 
-@reduction(merge=wider, finish=found_extrema, exact=True, hidden=True, workspace=copy_bytes)
+@reduction(
+    merge=wider,
+    finish=found_extrema,
+    exact=True,
+    small_integers=True,
+    hidden=True,
+    workspace=copy_bytes,
+)
 def exact_extrema(image: Image, mask: Mask | None = None) -> Extrema:
     """The least and the greatest value, for another `exact` op."""
     values = inside(image, mask)

@@ -36,7 +36,9 @@ def copy_bytes(mask: Any, ctx: Context) -> int:
     return 0 if mask is None else ctx.dtype.itemsize
 
 
-@reduction(merge=wider, finish=found_extrema, hidden=True, workspace=copy_bytes)
+@reduction(
+    merge=wider, finish=found_extrema, small_integers=True, hidden=True, workspace=copy_bytes
+)
 def extrema(image: Image, mask: Mask | None = None) -> Extrema:
     """The least and the greatest value."""
     values = inside(image, mask)

@@ -18,8 +18,14 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.integers import Level, above, exact_extrema, number, offsets
-from gfflow_nodes._shared.masked import inside
+from gfflow_nodes._shared.masked import check_not_empty, inside
 from gfflow_nodes._shared.placeholders import check_levels
+from gfflow_nodes._shared.value_counts import (
+    ValueCounts,
+    add_counts,
+    is_small_integer,
+    value_counts,
+)
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.tile_components import Connectivity
 
@@ -68,10 +74,14 @@ def threshold(
     return holding(_above(image, low, value, below=False), strong, connectivity)
 
 
-@local(exact=True, cost=0.3, workspace=1)
+@local(exact=True, small_integers=True, cost=0.3, workspace=1)
 def _above(image: Image, level: Scalar, other: Scalar, *, below: bool) -> Mask:
     """Compares with the lesser of two levels."""
-    mask = above(image, min(number(level), number(other)))
+    level = min(number(level), number(other))
+    if is_small_integer(image.dtype):
+        with np.errstate(over="ignore"):
+            level = np.float32(level)  # as for the same values in float32
+    mask = above(image, level)
     return ~mask if below else mask
 
 
@@ -113,8 +123,10 @@ def otsu(
     return Otsu(_above(image, level, level, below=below), level)
 
 
-def otsu_level(image: Image, bins: int = 256, mask: Mask | None = None) -> Any:
+def otsu_level(image: Any, bins: int = 256, mask: Mask | None = None) -> Any:
     """In a composite: the `threshold` of `otsu`."""
+    if is_small_integer(image.dtype):
+        return _split_values(image, mask, bins=bins)
     return _split(image, mask, *exact_extrema(image, mask), bins=bins)
 
 
@@ -159,6 +171,23 @@ def _split(image: Image, mask: Mask | None, low: Scalar, high: Scalar, *, bins: 
     counts, tops = np.zeros(bins, np.int64), np.full(bins, -np.inf)
     _fill(image.reshape(-1), float(low), bins / (high - low or 1.0), counts, tops)
     return counts, tops
+
+
+def _level_of_values(total: ValueCounts, bins: int) -> Scalar:
+    """The same bins as those of `_split`, filled from the counts of the values."""
+    low, counts = total
+    check_not_empty(len(counts))
+    rises = np.flatnonzero(counts)
+    slots = np.minimum((rises * (bins / (len(counts) - 1 or 1.0))).astype(np.intp), bins - 1)
+    tops = np.full(bins, -np.inf)
+    np.maximum.at(tops, slots, low + rises)
+    return _best_split((np.bincount(slots, counts[rises], bins), tops))
+
+
+@reduction(merge=add_counts, finish=_level_of_values, small_integers=True, cost=1, workspace=4)
+def _split_values(image: Image, mask: Mask | None, *, bins: int) -> ValueCounts:
+    """One pass in place of two, as 8 or 16 bits need no range to be counted."""
+    return value_counts(inside(image, mask))
 
 
 @kernel

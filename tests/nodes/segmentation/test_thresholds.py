@@ -10,6 +10,7 @@ from skimage import data, filters
 import gfflow
 from gfflow import ops
 from label_images import tables_of
+from support import run_op
 
 METHODS = ["otsu", "li", "triangle", "yen", "isodata", "mean"]
 
@@ -128,3 +129,23 @@ def test_rounding_marks_no_flat_region(method):
 def test_bad_input_is_named(call, words):
     with pytest.raises(gfflow.GfflowError, match=words):
         call(np.eye(4))
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "int8", "uint16", "int16"])
+@pytest.mark.parametrize("bins", [7, 256])
+def test_otsu_of_small_integers_is_that_of_the_same_floats(rng, dtype, bins):
+    limits = np.iinfo(dtype)
+    image = (limits.min + (limits.max - limits.min + 1) * rng.beta(0.5, 1, (21, 27))).astype(dtype)
+    for mask in (None, np.indices(image.shape)[0] > 12):
+        inputs = {"image": image} if mask is None else {"image": image, "mask": mask}
+        found = run_op("otsu", inputs, {"bins": bins}, chunks=9)
+        expected = ops.otsu(image.astype("float32"), mask, bins=bins)
+        assert float(found["threshold"]) == expected.threshold
+        np.testing.assert_array_equal(found["mask"], expected.mask)
+
+
+@pytest.mark.parametrize("value", [-1e300, -1, 9.5, 10 - 1e-9, 255, 300])
+def test_a_threshold_marks_bytes_as_it_marks_floats(value):
+    image = np.arange(256, dtype="uint8").reshape(16, 16)
+    expected = ops.threshold(image.astype("float32"), value=value)
+    np.testing.assert_array_equal(ops.threshold(image, value=value), expected)
