@@ -12,12 +12,15 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, kernel, local, param, reduction
+from gfflow_nodes._shared.simd import inlined
 from gfflow_nodes._shared.summaries import extrema
 from gfflow_nodes._shared.windows import Edges, Isotropic, as_volume, tile_edges
 from gfflow_nodes.restoration.equalization import Bins, Range
 
 _SMALL = 2**18
 """So many bins, over all tiles, are never too many for the reduction."""
+_DENSE = 32
+"""Up to so many bins for each voxel of a row, blending all is faster than those in use."""
 
 Cuts = tuple[np.ndarray, ...]
 """Along each axis, the index at which each tile starts, and then the axis's length."""
@@ -117,17 +120,29 @@ def _tally(
     scale: float,
     counts: np.ndarray,
 ) -> None:
+    bins, slots = counts.shape[3], np.empty(len(x_tiles), np.uint32)
+    firsts = np.empty(len(x_tiles), np.uint64)
+    for x in range(len(x_tiles)):
+        firsts[x] = bins * x_tiles[x]
     for z in range(len(z_tiles)):
         for y in range(len(y_tiles)):
             row = block[corner[0] + z, corner[1] + y, corner[2] :]
-            own = counts[z_tiles[z], y_tiles[y]]
+            own = counts[z_tiles[z], y_tiles[y]].reshape(-1)
             for x in range(len(x_tiles)):
-                own[x_tiles[x], _bin((row[x] - low) * scale, own.shape[1])] += 1
+                slots[x] = _bin((row[x] - low) * scale, bins)
+            for x in range(len(x_tiles)):
+                own[firsts[x] + slots[x]] += 1
 
 
-@kernel
-def _bin(place: float, bins: int) -> int:
-    return int(min(place, bins - 1.0)) if place > 0 else 0
+@inlined
+def _bin(place: float, bins: int) -> Any:
+    return np.int32(_clipped(place, bins - 1))
+
+
+@inlined
+def _clipped(place: float, most: int) -> float:
+    place = place if place > 0 else 0.0
+    return place if place < most else float(most)
 
 
 def _join(a: Counts, b: Counts) -> Counts:
@@ -209,18 +224,19 @@ def _blended(
         curves = _curves(_count(image, box, cuts, low, high, bins, ctx), limit)
         places = [at - int(at[0]) for at in places]
     z, y, x = [np.zeros(1), *places][-3:]
-    out = np.clip(ctx.core(image), low, high)
+    out, corner = np.empty(ctx.size, ctx.dtype), np.r_[0, ctx.halo][-3:]
     start_value, end_value = map(float, onto or (low, high))
     ends = float(low), _scale(low, high, bins), start_value, end_value - start_value
     table = _by_tile(curves).view()
     table.flags.writeable = False
-    _blend(as_volume(out), z, y, x, table, *ends)
+    _blend(as_volume(image), corner, z, y, x, table, *ends, as_volume(out))
     return out
 
 
 @kernel
 def _blend(
     block: np.ndarray,
+    corner: np.ndarray,
     z_places: np.ndarray,
     y_places: np.ndarray,
     x_places: np.ndarray,
@@ -229,26 +245,73 @@ def _blend(
     scale: float,
     start: float,
     width: float,
+    out: np.ndarray,
 ) -> None:
-    """Map `block` in place, one row of tiles at a time."""
-    bins, length = curves.shape[3] - 1, block.shape[2]
-    total = np.empty(length)
-    for z in range(block.shape[0]):
-        for y in range(block.shape[1]):
-            row, tz, ty = block[z, y], int(z_places[z]), int(y_places[y])
-            total.fill(0)
-            for corner in range(4):
-                dz, dy = corner >> 1, corner & 1
-                weight = (1 - abs(z_places[z] - (tz + dz))) * (1 - abs(y_places[y] - (ty + dy)))
-                if weight == 0:
-                    continue
-                line = curves[tz + dz, ty + dy]
-                for x in range(length):
-                    place, left = (row[x] - low) * scale, int(x_places[x])
-                    i, share = _bin(place, bins), x_places[x] - left
-                    right = left + (share > 0)
-                    a = line[left, i] + (place - i) * (line[left, i + 1] - line[left, i])
-                    b = line[right, i] + (place - i) * (line[right, i + 1] - line[right, i])
-                    total[x] += weight * (a + share * (b - a))
+    """Map `block` from `corner` on. For each row, the curves are first blended along z and y."""
+    bins, length = curves.shape[3] - 1, out.shape[2]
+    first, stop = int(x_places[0]), _between(x_places[-1])[1] + 1
+    line = np.empty((stop - first) * (bins + 1), np.float32)
+    # For each voxel of a row: where its two curves start in `line`, and the second one's weight.
+    lefts, rights = np.empty(length, np.uint64), np.empty(length, np.uint64)
+    weights, shares = np.empty(length, np.float32), np.empty(length, np.float32)
+    slots = np.empty(length, np.uint32)
+    for x in range(length):
+        left, right, weights[x] = _between(x_places[x] - first)
+        lefts[x], rights[x] = left * (bins + 1), right * (bins + 1)
+    on_left, on_right = np.empty(2 * length, np.float32), np.empty(2 * length, np.float32)
+    for z in range(out.shape[0]):
+        front, back, z_weight = _between(z_places[z])
+        for y in range(out.shape[1]):
+            row, mapped = block[corner[0] + z, corner[1] + y, corner[2] :], out[z, y]
             for x in range(length):
-                row[x] = start + width * min(total[x], 1.0)
+                place = _clipped((row[x] - low) * scale, bins)
+                slot = _bin(place, bins)
+                slots[x], shares[x] = slot, place - slot
+            top, bottom, y_weight = _between(y_places[y])
+            around = (
+                curves[front, top, first:].reshape(-1),
+                curves[front, bottom, first:].reshape(-1),
+                curves[back, top, first:].reshape(-1),
+                curves[back, bottom, first:].reshape(-1),
+            )
+            if len(line) <= _DENSE * length:
+                _blend_curves(around, y_weight, z_weight, 0, len(line), line)
+            else:
+                for x in range(2 * length):
+                    at = np.int64((rights if x % 2 else lefts)[x // 2] + slots[x // 2])
+                    _blend_curves(around, y_weight, z_weight, at, at + 2, line)
+            # With the looking up done first, the rest runs on many voxels at once.
+            for x in range(length):
+                i, j, one = lefts[x] + slots[x], rights[x] + slots[x], np.uint64(1)
+                on_left[2 * x], on_left[2 * x + 1] = line[i], line[i + one]
+                on_right[2 * x], on_right[2 * x + 1] = line[j], line[j + one]
+            for x in range(length):
+                a = _mix(on_left[2 * x], on_left[2 * x + 1], shares[x])
+                b = _mix(on_right[2 * x], on_right[2 * x + 1], shares[x])
+                value = _mix(a, b, weights[x])
+                mapped[x] = start + width * (value if value < 1 else np.float32(1))
+
+
+@inlined
+def _blend_curves(
+    around: Any, y_weight: float, z_weight: float, start: int, stop: int, line: np.ndarray
+) -> None:
+    a, b, c, d = around
+    if z_weight == 0:
+        for i in range(np.uint64(start), np.uint64(stop)):
+            line[i] = _mix(a[i], b[i], y_weight)
+    else:
+        for i in range(np.uint64(start), np.uint64(stop)):
+            line[i] = _mix(_mix(a[i], b[i], y_weight), _mix(c[i], d[i], y_weight), z_weight)
+
+
+@inlined
+def _between(place: float) -> tuple[int, int, Any]:
+    """The tiles on both sides of a place, and the second one's weight. On a centre they are one."""
+    first = int(place)
+    return first, first + (place > first), np.float32(place - first)
+
+
+@inlined
+def _mix(a: Any, b: Any, share: Any) -> Any:
+    return a + share * (b - a)

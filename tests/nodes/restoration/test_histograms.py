@@ -85,6 +85,12 @@ def test_clahe_matches_its_slow_twin_by_either_route(shape, tile, limit, rng, mo
     np.testing.assert_array_equal(apply("clahe", image, params, chunks=9), found)
 
 
+def test_clahe_with_far_more_bins_than_voxels_in_a_tile(rng):
+    image = rng.gamma(2, 1, (6, 9, 12)).astype("float32")
+    found = apply("clahe", image, {"tile": 3, "clip_limit": 0.02, "bins": 200}, chunks=5)
+    np.testing.assert_allclose(found, slow_clahe(image.astype(float), 3, 0.02, 200), atol=1e-4)
+
+
 def test_clahe_is_near_scikit_images_whose_counts_are_whole():
     image = data.camera()[100:356, 128:384]
     params = {"tile": 64, "clip_limit": 0.02, "range": [0, 1]}
