@@ -5,10 +5,12 @@ the closed form for 3 × 3, they stay accurate where eigenvalues meet.
 """
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from gfflow import kernel
+from gfflow_nodes._shared.simd import inlined
 
 _RUN = 512
 """Voxels rotated at a time, so that they stay in the cache."""
@@ -20,10 +22,24 @@ def eigen(tensor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     matrix = tensor.reshape(d, d, -1).copy()
     vectors = np.zeros_like(matrix)
     vectors[range(d), range(d)] = 1
-    sweeps = 1 if d == 2 else 4 if tensor.dtype == np.float32 else 6
-    pairs = np.array([*combinations(range(d), 2)] * sweeps)
-    _diagonalize(matrix, vectors, pairs, tensor.dtype.type(np.finfo(tensor.dtype).eps / 16))
+    _diagonalize(matrix, vectors, *_rotations(tensor))
     return matrix[range(d), range(d)].reshape(tensor.shape[1:]), vectors.reshape(tensor.shape)
+
+
+def eigenvalues(tensor: np.ndarray) -> np.ndarray:
+    """The `values` of `eigen` alone, in order of falling magnitude."""
+    matrix = np.ascontiguousarray(tensor).reshape(len(tensor), len(tensor), -1)
+    matrix.flags.writeable = False
+    values = np.empty(matrix.shape[1:], tensor.dtype)
+    _sorted_diagonal(matrix, *_rotations(tensor), values)
+    return values.reshape(tensor.shape[1:])
+
+
+def _rotations(tensor: np.ndarray) -> tuple[np.ndarray, Any]:
+    """The planes to rotate in, and the share of the diagonal that is too small to rotate away."""
+    sweeps = 1 if len(tensor) == 2 else 4 if tensor.dtype == np.float32 else 6
+    pairs = np.array([*combinations(range(len(tensor)), 2)] * sweeps)
+    return pairs, tensor.dtype.type(np.finfo(tensor.dtype).eps / 16)
 
 
 def sort_by_magnitude(values: np.ndarray, *others: np.ndarray) -> None:
@@ -45,6 +61,52 @@ def _diagonalize(a: np.ndarray, vectors: np.ndarray, pairs: np.ndarray, small: f
                 _turn(vectors[p, k, run], vectors[q, k, run], cos, sin)
                 if k != p and k != q:
                     _turn(a[min(k, p), max(k, p), run], a[min(k, q), max(k, q), run], cos, sin)
+
+
+@kernel
+def _sorted_diagonal(tensor: np.ndarray, pairs: np.ndarray, small: float, out: np.ndarray) -> None:
+    d = len(tensor)
+    a = np.empty((d, d, _RUN), out.dtype)
+    cos, sin = np.empty(_RUN, out.dtype), np.empty(_RUN, out.dtype)
+    for start in range(0, out.shape[1], _RUN):
+        n = min(_RUN, out.shape[1] - start)
+        for p in range(d):
+            for q in range(p, d):
+                _copy(tensor[p, q, start : start + n], a[p, q])
+        for p, q in pairs:
+            if _is_negligible(a[p, p, :n], a[q, q, :n], a[p, q, :n], small):
+                a[p, q].fill(0)
+                continue
+            _annul(a[p, p, :n], a[q, q, :n], a[p, q, :n], small, cos, sin)
+            k = 3 - p - q
+            if k < d:
+                _turn(a[min(k, p), max(k, p), :n], a[min(k, q), max(k, q), :n], cos, sin)
+        for p in range(d):
+            for q in range(p + 1, d):
+                _larger_first(a[p, p, :n], a[q, q, :n])
+            _copy(a[p, p, :n], out[p, start:])
+
+
+@inlined
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@inlined
+def _is_negligible(pp: np.ndarray, qq: np.ndarray, pq: np.ndarray, small: float) -> bool:
+    """Whether `_annul` would rotate none of these."""
+    is_any_large = False
+    for i in range(len(pp)):
+        is_any_large |= not abs(pq[i]) <= small * (abs(pp[i]) + abs(qq[i]))
+    return not is_any_large
+
+
+@inlined
+def _larger_first(x: np.ndarray, y: np.ndarray) -> None:
+    for i in range(len(x)):
+        a, b = x[i], y[i]
+        x[i], y[i] = (b if abs(b) > abs(a) else a), (a if abs(b) > abs(a) else b)
 
 
 @kernel

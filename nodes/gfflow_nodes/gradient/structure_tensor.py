@@ -13,7 +13,7 @@ from gfflow_nodes._shared.placeholders import is_image
 from gfflow_nodes._shared.valid_filters import bell, central, smooth
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.gradient.derivatives import derivatives
-from gfflow_nodes.gradient.eigen import eigen, sort_by_magnitude
+from gfflow_nodes.gradient.eigen import eigen, eigenvalues, sort_by_magnitude
 
 Window = Annotated[
     float, param("The width of the structure tensor's window.", ge=0, le=1e3, unit="length")
@@ -82,10 +82,9 @@ class Eigenvalues(NamedTuple):
     largest: Image
 
 
-@local(cost=lambda ctx: 20 * ctx.ndim, workspace=_eigen_workspace)
+@local(cost=lambda ctx: 20 if ctx.ndim == 3 else 4, workspace=0)
 def _eigenvalues(tensor: Tensor) -> Eigenvalues:
-    values = eigen(tensor)[0]
-    sort_by_magnitude(values)
+    values = eigenvalues(tensor)
     return Eigenvalues(values, values[0])
 
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import gfflow
-from gfflow_nodes.gradient.eigen import eigen
+from gfflow_nodes.gradient.eigen import eigen, eigenvalues, sort_by_magnitude
 from support import apply, run_op
 
 Y, X = np.mgrid[:48, :48].astype("float32")
@@ -25,6 +25,8 @@ def test_eigenpairs_rebuild_the_matrix_even_where_values_meet(rng, d, dtype):
     error = 20 * np.finfo(dtype).eps
     assert_allclose(np.sort(values.T), np.sort(wanted), atol=error)
     assert_allclose(np.einsum("ijn,in,ikn->jkn", vectors, values, vectors), tensor, atol=error)
+    sort_by_magnitude(values)
+    np.testing.assert_array_equal(eigenvalues(tensor), values)
 
 
 @pytest.mark.parametrize("spacing", [(2, 1), (3, 1, 1)])
