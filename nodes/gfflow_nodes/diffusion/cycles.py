@@ -9,17 +9,22 @@ every dt at which one plain step is. In this form, rounding errors do not grow w
 """
 
 from collections.abc import Sequence
-from math import ceil
-from typing import Any
+from functools import lru_cache
+from math import ceil, prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gfflow import Context, Image, kernel, local
 from gfflow_nodes._shared.sample import mirror
-from gfflow_nodes.diffusion.stepping import Rows, flow, line, over_edges
+from gfflow_nodes._shared.simd import inlined
+from gfflow_nodes._shared.valid_filters import trim
+from gfflow_nodes.diffusion.stepping import line, over_edges
 
 _LENGTH = {2: 6, 4: 12}
 """The n of a cycle, by the order of the equation."""
+_TOGETHER = {2: 6, 4: 4}
+"""So many steps share one copy of a tile, whose halo grows with their number."""
 _FEWEST = 3
 """The conductance is found anew at least this often, as it changes much while the noise goes."""
 
@@ -41,9 +46,9 @@ def _weights(order: int) -> list[float]:
 
 def cycle(image: Image, c: Image, dt: Any, order: int) -> Any:
     """In a composite: one cycle of ∂I/∂t = div(c ∇I), or of −Δ(c ΔI) at order 4."""
-    before = image
-    for weight in _weights(order):
-        before, image = image, _substep(image, before, c, weight=weight, dt=dt, order=order)
+    before, weights, count = image, tuple(_weights(order)), _TOGETHER[order]
+    for k in range(0, len(weights), count):
+        image, before = _steps(image, before, c, weights=weights[k : k + count], dt=dt, order=order)
     return image
 
 
@@ -51,56 +56,102 @@ def cycle_stack(
     windows: np.ndarray, c: np.ndarray, dt: float, order: int, h: Sequence[float]
 ) -> np.ndarray:
     """The same for a stack of windows."""
-    halo = order // 2
-    c, now = mirror(c, halo), mirror(windows, halo)
-    before = now
+    halo = [order // 2] * len(h)
+    c, now = (np.ascontiguousarray(mirror(each, halo)) for each in (c, windows))
+    before, bend = now.copy(), np.empty_like(now)
+    rim, shown = _mirror_image(now.shape[1:], order // 2)
     for weight in _weights(order):
-        windows = _advance(now, before, c, weight, dt, order, h)
-        before, now = now, mirror(windows, halo)
-    return windows
+        _advance(now, before, c, bend, weight, dt, order, h)
+        before, now = now, before
+        _copy_within(now.reshape(len(now), -1), rim, shown)
+    return np.ascontiguousarray(trim(now, halo))
+
+
+@lru_cache(maxsize=4)
+def _mirror_image(shape: tuple[int, ...], radius: int) -> tuple[np.ndarray, np.ndarray]:
+    """The flat indices of a window's halo, and those of the voxels that it shows."""
+    own = np.arange(prod(shape), dtype=np.uint32).reshape(shape)
+    shown = np.pad(trim(own, [radius] * len(shape)), radius, "symmetric")
+    return own[own != shown], shown[own != shown]
+
+
+@kernel
+def _copy_within(windows: np.ndarray, targets: np.ndarray, sources: np.ndarray) -> None:
+    for window in windows:
+        for i in range(len(targets)):
+            window[targets[i]] = window[sources[i]]
+
+
+class _LastTwo(NamedTuple):
+    image: Image
+    before: Image
 
 
 @local(
-    halo=lambda order: order // 2,
-    cost=lambda order: order,
+    halo=lambda weights, order: len(weights) * order // 2,
+    cost=lambda weights, order: len(weights) * order,
     workspace=lambda ctx: ctx.dtype.itemsize,
 )
-def _substep(
-    image: Image, before: Image, c: Image, *, weight: float, dt: float, order: int, ctx: Context
-) -> Image:
-    return _advance(image, before, c, weight, dt, order, ctx.h)
+def _steps(
+    image: Image,
+    before: Image,
+    c: Image,
+    *,
+    weights: tuple[float, ...],
+    dt: float,
+    order: int,
+    ctx: Context,
+) -> _LastTwo:
+    """Each step spoils the outermost voxels that were still right, which uses up the halo."""
+    now, before, bend = image.copy(), before.copy(), np.empty_like(image)
+    for k, weight in enumerate(weights):
+        right = slice(k * order // 2, len(now) - k * order // 2)
+        _advance(now[right], before[right], c[right], bend[right], weight, dt, order, ctx.h)
+        before, now = now, before
+    return _LastTwo(now, before)
 
 
 def _advance(
     block: np.ndarray,
     before: np.ndarray,
     c: np.ndarray,
+    bend: np.ndarray,
     weight: float,
     dt: float,
     order: int,
     h: Sequence[float],
-) -> np.ndarray:
-    """I_{k+1}, on blocks with a halo of half the order."""
-    rows = Rows.of(block, len(h), order // 2)
-    numbers = block.dtype.type(weight - 1), line(block), line(before), rows.starts
+) -> None:
+    """Replace I_{k−1} in `before` with I_{k+1}. `bend` is room for c ΔI.
+
+    The kernels run along the flat block, so the result is wrong within half the order of its faces.
+    """
+    number, strides = block.dtype.type, tuple(n // block.itemsize for n in block.strides[-len(h) :])
+    given = number(weight - 1), line(block), before.reshape(-1), line(c), strides
     if order == 2:
-        out = flow(block, c, h)
-        _extrapolate(block.dtype.type(weight * dt), *numbers, out.reshape(len(rows.starts), -1))
-        return out
-    out, weights = rows.empty(block.dtype), over_edges(1, 2, h, block)
-    _fourth(block.dtype.type(-weight * dt), *numbers, line(c), rows.strides, weights, out)
-    return out.reshape(rows.shape)
+        _second(number(weight * dt), *given, over_edges(0.5, 2, h, block))
+    else:
+        _fourth(number(-weight * dt), *given, over_edges(1, 2, h, block), bend.reshape(-1))
 
 
 @kernel
-def _extrapolate(
-    rate: float, carry: float, f: np.ndarray, old: np.ndarray, starts: np.ndarray, out: np.ndarray
+def _second(
+    rate: float,
+    carry: float,
+    f: np.ndarray,
+    old: np.ndarray,
+    c: np.ndarray,
+    strides: tuple,
+    weights: tuple,
 ) -> None:
-    """`out` holds A I at first."""
-    for row in range(len(starts)):
-        at, result = np.uint64(starts[row]), out[row]
-        for i in range(np.uint64(len(result))):  # unsigned: no check for wrapping around
-            result[i] = f[at + i] + (rate * result[i] + carry * (f[at + i] - old[at + i]))
+    first = np.uint64(strides[0])
+    for i in range(np.uint64(len(f) - 2 * strides[0])):  # unsigned: no check for wrapping around
+        here, own, total = f[first + i], c[first + i], f.dtype.type(0)
+        for k in range(len(strides)):
+            after = np.uint64(strides[0] + strides[k]) + i
+            behind = np.uint64(strides[0] - strides[k]) + i
+            gain = (c[after] + own) * (f[after] - here) + (c[behind] + own) * (f[behind] - here)
+            total += weights[k] * gain
+        old[first + i] = here + (rate * total + carry * (here - old[first + i]))
 
 
 @kernel
@@ -109,25 +160,24 @@ def _fourth(
     carry: float,
     f: np.ndarray,
     old: np.ndarray,
-    starts: np.ndarray,
     c: np.ndarray,
     strides: tuple,
     weights: tuple,
-    out: np.ndarray,
+    bend: np.ndarray,
 ) -> None:
-    # c ΔI along the flat block. The values at the ends of rows are wrong, and are never read.
-    bend, first = np.empty_like(f), np.uint64(strides[0])
+    first = np.uint64(strides[0])
     for i in range(np.uint64(len(f) - 2 * strides[0])):
-        here, total = f[first + i], f.dtype.type(0)
-        for k in range(len(strides)):
-            after, behind = np.uint64(strides[0] + strides[k]), np.uint64(strides[0] - strides[k])
-            total += weights[k] * ((f[after + i] - here) + (f[behind + i] - here))
-        bend[first + i] = c[first + i] * total
-    for row in range(len(starts)):
-        at, result = np.uint64(starts[row]), out[row]
-        for i in range(np.uint64(len(result))):
-            here, total = bend[at + i], f.dtype.type(0)
-            for k in range(len(strides)):
-                after, behind = at + np.uint64(strides[k]), at - np.uint64(strides[k])
-                total += weights[k] * ((bend[after + i] - here) + (bend[behind + i] - here))
-            result[i] = f[at + i] + (rate * total + carry * (f[at + i] - old[at + i]))
+        bend[first + i] = c[first + i] * _laplacian(f, strides[0], i, strides, weights)
+    first = np.uint64(2 * strides[0])
+    for i in range(np.uint64(len(f) - 4 * strides[0])):
+        here, total = f[first + i], _laplacian(bend, 2 * strides[0], i, strides, weights)
+        old[first + i] = here + (rate * total + carry * (here - old[first + i]))
+
+
+@inlined
+def _laplacian(f: np.ndarray, first: int, i: Any, strides: tuple, weights: tuple) -> Any:
+    here, total = f[np.uint64(first) + i], f.dtype.type(0)
+    for k in range(len(strides)):
+        after, behind = np.uint64(first + strides[k]) + i, np.uint64(first - strides[k]) + i
+        total += weights[k] * ((f[after] - here) + (f[behind] - here))
+    return total
