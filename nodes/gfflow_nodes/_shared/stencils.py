@@ -15,6 +15,9 @@ from gfflow_nodes._shared import simd
 from gfflow_nodes._shared.rows import flat_offsets, row_starts
 from gfflow_nodes._shared.simd import WIDTH, fma, load
 
+_RUN = 4 * WIDTH
+"""Four sums at once share the overhead of a loop."""
+
 
 def correlate_axis(
     block: np.ndarray, axis: int, weights: np.ndarray, order: int = 0, out: np.ndarray | None = None
@@ -30,12 +33,16 @@ def correlate_axis(
     shape[axis] -= 2 * len(weights)
     out = np.empty(shape, block.dtype) if out is None else out
     lines, stride = prod(shape[:axis]), prod(shape[axis + 1 :])
-    source = simd.widened(block.reshape(lines, -1), len(weights) * stride)
-    rows = out.reshape(lines, -1)
-    wide = rows if rows.shape[1] >= WIDTH else np.empty((lines, WIDTH), block.dtype)
-    _correlate_axis(source, stride, weights.astype(block.dtype), order, wide)
-    if wide is not rows:
-        rows[...] = wide[:, : rows.shape[1]]
+    reach, rows = len(weights) * stride, out.reshape(lines, -1)
+    how = stride, weights.astype(block.dtype), order
+    if rows.shape[1] >= _RUN:
+        _correlate_axis(simd.widened(block.reshape(lines, -1), reach), *how, rows)
+        return out
+    # Short lines are taken as one long line, and what lies across their ends is dropped.
+    source = simd.widened(block.reshape(1, -1), reach + _RUN // 2)
+    long = np.empty(source.size, block.dtype)
+    _correlate_axis(source, *how, long[None, : source.size - 2 * reach])
+    rows[...] = long[: block.size].reshape(lines, -1)[:, : rows.shape[1]]
     return out
 
 
@@ -44,37 +51,36 @@ def _correlate_axis(
     source: np.ndarray, stride: int, weights: np.ndarray, order: int, out: np.ndarray
 ) -> None:
     (lines, width), zero = out.shape, simd.zeros(source)
-    last = width - WIDTH
     # Each tap is ahead + sign · behind − twice · centre: one form for all orders, so no branch.
     sign, twice, own = zero + (-1 if order == 1 else 1), 0 if order == 1 else 2, order == 0
     for line in range(lines):
-        at = line * source.shape[1] + len(weights) * stride
-        for start in range(0, width, 4 * WIDTH):  # four sums at once share the loop's overhead
-            w, x = min(start, last), min(start + WIDTH, last)
-            y, z = min(start + 2 * WIDTH, last), min(start + 3 * WIDTH, last)
+        for start in range(0, width, _RUN):
+            x = min(start, width - _RUN)
+            ahead = behind = at = line * source.shape[1] + len(weights) * stride + x
             f = (
-                load(source, at + w),
-                load(source, at + x),
-                load(source, at + y),
-                load(source, at + z),
+                load(source, at),
+                load(source, at + WIDTH),
+                load(source, at + 2 * WIDTH),
+                load(source, at + 3 * WIDTH),
             )
             base = f[0] * twice, f[1] * twice, f[2] * twice, f[3] * twice
             a = b = c = d = zero
             for k in range(len(weights)):
-                ahead, behind = at + (k + 1) * stride, at - (k + 1) * stride
-                a = fma(weights[k], _tap(source, ahead + w, behind + w, sign) - base[0], a)
-                b = fma(weights[k], _tap(source, ahead + x, behind + x, sign) - base[1], b)
-                c = fma(weights[k], _tap(source, ahead + y, behind + y, sign) - base[2], c)
-                d = fma(weights[k], _tap(source, ahead + z, behind + z, sign) - base[3], d)
-            simd.store(out, line * width + w, a + f[0] if own else a)
-            simd.store(out, line * width + x, b + f[1] if own else b)
-            simd.store(out, line * width + y, c + f[2] if own else c)
-            simd.store(out, line * width + z, d + f[3] if own else d)
+                ahead, behind, weight = ahead + stride, behind - stride, simd.repeat(weights, k)
+                a = fma(weight, _tap(source, ahead, behind, 0, sign) - base[0], a)
+                b = fma(weight, _tap(source, ahead, behind, WIDTH, sign) - base[1], b)
+                c = fma(weight, _tap(source, ahead, behind, 2 * WIDTH, sign) - base[2], c)
+                d = fma(weight, _tap(source, ahead, behind, 3 * WIDTH, sign) - base[3], d)
+            to = line * width + x
+            simd.store(out, to, a + f[0] if own else a)
+            simd.store(out, to + WIDTH, b + f[1] if own else b)
+            simd.store(out, to + 2 * WIDTH, c + f[2] if own else c)
+            simd.store(out, to + 3 * WIDTH, d + f[3] if own else d)
 
 
 @simd.inlined
-def _tap(source: np.ndarray, ahead: int, behind: int, sign: Any) -> Any:
-    return fma(sign, load(source, behind), load(source, ahead))
+def _tap(source: np.ndarray, ahead: int, behind: int, x: int, sign: Any) -> Any:
+    return fma(sign, load(source, behind + x), load(source, ahead + x))
 
 
 def weigh_differences(

@@ -1,6 +1,7 @@
 """Erosion and dilation of masks by a ball."""
 
 from itertools import product
+from operator import mul
 from typing import Annotated, Any
 
 import numpy as np
@@ -72,11 +73,12 @@ def _shifted(mask: Mask, *, reach: float, ctx: Context) -> Mask:
     margin = int(np.dot(ctx.halo, strides))
     core = out.reshape(-1)[margin : mask.size - margin]
     shifts: dict[int, list[int]] = {}
+    edges, steps = ctx.h, strides.tolist()
     for offset in product(*(range(-r, r + 1) for r in ctx.halo[:-1])):
-        left = reach**2 * SLACK - sum((i * h) ** 2 for i, h in zip(offset, ctx.h, strict=False))
+        left = reach**2 * SLACK - sum((i * h) ** 2 for i, h in zip(offset, edges, strict=False))
         if left >= 0:
-            half = min(int(left**0.5 / ctx.h[-1]), ctx.halo[-1])
-            shifts.setdefault(half, []).append(int(np.dot(offset, strides[:-1])))
+            half = min(int(left**0.5 / edges[-1]), ctx.halo[-1])
+            shifts.setdefault(half, []).append(sum(map(mul, offset, steps)))
     rows = flat.copy()
     for half in range(ctx.halo[-1] + 1):
         if half:

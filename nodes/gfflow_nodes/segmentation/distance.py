@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Array, Context, Image, Mask, composite, kernel, local, param, separable
+from gfflow_nodes._shared.simd import inlined
 
 NEAR = {2: 16, 3: 8}
 """By dimension, the greatest cap for which one pass with a halo beats passes over whole lines."""
@@ -81,7 +82,8 @@ def _lines(array: np.ndarray, axis: int) -> np.ndarray:
 def _along_lines(squares: Array, *, ctx: Context) -> Array:
     out = np.empty_like(squares)
     lines = _lines(squares, ctx.axis)
-    room = np.empty((_BUNDLE + 2, lines.shape[1]))
+    # Rows a power of two apart would compete for the same few places in the cache.
+    room = np.empty((_BUNDLE + 2, lines.shape[1] // 16 * 16 + 24))
     sites = np.empty(lines.shape[1], np.int64)
     _sweep(lines, ctx.h[ctx.axis] ** 2, room, sites, _lines(out, ctx.axis))
     return out
@@ -94,19 +96,26 @@ def _sweep(
     outer, length, inner = lines.shape
     heights, bounds = room[_BUNDLE], room[_BUNDLE + 1]
     for i in range(outer):
+        if inner == 1:
+            for j in range(length):
+                room[0, j] = lines[i, j, 0]
+            _envelope(room[0, :length], weight, sites, heights, bounds)
+            for j in range(length):
+                out[i, j, 0] = room[0, j]
+            continue
         for first in range(0, inner, _BUNDLE):
             width, at = np.uint64(min(_BUNDLE, inner - first)), np.uint64(first)
             for j in range(length):
                 for k in range(width):
                     room[k, j] = lines[i, j, at + k]
             for k in range(width):
-                _envelope(room[k], weight, sites, heights, bounds)
+                _envelope(room[k, :length], weight, sites, heights, bounds)
             for j in range(length):
                 for k in range(width):
                     out[i, j, at + k] = room[k, j]
 
 
-@kernel
+@inlined
 def _envelope(
     line: np.ndarray, weight: float, sites: np.ndarray, heights: np.ndarray, bounds: np.ndarray
 ) -> None:
