@@ -5,13 +5,13 @@ tile together, and two tiles that meet share a whole face, by which `seams` join
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Any
 
 import numpy as np
 
 from gfflow import Context, kernel, param
-from gfflow_nodes._shared.rows import flat_offsets, neighbours
+from gfflow_nodes._shared.rows import flat_offsets, neighbours, row_starts
 
 Connectivity = Annotated[
     int,
@@ -42,8 +42,12 @@ def borders(ctx: Context) -> list[tuple[Any, ...]]:
 def in_image(voxels: np.ndarray, box: Sequence[Sequence[int]], shape: Sequence[int]) -> np.ndarray:
     """Flat indices in the image, of flat indices in a tile (start, size) with a halo of 1."""
     start, size = box
-    index = np.unravel_index(voxels, [n + 2 for n in size])
-    return np.ravel_multi_index([i + at - 1 for i, at in zip(index, start, strict=True)], shape)
+    rows, width = np.zeros(1, np.int64), size[-1] + 2
+    for at, n, length in zip(start[:-1], size, shape[1:], strict=False):
+        rows = (length * np.add.outer(rows, np.arange(at - 1, at + n + 1))).reshape(-1)
+    shifts = rows + (start[-1] - 1) - width * np.arange(len(rows))
+    voxels = voxels.astype(np.int64, copy=False)
+    return voxels + shifts[voxels // width]
 
 
 class Pieces:
@@ -51,7 +55,7 @@ class Pieces:
 
     def __init__(self, mask: np.ndarray, connectivity: int, ctx: Context) -> None:
         self.ctx = ctx
-        self.block = mask.copy()
+        self.block = mask.view(np.uint8) != 0  # a copy, in which each byte is 0 or 1
         for plane in (*borders(ctx), *(layer(axis, 0) for axis in range(ctx.ndim))):
             self.block[plane] = False
         self.edges, self.of_run, self.firsts = _connect(self.block, connectivity)
@@ -92,9 +96,12 @@ class Pieces:
         return totals
 
     def paint(self, values: np.ndarray) -> np.ndarray:
-        """The block with each piece set to its entry in `values`, and 0 elsewhere."""
-        out = np.zeros(self.block.shape, values.dtype)
-        _paint(self.edges, self.of_run, values, out.reshape(-1))
+        """The tile proper with each piece set to its entry in `values`, and 0 elsewhere."""
+        out, starts = (
+            np.zeros(self.ctx.size, values.dtype),
+            row_starts(self.block.shape, self.ctx.halo),
+        )
+        _paint(self.edges, self.of_run, values, starts, out.reshape(len(starts), -1))
         return out
 
 
@@ -103,20 +110,42 @@ def _connect(block: np.ndarray, connectivity: int) -> tuple[np.ndarray, np.ndarr
 
     The block's first plane along each axis is empty, so that nothing wraps around in flat indices.
     """
-    flat = block.reshape(-1)
-    changes = np.empty(len(flat) + 1, bool)
-    changes[0], changes[-1] = False, flat[-1]
-    np.not_equal(flat[1:], flat[:-1], out=changes[1:-1])
-    edges = np.flatnonzero(changes)
-    offsets = adjacent(block.ndim, connectivity)
-    earlier = offsets[: len(offsets) // 2]
-    rows = earlier[earlier[:, -1] == 0]
-    slack = (np.abs(rows).sum(axis=1) < connectivity).astype(np.int64)
+    flat = block.reshape(-1).view(np.uint8)
+    whole = len(flat) // 8 * 8
+    edges = np.empty(len(flat) + 1, np.int64)
+    edges = edges[: _find_edges(flat, flat[:whole].view("<u8"), edges)].copy()
     of_run = np.arange(len(edges) // 2, dtype=np.uint32)
-    _link(edges, flat_offsets(block.shape, rows), slack, of_run)
+    _link(edges, *_earlier_rows(block.shape, connectivity), of_run)
     is_first = np.zeros(len(of_run), bool)
     number_sets(of_run, is_first)
     return edges, of_run, edges[::2][is_first]
+
+
+@lru_cache(maxsize=64)
+def _earlier_rows(shape: tuple[int, ...], connectivity: int) -> tuple[np.ndarray, np.ndarray]:
+    """The offsets of the earlier rows that a run can touch, and if it does so diagonally too."""
+    offsets = adjacent(len(shape), connectivity)
+    earlier = offsets[: len(offsets) // 2]
+    rows = earlier[earlier[:, -1] == 0]
+    return flat_offsets(shape, rows), (np.abs(rows).sum(axis=1) < connectivity).astype(np.int64)
+
+
+@kernel
+def _find_edges(voxels: np.ndarray, words: np.ndarray, edges: np.ndarray) -> int:
+    """List and count the voxels that differ from the one before. `words` has eight at a time."""
+    count, before = np.uint64(0), np.uint64(0)
+    for i in range(len(words)):
+        changes = words[i] ^ (words[i] << np.uint64(8) | before)
+        if changes:
+            for k in range(8):
+                edges[count] = 8 * i + k
+                count += changes >> np.uint64(8 * k) & np.uint64(1)
+        before = words[i] >> np.uint64(56)
+    for i in range(8 * len(words), len(voxels) + 1):
+        here = np.uint64(voxels[i] if i < len(voxels) else 0)
+        edges[count] = i
+        count, before = count + (here ^ before), here
+    return np.int64(count)
 
 
 @kernel
@@ -168,8 +197,16 @@ def _count(edges: np.ndarray, of_run: np.ndarray, voxels: np.ndarray, totals: np
 
 
 @kernel
-def _paint(edges: np.ndarray, of_run: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
-    for run in range(len(of_run)):
-        value = values[of_run[run]]
-        for i in range(np.uint64(edges[2 * run]), np.uint64(edges[2 * run + 1])):
-            out[i] = value
+def _paint(
+    edges: np.ndarray, of_run: np.ndarray, values: np.ndarray, starts: np.ndarray, out: np.ndarray
+) -> None:
+    """Row i of `out` starts at the voxel `starts[i]` of the block."""
+    run, width = 0, out.shape[1]
+    for i in range(len(starts)):
+        row, start = out[i], starts[i]
+        while run < len(of_run) and edges[2 * run] < start + width:
+            if edges[2 * run] >= start:
+                value, stop = values[of_run[run]], min(edges[2 * run + 1] - start, width)
+                for x in range(np.uint64(edges[2 * run] - start), np.uint64(stop)):
+                    row[x] = value
+            run += 1

@@ -37,6 +37,9 @@ DRY = np.uint64(WALL) << HALF
 OVERLAP = 5
 """How far a tile floods its neighbours too, so that a stream which weaves along a seam does not
 need a pass for each crossing."""
+_SWEEPS = 2
+"""How often a tile is first swept forwards and backwards. That settles most voxels, and far more
+cheaply than the heap."""
 _WORKSPACE = 14
 """Bytes per voxel of the offers, the heap and the queue; a voxel is seldom in two of them."""
 
@@ -140,27 +143,30 @@ def _relax(
     """
     offsets = flat_offsets(arrivals.shape, adjacent(ctx.ndim, connectivity))
     own, spills = _around(OVERLAP, ctx), np.zeros(ctx.size, bool)
+    out = arrivals.copy()
+    flat, rules = out.reshape(-1), (heights.reshape(-1), offsets, np.uint64(stride))
     suspects = np.zeros(arrivals.shape, bool)
-    suspects[own] = everywhere
-    for axis, inside, outside in _seams(ctx):
-        suspects[_plane(own, axis, inside)] = suspects[_plane(own, axis, outside)] = True
+    if everywhere:
+        firsts = np.ix_(*(np.arange(s.start, s.stop) for s in own[:-1]), [own[-1].start])
+        starts = np.ravel_multi_index(firsts, out.shape).reshape(-1)
+        rows = np.empty(own[-1].stop - own[-1].start, np.uint64)
+        for direction in (1, -1) * _SWEEPS:
+            _sweep(flat, *rules, starts, direction, rows)
+        suspects[own] = True
+    else:
+        for axis, inside, outside in _seams(ctx):
+            suspects[_plane(own, axis, inside)] = suspects[_plane(own, axis, outside)] = True
     voxels = np.flatnonzero(suspects).astype(np.uint32)
     del suspects
-    offers, rules = (
-        np.empty(len(voxels), np.uint64),
-        (heights.reshape(-1), offsets, np.uint64(stride)),
-    )
-    count = _gains(arrivals.reshape(-1), *rules, voxels, offers)
-    if not count:
-        return _Relaxed(arrivals, spills)
-    offers = offers[:count]
+    offers = np.empty(len(voxels), np.uint64)
+    offers = offers[: _gains(flat, *rules, voxels, offers)]
     voxels = voxels[np.argsort(offers)]
     offers.sort()
-    out = np.zeros_like(arrivals)  # nothing improves on 0, so the water stays within `own`
-    out[own] = arrivals[own]
-    out.reshape(-1)[voxels] = offers
+    for axis, span in enumerate(own):  # nothing improves on 0, so the water stays within `own`
+        out.swapaxes(0, axis)[[span.start - 1, span.stop]] = 0
+    flat[voxels] = offers
     queues = np.empty(out.size + 4, np.uint64), np.empty(out.size, np.uint32)
-    _spread(out.reshape(-1), *rules, voxels, offers, *queues)
+    _spread(flat, *rules, voxels, offers, *queues)
     _mark_spills(arrivals, out, spills, ctx)
     return _Relaxed(out, spills)
 
@@ -179,6 +185,32 @@ def _mark_spills(before: np.ndarray, after: np.ndarray, spills: np.ndarray, ctx:
 def _onward(arrival: Any, height: Any, stride: Any) -> Any:
     """The arrival at a voxel of this height, from a neighbour's."""
     return max(arrival + stride, np.uint64(height) << HALF | stride >> np.uint64(1))
+
+
+@kernel
+def _sweep(
+    arrivals: np.ndarray,
+    heights: np.ndarray,
+    offsets: np.ndarray,
+    stride: Any,
+    starts: np.ndarray,
+    direction: int,
+    firsts: np.ndarray,
+) -> None:
+    """Carry the water through the rows from `starts`, in array order or against it."""
+    width, half = len(firsts), len(offsets) // 2
+    for row in range(len(starts)):
+        start = starts[row if direction > 0 else len(starts) - 1 - row]
+        firsts[:] = DRY
+        for k in range(half - 1):  # the last of the earlier neighbours is in the row itself
+            others = arrivals[start + direction * offsets[k] :]
+            for x in range(width):
+                firsts[x] = min(firsts[x], others[x])
+        own, own_heights, last = arrivals[start:], heights[start:], DRY
+        for step in range(width):
+            x = np.uint64(step if direction > 0 else width - 1 - step)
+            last = min(own[x], _onward(min(firsts[x], last), own_heights[x], stride))
+            own[x] = last
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 from gfflow import Context, Image, Mask, Mesh, Scalar, composite, kernel, param, reduction
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes._shared.rows import flat_offsets
-from gfflow_nodes._shared.sorted_rows import gathered, in_order
+from gfflow_nodes._shared.sorted_rows import gathered
 from gfflow_nodes.objects.selection import as_mask
 from gfflow_nodes.objects.tile_components import in_image
 from gfflow_nodes.surfaces.cells import table
@@ -27,7 +27,6 @@ from gfflow_nodes.surfaces.welding import (
 
 MARGIN = 2.0**-12
 """The share of its edge that a vertex keeps from a voxel, so that no two vertices coincide."""
-_WANTED, _USED = 1, 2
 _EXAMPLES = ({"level": 128, "cutoff": 60}, {"level": 100.5})
 
 Level = Annotated[
@@ -111,23 +110,40 @@ def _level_set(image: Any, mask: Any, magnitude: Any, level: Any, cutoff: Any) -
 
 
 def _cases(inside: np.ndarray, ctx: Context) -> np.ndarray:
-    """The case of each cell whose first corner is in the block; 0 where it is all inside or out."""
-    cases = inside.view(np.uint8)[(slice(1, None),) * ctx.ndim]
-    for done, axis in enumerate(reversed(range(ctx.ndim))):
-        count = min(ctx.box[axis].stop, ctx.shape[axis] - 1) - ctx.start[axis]
-        near, far = (cases[(*[slice(None)] * axis, slice(i, i + count))] for i in (0, 1))
-        cases = near + far * np.uint8(2**2**done)
-    out = np.zeros(inside.shape, np.uint8)
-    out[tuple(slice(1, 1 + n) for n in cases.shape)] = cases * (cases != 2**2**ctx.ndim - 1)
-    return out.reshape(-1)
+    """The case of each cell whose first corner is in the tile; 0 where it is all inside or out."""
+    cases = inside.reshape(-1).view(np.uint8).copy()
+    for done, stride in enumerate(_strides(inside.shape)[::-1]):
+        cases[:-stride] += cases[stride:] * np.uint8(2**2**done)
+    cases *= cases != 2**2**ctx.ndim - 1
+    for axis, (span, length) in enumerate(zip(ctx.box, ctx.shape, strict=True)):
+        planes = cases.reshape(inside.shape).swapaxes(0, axis)
+        planes[0] = planes[-2 if span.stop == length else -1 :] = 0
+    return cases
 
 
-def _shares(values: np.ndarray, near: np.ndarray, stride: int, level: float) -> np.ndarray:
-    """How far along the edges from the voxels `near` the level is crossed."""
-    here = values[near].astype(np.float64)
-    with np.errstate(invalid="ignore"):
-        shares = (level - here) / (values[near + stride] - here)
-    return np.fmax(np.fmin(shares, 1 - MARGIN), MARGIN)  # NaN comes of an infinite voxel
+def _strides(shape: tuple[int, ...]) -> np.ndarray:
+    return flat_offsets(shape, np.eye(len(shape), dtype=int))
+
+
+def _unwanted(
+    image: np.ndarray, level: float, cutoff: float, mask: Any, magnitude: Any
+) -> np.ndarray:
+    """For each voxel, a bit for each axis along which its edge may have no vertex."""
+    values, bits = image.reshape(-1), np.zeros(image.size, np.uint8)
+    if mask is None and magnitude is None:
+        return bits
+    inside = values > level
+    for axis, stride in enumerate(_strides(image.shape)):
+        near = np.flatnonzero(inside[:-stride] != inside[stride:])
+        bits[near] |= 1 << axis
+        if mask is not None:
+            near = near[mask.reshape(-1)[near] & mask.reshape(-1)[near + stride]]
+        if magnitude is not None:
+            m, shares = magnitude.reshape(-1), np.empty(len(near))
+            _shares(values, near, stride, float(level), shares)
+            near = near[(1 - shares) * m[near] + shares * m[near + stride] > cutoff]
+        bits[near] ^= 1 << axis
+    return bits
 
 
 @reduction(merge=merged_names, finish=weld, holds=usual_bytes, halo=1, cost=10, workspace=120)
@@ -140,35 +156,40 @@ def _march(
     *,
     ctx: Context,
 ) -> Names:
-    level, values, box = image.dtype.type(level), image.reshape(-1), (ctx.start, ctx.size)
-    inside = values > level
-    strides = flat_offsets(image.shape, np.eye(ctx.ndim, dtype=int))
-    state = np.zeros((len(values), ctx.ndim), np.uint8)
-    crossings = []
-    for axis, stride in enumerate(strides):
-        near = np.flatnonzero(inside[:-stride] != inside[stride:])
-        if mask is not None:
-            near = near[mask.reshape(-1)[near] & mask.reshape(-1)[near + stride]]
-        if magnitude is not None:
-            m, shares = magnitude.reshape(-1), _shares(values, near, stride, level)
-            near = near[(1 - shares) * m[near] + shares * m[near + stride] > cutoff]
-        state[near, axis] = _WANTED
-        crossings.append(near)
-
-    cases = _cases(inside.reshape(image.shape), ctx)
+    level, box = image.dtype.type(level), (ctx.start, ctx.size)
+    unwanted, used = (
+        _unwanted(image, level, cutoff, mask, magnitude),
+        np.zeros(image.size, np.uint8),
+    )
+    cases = _cases(image > level, ctx)
     cells, counts = np.flatnonzero(cases != 0), table(ctx.ndim)[0]
-    cases, steps = cases[cells], edge_steps(image.shape)
+    cases, (steps, axes) = cases[cells], np.divmod(edge_steps(image.shape), ctx.ndim)
     faces = np.empty(counts[cases].sum(), np.int64)
-    places = in_image(cells, box, ctx.shape)
-    count = _list_faces(cells, places, cases, counts, steps, state.reshape(-1), faces)
+    places, bits = in_image(cells, box, ctx.shape), (1 << axes).astype(np.uint8)
+    count = _list_faces(cells, places, cases, counts, steps, bits, unwanted, used, faces)
 
-    names, all_shares = [], []
-    for axis, near in enumerate(crossings):
-        near = near[state[near, axis] == _USED]
-        names.append(in_image(near, box, ctx.shape) * ctx.ndim + axis)
-        all_shares.append(_shares(values, near, strides[axis], level))
-    vertices = {"name": np.concatenate(names), "share": np.concatenate(all_shares, dtype=ctx.dtype)}
-    return gathered({"name": faces[:count].copy()}), gathered(in_order(vertices))
+    voxels = np.flatnonzero(used != 0)
+    used, places = used[voxels], in_image(voxels, box, ctx.shape)
+    names = np.empty(np.bitwise_count(used).sum(dtype=int), np.int64)
+    shares, strides = np.empty(len(names), image.dtype), _strides(image.shape)
+    _list_vertices(image.reshape(-1), float(level), strides, voxels, places, used, names, shares)
+    return gathered({"name": faces[:count].copy()}), gathered({"name": names, "share": shares})
+
+
+@kernel
+def _share(values: np.ndarray, near: int, stride: int, level: float) -> float:
+    """How far along the edge from the voxel `near` the level is crossed."""
+    here = np.float64(values[near])
+    share = (level - here) / (values[near + stride] - here)
+    return max(share, MARGIN) if share < 1 - MARGIN else 1 - MARGIN  # NaN: an infinite voxel
+
+
+@kernel
+def _shares(
+    values: np.ndarray, near: np.ndarray, stride: int, level: float, shares: np.ndarray
+) -> None:
+    for i in range(len(near)):
+        shares[i] = _share(values, near[i], stride, level)
 
 
 @kernel
@@ -178,19 +199,47 @@ def _list_faces(
     cases: np.ndarray,
     counts: np.ndarray,
     steps: np.ndarray,
-    state: np.ndarray,
+    bits: np.ndarray,
+    unwanted: np.ndarray,
+    used: np.ndarray,
     faces: np.ndarray,
 ) -> int:
-    """Name and count the faces whose vertices are all wanted, and mark those as used."""
-    count, ndim = 0, steps.shape[2]
+    """Name and count the faces that have no `unwanted` vertex, and mark their vertices as used.
+
+    By case, face and vertex, `steps` leads from the cell to the voxel, and `bits` is its axis.
+    """
+    count = 0
     for i in range(len(cells)):
-        for number in range(counts[cases[i]]):
-            is_wanted = True
-            for k in range(ndim):
-                is_wanted &= state[cells[i] * ndim + steps[cases[i], number, k]] != 0
-            if is_wanted:
-                for k in range(ndim):
-                    state[cells[i] * ndim + steps[cases[i], number, k]] = _USED
-                faces[count] = (places[i] * CASES + cases[i]) * FACES + number
+        case = cases[i]
+        for number in range(counts[case]):
+            objections = 0
+            for k in range(steps.shape[2]):
+                voxel = np.uint64(cells[i] + steps[case, number, k])
+                objections |= unwanted[voxel] & bits[case, number, k]
+            if not objections:
+                for k in range(steps.shape[2]):
+                    used[np.uint64(cells[i] + steps[case, number, k])] |= bits[case, number, k]
+                faces[count] = (places[i] * CASES + case) * FACES + number
                 count += 1
     return count
+
+
+@kernel
+def _list_vertices(
+    values: np.ndarray,
+    level: float,
+    strides: np.ndarray,
+    voxels: np.ndarray,
+    places: np.ndarray,
+    used: np.ndarray,
+    names: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    count = 0
+    for i in range(len(voxels)):
+        bits = np.int64(used[i])
+        while bits:
+            axis = (bits & -bits) >> 1  # the lowest bit is 1, 2 or 4
+            names[count] = places[i] * len(strides) + axis
+            shares[count] = _share(values, voxels[i], strides[axis], level)
+            count, bits = count + 1, bits & (bits - 1)

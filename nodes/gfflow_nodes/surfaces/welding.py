@@ -89,10 +89,36 @@ def _in_pages(ranges: Iterator[Rows]) -> Iterator[Rows]:
 
 
 def _positions(vertices: Rows, ctx: Context) -> np.ndarray:
-    voxels, axes = np.divmod(vertices["name"], ctx.ndim)
-    indices = np.stack(np.unravel_index(voxels, ctx.shape), axis=1, dtype=float)
-    indices[np.arange(len(axes)), axes] += vertices["share"]
-    return ctx.grid.positions(indices)
+    """As `Grid.positions` gives them."""
+    affine, positions = ctx.grid.affine, np.empty((len(vertices["name"]), 3))
+    matrix = np.zeros((3, 4))
+    matrix[:, 3 - ctx.ndim :] = affine[:3, [*map("xyz".index, ctx.grid.axes), 3]]
+    shares = vertices["share"].astype(np.float64)
+    _place(vertices["name"], shares, ctx.ndim, *ctx.shape[-2:], matrix, positions)
+    return positions
+
+
+@kernel
+def _place(
+    names: np.ndarray,
+    shares: np.ndarray,
+    ndim: int,
+    height: int,
+    width: int,
+    matrix: np.ndarray,
+    positions: np.ndarray,
+) -> None:
+    row_start, z, y = -width, 0, 0
+    for i in range(len(names)):
+        voxel = names[i] // 3 if ndim == 3 else names[i] // 2
+        axis = names[i] - voxel * ndim + 3 - ndim
+        if voxel >= row_start + width:
+            z, y = divmod(voxel // width, height)
+            row_start = (z * height + y) * width
+        a, b = z + shares[i] * (axis == 0), y + shares[i] * (axis == 1)
+        c = voxel - row_start + shares[i] * (axis == 2)
+        for k in range(3):
+            positions[i, k] = a * matrix[k, 0] + b * matrix[k, 1] + c * matrix[k, 2] + matrix[k, 3]
 
 
 @kernel
@@ -105,17 +131,25 @@ def _index(
     cursors: np.ndarray,
     faces: np.ndarray,
 ) -> None:
-    """Find each face's vertices. Each edge of a cell has a cursor, which only moves on."""
+    """Find each face's vertices. Each edge of a cell has a cursor, which only moves on.
+
+    It moves by up to four names at a time, with no branch to guess, as far as `names` allows.
+    """
     ndim = faces.shape[1]
     for i in range(len(faces)):
         cell, case = face_names[i] // (CASES * FACES), face_names[i] // FACES % CASES
         for k in range(ndim):
-            edge = edges[case, face_names[i] % FACES, k]
-            at, name = np.uint64(cursors[edge]), cell * ndim + steps[edge]
-            while names[at] < name:
-                at += np.uint64(1)
+            edge = np.uint64(edges[case, face_names[i] % FACES, k])
+            at, name = cursors[edge], cell * ndim + steps[edge]
+            if at + 4 <= len(names):
+                behind = 0
+                for j in range(4):
+                    behind += names[np.uint64(at + j)] < name
+                at += behind
+            while names[np.uint64(at)] < name:
+                at += 1
             cursors[edge] = at
-            faces[i, k] = passed + np.int64(at)
+            faces[i, k] = passed + at
 
 
 def _is_mirrored(ctx: Context) -> bool:
