@@ -18,7 +18,7 @@ from gfflow.graph.flat import FlatGraph, FlatNode, Ref
 from gfflow.graph.model import parse
 from gfflow.graph.resolve import resolve
 from gfflow.io.opening import ReadOptions, open_source
-from gfflow.io.source import Source
+from gfflow.io.source import Source, Values
 from gfflow.io.xarray_conversion import to_dataset
 from gfflow.node.code_hash import is_fixed
 from gfflow.node.op import Op
@@ -172,7 +172,7 @@ def _packed(delivered: Mapping[str, tuple[Spec, Any]], given: Mapping[str, Any])
         if spec.is_array and not isinstance(data, np.ndarray) and current_worker():
             data = data.compute(scheduler="sync")  # from scratch that other workers may not see
         if not (spec.is_array or spec.grid.batch):
-            results.append(data.items[0])
+            results.append((data if isinstance(data, Values) else data.compute()).items[0])
         elif spec.is_array and not is_labelled:
             results.append(np.asarray(data))
         else:

@@ -15,7 +15,7 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 from gfflow.errors import InputError, nearest
 from gfflow.graph.flat import FlatGraph
@@ -131,6 +131,14 @@ def _as_written(cell: str) -> str | _Number:
     return cell
 
 
+def _opened(path: str) -> BinaryIO:
+    """A file on disk is not read at once, as it may be larger than memory."""
+    folder, name = side_files.split_path(path)
+    if folder.is_local and (folder / name).is_file():
+        return open((folder / name).url, "rb")
+    return io.BytesIO(folder.read(name) or b"")
+
+
 def _rows(path: str) -> Iterator[list[str]]:
     """The titles of a CSV file, then its rows. A spreadsheet may have saved it since."""
 
@@ -140,17 +148,18 @@ def _rows(path: str) -> Iterator[list[str]]:
             "written again."
         )
 
-    folder, name = side_files.split_path(path)
-    content = folder.read(name) or b""
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = io.TextIOWrapper(io.BytesIO(content), "utf-16" if is_wide else "utf-8-sig", newline="")
+    file = _opened(path)
+    start = file.read(2)
+    file.seek(0)
+    is_wide = start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    text = io.TextIOWrapper(file, "utf-16" if is_wide else "utf-8-sig", newline="")
     reader = csv.reader(text, strict=True)
     try:
         titles = [title.strip() for title in next(filter(None, reader), [])]
         if len(titles) == 1 and (mark := re.search(r"[;\t|]", titles[0])):
             raise refusal(f"has {mark[0]!r} between its cells")
         is_text = "\0" not in "".join(titles)
-        if not (content and all(titles) and is_text) or len({*titles}) < len(titles):
+        if not (start and all(titles) and is_text) or len({*titles}) < len(titles):
             raise refusal("does not start with a title for each column")
         yield titles
         for row in filter(None, reader):
@@ -163,6 +172,8 @@ def _rows(path: str) -> Iterator[list[str]]:
         raise refusal("is not in UTF-8") from None
     except csv.Error as error:
         raise refusal(f"line {reader.line_num} cannot be read ({error})") from None
+    finally:
+        text.close()
 
 
 def _write_whole(path: str, rows: Iterable[Iterable[Any]]) -> None:

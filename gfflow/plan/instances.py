@@ -17,6 +17,7 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.grid import Grid, Region
 from gfflow.core.own_tiles import OwnTiles, with_extent
+from gfflow.core.pages import Pages
 from gfflow.errors import InputError
 from gfflow.node.context import Context
 from gfflow.node.decorators import local, reduction, remap
@@ -62,7 +63,7 @@ def _together(a: Matches, b: Matches) -> Matches:
 
 
 def _final_labels(matches: Matches, layout: Layout) -> Scalar:
-    """Where each tile's entries start, and for each label of each tile, from 0, its final label."""
+    """A page for each tile, which has the final label for each of its own, from 0."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -79,7 +80,7 @@ def _final_labels(matches: Matches, layout: Layout) -> Scalar:
     np.minimum.at(least, objects, firsts)
     labels = np.empty(count, np.uint32)
     labels[np.argsort(least)] = np.arange(1, count + 1)
-    return starts + np.arange(len(starts)), np.insert(labels[objects], starts, 0)
+    return Pages(np.insert(labels[own], 0, 0) for own in np.split(objects, starts[1:]))
 
 
 def _match_workspace(layout: Layout) -> float:
@@ -153,6 +154,9 @@ def _without_overlap(mosaic: Array, *, layout: Layout, ctx: Context) -> Array:
 
 @local(cost=5, workspace=16)
 def _renumbered(labels: Labels, numbers: Scalar, *, layout: Layout, ctx: Context) -> Labels:
-    tiles, (starts, final) = OwnTiles(*layout), numbers
-    index = tuple(at // edge for at, edge in zip(ctx.indices(), tiles.tile, strict=True))
-    return final[starts.reshape(tiles.counts)[index] + labels]
+    tiles, final = OwnTiles(*layout), np.empty(labels.shape, np.uint32)
+    for tile in boxes.tiles(boxes.snap(ctx.box, tiles.tile), tiles.tile):
+        index = tuple(span.start // edge for span, edge in zip(tile, tiles.tile, strict=True))
+        part = boxes.within(boxes.overlap(tile, ctx.box), ctx.box)
+        final[part] = numbers[tiles.number(index)][labels[part]]
+    return final

@@ -13,6 +13,8 @@ COPIES = 2
 """A value is in memory twice while it is joined from its parts."""
 NEGLIGIBLE = 32_000_000
 """The budget's baseline has room for this much."""
+PAGE_WORK = 20_000_000
+"""What an op takes that goes through a table or mesh page by page."""
 
 
 def check_fits(held: Held, budget: Budget, growth: float = 1) -> None:
@@ -36,6 +38,7 @@ def threads_for(
             items = store.grid.batch_indices() if item is None else [item]
             total += COPIES * max(whole_bytes(store.of(each)) for each in items)
             check_fits(Held(step, f"the whole {value.port_type} that it takes", total), budget)
+    total += PAGE_WORK * any(port.is_paged for s in stage.steps for port in s.op.inputs.values())
     own, most = 0, budget.threads
     if isinstance(stage, BlockStage):
         own, most = stage.task_bytes, stage.threads

@@ -1,12 +1,19 @@
 """Building blocks for ops on whole labels: the size of each, and keeping some of them."""
 
+from math import prod
+
 import numpy as np
 
-from gfflow import Labels, Scalar, local, reduction
+from gfflow import Context, Labels, Scalar, local, reduction
 from gfflow_nodes._shared.runs import label_dtype, label_runs, replaced, summed
 
 
-@reduction(merge=summed, cost=3, workspace=48, hidden=True)
+def _usual_bytes(ctx: Context) -> float:
+    """For objects that are some 16 voxels wide in 3D, and fill the image."""
+    return 24 * (prod(ctx.shape) // 16**3)
+
+
+@reduction(merge=summed, holds=_usual_bytes, cost=3, workspace=48, hidden=True)
 def label_sizes(labels: Labels) -> Scalar:
     """The labels but 0 in order, and how many voxels each has."""
     starts, lengths = label_runs(labels)
