@@ -1,10 +1,13 @@
 """Means, extremes and the variance of the window around each voxel."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from gfflow import Context, Field, Image, composite, local, param
+from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.balls import BallRadius, check_window, radii_in_image, window_radii
 from gfflow_nodes._shared.domain import Negatives, finite, not_negative, restored
 from gfflow_nodes._shared.windows import (
@@ -24,10 +27,6 @@ _EXAMPLES = [{}, {"size": 7, "isotropic": True}]
 _BALL = {"radius": 2.6}
 
 
-def _extreme_halo(size: Edges, isotropic: bool, radius: float | None, ctx: Context) -> Any:
-    return radii(size, isotropic, ctx) if radius is None else radii_in_image(radius, ctx)
-
-
 def _cost(radius: float | None, ctx: Context) -> float:
     return 4 if radius is None else ball.cost(ctx)
 
@@ -36,14 +35,7 @@ def _workspace(radius: float | None, ctx: Context) -> float:
     return 4 * ctx.dtype.itemsize if radius is None else ball.workspace(ctx)
 
 
-_extreme_filter = local(
-    halo=_extreme_halo,
-    check=check_window,
-    exact=True,
-    cost=_cost,
-    workspace=_workspace,
-    examples=[*_EXAMPLES, _BALL],
-)
+_extreme_filter = composite(check=check_window, examples=[*_EXAMPLES, _BALL])
 
 
 @composite(
@@ -60,6 +52,7 @@ def mean(
     isotropic: Isotropic = False,
     negatives: Negatives = "refuse",
     radius: BallRadius = None,
+    ctx: Context,
 ) -> Field:
     """The mean of each window of n voxels: Σ I / n, (Π I)^(1/n), or n / Σ (1/I).
 
@@ -75,10 +68,18 @@ def mean(
     array([0., 1., 1., 1., 0.], dtype=float32)
     """
     window: dict[str, Any] = {"size": size, "isotropic": isotropic, "radius": radius}
+    is_wide = radius is None and wide.is_wide(halo := radii(size, isotropic, ctx))
     if kind == "arithmetic":
-        return _arithmetic(image, **window)
+        return (
+            wide.filtered(image, [*map(wide.box, halo)])
+            if is_wide
+            else _arithmetic(image, **window)
+        )
     image, floor = not_negative(image, negatives, "mean")
-    return restored(_of_positives(image, kind=kind, **window), floor)
+    if not is_wide:
+        return restored(_of_positives(image, kind=kind, **window), floor)
+    terms = wide.by_axis(_of_terms, _to_terms(image, kind=kind), halo)
+    return restored(_from_terms(terms, kind=kind, dtype=ctx.dtype.str), floor)
 
 
 def _mean(block: np.ndarray, radius: float | None, ctx: Context) -> np.ndarray:
@@ -96,11 +97,49 @@ def _arithmetic(
 def _of_positives(
     image: Image, *, size: Edges, isotropic: bool, radius: float | None, kind: str, ctx: Context
 ) -> Image:
+    with np.errstate(over="ignore"):
+        terms = _mean(_to_terms.function(image, kind=kind), radius, ctx)
+    return _from_terms.function(terms, kind=kind)
+
+
+@local(cost=8, workspace=8, dtype="float64")
+def _to_terms(image: Image, *, kind: str) -> Image:
+    """What the geometric or the harmonic mean averages. A 0 gives an infinity."""
     values = np.abs(image, dtype=np.float64)  # 1 / −0.0 would cancel 1 / 0.0
     with np.errstate(divide="ignore", over="ignore"):
-        if kind == "geometric":
-            return np.exp(_mean(np.log(values), radius, ctx))
-        return 1 / _mean(1 / values, radius, ctx)
+        return np.log(values) if kind == "geometric" else 1 / values
+
+
+@local(halo=lambda reach: reach, cost=4, workspace=32)
+def _of_terms(image: Image, *, reach: tuple[int, ...]) -> Image:
+    with np.errstate(over="ignore"):
+        return window_mean(image, reach)
+
+
+@local(cost=8, workspace=8, dtype=lambda dtype: dtype)
+def _from_terms(terms: Image, *, kind: str, dtype: str = "") -> Image:
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.exp(terms) if kind == "geometric" else 1 / terms
+
+
+def _extreme(
+    image: Image, size: Edges, isotropic: bool, radius: float | None, is_max: bool, ctx: Context
+) -> Any:
+    if radius is not None:
+        return _in_window(image, reach=radii_in_image(radius, ctx), radius=radius, is_max=is_max)
+    # The mirrored image adds no new value.
+    halo = tuple(min(r, n - 1) for r, n in zip(radii(size, isotropic, ctx), ctx.shape, strict=True))
+    step = partial(_in_window, radius=None, is_max=is_max)
+    return wide.by_axis(step, image, halo) if wide.is_wide(halo) else step(image, reach=halo)
+
+
+@local(halo=lambda reach: reach, exact=True, cost=_cost, workspace=_workspace)
+def _in_window(
+    image: Image, *, reach: tuple[int, ...], radius: float | None, is_max: bool, ctx: Context
+) -> Image:
+    if radius is not None:
+        return ball.extreme(image, radius, is_max, ctx)
+    return over_windows(np.maximum if is_max else np.minimum, image, widths(reach))
 
 
 @_extreme_filter
@@ -122,9 +161,7 @@ def minimum(
     >>> ops.minimum(image)[1]
     array([ 0,  0,  0,  0, 90, 90])
     """
-    if radius is not None:
-        return ball.extreme(image, radius, False, ctx)
-    return over_windows(np.minimum, image, widths(ctx.halo))
+    return _extreme(image, size, isotropic, radius, False, ctx)
 
 
 @_extreme_filter
@@ -146,9 +183,7 @@ def maximum(
     >>> ops.maximum(image)[2]
     array([0, 9, 9, 9, 0])
     """
-    if radius is not None:
-        return ball.extreme(image, radius, True, ctx)
-    return over_windows(np.maximum, image, widths(ctx.halo))
+    return _extreme(image, size, isotropic, radius, True, ctx)
 
 
 @local(halo=radii, check=check_odd, cost=4, examples=_EXAMPLES)
@@ -177,7 +212,7 @@ def pseudomedian(
     return (maximin + minimax) / 2
 
 
-@local(halo=radii, check=check_odd, cost=15, workspace=48, examples=_EXAMPLES)
+@composite(check=check_odd, examples=_EXAMPLES)
 def variance(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context) -> Field:
     """The variance in each window: ⟨I²⟩ − ⟨I⟩².
 
@@ -189,4 +224,17 @@ def variance(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx:
     >>> ops.variance(image)[2].round(2)
     array([0., 8., 8., 8., 0.], dtype=float32)
     """
-    return finite(window_moments(image, ctx.halo)[1], "variance", ctx)
+    if not wide.is_wide(halo := radii(size, isotropic, ctx)):
+        return _variance(image, reach=halo)
+    return _from_moments(*wide.moments(image, halo), dtype=ctx.dtype.str)
+
+
+@local(halo=lambda reach: reach, cost=15, workspace=48)
+def _variance(image: Image, *, reach: tuple[int, ...], ctx: Context) -> Image:
+    return finite(window_moments(image, reach)[1], "variance", ctx)
+
+
+@local(cost=3, dtype=lambda dtype: dtype)
+def _from_moments(mean: Image, squares: Image, *, dtype: str, ctx: Context) -> Image:
+    spread = np.maximum(squares - mean * mean, 0)
+    return finite(spread, "variance", replace(ctx, dtype=np.dtype(dtype)))

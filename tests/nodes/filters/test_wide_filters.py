@@ -18,6 +18,12 @@ WIDE = [
     ("threshold_local", {"block_size": 91, "offset": 0.01}),
     ("threshold_local", {"block_size": 121, "method": "mean"}),
     ("threshold_sauvola", {"window_size": 121}),
+    ("mean", {"size": [41, 1, 121]}),
+    ("mean", {"size": 41, "kind": "geometric"}),
+    ("mean", {"size": 41, "kind": "harmonic"}),
+    ("minimum", {"size": 41}),
+    ("maximum", {"size": [999, 1, 51]}),
+    ("variance", {"size": 41}),
     ("lmmse", {"size": 41, "sigma": 0.1, "model": "rician"}),
 ]
 
@@ -64,6 +70,9 @@ def test_no_voxel_reaches_beyond_its_window_and_a_constant_stays_exact():
         ("gaussian_laplace", {"sigma": 50}),
         ("difference_of_gaussians", {"low_sigma": 50}),
         ("frangi", {"sigmas": 30}),
+        ("mean", {"size": 401}),
+        ("maximum", {"size": 401}),
+        ("variance", {"size": 401}),
         ("threshold_local", {"block_size": 301}),
         ("threshold_sauvola", {"window_size": 301}),
     ],
