@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from math import prod
 from typing import Any
 
 from gfflow.plan import builtin_ops
@@ -16,6 +17,7 @@ from gfflow.plan.steps import Step, Value, digest
 PASS_REACH = {3: 6, 2: 16, 1: 16}
 """By dimension, the summed halo of the steps that an iteration takes in one pass."""
 STEPS_PER_PASS = 16
+MOST_LANES = 256
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class Planner:
             spent,
             _passing(passes) - {value.key for value in stored},
             _stored_bytes(stages, spent),
-            max(map(_working_bytes, stages), default=0),
+            max((_working_bytes(stage, self.budget) for stage in stages), default=0),
         )
 
     def _blocks(self, program: Program, fused: Pass, views: Mapping[str, Step]) -> BlockStage:
@@ -128,6 +130,38 @@ class Planner:
     def _step(self, program: Program, step: Step) -> StepStage:
         if step.op.kind != "iteration":
             return StepStage(step)
+        alone = self._iteration(program, step)
+        lanes = self._most_lanes(alone)
+        while lanes > 1:
+            with suppress(TooSmall):
+                narrow = self.for_one_of(lanes)._iteration(program, step)
+                if narrow.steps_per_pass == alone.steps_per_pass:
+                    return replace(narrow, lanes=lanes)
+            lanes //= 2
+        return alone
+
+    def _most_lanes(self, stage: StepStage) -> int:
+        """Frames run side by side where one has too few blocks to keep all threads busy."""
+        assert stage.one_pass
+        budget, workers = self.budget, max(self.budget.workers, 1)
+        threads = budget.threads * workers
+        blocks = [each.blocks for each in stage.one_pass.stages if isinstance(each, BlockStage)]
+        if stage.step.op.rules.front or min(blocks, default=0) >= 4 * threads:
+            return 1
+        fitting = workers * budget.room // (4 * max(_pass_bytes(stage), 1))
+        return min(prod(stage.step.grid.batch.values()), threads, fitting, MOST_LANES)
+
+    def for_one_of(self, lanes: int) -> "Planner":
+        """The planner of one among so many lanes, with its share of the threads and the memory."""
+        budget = self.budget
+        if budget.workers:  # each of them bounds its own tasks
+            return replace(self, budget=replace(budget, workers=max(1, budget.workers // lanes)))
+        held = budget.held + budget.room - budget.room // lanes
+        return replace(
+            self, budget=replace(budget, threads=max(1, budget.threads // lanes), held=held)
+        )
+
+    def _iteration(self, program: Program, step: Step) -> StepStage:
         one = self.iteration_pass(program, step, one_image(step, ""), 1)[0]
         passes = [stage for stage in one.stages if isinstance(stage, BlockStage)]
         count = 1
@@ -251,16 +285,24 @@ def _stored_bytes(stages: Sequence[Stage], spent: Sequence[Sequence[Value]]) -> 
         if isinstance(stage, StepStage) and stage.step.op.rules.front:
             inner = sum(value.spec.nbytes for value in stage.makes)  # two versions of each tile
         elif isinstance(stage, StepStage) and stage.one_pass:
-            # A pass reads one state while it writes the next; the outputs are filled only after.
-            state = sum(value.spec.nbytes for value in stage.one_pass.targets)
-            inner = stage.one_pass.stored_bytes + (state if stage.step.grid.batch else 0)
+            inner = stage.lanes * _pass_bytes(stage)
         peak = max(peak, sum(live.values()) + inner)
         for value in done:
             live.pop(value.key, None)
     return peak
 
 
-def _working_bytes(stage: Stage) -> int:
+def _pass_bytes(stage: StepStage) -> int:
+    """A pass reads one state while it writes the next; the outputs are filled only after."""
+    assert stage.one_pass
+    state = sum(value.spec.nbytes for value in stage.one_pass.targets)
+    return stage.one_pass.stored_bytes + (state if stage.step.grid.batch else 0)
+
+
+def _working_bytes(stage: Stage, budget: Budget) -> int:
     if isinstance(stage, BlockStage):
         return max(min(stage.threads, stage.blocks) * stage.task_bytes, stage.held_bytes)
-    return stage.one_pass.working_bytes if stage.one_pass else 0
+    if stage.one_pass is None:
+        return 0
+    working = stage.one_pass.working_bytes
+    return max(working, min(stage.lanes * working, budget.room))

@@ -91,6 +91,8 @@ class StepStage:
     step: Step
     one_pass: "Plan | None" = None
     steps_per_pass: int = 1
+    lanes: int = 1
+    """How many time points and channels of an iteration run side by side."""
 
     @property
     def steps(self) -> tuple[Step, ...]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -10,14 +11,19 @@ import numpy as np
 from gfflow.node.op import evaluate_rule
 from gfflow.plan.describe import label_of
 from gfflow.plan.planner import one_image
-from gfflow.plan.stages import ENDLESS, StepStage
+from gfflow.plan.stages import ENDLESS, Plan, StepStage
 from gfflow.plan.steps import Value, digest
 from gfflow.run.fronts import spread
+from gfflow.run.lanes import Lanes
 from gfflow.run.progress import Advance
-from gfflow.run.runner import Runner
+from gfflow.run.runner import Runner, StageStats
 from gfflow.run.storage.values import ValueStore
 from gfflow.run.tasks import BlockTask, blame, scalars
 from gfflow.run.views import ItemSource
+
+CLUSTER_PATIENCE = 5
+"""The seconds for which a failed run waits for its other frames, which may have no worker."""
+_Pass = tuple[Plan, dict[str, Value], list[dict[str, Value]]]
 
 
 @dataclass(frozen=True)
@@ -39,12 +45,18 @@ def iterate(runner: Runner, stage: StepStage, reads: Mapping[str, Any]) -> None:
 
 
 class _Iteration:
-    """Takes each time point and channel to its own last step, one after the other."""
+    """Takes each time point and channel to its own last step, in the stage's lanes."""
 
     def __init__(self, runner: Runner, stage: StepStage, reads: Mapping[str, Any]) -> None:
         self.runner, self.results = runner, runner.results
         self.stage, self.step, self.reads = stage, stage.step, reads
         self.label = label_of(stage)
+        self.lanes = Lanes(stage.lanes, CLUSTER_PATIENCE if runner.planner.budget.workers else None)
+        self.planner = runner.planner.for_one_of(stage.lanes)
+        fed = {self.step.outputs[name].port_type for name in self.step.op.state}
+        self.reuses_plans = self.results.in_memory and not fed & {"table", "mesh"}
+        """In RAM no key names anything that lasts. A long table may be on disk even then."""
+        self.passes: dict[str, _Pass] = {}
         self.copies: dict[str, BlockTask] = {}
         self.value_stores: dict[str, ValueStore] = {}
         for name, value in self.step.outputs.items():
@@ -52,9 +64,10 @@ class _Iteration:
                 self.value_stores[name] = self.results.value_store(value.key, value.grid)
                 continue
             final = Value(digest(value.key, "final"), "", value.spec)
-            copy = runner.planner.copy(runner.program, self.step, final, value.dtype.str)
+            copy = self.planner.copy(runner.program, self.step, final, value.dtype.str)
             store = self.results.store(value, copy.block, self.label)
             self.copies[name] = BlockTask(copy, {}, {copy.writes[0].key: store})
+        self.missing = {k: set(c.unfinished(range(c.stage.blocks))) for k, c in self.copies.items()}
 
     def run(self) -> None:
         items = list(self.step.grid.batch_indices())
@@ -65,29 +78,44 @@ class _Iteration:
         ]
         total = sum(int(arguments["steps"]) for arguments in known)
         label = self.label if outer is None else None
+        stored = set.intersection(*(set(store.numbers()) for store in self.value_stores.values()))
+        pending = [n for n in range(len(items)) if n not in stored or any(self._lacks(n).values())]
+        stats = [StageStats(self.label) for _ in range(self.stage.lanes)]
         with self.runner.progress.bar(label, total if total < ENDLESS else None, "step") as advance:
-            for number, item in enumerate(items):
-                if not self._is_finished(number):
-                    inner = self.runner.inside({**(outer or {}), **item})
-                    self._run_one(inner, number, known[number], advance)
+
+            def run_one(lane: int, number: int) -> None:
+                inner = self.runner.inside({**(outer or {}), **items[number]})
+                inner = replace(inner, planner=self.planner, stage_stats=[stats[lane]])
+                tag = f"lane {lane}" if self.reuses_plans else str(number)
+                self._run_one(inner, number, one_image(self.step, tag), known[number], advance)
+
+            try:
+                self.lanes.run(run_one, pending)
+            finally:
+                for each in stats:
+                    self.runner.stage_stats[-1].add(each)
         for name in self.value_stores:
             self.results.seal(self.step.outputs[name].key, self.label)
 
-    def _blocks(self, copy: BlockTask, number: int) -> range:
-        count = prod(copy.stage.counts)
-        return range(number * count, (number + 1) * count)
-
-    def _is_finished(self, number: int) -> bool:
-        copied = not any(c.unfinished(self._blocks(c, number)) for c in self.copies.values())
-        return copied and all(
-            number in value_store.numbers() for value_store in self.value_stores.values()
-        )
+    def _lacks(self, number: int) -> dict[str, list[int]]:
+        """By output, the blocks of one time point and channel that no earlier run has finished."""
+        counts = {name: prod(copy.stage.counts) for name, copy in self.copies.items()}
+        return {
+            name: [
+                n for n in range(number * count, (number + 1) * count) if n in self.missing[name]
+            ]
+            for name, count in counts.items()
+        }
 
     def _run_one(
-        self, runner: Runner, number: int, known: Mapping[str, Any], advance: Advance
+        self,
+        runner: Runner,
+        number: int,
+        arguments: Mapping[str, Any],
+        known: Mapping[str, Any],
+        advance: Advance,
     ) -> None:
         step, results = self.step, self.results
-        arguments = one_image(step, str(number))
         lent = {}
         for inner, outer in _pairs(arguments, step.inputs):
             read = self.reads[outer.key]
@@ -101,6 +129,7 @@ class _Iteration:
         )
         advance(state.done)
         while state.done < known["steps"] and not state.has_stopped:
+            self.lanes.check()
             count = min(self.stage.steps_per_pass, int(known["steps"]) - state.done)
             before, state = state, self._pass(runner, arguments, state, count, known)
             keys = {name: value.key for name, value in state.values.items()}
@@ -126,6 +155,16 @@ class _Iteration:
             return None
         return _State(values, history, done, has_stopped)
 
+    def _planned(self, runner: Runner, arguments: Mapping[str, Any], count: int) -> _Pass:
+        plan = partial(runner.planner.iteration_pass, runner.program, self.step, arguments, count)
+        if not self.reuses_plans:
+            self.results.refresh()
+            return plan(self.results.have)
+        key = digest(count, [(arguments[n].key, arguments[n].spec) for n in self.step.op.state])
+        if key not in self.passes:
+            self.passes[key] = plan()
+        return self.passes[key]
+
     def _pass(
         self,
         runner: Runner,
@@ -135,10 +174,7 @@ class _Iteration:
         known: Mapping[str, Any],
     ) -> _State:
         step, results = self.step, self.results
-        results.refresh()
-        plan, ends, watched = runner.planner.iteration_pass(
-            runner.program, step, {**arguments, **state.values}, count, results.have
-        )
+        plan, ends, watched = self._planned(runner, {**arguments, **state.values}, count)
         runner.run(plan)
         history = {name: list(series) for name, series in state.history.items()}
         taken, has_stopped = 0, False
@@ -155,8 +191,14 @@ class _Iteration:
         if taken < count:  # the rule fired inside the pass, so take just that many steps
             results.drop((), made)
             return self._pass(runner, arguments, state, taken, known)
-        results.drop((), made - {value.key for value in ends.values()})
-        values = {name: Value(v.key, v.key, v.spec) for name, v in ends.items()}
+        keys = {name: value.key for name, value in ends.items()}
+        if self.reuses_plans:  # States take two keys in turn, so that few plans serve all passes.
+            for name, end in ends.items():
+                turns = (digest(arguments[name].key, name, turn) for turn in (0, 1))
+                keys[name] = next(key for key in turns if key != state.values[name].key)
+                results.available[keys[name]] = results.available[end.key]
+        results.drop((), made - {*keys.values()})
+        values = {name: Value(key, key, ends[name].spec) for name, key in keys.items()}
         return _State(values, history, state.done + count, has_stopped)
 
     def _finish(self, runner: Runner, number: int, state: _State) -> None:
@@ -167,7 +209,9 @@ class _Iteration:
                 continue
             copy = self.copies[name]
             task = replace(copy, reads={copy.stage.leaves[0].key: last}, item=runner.item or {})
-            runner.complete(task, self._blocks(copy, number))
+            missing = self._lacks(number)[name]
+            runner.stage_stats[-1].reused += prod(copy.stage.counts) - len(missing)
+            runner.compute(task, missing)
         columns = {name: np.array(series, float) for name, series in state.history.items()}
         self.value_stores["history"].put(number, {"step": np.arange(1, state.done + 1), **columns})
         self.value_stores["steps"].put(number, state.done)

@@ -32,7 +32,8 @@ class Results:
         self.available: dict[str, Any] = {}
         self.opened = lease
         self._absent: set[str] = set()
-        self._overflowing = threading.Lock()
+        self._lock = threading.RLock()
+        """Tasks and the lanes of an iteration would otherwise poll the cache's lock in turn."""
 
     @property
     def lease(self) -> Lease:
@@ -42,6 +43,10 @@ class Results:
             self.cache.make_room()
         return self.opened
 
+    def _hold(self, keys: Iterable[str]) -> None:
+        with self._lock:
+            self.lease.hold(keys)
+
     def refresh(self) -> None:
         """Let `have` look again for the entries that it has not found."""
         self._absent = set()
@@ -49,7 +54,7 @@ class Results:
     def expect(self, keys: Iterable[str]) -> None:
         """Hold the entries that a plan will fill, and so any blocks that they have already."""
         if not self.in_memory:
-            self.lease.hold(keys)
+            self._hold(keys)
 
     def have(self, value: Value) -> bool:
         """Whether all of `value` is available or in the cache. A hit is held from then on."""
@@ -60,7 +65,7 @@ class Results:
         if not (entry := self.cache.entry(value.key)).names():
             self._absent.add(value.key)
             return False
-        self.lease.hold([value.key])
+        self._hold([value.key])
         candidates: list[Store | ValueStore] = [FolderValueStore(value.grid, entry / "values")]
         if value.spec.is_array:
             candidates = [*ZarrStore.all_at(value.key, value.spec, entry)]
@@ -80,8 +85,9 @@ class Results:
         if self.in_memory:
             store = MemoryStore(value.key, value.spec, block)
         else:
-            self.lease.hold([value.key])
-            self.cache.touch(value.key, label, value.spec.nbytes)
+            with self._lock:
+                self.lease.hold([value.key])
+                self.cache.touch(value.key, label, value.spec.nbytes)
             if value.spec.nbytes >= LARGE_BYTES:
                 self.cache.make_room(free=value.spec.nbytes)
             store = ZarrStore.at(value.key, value.spec, block, self.cache.entry(value.key))
@@ -101,14 +107,14 @@ class Results:
         return value_store
 
     def _in_folder(self, key: str, grid: Grid) -> FolderValueStore:
-        with self._overflowing:  # tasks call this too
-            self.lease.hold([key])
+        self._hold([key])
         return FolderValueStore(grid, self.cache.entry(key) / "values")
 
     def seal(self, key: str, label: str) -> None:
         """Enter a value store that is now full in the cache's accounts."""
         if not self.in_memory:
-            self.cache.touch(key, label)
+            with self._lock:
+                self.cache.touch(key, label)
 
     def drop(self, keys: Iterable[str], passing: Iterable[str] = ()) -> None:
         """Let go of `keys`, which the cache may keep, and of `passing`, which it does not."""
@@ -116,4 +122,5 @@ class Results:
         for key in keys | passing:
             self.available.pop(key, None)
         if self.opened:
-            self.opened.release(keys, passing if self.is_kept else keys | passing)
+            with self._lock:
+                self.opened.release(keys, passing if self.is_kept else keys | passing)

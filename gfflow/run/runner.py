@@ -37,6 +37,11 @@ class StageStats:
     busy: Counter[str] = field(default_factory=Counter)
     """The `Seconds` of all its tasks."""
 
+    def add(self, part: "StageStats") -> None:
+        self.computed += part.computed
+        self.reused += part.reused
+        self.busy.update(part.busy)
+
 
 @dataclass
 class Runner:
@@ -51,13 +56,13 @@ class Runner:
     item: Mapping[str, int] | None = None
     """Inside an iteration, its time point and channel."""
 
-    def run(self, plan: Plan, *, upto: int | None = None, retain: bool = False) -> None:
-        """Run the stages before `upto`. With `retain`, results worth caching stay available."""
+    def run(self, plan: Plan, *, retain: bool = False) -> None:
+        """Run the stages. With `retain`, results worth caching stay available."""
         if self.item is None:
             loaders.start_run()
             block_numbering.forget(step for stage in plan.stages for step in stage.steps)
         self.results.expect(value.key for stage in plan.stages for value in stage.makes)
-        stages = plan.stages[:upto]
+        stages = plan.stages
         followed = self.progress.follow(stages) if self.item is None else stages
         for stage, spent in zip(followed, plan.spent, strict=False):
             started = perf_counter()
@@ -116,10 +121,13 @@ class Runner:
 
     def complete(self, task: BlockTask, numbers: Sequence[int]) -> None:
         """Run those of the blocks `numbers` that no earlier run has finished."""
-        stage, stats = task.stage, self.stage_stats[-1]
         missing = task.unfinished(numbers)
+        self.stage_stats[-1].reused += len(numbers) - len(missing)
+        self.compute(task, missing)
+
+    def compute(self, task: BlockTask, missing: Sequence[int]) -> None:
+        stage, stats = task.stage, self.stage_stats[-1]
         stats.computed += len(missing)
-        stats.reused += len(numbers) - len(missing)
         label = stats.label if self.item is None else None
         if stage.serial:
             self._map(partial(_in_order, task), [missing], 1, label)
