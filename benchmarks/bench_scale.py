@@ -36,17 +36,22 @@ def bench_sizes(folder):
 
 
 def bench_workers(folder):
-    """Timed by the run's record, which leaves out starting the cluster."""
-    record, runs = folder / "workers.json", {1: [], 2: []}
+    """Timed by the run's record, which leaves out starting the cluster and its imports.
+
+    The second row is the whole command, with those and the start of Python.
+    """
+    record, runs, wholes = folder / "workers.json", {1: [], 2: []}, {1: [], 2: []}
     for count in (1, 2) * 3:
         flags = ["--memory", "1GB", "--scheduler", "local", "--workers", count, "--record", record]
-        _sketch(folder, (640,) * 3, *flags)
+        wholes[count].append(_sketch(folder, (640,) * 3, *flags).seconds)
         runs[count].append(json.loads(record.read_text()))
     seconds = [median(run["seconds"] for run in runs[count]) for count in (1, 2)]
     ratio, peak = seconds[0] / seconds[1], max(run["peak_memory"] for run in runs[2])
     figure = f"{rate(640**3, seconds[1])}, {ratio:.2f}× one worker"
     work, is_met = "`primal_sketch`, 640³, two one-thread workers", ratio >= 1.6 and peak <= 1e9
     yield Row(work, "gfflow", figure, format_bytes(peak), "1.6×; within 1GB", is_met)
+    one, two = median(wholes[1]), median(wholes[2])
+    yield Row(work, "the whole command", f"{two:.1f} s, {one / two:.2f}× one worker")
 
 
 def bench_starting(folder):
