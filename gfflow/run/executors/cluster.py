@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from itertools import islice
+from operator import length_hint
 from time import monotonic
 from typing import Any
 
@@ -32,6 +33,9 @@ RECIPE_BYTES = 50_000
 """A pickled source of up to this size is taken for a recipe, such as a Dask graph."""
 LEAST_TASKS, TASKS_PER_THREAD = 1024, 32
 """How many tasks the scheduler holds. It scales up, and feeds new workers, from those alone."""
+THREADS_PER_ITEM, LEAST_ROUNDS = 32, 8
+"""A scheduler manages some hundred tasks a second. So a task takes one item for every 32 threads of
+the cluster, as long as each thread still gets 8 tasks."""
 MOST_EXPECTED = 64
 """Blocks are made smaller for at most this many workers that are not there yet."""
 LEAST_EXPECTED = 4
@@ -197,24 +201,32 @@ class Cluster:
         self._require_blocking()
         # Pickled here once, as bytes: Dask would do it again for every task, to hash it.
         shared = self._requirements, self._memory_of(function), cloudpickle.dumps(function)
-        pending = iter(items)
+        pending, count = iter(items), length_hint(items)
         with closing(Submitted(self.client)) as tasks:
             while True:
                 most = max(LEAST_TASKS, TASKS_PER_THREAD * self._threads)
                 if len(tasks) <= 0.9 * most:  # A message costs more than a task does.
-                    batch = map(cloudpickle.dumps, islice(pending, most - len(tasks)))
-                    calls = [_call("run", *shared, item) for item in batch]
+                    groups = islice(self._groups(pending, count), most - len(tasks))
+                    calls = [_call("run", *shared, cloudpickle.dumps(each)) for each in groups]
                     tasks.add(eval, [_ON_WORKER] * len(calls), calls)
                 if not tasks:
                     return
                 host, version, answer = tasks.next(self._count_workers)
-                errors, result, peak = answer or ([], None, 0)
+                errors, results, peak = answer or ([], [], 0)
                 _refuse({f"A worker on {host}": _faults(version, errors)})
                 self.peak_memory = max(self.peak_memory, peak)
                 if monotonic() - self._counted > 5 * LOOK_SECONDS:
                     self._count_workers()
-                advance()
-                yield result
+                for result in results:
+                    advance()
+                    yield result
+
+    def _groups(self, pending: Iterator[Any], count: int) -> Iterator[list[Any]]:
+        """The items of each task. `count` is that of all items, or 0 if it is not known."""
+        threads = max(self._threads, 1)
+        size = max(min(threads // THREADS_PER_ITEM, count // (LEAST_ROUNDS * threads)), 1)
+        while group := list(islice(pending, size)):
+            yield group
 
     def _memory_of(self, function: Callable[[Any], Any]) -> tuple[int, int, int]:
         """What a task needs, what its process needs beside it, and any budget that is given."""

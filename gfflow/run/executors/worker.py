@@ -59,16 +59,16 @@ def unmet(requirements: bytes) -> list[str]:
 
 
 def run(
-    requirements: bytes, memory: tuple[int, int, int], function: bytes, item: bytes
-) -> tuple[list[str], Any, int]:
-    """What this worker lacks; if nothing, the result of the task and the peak of its memory."""
+    requirements: bytes, memory: tuple[int, int, int], function: bytes, items: bytes
+) -> tuple[list[str], list[Any], int]:
+    """What this worker lacks; if nothing, the result for each item and the peak of its memory."""
     if errors := unmet(requirements):
-        return errors, None, 0
+        return errors, [], 0
     with _memory_reserved(*memory):
-        result = cloudpickle.loads(function)(cloudpickle.loads(item))
+        results = list(map(cloudpickle.loads(function), cloudpickle.loads(items)))
     if not get_worker().state.ready:  # A worker is not told when a stage ends, but then it is idle.
         heap.release()
-    return [], result, heap.peak_memory()
+    return [], results, heap.peak_memory()
 
 
 _reserved: WeakKeyDictionary[Any, dict[Any, int]] = WeakKeyDictionary()

@@ -7,6 +7,7 @@ import time
 import types
 from concurrent.futures import ThreadPoolExecutor
 
+import cloudpickle
 import numpy as np
 import pytest
 from distributed import get_worker
@@ -90,6 +91,32 @@ def test_a_stage_may_have_more_tasks_than_the_scheduler_holds(run, monkeypatch):
     with cluster_of(1) as client:
         run(client, lambda: held.append(len(client.cluster.scheduler.queued)))
     assert len(held) == 16 and max(held) <= 3
+
+
+@pytest.mark.parametrize(
+    ("threads", "items", "tasks"), [(4, 100, 100), (64, 99, 99), (96, 1537, 769)]
+)
+def test_a_large_cluster_gets_several_items_in_a_task(monkeypatch, threads, items, tasks):
+    sent = []
+
+    def add(self, function, texts, calls):
+        sent.extend(cloudpickle.loads(call["arguments"][-1]) for call in calls)
+
+    monkeypatch.setattr(cluster_module.Submitted, "add", add)
+    with cluster_of(1, threads) as client:
+        cluster = cluster_module.Cluster(client)
+        cluster.workers()
+        list(cluster.map(abs, range(items), threads, lambda: None))
+    assert len(sent) == tasks and [item for group in sent for item in group] == [*range(items)]
+
+
+def test_every_item_of_a_task_is_computed(run, monkeypatch):
+    monkeypatch.setattr(cluster_module, "THREADS_PER_ITEM", 1)
+    monkeypatch.setattr(cluster_module, "LEAST_ROUNDS", 1)
+    keys = set()
+    with cluster_of(1, threads=3) as client:
+        run(client, lambda: keys.add(get_worker().get_current_task()))
+    assert len(keys) == 6
 
 
 def test_a_smaller_worker_that_joins_runs_fewer_tasks_at_once(run):
