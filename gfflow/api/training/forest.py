@@ -1,4 +1,4 @@
-"""Fitting extremely randomised trees to the marked voxels, and testing them on strokes left out."""
+"""Fitting a random forest to the marked voxels, and testing them on strokes left out."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,11 +11,12 @@ from scipy.spatial import KDTree
 
 from gfflow.errors import InputError
 
-TREES = 64
-_FOLDS, _TEST_TREES = 3, 12
+_TREES = 50
+_FOLDS, _TEST_TREES = 3, 10
 _VOXELS = 4000
 """The most that one tree learns from, in equal shares for the classes."""
-_MOST_LEAVES = 1000
+_LEAVES = 64, 512
+"""Within this range, a tree may have a leaf for each stroke or for 32 voxels. More learn noise."""
 _GAIN, _OFFSET = 0.2, 0.07
 """Each tree sees each voxel at another exposure. These are the spreads of ln(gain) and of the
 offset, where the image's range is 1."""
@@ -92,7 +93,7 @@ def _folds(
 
 def fit(samples: Samples, rng: np.random.Generator) -> dict[str, Any]:
     """The model's `classes`, `weights`, `accuracy`, `features` and `trees`."""
-    trees, taught = _grow(samples, np.ones(len(samples.targets), bool), TREES, rng)
+    trees, taught = _grow(samples, np.ones(len(samples.targets), bool), _TREES, rng)
     weights = _weights(_votes(trees, samples.unmarked, len(taught)), taught)
     splits = np.concatenate([tree.tree_.feature for tree in trees])
     used = np.unique(splits[splits >= 0]).tolist() or [0]
@@ -109,7 +110,7 @@ def _grow(
     samples: Samples, is_used: np.ndarray, count: int, rng: np.random.Generator
 ) -> tuple[list[Any], np.ndarray]:
     """`count` trees, and how many voxels of each class a tree has learnt from."""
-    from sklearn.tree import ExtraTreeClassifier
+    from sklearn.tree import DecisionTreeClassifier
 
     members = [
         np.flatnonzero(is_used & (samples.targets == k)) for k in range(len(samples.classes))
@@ -119,7 +120,9 @@ def _grow(
     slowness = np.sqrt(np.bincount(samples.strokes))[samples.strokes]
     # An offset moves smoothed values and the differences between channels, but no other feature.
     is_level = np.array([_is_level(name) for name in samples.names], np.float32)
-    tried = min(round(0.4 * len(samples.names)), 24)
+    tried = min(round(len(samples.names) ** 0.5), 16)
+    taught = np.array([min(len(own), most) for own in members])
+    leaves = int(np.clip(max(samples.strokes.max() + 1, taught.sum() // 32), *_LEAVES))
     trees = []
     for _ in range(count):
         lots = rng.exponential(slowness)
@@ -127,11 +130,9 @@ def _grow(
         gain, offset = rng.standard_normal((2, len(picked), 1), np.float32)
         values = samples.values[picked] * np.exp(_GAIN * gain) + _OFFSET * offset * is_level
         seed = int(rng.integers(2**31))
-        tree = ExtraTreeClassifier(
-            max_features=tried, max_leaf_nodes=_MOST_LEAVES, random_state=seed
-        )
+        tree = DecisionTreeClassifier(max_features=tried, max_leaf_nodes=leaves, random_state=seed)
         trees.append(tree.fit(values, samples.targets[picked]))
-    return trees, np.array([min(len(own), most) for own in members])
+    return trees, taught
 
 
 def _is_level(name: str) -> bool:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 SCALES = {2: (0.7, 1.5, 3, 6, 12, 24), 3: (0.7, 1.5, 3, 6, 12)}
 """By the number of axes, the widths σ with which a model is trained."""
-WINDOWS = {2: (3, 12), 3: (3,)}
-"""Those of the structure tensor, which costs as much as three or six smoothed images."""
+WINDOW = 3
+"""That of the structure tensor, which costs as much as three or six smoothed images."""
 SCALE_RANGE = (0.5, 64)
 """Of any model."""
 
@@ -36,7 +36,7 @@ def feature_names(ndim: int, channels: int) -> list[str]:
     names = []
     for c in range(channels):
         names += [f"{kind}_{scale}_c{c}" for kind in kinds for scale in scales]
-        names += [f"structure{rank}_{scale}_c{c}" for rank in ranks for scale in WINDOWS[ndim]]
+        names += [f"structure{rank}_{WINDOW}_c{c}" for rank in ranks]
         # A tree compares one feature with a number, so it cannot take these differences itself.
         names += [f"smooth_{scale}_c{c}-smooth_{scales[-1]}_c{c}" for scale in scales[:3]]
     pairs = combinations(range(channels), 2) if channels <= 4 else pairwise(range(channels))

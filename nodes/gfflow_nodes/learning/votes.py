@@ -79,6 +79,7 @@ def vote(
     features, starts = np.empty(row_count * GROUP, np.float32), np.empty(RUNS, np.int64)
     reached = np.zeros(len(splits) + trees * classes, np.uint64)
     queue, votes = np.empty(len(splits) + 1, np.uint32), np.empty(GROUP, np.uint16)
+    above = np.empty(len(splits), np.uint64)
     corner, slice_stride, line_stride = strides.sum(), strides[0], strides[len(strides) - 2]
     flat, line_starts = out.reshape(classes, lines, width), np.empty(RUNS, np.int64)
     for first in range(0, lines, RUNS):
@@ -94,20 +95,25 @@ def vote(
                 reached[root] = ~np.uint64(0)
                 queue[tail] = root
                 tail += np.uint64(root < count)
-            # All trees share one queue, and no step branches, so the CPU works on several at once.
+            # All trees go down one level at a time. No step of these two loops branches or waits
+            # for another's comparison, so the CPU works on several at once.
             while head < tail:
-                split = queue[head]
-                head += np.uint64(1)
-                here = reached[split]
-                reached[split] = 0
-                high = here & _above(features, splits[split, 0] * GROUP, thresholds[split])
-                low, left, right = here ^ high, splits[split, 1], splits[split, 2]
-                reached[left] |= low
-                reached[right] |= high
-                queue[tail] = left
-                tail += np.uint64((low != 0) & (left < count))
-                queue[tail] = right
-                tail += np.uint64((high != 0) & (right < count))
+                level = range(head, tail)
+                head = tail
+                for at in level:
+                    split = queue[at]
+                    above[at] = _above(features, splits[split, 0] * GROUP, thresholds[split])
+                for at in level:
+                    split = queue[at]
+                    here, left, right = reached[split], splits[split, 1], splits[split, 2]
+                    low, high = here & ~above[at], here & above[at]
+                    reached[split] = 0
+                    reached[left] |= low
+                    reached[right] |= high
+                    queue[tail] = left
+                    tail += np.uint64((low != 0) & (left < count))
+                    queue[tail] = right
+                    tail += np.uint64((high != 0) & (right < count))
             for number in range(classes):
                 for lane in range(GROUP):
                     votes[lane] = 0
