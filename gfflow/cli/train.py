@@ -21,8 +21,8 @@ def train(
     output: Annotated[str, flag("--output -o", "MODEL.json", "The graph to write.")],
     seed: Annotated[int, flag("--seed", "N", "The same seed gives the same model.")] = 0,
     exposure: Annotated[
-        str, flag("--exposure", "HOW", "adapt to each image's levels (default), or fixed, for CT.")
-    ] = "adapt",
+        str, flag("--exposure", "HOW", "adapt to each image, or fixed. By default fixed for CT.")
+    ] = "auto",
     scales: Annotated[
         str, flag("--scales", "HOW", "Features keep their physical size (default), or voxels.")
     ] = "physical",

@@ -1,4 +1,4 @@
-"""Fitting a random forest to the marked voxels, and testing them on strokes left out."""
+"""Fitting extremely randomised trees to the marked voxels, and testing them on strokes left out."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -20,6 +20,9 @@ _LEAVES = 64, 512
 _GAIN, _OFFSET = 0.2, 0.07
 """Each tree sees each voxel at another exposure. These are the spreads of ln(gain) and of the
 offset, where the image's range is 1."""
+_STRENGTHS = {"adapt": (1, 0.3, 0.1), "fixed": (0.1,)}
+_PRICE = 0.05
+"""The spreads are scaled by the greatest strength that costs at most this much accuracy."""
 _MOST_WEIGHT = 3
 """How much more a vote for one class may count than a vote for another."""
 _NOT_FEATURES = ("class", "share", "index_")
@@ -91,26 +94,27 @@ def _folds(
     return folds
 
 
-def fit(samples: Samples, rng: np.random.Generator) -> dict[str, Any]:
+def fit(samples: Samples, exposure: str, rng: np.random.Generator) -> dict[str, Any]:
     """The model's `classes`, `weights`, `accuracy`, `features` and `trees`."""
-    trees, taught = _grow(samples, np.ones(len(samples.targets), bool), _TREES, rng)
+    strength, left_out = _tested(samples, _STRENGTHS[exposure], rng)
+    trees, taught = _grow(samples, np.ones(len(samples.targets), bool), _TREES, strength, rng)
     weights = _weights(_votes(trees, samples.unmarked, len(taught)), taught)
     splits = np.concatenate([tree.tree_.feature for tree in trees])
     used = np.unique(splits[splits >= 0]).tolist() or [0]
     return {
         "classes": samples.classes,
         "weights": weights.tolist(),
-        "accuracy": _accuracy(samples, weights, rng),
+        "accuracy": _accuracy(samples, left_out * weights),
         "features": [samples.names[index] for index in used],
         "trees": [stored(tree, used) for tree in trees],
     }
 
 
 def _grow(
-    samples: Samples, is_used: np.ndarray, count: int, rng: np.random.Generator
+    samples: Samples, is_used: np.ndarray, count: int, strength: float, rng: np.random.Generator
 ) -> tuple[list[Any], np.ndarray]:
     """`count` trees, and how many voxels of each class a tree has learnt from."""
-    from sklearn.tree import DecisionTreeClassifier
+    from sklearn.tree import ExtraTreeClassifier
 
     members = [
         np.flatnonzero(is_used & (samples.targets == k)) for k in range(len(samples.classes))
@@ -120,17 +124,17 @@ def _grow(
     slowness = np.sqrt(np.bincount(samples.strokes))[samples.strokes]
     # An offset moves smoothed values and the differences between channels, but no other feature.
     is_level = np.array([_is_level(name) for name in samples.names], np.float32)
-    tried = min(round(len(samples.names) ** 0.5), 16)
+    tried = min(round(0.4 * len(samples.names)), 32)
     taught = np.array([min(len(own), most) for own in members])
     leaves = int(np.clip(max(samples.strokes.max() + 1, taught.sum() // 32), *_LEAVES))
     trees = []
     for _ in range(count):
         lots = rng.exponential(slowness)
         picked = np.concatenate([own[np.argsort(lots[own])[:most]] for own in members])
-        gain, offset = rng.standard_normal((2, len(picked), 1), np.float32)
+        gain, offset = strength * rng.standard_normal((2, len(picked), 1), np.float32)
         values = samples.values[picked] * np.exp(_GAIN * gain) + _OFFSET * offset * is_level
         seed = int(rng.integers(2**31))
-        tree = DecisionTreeClassifier(max_features=tried, max_leaf_nodes=leaves, random_state=seed)
+        tree = ExtraTreeClassifier(max_features=tried, max_leaf_nodes=leaves, random_state=seed)
         trees.append(tree.fit(values, samples.targets[picked]))
     return trees, taught
 
@@ -163,17 +167,38 @@ def _weights(votes: np.ndarray, taught: np.ndarray) -> np.ndarray:
     return np.maximum(weights / weights.max(), 1 / _MOST_WEIGHT).round(3)
 
 
-def _accuracy(
-    samples: Samples, weights: np.ndarray, rng: np.random.Generator
-) -> list[float | None]:
-    """For each class, the share of its voxels that trees get right which have not seen them."""
-    is_right = np.zeros(len(samples.targets), bool)
-    for fold in range(_FOLDS):
-        if (is_out := samples.folds == fold).any():
-            trees, _ = _grow(samples, ~is_out, _TEST_TREES, rng)
-            votes = _votes(trees, samples.values[is_out], len(weights)) * weights
-            is_right[is_out] = votes.argmax(axis=1) == samples.targets[is_out]
-    tested = [is_right[(samples.targets == k) & (samples.folds >= 0)] for k in range(len(weights))]
+def _tested(
+    samples: Samples, strengths: Sequence[float], rng: np.random.Generator
+) -> tuple[float, np.ndarray]:
+    """The strength to train with, and each voxel's votes from trees that have not seen its stroke.
+
+    Classes that differ only a little in brightness cannot afford large changes of exposure.
+    """
+    trials = []
+    for strength in strengths:
+        votes = np.zeros((len(samples.targets), len(samples.classes)))
+        for fold in range(_FOLDS):
+            if (is_out := samples.folds == fold).any():
+                trees, _ = _grow(samples, ~is_out, _TEST_TREES, strength, rng)
+                votes[is_out] = _votes(trees, samples.values[is_out], len(samples.classes))
+        score = mean_accuracy(_accuracy(samples, votes)) or 0
+        trials.append((score, strength, votes))
+        if score >= 1 - _PRICE:
+            break
+    best = max(trial[0] for trial in trials)
+    return next((strength, votes) for score, strength, votes in trials if score >= best - _PRICE)
+
+
+def mean_accuracy(shares: Sequence[float | None]) -> float | None:
+    """Over the classes that could be tested, so that a large class does not hide a small one."""
+    known = [share for share in shares if share is not None]
+    return sum(known) / len(known) if known else None
+
+
+def _accuracy(samples: Samples, votes: np.ndarray) -> list[float | None]:
+    """For each class, the share of its voxels that got most votes while they were left out."""
+    is_right, classes = votes.argmax(axis=1) == samples.targets, range(len(samples.classes))
+    tested = [is_right[(samples.targets == k) & (samples.folds >= 0)] for k in classes]
     return [round(float(own.mean()), 3) if len(own) else None for own in tested]
 
 

@@ -127,8 +127,10 @@ def measure(
     choices: Mapping[str, str],
     options: ReadOptions,
     settings: Settings,
-) -> tuple[list[Table], list[dict[str, float]]]:
-    """The features of each marked image and time point, and the typical levels of each channel."""
+) -> tuple[list[Table], list[dict[str, float]], str]:
+    """The features of each marked image and time point, the typical levels, and the `exposure`."""
+    is_open = choices["exposure"] == "auto"
+    choices = {**choices, "exposure": "adapt"} if is_open else choices
     with Session(settings) as session:
         found = [_run(session, each, like, choices, options) for each in pairs]
         exposures = [exposure for marked in found for _, exposure in marked]
@@ -138,13 +140,15 @@ def measure(
                 "class, such as 1 on the background and 2 on the objects."
             )
         levels = [_typical(exposures, channel) for channel in range(len(like["names"]))]
+        if is_open and all(map(_is_ct, exposures)):
+            choices = {**choices, "exposure": "fixed"}
         # An image that cannot go by its own levels needs those of all, which are known only now.
         is_shared = choices["exposure"] == "fixed" and len(exposures) > 1
         for index, marked in enumerate(found):
             if any(is_shared or exposure["empty"].any() for _, exposure in marked):
                 known = {**like, "levels": levels}
                 found[index] = _run(session, pairs[index], known, choices, options)
-    return [features for marked in found for features, _ in marked], levels
+    return [features for marked in found for features, _ in marked], levels, choices["exposure"]
 
 
 def _run(
@@ -168,6 +172,11 @@ def _run(
     results: Any = outcome.results
     tables = zip(results["features"].items, results["exposure"].items, strict=True)
     return [(features, exposure) for features, exposure in tables if features["class"].any()]
+
+
+def _is_ct(exposure: Table) -> bool:
+    """In Hounsfield units air is −1000, and scanners pad their images with as little as −3024."""
+    return len(exposure["low"]) == 1 and -3100 < exposure["low"][0] < -850
 
 
 def _typical(exposures: Sequence[Table], channel: int) -> dict[str, float]:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from importlib.util import find_spec
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack, get_args
 
 from gfflow.api.graph import Graph
 from gfflow.api.options import RunKeywords, shows_options, split
-from gfflow.errors import InputError
+from gfflow.errors import InputError, nearest
 from gfflow.node import registry
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def train(
     scribbles: Any,
     *,
     seed: int = 0,
-    exposure: Literal["adapt", "fixed"] = "adapt",
+    exposure: Literal["auto", "adapt", "fixed"] = "auto",
     scales: Literal["physical", "voxels"] = "physical",
     channels: Literal["name", "index"] = "name",
     **how: Unpack[RunKeywords],
@@ -38,7 +38,8 @@ def train(
     `description` gives the accuracy on strokes that were left out. These are its parameters too:
 
     exposure
-        "adapt" scales each image by its own levels. "fixed" takes values as they are, as for CT.
+        "adapt" scales each image by its own levels. "fixed" takes values as they are.
+        "auto" is "fixed" for CT, which it knows by air at −1000, and else "adapt".
     scales
         "physical" keeps the size of the features in space. "voxels" ignores a change of spacing.
     channels
@@ -66,7 +67,8 @@ def trained(
     _check_arguments(seed, choices)
     pairs = reading.open_pairs(images, scribbles, options)
     like = reading.common_ground(pairs)
-    tables, levels = reading.measure(pairs, like, choices, options, settings)
+    tables, levels, exposure = reading.measure(pairs, like, choices, options, settings)
+    choices = {**choices, "exposure": exposure}
     rng = np.random.default_rng(int(seed))
     samples = forest.gather(tables, rng)
     model = {
@@ -74,13 +76,15 @@ def trained(
         "channels": [{"name": n, **own} for n, own in zip(like["names"], levels, strict=True)],
         "spacing": like["spacing"],
         "unit": like["unit"],
-        **forest.fit(samples, rng),
+        **forest.fit(samples, exposure, rng),
     }
     declared = registry.ops()[_OP].params
     params = {name: f"${name}" for name in choices} | {"model": model}
     document = {
         "gfflow": 1,
-        "description": _description(model, int(samples.strokes.max()) + 1),
+        "description": _description(
+            model, exposure, samples.strokes.max() + 1, forest.mean_accuracy(model["accuracy"])
+        ),
         "inputs": {"image": "image"},
         "params": {
             name: {"default": value, "description": declared[name].doc.text}
@@ -101,21 +105,20 @@ def _check_arguments(seed: Any, choices: Mapping[str, str]) -> None:
     if not isinstance(seed, Integral) or int(seed) < 0:
         raise InputError(f"seed: needs a whole number from 0 on, not {seed!r}.")
     for name, value in choices.items():
-        try:
-            registry.ops()[_OP].params[name].validate(value)
-        except ValueError as error:
-            raise InputError(f"{name}: {error}") from None
+        known = ["auto"] * (name == "exposure") + [*get_args(registry.ops()[_OP].params[name].type)]
+        if value not in known:
+            raise InputError(f"{name}: unknown {value!r}. {nearest(str(value), known)}")
 
 
-def _description(model: Mapping[str, Any], strokes: int) -> str:
+def _description(model: Mapping[str, Any], exposure: str, strokes: int, mean: float | None) -> str:
     shares = dict(zip(model["classes"], model["accuracy"], strict=True))
-    known = [share for share in shares.values() if share is not None]
     each = ", ".join(
         f"class {number}: {'too few voxels to tell' if share is None else f'{share:.1%}'}"
         for number, share in shares.items()
     )
-    mean = f"{sum(known) / len(known):.1%}" if known else "unknown"
     return (
         f"A pixel classifier for {len(model['spacing'])}D images, trained on {strokes} strokes. "
-        f"Accuracy on strokes left out: {mean} ({each})."
+        f"Accuracy on strokes left out: {'unknown' if mean is None else f'{mean:.1%}'} ({each})."
+        + " Its exposure is fixed: it takes values as they are."
+        * (exposure == "fixed")
     )

@@ -23,8 +23,8 @@ _RUN = 8
 """The sample has runs of this many voxels along x, which tell objects from noise."""
 _RARE = 0.6
 """Objects that cover under 1% of an image set its range with this share of their contrast."""
-_STRUCTURE = 3.3
-"""In noise alone, the means of runs span 4.65 / √8 times its σ. This is twice as much."""
+_EMPTY = 9
+"""Noise alone spans 4.65 σ, in voxels and in the means of runs. An empty image spans up to this."""
 _CLEAR = 12
 """An image whose range is this many times its noise shows its objects clearly."""
 
@@ -61,14 +61,16 @@ def _figures(pieces: list[Any], ctx: Context) -> Table:
     for channel in sample:
         runs = channel.reshape(-1, min(_RUN, channel.shape[-1]))
         noise = np.sqrt(np.mean(np.diff(runs) ** 2) / 2)
-        is_empty = _extent(runs.mean(axis=1))[1] <= _STRUCTURE * noise
-        rows.append((*_extent(channel), noise, is_empty))
+        low, extent, median = _extent(channel)
+        spans = extent, _extent(runs.mean(axis=1))[1] * _RUN**0.5
+        rows.append((low, extent, median, noise, max(spans) <= _EMPTY * noise))
     names = "low", "range", "median", "noise", "empty"
     return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
 
 
-@reduction(merge=lambda a, b: [*a, *b], finish=_figures, cost=1, workspace=2)
-def _measured(image: Channels, *, ctx: Context) -> list[Any]:
+@reduction(merge=lambda a, b: [*a, *b], finish=_figures, hidden=True, cost=1, workspace=2)
+def measured(image: Channels, *, ctx: Context) -> list[Any]:
+    """A table of each channel's low, range, median and noise, and whether it is empty."""
     corner, inside = [], []
     for indices, span in zip(_sampled(ctx.shape), ctx.box, strict=True):
         first, end = np.searchsorted(indices, [span.start, span.stop]).tolist()
@@ -78,7 +80,7 @@ def _measured(image: Channels, *, ctx: Context) -> list[Any]:
 
 
 @formula()
-def _adapted(own: Table, *, reference: Any, is_reported: bool, ctx: Context) -> Table:
+def _adapted(own: Table, *, reference: Any, is_reported: bool, ctx: Context) -> Scalar:
     """To stretch an empty image to the full range would turn its noise into objects."""
     low, extent = own["low"].copy(), own["range"].copy()
     for c, usual in enumerate(reference or ()):
@@ -95,23 +97,13 @@ def _adapted(own: Table, *, reference: Any, is_reported: bool, ctx: Context) -> 
                     'their exposure, set "exposure" to "fixed".',
                     stacklevel=1,
                 )
-    return {"low": low, "range": np.where(extent > 0, extent, 1.0)}
-
-
-@formula()
-def _as_rows(table: Table) -> Scalar:
-    return np.column_stack([table["low"], table["range"]])
-
-
-def measured(image: Any) -> Any:
-    """In a composite: the table of each channel's low, range, median, noise and emptiness."""
-    return _measured(image)
+    return np.column_stack([low, np.where(extent > 0, extent, 1.0)])
 
 
 def levels_of(image: Any, exposure: str, reference: Reference | None, *, is_reported: bool) -> Any:
     """In a composite: an array with the low and the range of each channel."""
     if exposure == "fixed" and reference:
         return np.array([[usual["low"], usual["range"]] for usual in reference], float)
-    table = _adapted(measured(image), reference=reference, is_reported=is_reported)
-    note(exposure=table)
-    return _as_rows(table)
+    levels = _adapted(measured(image), reference=reference, is_reported=is_reported)
+    note(levels=levels)
+    return levels
