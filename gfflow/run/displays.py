@@ -22,7 +22,7 @@ class Status(NamedTuple):
     """From 0 to 1: how much of the work under this label is done."""
     overall: float
     """The same, of all stages. They count alike, however long each takes."""
-    count: str
+    detail: str
     """Within the present stage, such as "3 of 8 tasks"."""
 
 
@@ -53,7 +53,7 @@ class Log(Display):
         if status.label != self._label:
             line = f"[{status.overall:4.0%}] {status.label}"
         elif monotonic() - self._time >= LOG_SECONDS:
-            line = f"[{status.overall:4.0%}] {status.label}: {status.count}"
+            line = f"[{status.overall:4.0%}] {status.label}: {status.detail}"
         else:
             return
         self._label, self._time = status.label, monotonic()
@@ -88,7 +88,7 @@ class Terminal(Log):
             self._label = status.label
             self._task = self._bars.add_task(status.label, total=1, count="")
         # Rich stops the clock of a full bar, but a further stage may have the same label.
-        self._bars.update(self._task, completed=min(status.share, 0.999), count=status.count)
+        self._bars.update(self._task, completed=min(status.share, 0.999), count=status.detail)
 
     def _finish(self) -> None:
         if self._task is not None:
@@ -119,7 +119,7 @@ class Notebook(Display):
     def _keep_drawing(self) -> None:
         wait = self._delay
         while not self._closed.wait(wait) and (status := self._status):
-            self._draw(status.overall, f"{status.label}: {status.count}")
+            self._draw(status.overall, f"{status.label}: {status.detail}")
             wait = _REDRAW_SECONDS
 
     def _draw(self, share: float, text: str) -> None:

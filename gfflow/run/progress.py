@@ -1,5 +1,6 @@
 """Following a run's stages and tasks, and telling the user of them."""
 
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,6 +15,7 @@ from gfflow.plan.stages import BlockStage, Stage
 from gfflow.run.displays import Display, Status, display_for
 
 Advance = Callable[..., None]
+COMPILING = "Compiling kernels for this machine."
 
 
 class _Place(NamedTuple):
@@ -21,9 +23,9 @@ class _Place(NamedTuple):
 
     label: str
     number: int = 0
-    count: int = 1
+    stages: int = 1
     number_in_run: int = 0
-    count_in_run: int = 1
+    stages_in_run: int = 1
 
 
 class Progress(ExitStack):
@@ -35,8 +37,8 @@ class Progress(ExitStack):
         self._display = display_for(shown)
         self._place: _Place | None = None
         self._lock = threading.Lock()
-        self._has_failed = False
-        self.callback(lambda: self._display.close(self._has_failed))
+        earlier = sys.exception()  # the run may itself be inside an `except`
+        self.callback(lambda: self._display.close(has_failed=sys.exception() is not earlier))
         if shown:
             self.enter_context(event.install_listener("numba:compile", _Compiling(self)))
 
@@ -73,13 +75,8 @@ class Progress(ExitStack):
                     done += amount
                     self._display.show(_status(place, done, total, unit))
 
-        self._has_failed = False
-        try:
-            advance(0)
-            yield advance
-        except BaseException:
-            self._has_failed = True
-            raise
+        advance(0)
+        yield advance
 
 
 def _status(place: _Place, done: int, total: int | None, unit: str) -> Status:
@@ -87,8 +84,8 @@ def _status(place: _Place, done: int, total: int | None, unit: str) -> Status:
     count = f"{done:,} of {total:,}" if total else f"{done:,}"
     return Status(
         place.label,
-        (place.number + share) / place.count,
-        (place.number_in_run + share) / place.count_in_run,
+        (place.number + share) / place.stages,
+        (place.number_in_run + share) / place.stages_in_run,
         f"{count} {unit}{'s' * ((total or done) != 1)}",
     )
 
@@ -131,7 +128,7 @@ class _Compiling(event.Listener):
             fate = "They are kept for later runs."
             if event.data["dispatcher"].stats.cache_path is None:
                 fate = "To keep them for later runs, set NUMBA_CACHE_DIR to a writable folder."
-            progress.notify(f"Compiling kernels for this machine. {fate}")
+            progress.notify(f"{COMPILING} {fate}")
 
     def on_end(self, event: Any) -> None:
         pass

@@ -106,9 +106,10 @@ class Choice:
 
     @property
     def file(self) -> File | None:
-        origin = self._origin
-        file = origin and (origin.all_channels if self.has_all_channels else origin.file)
-        if not (origin and file) or (grid := self.grid) == origin.grid:
+        if (origin := self._origin) is None:
+            return None
+        file = origin.all_channels if self.has_all_channels else origin.file
+        if file is None or (grid := self.grid) == origin.grid:
             return file
         steps = [f"{grid.spacing[k]:.12g}" for k, dim in enumerate(SPACE) if dim in grid.dims]
         spacing: Any = ",".join(steps) + (grid.unit or "")
@@ -137,10 +138,11 @@ class Choice:
 
 def choices_among(layers: Iterable[Any]) -> list[Choice]:
     """What an input may be given. All channels of a file come before its first one."""
-    choices, files = [], []
+    choices: list[Choice] = []
+    files: list[File | None] = [None]
     for layer in layers:
         if hasattr(layer, "rgb") or hasattr(layer, "selected_label"):
-            if (whole := Choice(layer, has_all_channels=True)).file not in (None, *files):
+            if (whole := Choice(layer, has_all_channels=True)).file not in files:
                 files.append(whole.file)
                 choices.append(whole)
             choices.append(Choice(layer))

@@ -79,10 +79,21 @@ def array_layers(
             arguments |= {"rgb": is_rgb, "contrast_limits": limits}
         if is_image and count > 1:
             colours = ("red", "green", "blue", "gray") if grid.is_rgb else _COLOURS
-            arguments |= {"colormap": colours[c % len(colours)], "blending": "additive"}
+            # The first channel hides what lies below, such as the image that it was made from.
+            blending = "additive" if c else "translucent_no_depth"
+            arguments |= {"colormap": colours[c % len(colours)], "blending": blending}
         data = arrays if arrays[1:] else arrays[0]
         layers.append(LayerData(data, arguments, "image" if is_image else "labels"))
+    if is_image and grid.is_rgb:
+        _share_limits(layers)
     return layers
+
+
+def _share_limits(layers: Sequence[LayerData]) -> None:
+    """Red, green and blue keep their balance only under one contrast."""
+    lows, highs = zip(*(layer.arguments["contrast_limits"] for layer in layers), strict=True)
+    for layer in layers:
+        layer.arguments["contrast_limits"] = min(lows), max(highs)
 
 
 def _one_channel(file: File, number: int) -> File:

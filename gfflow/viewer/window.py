@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 from gfflow.errors import InputError
@@ -16,6 +17,7 @@ def open_window(path: str, options: ReadOptions, graph: str | None, plugins: Seq
     layers = read(path, options)
     _check_installation()
     import napari
+    from qtpy.QtCore import QTimer
 
     from gfflow.viewer.widgets.run import RunWidget
     from gfflow.viewer.widgets.train import TrainWidget
@@ -26,17 +28,15 @@ def open_window(path: str, options: ReadOptions, graph: str | None, plugins: Seq
     dock = partial(viewer.window.add_dock_widget, add_vertical_stretch=False)
     first = dock(RunWidget(viewer, graph, plugins), name="Run a graph")
     dock(TrainWidget(viewer), name="Train a classifier", tabify=True)
-    first.raise_()
+    QTimer.singleShot(0, first.raise_)  # once Qt has made the tabs
     return viewer
 
 
 def _check_installation() -> None:
-    try:
-        import napari  # noqa: F401
-    except ImportError:
+    if not find_spec("napari"):
         raise InputError(
             'gfflow view needs napari and Qt. Install them: pip install "gfflow[napari]" PySide6'
-        ) from None
+        )
     # With no screen, Qt would end the process.
     names = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform == "linux" and not any(map(os.environ.get, names)):

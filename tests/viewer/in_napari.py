@@ -295,6 +295,16 @@ def test_paint_train_correct_and_save(viewer, monkeypatch, rng):
     press(widget, "Run")
     np.testing.assert_array_equal(viewer.layers["classes"].data, saved)
 
+    # Strokes belong to their own image, and the model learns from those of both.
+    viewer.add_image(image[::-1], name="other", scale=classes.scale, units=classes.units)
+    widget.image.setCurrentText("other")
+    assert "Press New" in press(widget, "Train")
+    press(widget, "New")
+    viewer.layers[-1].paint((40, 20), 4)
+    viewer.screenshot(flash=False)
+    message = press(widget, "Train")
+    assert "class 1" in message and "class 4" in message and "2 images" in message
+
 
 def test_the_view_command_opens_a_file_and_a_graph(here, cli, monkeypatch):
     shown = []
@@ -304,6 +314,8 @@ def test_the_view_command_opens_a_file_and_a_graph(here, cli, monkeypatch):
     [layer] = viewer.layers
     assert is_blocking and layer.rgb and layer.data.shape == (64, 512, 3)
     widget = viewer.window.dock_widgets["Run a graph"]
+    QApplication.processEvents()
+    wait(lambda: not widget.visibleRegion().isEmpty())  # its tab is the one on top
     assert widget.command.toPlainText().startswith("gfflow run denoise sample:ihc --region y=:64")
     for name in map(widget.graphs.itemText, range(widget.graphs.count())):
         widget.choose(name)

@@ -84,6 +84,14 @@ def test_all_images_of_a_file_open_and_other_files_are_left_to_others(tmp_path):
     assert get_reader(str(tmp_path / "a.csv")) is get_reader([path, path]) is None
 
 
+def test_a_colour_result_covers_its_image_and_keeps_its_colours():
+    grid = gfflow.Grid(tuple("cyx"), (3, 1, 2), channels=("red", "green", "blue"))
+    colours = np.arange(6.0).reshape(grid.shape)
+    found = layers.result_layers("a", Spec("image", grid), colours, Frame.of(grid))
+    assert {layer.arguments["contrast_limits"] for layer in found} == {(0, 5)}
+    assert [layer.arguments["blending"] == "additive" for layer in found] == [False, True, True]
+
+
 MOVIE = gfflow.Grid(tuple("tzyx"), (2, 4, 5, 6), (2, 0.5, 0.5), (10, 20, 30), "mm", time_step=3)
 
 

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidg
 
 from gfflow.errors import GfflowError
 from gfflow.run.displays import Display, Status
+from gfflow.run.progress import COMPILING
 
 _POLL_MS = 50
 
@@ -35,8 +36,8 @@ class _Watch(Display):
         self.status = status
 
     def notify(self, message: str) -> bool:
-        if message.startswith("Compiling kernels"):  # of no interest once the run has ended
-            self.status = self.status and self.status._replace(count="compiling kernels, once")
+        if message.startswith(COMPILING):  # of no interest once the run has ended
+            self.status = self.status and self.status._replace(detail="compiling kernels, once")
         else:
             self.notes.append(message)
         return True
@@ -128,4 +129,4 @@ class Background(QWidget):
         elif status := watch.status:
             self.bar.setRange(0, 100)
             self.bar.setValue(int(100 * status.overall))
-            self.tell(f"{status.label}: {status.count}")
+            self.tell(f"{status.label}: {status.detail}")

@@ -112,7 +112,8 @@ class TrainWidget(QWidget):
                 raise InputError("Press New, and paint some strokes.")
             _make_paintable(strokes.layer)
             self._images[strokes] = image
-            pairs = self._images if self.uses_all.isChecked() else {strokes: image}
+            earlier = self._images.items() if self.uses_all.isChecked() else ()
+            pairs = {s: i for s, i in earlier if not i.is_of_same_image(image)} | {strokes: image}
             opened = {
                 marks: open_choices({"image": each, "scribbles": marks}, _PORT_TYPES)
                 for marks, each in pairs.items()
@@ -123,7 +124,7 @@ class TrainWidget(QWidget):
 
             def work(display: Display) -> tuple[Graph, list[LayerData]]:
                 given = ([each[name] for each, _ in opened.values()] for name in _PORT_TYPES)
-                model = train(*given, **how, progress=display)
+                model = train(*given, **how | {"progress": display})
                 return model, _classes(model, sources["image"], frame, box, display)
 
             def finish(done: tuple[Graph, list[LayerData]]) -> str:
@@ -196,5 +197,5 @@ def _classes(
 
 def _styled(layers: list[LayerData]) -> list[LayerData]:
     """The classes let the image and the strokes show. The probabilities are hidden at first."""
-    styles = {"labels": {"opacity": 0.35}, "image": {"visible": False}}
+    styles: dict[str, Any] = {"labels": {"opacity": 0.35}, "image": {"visible": False}}
     return [each._replace(arguments=each.arguments | styles[each.type]) for each in layers]
