@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import cloudpickle
@@ -17,6 +18,7 @@ from clusters import cluster_of
 from gfflow.io.folder import Folder
 from gfflow.node.registry import load_plugin
 from gfflow.run.executors.cluster import Cluster
+from gfflow.run.executors.local_cluster import _can_fork
 from support import chain
 
 GRAPH = gfflow.load("primal_sketch")
@@ -182,3 +184,15 @@ def test_scheduler_local_starts_its_own_cluster(cli, volume, expected, tmp_path)
     )
     assert code == 0, err
     np.testing.assert_allclose(np.load(tmp_path / "out.npy"), expected["enhanced"], atol=1e-3)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere each worker is a new Python")
+def test_local_workers_start_with_their_imports_and_todays_variables(monkeypatch):
+    def look():
+        return os.environ.get("TOY_SETTING"), "gfflow.run.executors.preload" in sys.modules
+
+    for value in ("first", "second"):
+        monkeypatch.setenv("TOY_SETTING", value)
+        with closing(Cluster.start(1)) as cluster:
+            [found] = cluster.client.run(look).values()
+        assert found == (value, _can_fork())
