@@ -43,7 +43,7 @@ def _groups(pieces: Pieces) -> tuple[np.ndarray, np.ndarray]:
     Pieces that start one after the other in a row and touch no seam get consecutive labels,
     whatever other tiles hold. They are one group. A shared piece is a group of its own.
     """
-    rows = pieces.firsts // pieces.block.shape[-1]
+    rows = pieces.firsts // pieces.mask.shape[-1]
     opens = np.ones(len(pieces) + 1, bool)
     opens[1:-1] = rows[1:] != rows[:-1]
     opens[pieces.shared] = opens[pieces.shared + 1] = True

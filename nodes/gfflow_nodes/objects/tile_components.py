@@ -6,6 +6,7 @@ tile together, and two tiles that meet share a whole face, by which `seams` join
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from math import prod
 from typing import Annotated, Any
 
 import numpy as np
@@ -19,6 +20,8 @@ Connectivity = Annotated[
 ]
 WORKSPACE = 20
 """Bytes per voxel for the pieces of dense noise, with a run for every other voxel or so."""
+_LOW_BITS = np.uint64(0x7F7F_7F7F_7F7F_7F7F)
+"""With these, each byte of a word becomes 0 or 1. A bool from elsewhere may hold 255."""
 
 
 def adjacent(ndim: int, connectivity: int) -> np.ndarray:
@@ -55,10 +58,11 @@ class Pieces:
 
     def __init__(self, mask: np.ndarray, connectivity: int, ctx: Context) -> None:
         self.ctx = ctx
-        self.block = mask.view(np.uint8) != 0  # a copy, in which each byte is 0 or 1
-        for plane in (*borders(ctx), *(layer(axis, 0) for axis in range(ctx.ndim))):
-            self.block[plane] = False
-        self.edges, self.of_run, self.firsts = _connect(self.block, connectivity)
+        self.mask = mask
+        spans = zip(ctx.box, ctx.shape, mask.shape, strict=True)
+        self.stops = tuple(n - (span.stop == length) for span, length, n in spans)
+        """Along each axis, the pieces lie from index 1 to here."""
+        self.edges, self.of_run, self.firsts = _connect(mask, self.stops, connectivity)
 
     def __len__(self) -> int:
         return len(self.firsts)
@@ -68,16 +72,17 @@ class Pieces:
         """The piece of each patch of the mask on each seam: near, then far, axis by axis."""
         faces = []
         for axis, (span, length) in enumerate(zip(self.ctx.box, self.ctx.shape, strict=True)):
-            far = self.block.shape[axis] - 1
+            far = self.mask.shape[axis] - 1
             for at, is_seam in ((1, span.start > 0), (far, span.stop < length)):
                 faces.append(self._face(axis, at) if is_seam else self.of_run[:0])
         return faces
 
     def _face(self, axis: int, at: int) -> np.ndarray:
-        plane = np.ascontiguousarray(self.block[layer(axis, at)])
-        stride = int(np.prod(self.block.shape[axis + 1 :]))
-        outer, inner = np.divmod(_connect(plane, 1)[2], stride)
-        voxels = (outer * self.block.shape[axis] + at) * stride + inner
+        plane = np.ascontiguousarray(self.mask[layer(axis, at)])
+        stops = self.stops[:axis] + self.stops[axis + 1 :]
+        stride = prod(self.mask.shape[axis + 1 :])
+        outer, inner = np.divmod(_connect(plane, stops, 1)[2], stride)
+        voxels = (outer * self.mask.shape[axis] + at) * stride + inner
         return self.of_run[np.searchsorted(self.edges, voxels, "right") // 2]
 
     @cached_property
@@ -89,7 +94,7 @@ class Pieces:
 
     def count(self, voxels: np.ndarray) -> np.ndarray:
         """How many of `voxels`, a mask with a halo, each piece has in the tile proper."""
-        own = np.zeros_like(self.block)
+        own = np.zeros_like(self.mask)
         self.ctx.core(own)[...] = self.ctx.core(voxels)
         totals = np.zeros(len(self), np.int64)
         _count(self.edges, self.of_run, own.reshape(-1), totals)
@@ -98,27 +103,39 @@ class Pieces:
     def paint(self, values: np.ndarray) -> np.ndarray:
         """The tile proper with each piece set to its entry in `values`, and 0 elsewhere."""
         out, starts = (
-            np.zeros(self.ctx.size, values.dtype),
-            row_starts(self.block.shape, self.ctx.halo),
+            np.empty(self.ctx.size, values.dtype),
+            row_starts(self.mask.shape, self.ctx.halo),
         )
         _paint(self.edges, self.of_run, values, starts, out.reshape(len(starts), -1))
         return out
 
 
-def _connect(block: np.ndarray, connectivity: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _connect(
+    block: np.ndarray, stops: tuple[int, ...], connectivity: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Where the runs start and stop in turn, the piece of each, and each piece's first voxel.
 
-    The block's first plane along each axis is empty, so that nothing wraps around in flat indices.
+    Only indices from 1 to `stops` count, so that nothing wraps around in flat indices.
     """
     flat = block.reshape(-1).view(np.uint8)
     whole = len(flat) // 8 * 8
-    edges = np.empty(len(flat) + 1, np.int64)
-    edges = edges[: _find_edges(flat, flat[:whole].view("<u8"), edges)].copy()
+    changes = np.empty(len(flat) + 1, np.int64)
+    changes = changes[: _find_changes(flat, flat[:whole].view("<u8"), changes)]
+    rows = _rows(block.shape, stops)
+    edges = np.empty(len(changes) + 2 * len(rows), np.int64)
+    edges = edges[: _cut_runs(changes, rows, stops[-1] - 1, edges)]
     of_run = np.arange(len(edges) // 2, dtype=np.uint32)
     _link(edges, *_earlier_rows(block.shape, connectivity), of_run)
     is_first = np.zeros(len(of_run), bool)
     number_sets(of_run, is_first)
     return edges, of_run, edges[::2][is_first]
+
+
+@lru_cache(maxsize=64)
+def _rows(shape: tuple[int, ...], stops: tuple[int, ...]) -> np.ndarray:
+    """The flat index at which each row starts, for the voxels from 1 to `stops`."""
+    index: Any = np.ix_(*(np.arange(1, stop) for stop in stops[:-1]), np.array([1]))
+    return np.ravel(np.ravel_multi_index(index, shape))
 
 
 @lru_cache(maxsize=64)
@@ -131,21 +148,39 @@ def _earlier_rows(shape: tuple[int, ...], connectivity: int) -> tuple[np.ndarray
 
 
 @kernel
-def _find_edges(voxels: np.ndarray, words: np.ndarray, edges: np.ndarray) -> int:
+def _find_changes(voxels: np.ndarray, words: np.ndarray, edges: np.ndarray) -> int:
     """List and count the voxels that differ from the one before. `words` has eight at a time."""
     count, before = np.uint64(0), np.uint64(0)
     for i in range(len(words)):
-        changes = words[i] ^ (words[i] << np.uint64(8) | before)
+        word = (((words[i] & _LOW_BITS) + _LOW_BITS | words[i]) & ~_LOW_BITS) >> np.uint64(7)
+        changes = word ^ (word << np.uint64(8) | before)
         if changes:
             for k in range(8):
                 edges[count] = 8 * i + k
                 count += changes >> np.uint64(8 * k) & np.uint64(1)
-        before = words[i] >> np.uint64(56)
+        before = word >> np.uint64(56)
     for i in range(8 * len(words), len(voxels) + 1):
-        here = np.uint64(voxels[i] if i < len(voxels) else 0)
+        here = np.uint64(i < len(voxels) and voxels[i] != 0)
         edges[count] = i
         count, before = count + (here ^ before), here
     return np.int64(count)
+
+
+@kernel
+def _cut_runs(changes: np.ndarray, rows: np.ndarray, width: int, edges: np.ndarray) -> int:
+    """List and count the edges of what the runs between `changes` have in the `rows`."""
+    count = run = 0
+    for start in rows:
+        while run < len(changes) and changes[run + 1] <= start:
+            run += 2
+        while run < len(changes) and changes[run] < start + width:
+            edges[count] = max(changes[run], start)
+            edges[count + 1] = min(changes[run + 1], start + width)
+            count += 2
+            if changes[run + 1] > start + width:
+                break
+            run += 2
+    return count
 
 
 @kernel
@@ -204,6 +239,8 @@ def _paint(
     run, width = 0, out.shape[1]
     for i in range(len(starts)):
         row, start = out[i], starts[i]
+        for x in range(width):
+            row[x] = 0
         while run < len(of_run) and edges[2 * run] < start + width:
             if edges[2 * run] >= start:
                 value, stop = values[of_run[run]], min(edges[2 * run + 1] - start, width)

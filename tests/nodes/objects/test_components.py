@@ -215,3 +215,9 @@ def test_a_physical_radius_reaches_the_voxels_on_its_surface():
     seed[4, 4] = True
     ball = apply("dilate", seed, {"radius": 0.3, "physical": True}, spacing=(0.1, 0.1))
     assert ball.sum() == 29
+
+
+def test_a_bool_that_holds_255_is_true(rng):
+    grey = rng.choice(np.array([0, 1, 128, 255], "uint8"), (9, 21))
+    found = apply("label", grey.view(bool), chunks=8)
+    np.testing.assert_array_equal(found, ndimage.label(grey)[0])
