@@ -61,7 +61,7 @@ def bench_fronts(folder):
         "`reconstruction` from two seeds": ops.reconstruction(markers, image, clip=True),
     }
     for work, result in results.items():
-        yield _tenfold(folder, work, result, _two_markers, (4096, 512), "out.npy", "--chunks", 256)
+        yield _tenfold(folder, work, result, _two_markers, (1024, 2048), "out.npy", "--chunks", 256)
 
 
 def bench_seams(folder):

@@ -187,8 +187,9 @@ def iteration(
     name. The op's outputs are the fed ones, then `steps` (how many it took) and `history`.
 
     `front` is for a step that is one call of a tiled op, and that spreads something from tile to
-    tile. It names an output that is a mask. After the first step, a tile is computed only if
-    another has just marked a voxel that touches it. The iteration ends when there is no such tile.
+    tile. It names an output of marks: a mask, or labels. After the first step, a tile waits to be
+    computed again only if another marks a voxel that touches it. Of labels, the tiles with the
+    lowest marks go first. The iteration ends when no tile is waiting.
     """
     return _declare("iteration", stop=stop, front=front, **options)
 

@@ -1,7 +1,8 @@
 """What runs on a worker in an iteration with a front: one tile of a pass, or a block of the end."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -15,6 +16,9 @@ from gfflow.run.storage.stores import Store
 from gfflow.run.storage.tile_versions import Index, Patched, TileVersions, index_of
 from gfflow.run.tasks import BlockTask, Seconds, spatial
 from gfflow.run.views import ItemSource
+
+_SIDES = (-1, slice(1)), (0, slice(None)), (1, slice(-1, None))
+"""Along one axis: the step to a tile, and the voxels that touch it."""
 
 
 class Order(NamedTuple):
@@ -33,8 +37,8 @@ class Outcome(NamedTuple):
     frame: int
     index: Index
     has_changed: bool
-    touched: list[Index]
-    """The other tiles, beside which it has marked a voxel."""
+    touched: dict[Index, int]
+    """For each other tile beside which it has marked voxels, the least of those marks."""
     seconds: Seconds
 
 
@@ -82,9 +86,7 @@ class FrontTask:
                 fed.versions.put(order.version, box, into[fed.written.key])
         seconds["write"] += perf_counter() - started
         index, counts = index_of(box, stage.tile), boxes.counts(stage.grid.extent, stage.tile)
-        touched = [
-            other for other in _touched(into[self.front.key], index, counts) if other != index
-        ]
+        touched = _touched(into[self.front.key], index, counts)
         return Outcome(order.frame, index, has_changed, touched, dict(seconds))
 
     def state(self, fed: Fed, order: Order) -> Patched:
@@ -98,16 +100,17 @@ def _are_same(new: np.ndarray, old: np.ndarray) -> bool:
     return np.array_equal(new.view(bits), old.astype(new.dtype, copy=False).view(bits))
 
 
-def _touched(marks: np.ndarray, index: Index, counts: tuple[int, ...]) -> Iterator[Index]:
-    """The tiles that have a voxel of `marks`, or one beside it."""
-    if not marks.any():
-        return
-    if not index:
-        yield ()
-        return
-    for at, part in ((index[0] - 1, marks[0]), (index[0], marks.any(0)), (index[0] + 1, marks[-1])):
-        if 0 <= at < counts[0]:
-            yield from ((at, *rest) for rest in _touched(part, index[1:], counts[1:]))
+def _touched(marks: np.ndarray, index: Index, counts: tuple[int, ...]) -> dict[Index, int]:
+    touched = {}
+    sides = [
+        [(at + step, part) for step, part in _SIDES if 0 <= at + step < count]
+        for at, count in zip(index, counts, strict=True)
+    ]
+    for side in product(*sides):
+        other, rim = zip(*side, strict=True)
+        if other != index and (found := marks[rim]).any():
+            touched[other] = int(found[found != 0].min())
+    return touched
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ All time points and channels, the *frames*, advance together. A pass costs what 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from gfflow.run.front_tasks import CollectTask, Fed, FrontTask, Order
 from gfflow.run.runner import Runner
 from gfflow.run.storage.tile_versions import (
     FolderVersions,
+    Index,
     MemoryVersions,
     TileVersions,
     box_of,
@@ -28,19 +30,39 @@ from gfflow.run.storage.tile_versions import (
 )
 from gfflow.run.tasks import scalars
 
+LEAST_TILES = 4
+SHARE = 32
+"""A pass takes one in `SHARE` of the waiting tiles, but at least `LEAST_TILES` and two a thread."""
+CHECKPOINTS = 1000
+"""The most for as many tasks as there are tiles, since each lists all tiles."""
+
+Waiting = dict[Index, int]
+"""The least mark beside each tile that has to be computed again."""
+
 
 @dataclass
 class _State:
     current: np.ndarray
     """By frame and tile, the pass that last changed it, from 1; or 0."""
-    waiting: np.ndarray
-    """The tiles of the next pass: a row of frame and index for each."""
+    waiting: dict[int, Waiting]
+    """For each frame that has not ended."""
     history: list[list[int]]
     """By frame, how many of its tiles each pass has computed."""
+    done: int = 0
 
-    @property
-    def done(self) -> int:
-        return max(map(len, self.history))
+
+def _most_urgent(waiting: Waiting, least: int) -> list[Index]:
+    """Take the tiles with the least marks from `waiting`.
+
+    What high marks would spread is mostly overrun later by what low ones bring. If all went on at
+    once, one wave after the other would cross the whole image.
+    """
+    marks = sorted(waiting.values())
+    limit = marks[min(max(least, len(marks) // SHARE), len(marks)) - 1]
+    taken = sorted(index for index, mark in waiting.items() if mark <= limit)
+    for index in taken:
+        del waiting[index]
+    return taken
 
 
 def spread(runner: Runner, stage: StepStage, reads: Mapping[str, Any]) -> None:
@@ -55,7 +77,7 @@ class _Spreading:
         step, self.stats = stage.step, runner.stage_stats[-1]
         self.items = [{**(runner.item or {}), **item} for item in step.grid.batch_indices()]
         known = ({**step.params, **scalars(step, reads, item)} for item in self.items)
-        self.limits = np.array([int(arguments["steps"]) for arguments in known])
+        self.limits = [int(arguments["steps"]) for arguments in known]
 
         given = one_image(step, "")
         plan, ends, [watched] = runner.planner.iteration_pass(runner.program, step, given, 1)
@@ -63,7 +85,8 @@ class _Spreading:
         if not (len(plan.stages) == len(one.steps) == 1 and isinstance(one, BlockStage)):
             raise GraphError(f'{step.place}: with front=, "{step.op.name}" must call only one op.')
         self.stage = one
-        self.key = self._own_key(digest(step.key, "front", one.tile, runner.item))
+        self.least = max(LEAST_TILES, 2 * one.threads * max(runner.planner.budget.workers, 1))
+        self.key = self._own_key(digest(step.key, "front", one.tile, self.least, runner.item))
         self.keys = {name: digest(self.key, name) for name in ends}
         fed = {name: Fed(given[name], end, self._versions(name, end)) for name, end in ends.items()}
         lent = {
@@ -94,9 +117,8 @@ class _Spreading:
         results, key = self.results, self.keys[name]
         if results.in_memory:
             return MemoryVersions(self.stage.tile)
-        results.lease.hold([key])
-        results.cache.touch(key, self.label, self.step.outputs[name].spec.nbytes)
-        versions = FolderVersions(key, value.spec, self.stage.tile, results.cache.entry(key))
+        entry = results.entry(key, self.label, self.step.outputs[name].spec.nbytes)
+        versions = FolderVersions(key, value.spec, self.stage.tile, entry)
         results.available[key] = versions.store
         return versions
 
@@ -105,25 +127,32 @@ class _Spreading:
         checkpoint = results.value_store(self.key, self.stage.grid)
         state = _State(*checkpoint.get(0)) if checkpoint.numbers() else None
         if state is None or not self._is_stored(state):
-            shape = len(self.items), *boxes.counts(self.stage.grid.extent, self.stage.tile)
-            everywhere = np.argwhere(np.ones(shape, bool))
-            state = _State(np.zeros(shape, np.uint32), everywhere, [[] for _ in self.items])
-        with runner.progress.bar(
-            self.label if runner.item is None else None, None, "step"
-        ) as advance:
+            state = self._start()
+        label = self.label if runner.item is None else None
+        outdated: list[tuple[int, Region]] = []
+        unsaved = 0
+        with runner.progress.bar(label, None, "step") as advance:
             advance(state.done)
-            while len(tiles := state.waiting[self.limits[state.waiting[:, 0]] > state.done]):
-                outdated = self._pass(state, tiles)
-                if results.is_kept:
-                    checkpoint.put(0, (state.current, state.waiting, state.history))
-                for version, box in outdated:
-                    for fed in self.task.fed.values():
+            while state.waiting:
+                unsaved += self._pass(state, outdated)
+                if unsaved * CHECKPOINTS >= state.current.size or not state.waiting:
+                    if results.is_kept:
+                        checkpoint.put(0, tuple(vars(state).values()))
+                    for (version, box), fed in product(outdated, self.task.fed.values()):
                         fed.versions.remove(version, box)
+                    outdated, unsaved = [], 0
                 advance(1)
         self._finish(state)
         results.drop((), [self.key, *self.keys.values()])
         if not results.in_memory:
             heap.release()
+
+    def _start(self) -> _State:
+        counts = boxes.counts(self.stage.grid.extent, self.stage.tile)
+        frames = [frame for frame, limit in enumerate(self.limits) if limit > 0]
+        waiting = {frame: dict.fromkeys(np.ndindex(counts), 1) for frame in frames}
+        current = np.zeros((len(self.items), *counts), np.uint32)
+        return _State(current, waiting, [[] for _ in self.items])
 
     def _version(self, frame: int, number: int) -> int:
         """That of a frame's tiles from the pass with this number."""
@@ -150,31 +179,36 @@ class _Spreading:
         current = {index: self._version(frame, n) for index, n in numbers.items() if n}
         return Order(frame, self.items[frame], box, current)
 
-    def _pass(self, state: _State, tiles: np.ndarray) -> list[tuple[int, Region]]:
-        """Advance `state` by a pass over `tiles`. Gives the versions that it has replaced."""
-        number, margin = state.done + 1, self.stage.steps[0].ctx.halo
+    def _pass(self, state: _State, outdated: list[tuple[int, Region]]) -> int:
+        """Advance `state`, and list the versions that this makes `outdated`. Counts its tiles."""
+        state.done += 1
+        least, margin = -(-self.least // len(state.waiting)), self.stage.steps[0].ctx.halo
+        chosen = {frame: _most_urgent(waiting, least) for frame, waiting in state.waiting.items()}
 
         def orders() -> Iterator[Order]:
-            for frame, *index in tiles.tolist():
-                order = self._order(state, frame, self._box(index), margin)
-                yield order._replace(version=self._version(frame, number))
+            for frame, indices in chosen.items():
+                for index in indices:
+                    order = self._order(state, frame, self._box(index), margin)
+                    yield order._replace(version=self._version(frame, state.done))
 
-        changed, touched = [], set()
+        changed = []
         for outcome in self.runner.executor.map(self.task, orders(), self.stage.threads, _nothing):
             self.stats.busy.update(outcome.seconds)
-            touched.update((outcome.frame, *index) for index in outcome.touched)
+            waiting = state.waiting[outcome.frame]
+            for index, mark in outcome.touched.items():
+                waiting[index] = min(mark, waiting.get(index, mark))
             if outcome.has_changed:
                 changed.append((outcome.frame, *outcome.index))
-        self.stats.computed += len(tiles)
-        outdated = []
         for at in changed:
             if before := state.current[at]:
                 outdated.append((self._version(at[0], before), self._box(at[1:])))
-            state.current[at] = number
-        for frame, count in zip(*np.unique(tiles[:, 0], return_counts=True), strict=True):
-            state.history[frame].append(int(count))
-        state.waiting = np.array(sorted(touched), np.int64).reshape(-1, tiles.shape[1])
-        return outdated
+            state.current[at] = state.done
+        for frame, indices in chosen.items():
+            state.history[frame].append(len(indices))
+            if not state.waiting[frame] or state.done >= self.limits[frame]:
+                del state.waiting[frame]
+        self.stats.computed += (count := sum(map(len, chosen.values())))
+        return count
 
     def _finish(self, state: _State) -> None:
         step, results, block = self.step, self.results, self.stage.block

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from gfflow.core.grid import Grid
+from gfflow.io.folder import Folder
 from gfflow.plan.steps import Step, Value
 from gfflow.run.storage.books import Allowance
 from gfflow.run.storage.cache import Cache
@@ -85,15 +86,20 @@ class Results:
         if self.in_memory:
             store = MemoryStore(value.key, value.spec, block)
         else:
-            with self._lock:
-                self.lease.hold([value.key])
-                self.cache.touch(value.key, label, value.spec.nbytes)
-            if value.spec.nbytes >= LARGE_BYTES:
-                self.cache.make_room(free=value.spec.nbytes)
-            store = ZarrStore.at(value.key, value.spec, block, self.cache.entry(value.key))
+            entry = self.entry(value.key, label, value.spec.nbytes)
+            store = ZarrStore.at(value.key, value.spec, block, entry)
             store.create()
         self.available[value.key] = store
         return store
+
+    def entry(self, key: str, label: str, size: int) -> Folder:
+        """The folder in the cache for `size` bytes. It is held from then on."""
+        with self._lock:
+            self.lease.hold([key])
+            self.cache.touch(key, label, size)
+        if size >= LARGE_BYTES:
+            self.cache.make_room(free=size)
+        return self.cache.entry(key)
 
     def value_store(self, key: str, grid: Grid) -> ValueStore:
         """The value store for a value, with whatever items an earlier run has finished."""

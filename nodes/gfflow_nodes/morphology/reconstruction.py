@@ -9,7 +9,7 @@ from gfflow import (
     Context,
     Image,
     InputError,
-    Mask,
+    Labels,
     composite,
     iteration,
     kernel,
@@ -92,7 +92,7 @@ def _within(seed: Image, mask: Image, *, sinks: bool, clip: bool, ctx: Context) 
 
 class _Relaxed(NamedTuple):
     levels: Image
-    moved: Mask
+    moved: Labels
 
 
 @iteration(front="moved")
@@ -111,13 +111,19 @@ def _keys(values: np.ndarray) -> np.ndarray:
 
 
 @local(
-    halo=_HALO, tiled=True, exact=True, cost=60, workspace=lambda ctx: 6 + 4 * ctx.dtype.itemsize
+    halo=_HALO,
+    tiled=True,
+    dtype=lambda ctx: {"moved": f"u{ctx.dtype.itemsize}"},
+    exact=True,
+    cost=60,
+    workspace=lambda ctx: 6 + 4 * ctx.dtype.itemsize,
 )
 def _relax(
     levels: Image, mask: Image, *, is_first: bool, connectivity: int, sinks: bool, ctx: Context
 ) -> _Relaxed:
     """Settle one tile. `moved` marks the voxels beside a seam that have changed.
 
+    The further a value can spread, the lower its mark, so that it is passed on first.
     After the first pass every tile is settled within itself, so changes can start only at seams.
     """
     keys, limits = _keys(levels), _keys(mask)
@@ -140,9 +146,11 @@ def _relax(
     if is_first:
         _sweep(*flat, row_starts(keys.shape, (1,) * ctx.ndim), keys.shape[-1] - 2)
     _spread(*flat, np.empty(keys.size + 1, np.uint32))
-    keys, moved = ctx.core(keys), np.zeros(ctx.size, bool)
+    keys, moved = ctx.core(keys), np.zeros(ctx.size, f"u{keys.itemsize}")
     for (axis, at), old in zip(rims, before, strict=True):
-        moved.swapaxes(0, axis)[at] |= keys.swapaxes(0, axis)[at] != old
+        new = keys.swapaxes(0, axis)[at]
+        below_top = np.asarray(new ^ np.iinfo(new.dtype).max).view(moved.dtype)
+        moved.swapaxes(0, axis)[at] |= np.maximum(below_top, 1) * (new != old)
     keys = ~keys if sinks else keys
     return _Relaxed(_keys(keys.view(levels.dtype)).view(levels.dtype), moved)
 

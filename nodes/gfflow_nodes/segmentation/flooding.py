@@ -90,7 +90,7 @@ def flood(sources: Labels, heights: Labels, connectivity: int, *, timed: bool) -
 
 class _Relaxed(NamedTuple):
     arrivals: Labels
-    spills: Mask
+    spills: Labels
 
 
 @iteration(front="spills")
@@ -126,7 +126,7 @@ def _seams(ctx: Context) -> list[tuple[int, int, int]]:
     tiled=True,
     cost=100,
     workspace=_WORKSPACE,
-    dtype={"arrivals": "uint64"},
+    dtype="uint64",
 )
 def _relax(
     arrivals: Labels,
@@ -137,12 +137,12 @@ def _relax(
     stride: int,
     ctx: Context,
 ) -> _Relaxed:
-    """Settle one tile and its overlap. `spills` marks the voxels beside which another tile gains.
+    """Settle one tile and its overlap. `spills` has the arrivals that other tiles stand to gain.
 
     Unless `everywhere`, all tiles were settled before, and news can only come across seams.
     """
     offsets = flat_offsets(arrivals.shape, adjacent(ctx.ndim, connectivity))
-    own, spills = _around(OVERLAP, ctx), np.zeros(ctx.size, bool)
+    own, spills = _around(OVERLAP, ctx), np.zeros(ctx.size, np.uint64)
     out = arrivals.copy()
     flat, rules = out.reshape(-1), (heights.reshape(-1), offsets, np.uint64(stride))
     suspects = np.zeros(arrivals.shape, bool)
@@ -172,13 +172,14 @@ def _relax(
 
 
 def _mark_spills(before: np.ndarray, after: np.ndarray, spills: np.ndarray, ctx: Context) -> None:
-    """Mark the tile's nearest voxel to each one just outside it that has changed."""
+    """Put each new arrival just outside the tile, plus 1, at the tile's nearest voxel."""
     ring = _around(1, ctx)
     for axis, _, outside in _seams(ctx):
         plane = (*ring[:axis], slice(outside, outside + 1), *ring[axis + 1 :])
-        changed = zip(np.nonzero(after[plane] != before[plane]), plane, ctx.halo, strict=True)
-        index = [at + span.start - r for at, span, r in changed]
-        spills.flat[np.ravel_multi_index(index, ctx.size, mode="clip")] = True
+        changed = np.nonzero(after[plane] != before[plane])
+        index = [at + s.start - r for at, s, r in zip(changed, plane, ctx.halo, strict=True)]
+        nearest = np.ravel_multi_index(index, ctx.size, mode="clip")
+        spills.flat[nearest] = after[plane][changed] + 1
 
 
 @kernel

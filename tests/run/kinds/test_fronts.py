@@ -93,10 +93,11 @@ def test_tiles_in_a_bucket(s3):
 
 
 @pytest.mark.parametrize("op", ["watershed", "reconstruction"])
-def test_ten_times_the_tiles_are_ten_times_the_work(op):
-    def blocks(length):
-        noise = np.random.default_rng(0).random((16, length), "float32")
-        image, markers = ndimage.gaussian_filter(noise, 2), np.zeros(noise.shape, "uint32")
+@pytest.mark.parametrize("shapes", [[(16, 128), (16, 1280)], [(96, 96), (304, 304)]])
+def test_ten_times_the_tiles_are_ten_times_the_work(op, shapes):
+    def blocks(shape):
+        noise = np.random.default_rng(0).random(shape, "float32")
+        image, markers = ndimage.gaussian_filter(noise, 1), np.zeros(noise.shape, "uint32")
         markers[0, 0] = 1
         if op == "watershed":
             result = ops.watershed(gfflow.input(), gfflow.input("markers", "labels"))
@@ -107,7 +108,7 @@ def test_ten_times_the_tiles_are_ten_times_the_work(op):
         assert found["out"].all()
         return sum(stage["blocks_computed"] for stage in record_of(found)["stages"])
 
-    assert blocks(1280) <= 13 * blocks(128)
+    assert blocks(shapes[1]) <= 13 * blocks(shapes[0])
 
 
 def test_the_front_must_be_the_only_other_output():
