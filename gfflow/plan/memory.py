@@ -14,7 +14,7 @@ from gfflow.core.sizes import format_bytes, parse_bytes
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
 from gfflow.plan.stages import BlockStage
-from gfflow.plan.steps import Step, Value, window_of
+from gfflow.plan.steps import Step, Value, values_in, window_of
 
 BASELINE = 350_000_000
 """Python, the libraries and Numba's compiler."""
@@ -227,7 +227,8 @@ def _shapes(
     start = extent
     if chunks and not stage.serial:
         start = tuple(map(min, boxes.shape_of(boxes.snap(boxes.whole(chunks), unit)), extent))
-    tile = _halve(start, unit, roomy, lambda size: prod(size) <= TILE_VOXELS)
+    voxels = TILE_VOXELS * (4 if is_light and all(map(_is_on_bytes, stage.steps)) else 1)
+    tile = _halve(start, unit, roomy, lambda size: prod(size) <= voxels)
     tile = _halve(tile, unit, tight, lambda size: SLACK * _tile_bytes(stage, size) <= share / 2)
     if stage.serial:
         block = _slab(extent, lambda size: prod(size) <= BLOCK_VOXELS and fits(size))
@@ -241,6 +242,18 @@ def _shapes(
         block = _halve(block, aligned, roomy, fits)
         block = _halve(block, unit, tight, fits)
     return block, tile_in(block)
+
+
+def _is_on_bytes(step: Step) -> bool:
+    """Whether the op takes and gives one byte a voxel, so that larger tiles fit in the cache."""
+    taken = [
+        step.op.inputs[name].dtype(value.dtype, step.ctx.dtype)
+        for name, given in step.inputs.items()
+        for value in values_in(given)
+        if value.spec.is_array
+    ]
+    given = [value.dtype for value in step.outputs.values() if value.spec.is_array]
+    return all(dtype.itemsize == 1 for dtype in taken + given)
 
 
 def _halve(

@@ -20,6 +20,7 @@ from gfflow.io.paging import as_whole, repaged
 from gfflow.io.source import Source
 from gfflow.node.context import Context
 from gfflow.node.op import evaluate_rule
+from gfflow.plan import builtin_ops
 from gfflow.plan.held import Held as HeldValue
 from gfflow.plan.held import summary_of
 from gfflow.plan.memory import Budget
@@ -203,6 +204,9 @@ class BlockTask:
         values: Mapping[str, Any],
         fold: Folding | None,
     ) -> None:
+        if step.op is builtin_ops._checked and (raw := next(step.values())).dtype.kind != "f":
+            held[step.outputs["image"].key] = held[raw.key]  # integers are always finite
+            return
         box = self._around(tile, step.key)
         padded = box if step.own_tiles else boxes.grow(box, step.ctx.halo)
 
@@ -234,7 +238,9 @@ class BlockTask:
         results = step.op.named(result)
         for name in wanted:
             if (value := step.outputs[name]).spec.is_array:
-                array = as_array(results[name], value.spec)
+                array = results[name]
+                if not (step.op.rules.small_integers and _is_lossless(array, value.spec)):
+                    array = as_array(array, value.spec)
                 held[value.key] = array, _box_held(array, value.spec, box, padded)
         if fold:  # a whole op, which gives its other outputs in the same call
             fold.add({k: v for k, v in results.items() if not step.outputs[k].spec.is_array})
@@ -244,6 +250,11 @@ class BlockTask:
                 return call(step, {**values, **given}, at)
 
             block_numbering.warn_if_restarted(step, again, arrays, results, ctx, self.warnings)
+
+
+def _is_lossless(result: Any, spec: Spec) -> bool:
+    """Whether converting can wait for the copy that the next step or the store makes anyway."""
+    return isinstance(result, np.ndarray) and np.can_cast(result.dtype, spec.dtype)
 
 
 def _box_held(array: np.ndarray, spec: Spec, box: Region, padded: Region) -> Region:

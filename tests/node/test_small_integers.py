@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gfflow import Context, Image, Mask, local
+from gfflow import Context, Image, Mask, composite, local, ops
 
 
 @local(halo=1, small_integers=True, hidden=True)
@@ -18,3 +18,12 @@ def test_only_small_integers_arrive_as_they_are(dtype, seen):
     result = bytes_per_voxel(np.ones((4, 5), dtype), np.ones((4, 5), "uint8"))
     assert result.dtype == np.float32
     assert (result == seen).all()
+
+
+@composite(hidden=True)
+def after_median(image: Image, mask: Mask) -> Image:
+    return bytes_per_voxel(ops.maximum(image), mask)
+
+
+def test_the_next_op_gets_floats_although_the_result_was_bytes():
+    assert (after_median(np.ones((4, 5), "uint8"), np.ones((4, 5), bool)) == 4).all()
