@@ -133,12 +133,12 @@ def _extreme(
     return wide.by_axis(step, image, halo) if wide.is_wide(halo) else step(image, reach=halo)
 
 
-@local(halo=lambda reach: reach, exact=True, cost=_cost, workspace=_workspace)
+@local(halo=lambda reach: reach, exact=True, small_integers=True, cost=_cost, workspace=_workspace)
 def _in_window(
     image: Image, *, reach: tuple[int, ...], radius: float | None, is_max: bool, ctx: Context
 ) -> Image:
     if radius is not None:
-        return ball.extreme(image, radius, is_max, ctx)
+        return ball.extreme(image.astype(ctx.dtype, copy=False), radius, is_max, ctx)
     return over_windows(np.maximum if is_max else np.minimum, image, widths(reach))
 
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, kernel, local, param, reduction
-from gfflow_nodes._shared.simd import inlined
+from gfflow_nodes._shared.simd import WORTH_COMPILING, inlined
 from gfflow_nodes._shared.summaries import extrema
 from gfflow_nodes._shared.windows import Edges, Isotropic, as_volume, tile_edges
 from gfflow_nodes.restoration.equalization import Bins, Range
@@ -97,8 +97,17 @@ def _count(
     z, y, x = [np.zeros(1, np.int64), *(line - line[0] for line in tiles)][-3:]
     corner = np.r_[0, [start for start, _ in box] - np.subtract(ctx.start, ctx.halo)][-3:]
     ends = float(low), _scale(low, high, bins)
-    _tally(as_volume(block), corner, z, y, x, *ends, _by_tile(counts))
+    _tally(_for_kernel(block, ctx), corner, z, y, x, *ends, _by_tile(counts))
     return np.array([line[0] for line in tiles]), counts
+
+
+def _for_kernel(block: np.ndarray, ctx: Context) -> np.ndarray:
+    """Small blocks of integers share the compiled kernels of floats."""
+    volume = as_volume(
+        block.astype(ctx.dtype, copy=False) if block.size < WORTH_COMPILING else block
+    )
+    volume.flags.writeable = False
+    return volume
 
 
 def _scale(low: float, high: float, bins: int) -> float:
@@ -189,7 +198,7 @@ def _tables(cuts: Cuts, bins: int) -> float:
     return 12 * bins * prod((len(line) - 1) / line[-1] for line in cuts)
 
 
-@reduction(merge=_join, finish=_curves, cost=3, workspace=_tables)
+@reduction(merge=_join, finish=_curves, small_integers=True, cost=3, workspace=_tables)
 def _all_curves(
     image: Image, low: Scalar, high: Scalar, *, cuts: Cuts, bins: int, limit: float, ctx: Context
 ) -> Counts:
@@ -200,7 +209,7 @@ def _halo(curves: Any, cuts: Cuts) -> Any:
     return _reach(cuts) if curves is None else 0
 
 
-@local(halo=_halo, cost=20, workspace=_tables)
+@local(halo=_halo, small_integers=True, cost=8, workspace=_tables)
 def _blended(
     image: Image,
     low: Scalar,
@@ -229,7 +238,7 @@ def _blended(
     ends = float(low), _scale(low, high, bins), start_value, end_value - start_value
     table = _by_tile(curves).view()
     table.flags.writeable = False
-    _blend(as_volume(image), corner, z, y, x, table, *ends, as_volume(out))
+    _blend(_for_kernel(image, ctx), corner, z, y, x, table, *ends, as_volume(out))
     return out
 
 
@@ -250,14 +259,15 @@ def _blend(
     """Map `block` from `corner` on. For each row, the curves are first blended along z and y."""
     bins, length = curves.shape[3] - 1, out.shape[2]
     first, stop = int(x_places[0]), _between(x_places[-1])[1] + 1
-    line = np.empty((stop - first) * (bins + 1), np.float32)
-    # For each voxel of a row: where its two curves start in `line`, and the second one's weight.
-    lefts, rights = np.empty(length, np.uint64), np.empty(length, np.uint64)
+    # The last curve of `line` stays 0. Only voxels that give it no weight look at it.
+    size, step = (stop - first) * (bins + 1), np.uint64(bins + 1)
+    line = np.zeros(size + bins + 1, np.float32)
+    # For each voxel of a row: where its left curve starts in `line`, and the next one's weight.
+    lefts, slots = np.empty(length, np.uint32), np.empty(length, np.uint32)
     weights, shares = np.empty(length, np.float32), np.empty(length, np.float32)
-    slots = np.empty(length, np.uint32)
     for x in range(length):
-        left, right, weights[x] = _between(x_places[x] - first)
-        lefts[x], rights[x] = left * (bins + 1), right * (bins + 1)
+        left, _, weights[x] = _between(x_places[x] - first)
+        lefts[x] = left * (bins + 1)
     on_left, on_right = np.empty(2 * length, np.float32), np.empty(2 * length, np.float32)
     for z in range(out.shape[0]):
         front, back, z_weight = _between(z_places[z])
@@ -266,7 +276,7 @@ def _blend(
             for x in range(length):
                 place = _clipped((row[x] - low) * scale, bins)
                 slot = _bin(place, bins)
-                slots[x], shares[x] = slot, place - slot
+                slots[x], shares[x] = lefts[x] + slot, place - slot
             top, bottom, y_weight = _between(y_places[y])
             around = (
                 curves[front, top, first:].reshape(-1),
@@ -274,15 +284,15 @@ def _blend(
                 curves[back, top, first:].reshape(-1),
                 curves[back, bottom, first:].reshape(-1),
             )
-            if len(line) <= _DENSE * length:
-                _blend_curves(around, y_weight, z_weight, 0, len(line), line)
+            if size <= _DENSE * length:
+                _blend_curves(around, y_weight, z_weight, 0, size, line)
             else:
                 for x in range(2 * length):
-                    at = np.int64((rights if x % 2 else lefts)[x // 2] + slots[x // 2])
-                    _blend_curves(around, y_weight, z_weight, at, at + 2, line)
+                    at = slots[x // 2] + x % 2 * (bins + 1)
+                    _blend_curves(around, y_weight, z_weight, at, min(at + 2, size), line)
             # With the looking up done first, the rest runs on many voxels at once.
             for x in range(length):
-                i, j, one = lefts[x] + slots[x], rights[x] + slots[x], np.uint64(1)
+                i, j, one = np.uint64(slots[x]), slots[x] + step, np.uint64(1)
                 on_left[2 * x], on_left[2 * x + 1] = line[i], line[i + one]
                 on_right[2 * x], on_right[2 * x + 1] = line[j], line[j + one]
             for x in range(length):

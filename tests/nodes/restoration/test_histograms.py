@@ -91,6 +91,13 @@ def test_clahe_with_far_more_bins_than_voxels_in_a_tile(rng):
     np.testing.assert_allclose(found, slow_clahe(image.astype(float), 3, 0.02, 200), atol=1e-4)
 
 
+def test_clahe_of_bytes_is_that_of_the_same_floats(rng, monkeypatch):
+    monkeypatch.setattr(clahe, "WORTH_COMPILING", 0)
+    image = rng.integers(3, 250, (30, 41)).astype("uint8")
+    expected = apply("clahe", image.astype("float32"), {"tile": 8})
+    np.testing.assert_array_equal(apply("clahe", image, {"tile": 8}, chunks=13), expected)
+
+
 def test_clahe_is_near_scikit_images_whose_counts_are_whole():
     image = data.camera()[100:356, 128:384]
     params = {"tile": 64, "clip_limit": 0.02, "range": [0, 1]}
