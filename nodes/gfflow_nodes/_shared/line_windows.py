@@ -16,7 +16,7 @@ from gfflow_nodes._shared import simd
 from gfflow_nodes._shared.simd import load, maximum, minimum
 
 _SUM, _LEAST, _GREATEST = range(3)
-_JOINS = {np.add: _SUM, np.minimum: _LEAST, np.maximum: _GREATEST}
+_JOINS: dict[np.ufunc, int] = {np.add: _SUM, np.minimum: _LEAST, np.maximum: _GREATEST}
 
 Passes = tuple[tuple[int, int], ...]
 """For each pass, how many runs of the pass before it joins, and then how many single voxels."""
