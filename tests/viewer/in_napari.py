@@ -1,5 +1,6 @@
 """The plugin, used as a person would. test_window.py runs these with a screen."""
 
+import gc
 import shlex
 import threading
 import time
@@ -29,6 +30,7 @@ def _window():
         manifest = Path(gfflow.__file__).parent / "viewer/napari.yaml"
         manager.register(npe2.PluginManifest.from_file(manifest))
     viewer = napari.Viewer()
+    gc.freeze()  # napari collects garbage whenever a layer is removed
     viewer.window.resize(1200, 860)
     yield viewer
     viewer.close()
@@ -75,7 +77,7 @@ def wait(is_done):
     while not is_done():
         assert time.monotonic() < deadline
         QApplication.processEvents()
-        time.sleep(0.01)
+        time.sleep(0.03)
 
 
 def press(widget, text):
@@ -186,10 +188,10 @@ def test_a_preview_is_of_the_part_in_view_and_follows_it(viewer, rng):
     assert press(widget, "Preview").startswith("Preview of z=8:17")
     check((12, 60, 200))
     assert sum(np.prod([s.stop - s.start for s in b]) for b in toy_ops.blocks) < volume.size / 10
-    first = viewer.layers[1]
+    first = viewer.layers[1].translate[0]
     look_at(viewer, layer, (20, 150, 50), 30)
     widget.live.setChecked(True)
-    wait(lambda: first not in viewer.layers)
+    wait(lambda: viewer.layers[1].translate[0] != first)
     check((20, 150, 50))
     widget.live.setChecked(False)
     look_at(viewer, layer, (20, 150, 5000), 30)
@@ -299,9 +301,9 @@ def test_paint_train_correct_and_save(viewer, monkeypatch, rng):
     viewer.add_image(image[::-1], name="other", scale=classes.scale, units=classes.units)
     widget.image.setCurrentText("other")
     assert "Press New" in press(widget, "Train")
+    monkeypatch.setattr("gfflow.viewer.preview.MOST_VOXELS", image.size)
     press(widget, "New")
     viewer.layers[-1].paint((40, 20), 4)
-    viewer.screenshot(flash=False)
     message = press(widget, "Train")
     assert "class 1" in message and "class 4" in message and "2 images" in message
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from qtpy.QtWidgets import QTableWidget, QTableWidgetItem, QTabWidget
 
 from gfflow.io.tabular import columns_of
@@ -50,18 +51,42 @@ class Previews:
         self.layers: list[Any] = []
 
     def show(self, layers: Sequence[LayerData]) -> None:
-        """A layer is as visible as the one of its name was."""
+        """Layers keep the user's settings, and are refilled where that can be done."""
         earlier = {layer.name: layer for layer in self.layers if layer in self.viewer.layers}
-        selected = list(self.viewer.layers.selection)
+        selected, refilled, new = list(self.viewer.layers.selection), [], []
+        for each in layers:
+            each.arguments.setdefault("metadata", {})["gfflow_preview"] = True
+            old = earlier.get(each.arguments["name"])
+            if old is not None and _refill(old, each):
+                refilled.append(earlier.pop(old.name))
+                continue
+            if old is not None:
+                each.arguments.update(visible=old.visible, opacity=old.opacity)
+            new.append(each)
         for layer in earlier.values():
             self.viewer.layers.remove(layer)
         if kept := [layer for layer in selected if layer in self.viewer.layers]:
             self.viewer.layers.selection = kept
-        for _, arguments, _ in layers:
-            arguments.setdefault("metadata", {})["gfflow_preview"] = True
-            if old := earlier.get(arguments["name"]):
-                arguments |= {"visible": old.visible, "opacity": old.opacity}
-        self.layers = add(self.viewer, layers)
+        self.layers = refilled + add(self.viewer, new)
+
+
+def _refill(layer: Any, new: LayerData) -> bool:
+    """Put `new` into an image or labels layer like it. napari is slow to add and remove layers."""
+    how = new.arguments
+    is_alike = (
+        new.type in ("image", "labels")
+        and type(layer).__name__.lower() == new.type
+        and not (layer.multiscale or how["multiscale"] or "affine" in how)
+        and np.array_equal(layer.affine.affine_matrix, np.eye(layer.ndim + 1))
+        and (layer.data.ndim, layer.axis_labels) == (new.data.ndim, how["axis_labels"])
+    )
+    if is_alike:
+        layer.data = new.data
+        for name in ("scale", "translate", "units", "metadata"):
+            setattr(layer, name, how[name])
+        if new.type == "image":
+            layer.contrast_limits_range = layer.contrast_limits = how["contrast_limits"]
+    return bool(is_alike)
 
 
 def lasting(layers: Sequence[Any]) -> list[Any]:

@@ -189,7 +189,7 @@ def _make_paintable(layer: Any) -> None:
 def _classes(
     model: Graph, image: Source, frame: Frame | None, box: preview.Box | None, display: Display
 ) -> list[LayerData]:
-    run = Run(model, list(model.outputs))
+    run = Run(model, ["classes"])
     sources = {"image": image}
     results = run.part_of_whole(sources, box, display) if box else run.whole(sources, display, None)
     return _styled(layers_of(results, frame, " (preview)"))
