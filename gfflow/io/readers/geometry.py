@@ -11,6 +11,8 @@ from gfflow.io.readers.interface import NOWHERE, ReadOptions
 
 EVEN = 0.02
 """A stack is even if no slice lies further from its even place than this part of a step."""
+RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
+"""The signs that take x, y, z from right, anterior, superior to left, posterior, superior."""
 
 
 def placed(

@@ -10,12 +10,11 @@ from nibabel.freesurfer.mghformat import DATA_OFFSET, MGHHeader
 from gfflow.io.readers.calibration import step_of, timed
 from gfflow.io.readers.compressed_stream import CompressedStream, codec_of
 from gfflow.io.readers.errors import damaged
-from gfflow.io.readers.geometry import decimal, oriented, placed
+from gfflow.io.readers.geometry import RAS_TO_LPS, decimal, oriented, placed
 from gfflow.io.readers.interface import NOWHERE, ReadOptions, StoredImage
 from gfflow.io.readers.raw import Raw
 
 _FIELD_BYTES = 90
-_RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
@@ -39,7 +38,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     if int.from_bytes(block[28:30], signed=True) > 0:  # the flag that the geometry is valid
         matrix = np.array(header.get_affine(), float)
         steps = placed(dict(zip("xyz", map(decimal, header["delta"]), strict=True)), unit="mm")
-        grid = oriented(steps, matrix[:3, :3].T * _RAS_TO_LPS, matrix[:3, 3] * _RAS_TO_LPS)
+        grid = oriented(steps, matrix[:3, :3].T * RAS_TO_LPS, matrix[:3, 3] * RAS_TO_LPS)
         if np.allclose(grid.spacing, steps.spacing, rtol=1e-5):
             grid = replace(grid, spacing=steps.spacing)
     found = StoredImage("MGH", voxels, "tzyx"[-len(shape) :], grid, paths=(path,))

@@ -17,7 +17,7 @@ from gfflow.errors import InputError
 from gfflow.io.readers.compressed_stream import CompressedStream, codec_of
 from gfflow.io.readers.embedded_spec import restored
 from gfflow.io.readers.errors import damaged
-from gfflow.io.readers.geometry import decimal, oriented, placed
+from gfflow.io.readers.geometry import RAS_TO_LPS, decimal, oriented, placed
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Raw, Scaled
 
@@ -27,7 +27,6 @@ _LABELS, _VECTORS = 1002, 1007
 _SPACES = {2: "aligned to another image", 3: "Talairach", 4: "MNI 152", 5: "a template"}
 _COMMENT = 6
 _HEAD_BYTES = 65_536
-_RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
@@ -81,7 +80,7 @@ def _space(header: Any, grid: Grid) -> tuple[float, ...] | None:
     codes = tuple(code if code == 1 or code in _SPACES else 0 for code in (sform, qform))
     if not _has_sform(header):
         codes = 0, codes[1]
-    matrix = np.diag([*_RAS_TO_LPS, 1]) @ grid.affine
+    matrix = np.diag([*RAS_TO_LPS, 1]) @ grid.affine
     if all(codes) and codes[0] != codes[1] and _differ(header, matrix):
         try:
             return *codes, *(header.get_qform() @ np.linalg.inv(matrix))[:3].ravel().tolist()
@@ -168,10 +167,8 @@ def _geometry(header: Any, is_nifti: bool) -> tuple[Grid, tuple[str, ...]]:
     matrix = header.get_sform() if has_sform else header.get_qform()
     if has_sform and has_qform and _differ(header, matrix):
         notes.append("The header's sform and qform differ. The sform is used.")
-    vectors = matrix[:3, :3].T * _RAS_TO_LPS
-    found = oriented(
-        grid, vectors if vectors[2].any() else vectors[:2], matrix[:3, 3] * _RAS_TO_LPS
-    )
+    vectors = matrix[:3, :3].T * RAS_TO_LPS
+    found = oriented(grid, vectors if vectors[2].any() else vectors[:2], matrix[:3, 3] * RAS_TO_LPS)
     # The length of a float32 vector is seldom the round number that it stands for.
     close = np.isclose(found.spacing, grid.spacing, rtol=3e-7, atol=0)
     spacing: Any = tuple(np.where(close, grid.spacing, found.spacing))

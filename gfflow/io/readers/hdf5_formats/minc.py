@@ -13,7 +13,7 @@ from gfflow.core.units import in_one_unit, unit_of
 from gfflow.errors import InputError
 from gfflow.io.coordinates import origin_and_step
 from gfflow.io.pieces import pieces
-from gfflow.io.readers.geometry import oriented, placed
+from gfflow.io.readers.geometry import RAS_TO_LPS, oriented, placed
 from gfflow.io.readers.hdf5 import on_disk
 from gfflow.io.readers.hdf5_formats.attributes import text_of
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
@@ -22,7 +22,6 @@ from gfflow.io.readers.raw import PIECE_VOXELS, Scaled
 _IMAGE = "minc-2.0/image/0/image"
 _SPACES = ("xspace", "yspace", "zspace")
 _OTHERS = {"time": "t", "vector_dimension": "c"}
-_RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
 
 
 class _ScaledBySlice(Scaled):
@@ -112,7 +111,7 @@ def _geometry(
             )
         start, step = line or (float(group[name][0]), 1.0)
         cosines = group[name].attrs.get("direction_cosines", np.eye(3)[_SPACES.index(name)])
-        along = factors[dim] * _RAS_TO_LPS * cosines
+        along = factors[dim] * RAS_TO_LPS * cosines
         vectors.append(step * along)
         position += start * along
     if len(vectors) > 1:
