@@ -137,8 +137,8 @@ def label_cases(plane: tuple[int, ...] = PLANE, cube: tuple[int, ...] = CUBE) ->
         lambda: 1 + np.ravel(metrics.contingency_table(labels, shifted).tocsr()[1:, 1:].argmax(1)),
     )
     yield Case(
-        "find_neighbours, 4096²",
-        lambda: len(ops.find_neighbours(cells).table["label"]),
+        "find_neighbors, 4096²",
+        lambda: len(ops.find_neighbors(cells).table["label"]),
         lambda: sum(0 not in pair for pair in graph.rag_boundary(cells, image, 1).edges),
         lambda ours, theirs: abs(ours / theirs - 1) < 0.05,  # it misses some where three meet
     )

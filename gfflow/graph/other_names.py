@@ -27,7 +27,7 @@ OTHER_NAMES = {
     "extrema": "minimum_position maximum_position argmin argmax",
     "fill_holes": "binary_fill_holes remove_small_holes",
     "find_boundaries": "mark_boundaries outline outlines boundaries",
-    "find_neighbours": "find_neighbors neighbours neighbors touching rag RAG rag_boundary",
+    "find_neighbors": "find_neighbours neighbours neighbors touching rag RAG rag_boundary",
     "find_parents": "parent parents relate_objects contingency_table",
     "flat_field_correction": "flat_field flatfield shading_correction",
     "flip": "fliplr flipud mirror",

@@ -17,11 +17,11 @@ from gfflow.plan.interpolation import HALF, cubic, linear, nearest
 RADII = {"nearest": 0, "linear": 1, "cubic": 2}
 
 
-def resample_to(image: Any, grid: Grid, *, method: str = "auto", fill: float = 0.0) -> Any:
+def resample_to(image: Any, grid: Grid, *, method: str = "auto", cval: float = 0.0) -> Any:
     """In a composite: `image` on the spatial axes of `grid`, as `ops.resample_like` describes."""
     if sliced_along(image.grid) or sliced_along(grid):
         raise ValueError('resamples onto the grid of a whole image. Leave out its "slicewise".')
-    return _regrid(**arguments(image, image.grid, grid, method, fill))
+    return _regrid(**arguments(image, image.grid, grid, method, cval))
 
 
 def arguments(

@@ -89,7 +89,7 @@ def test_what_is_filled_in_rounds_neither_the_image_nor_itself(small, offset):
 def test_a_fill_that_the_dtype_cannot_hold_keeps_32_bit_integers_exact():
     image = np.full((3, 3), 2**32 - 3, "uint32")
     assert apply("pad", image, {"mode": "constant", "value": -1})[1, 1].item() == 2**32 - 3
-    found = apply("resample_like", {"image": image, "reference": image}, {"fill": -1})
+    found = apply("resample_like", {"image": image, "reference": image}, {"cval": -1})
     assert found[1, 1].item() == 2**32 - 3
 
 

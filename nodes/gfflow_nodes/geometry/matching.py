@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from gfflow import Array, Sample, composite, param, resample_to
 
 
-@composite(examples=[{}, {"method": "nearest", "fill": -1}])
+@composite(examples=[{}, {"method": "nearest", "cval": -1}])
 def resample_like(
     image: Array,
     reference: Sample,
@@ -14,7 +14,7 @@ def resample_like(
         Literal["auto", "nearest", "linear", "cubic"],
         param('"auto" is nearest for masks and labels, and linear for the rest.'),
     ] = "auto",
-    fill: Annotated[float, param("The value of voxels that lie outside the image.")] = 0.0,
+    cval: Annotated[float, param("The value of voxels that lie outside the image.")] = 0.0,
 ) -> Array:
     """Resample onto the grid of another image, so that each value keeps its place in space.
 
@@ -35,4 +35,4 @@ def resample_like(
     array([10., 30., 40.,  0.], dtype=float32)
     """
     given: Any = reference
-    return resample_to(image, given.grid, method=method, fill=fill)
+    return resample_to(image, given.grid, method=method, cval=cval)

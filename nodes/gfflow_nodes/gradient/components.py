@@ -8,7 +8,7 @@ from gfflow_nodes.gradient.derivatives import derivatives
 
 @composite(examples=[{"axes": "x"}, {"axes": "yx"}])
 def component(
-    field: Array,
+    image: Array,
     *,
     axes: Annotated[str, param('The axis of a vector, as "x", or the two of a tensor, as "yx".')],
     ctx: Context,
@@ -26,16 +26,16 @@ def component(
     >>> ops.component(3 * y + x**2, axes="x")[2, 1:4]
     array([2., 4., 6.], dtype=float32)
     """
-    given: Any = field
+    given: Any = image
     rank = {"vector": 1, "tensor": 2}.get(given.port_type)
     if len(axes) not in ([rank] if rank else [1, 2]) or not set(axes) <= set(ctx.grid.axes):
         count = {1: "one", 2: "two", None: "one or two"}[rank]
         raise ValueError(f'axes must be {count} of {", ".join(ctx.grid.axes)}, not "{axes}".')
     if rank is None:
-        field = derivatives(field, method="central")[len(axes) - 1]
-    return _picked(field, index=tuple(map(ctx.grid.axes.index, axes)))
+        image = derivatives(image, method="central")[len(axes) - 1]
+    return _picked(image, index=tuple(map(ctx.grid.axes.index, axes)))
 
 
 @local(cost=0.3, workspace=0)
-def _picked(field: Array, *, index: tuple[int, ...]) -> Image:
-    return field[index]
+def _picked(image: Array, *, index: tuple[int, ...]) -> Image:
+    return image[index]

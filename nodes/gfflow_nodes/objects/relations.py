@@ -87,22 +87,22 @@ def _overlaps(labels: Labels, parents: Labels) -> Pairs:
 
 
 @composite(examples=[{"connectivity": 3}])
-def find_neighbours(labels: Labels, *, connectivity: Connectivity = 1) -> Relations:
+def find_neighbors(labels: Labels, *, connectivity: Connectivity = 1) -> Relations:
     """Find the objects that touch, and count each object's neighbours.
 
-    `table` has a row for each pair: `label`, `neighbour` (the higher number) and `contact_size`,
+    `table` has a row for each pair: `label`, `neighbor` (the higher number) and `contact_size`,
     the physical length or area of the voxel faces between them. `counts` has a row for each object:
-    its `label`, and its number of `neighbours`. For objects that are only near each other, put
+    its `label`, and its number of `neighbors`. For objects that are only near each other, put
     `expand_labels` first. A mask is labelled first.
 
     Examples
     --------
     >>> import numpy as np
     >>> from gfflow import ops
-    >>> found = ops.find_neighbours(np.array([[1, 2, 3, 0, 4]] * 2))
-    >>> found.table["label"].tolist(), found.table["neighbour"].tolist()
+    >>> found = ops.find_neighbors(np.array([[1, 2, 3, 0, 4]] * 2))
+    >>> found.table["label"].tolist(), found.table["neighbor"].tolist()
     ([1, 2], [2, 3])
-    >>> found.counts["neighbours"].tolist()
+    >>> found.counts["neighbors"].tolist()
     [1, 2, 1, 0]
     """
     labels = as_labels(labels)
@@ -113,8 +113,8 @@ def _neighbours(total: tuple[Pairs, np.ndarray], ctx: Context) -> Relations:
     (first, second, faces), names = total
     areas = prod(ctx.spacing) / np.array(ctx.spacing)
     return Relations(
-        {"label": first, "neighbour": second, "contact_size": (faces * areas).sum(axis=1)},
-        {"label": names, "neighbours": _tally(names, np.concatenate([first, second]))},
+        {"label": first, "neighbor": second, "contact_size": (faces * areas).sum(axis=1)},
+        {"label": names, "neighbors": _tally(names, np.concatenate([first, second]))},
     )
 
 

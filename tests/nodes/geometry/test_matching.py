@@ -33,13 +33,13 @@ def itk(array, grid):
 def test_it_equals_itk_in_any_chunks(method, direction):
     new = replace(NEW, direction=direction, origin=(-5.07, -6.03, -4.01))
     inputs = {"image": source_at(NOISE, OLD), "reference": on(new)}
-    out = apply("resample_like", inputs, {"method": method, "fill": 7})
+    out = apply("resample_like", inputs, {"method": method, "cval": 7})
     how = sitk.sitkLinear if method == "linear" else sitk.sitkNearestNeighbor
     image = itk(NOISE.astype(float), OLD)
     expected = sitk.Resample(image, itk(np.zeros(new.shape), new), sitk.Transform(), how, 7)
     np.testing.assert_allclose(out, sitk.GetArrayFromImage(expected), atol=1e-4)
     assert out.dtype == ("uint8" if method == "nearest" else "float32")
-    pieces = apply("resample_like", inputs, {"method": method, "fill": 7}, chunks=(1, 3, 4))
+    pieces = apply("resample_like", inputs, {"method": method, "cval": 7}, chunks=(1, 3, 4))
     np.testing.assert_array_equal(pieces, out)
 
 
@@ -80,7 +80,7 @@ def test_what_cannot_be_resampled_is_refused():
     sheared = replace(NEW, direction=((0, 0.6, 0.8), (0, 1, 0), (1, 0, 0)))
     for image, grid, how, words in (
         (source_of(OLD, "labels"), NEW, {"method": "linear"}, "would blend"),
-        (source_of(OLD, "labels"), NEW, {"fill": -1}, "cannot hold the value -1"),
+        (source_of(OLD, "labels"), NEW, {"cval": -1}, "cannot hold the value -1"),
         (source_of(OLD, "vector", staggered=True), NEW, {}, "on the faces"),
         (source_of(OLD, "vector"), sheared, {}, "sheared"),
         (source_of(OLD), replace(NEW, unit="furlong"), {}, "do not convert"),

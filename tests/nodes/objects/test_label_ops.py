@@ -109,13 +109,13 @@ def test_parents_cover_most_of_their_children():
 @pytest.mark.parametrize("connectivity", [1, 3])
 def test_neighbours_are_those_that_a_dilation_meets(connectivity):
     labels, structure = blobs((8, 20, 22)), ndimage.generate_binary_structure(3, connectivity)
-    found = tables_of("find_neighbours", labels, {"connectivity": connectivity}, chunks=7)
+    found = tables_of("find_neighbors", labels, {"connectivity": connectivity}, chunks=7)
     met = {
         k: sorted({*labels[ndimage.binary_dilation(labels == k, structure)]} - {0, k})
         for k in np.unique(labels)[1:]
     }
     pairs = [[k, other] for k, others in met.items() for other in others if other > k]
-    assert found["table"][["label", "neighbour"]].values.tolist() == pairs
+    assert found["table"][["label", "neighbor"]].values.tolist() == pairs
     assert found["counts"].values.tolist() == [[k, len(others)] for k, others in met.items()]
 
 
@@ -126,7 +126,7 @@ def test_a_distance_takes_a_unit():
 
 def test_contact_is_a_physical_length():
     labels = np.array([[1, 1, 2], [1, 2, 2], [1, 2, 2]], "uint32")
-    found = tables_of("find_neighbours", labels, {"connectivity": 2}, spacing=(5, 0.5))
+    found = tables_of("find_neighbors", labels, {"connectivity": 2}, spacing=(5, 0.5))
     assert found["table"]["contact_size"].tolist() == [3 * 5 + 0.5]
 
 
@@ -135,7 +135,7 @@ def results_of(labels):
     table = ops.measure(
         labels, np.arange(labels.size).reshape(labels.shape), shape=True, median=True
     )
-    parents, neighbours = ops.find_parents(labels, labels[::-1]), ops.find_neighbours(labels)
+    parents, neighbours = ops.find_parents(labels, labels[::-1]), ops.find_neighbors(labels)
     renumbered, mask = ops.relabel_sequential(labels), labels[::-1] != 0
     numbers = [
         ops.expand_labels(labels, distance=2),
@@ -147,12 +147,12 @@ def results_of(labels):
         ops.remove_small(labels, min_size=9).labels,
         ops.filter_table(table, column="label", high=int(labels.max()))["label"],
         ops.join_tables(table, parents.table)["parent"],
-        neighbours.table["neighbour"],
+        neighbours.table["neighbor"],
         renumbered.table["old_label"],
     ]
     others = [renumbered.labels, ops.find_boundaries(labels, mode="outer"), table["solidity"]]
     others += [table["median"], ops.paint_objects(labels, table, column="size")]
-    return numbers, [*others, parents.counts["children"], neighbours.counts["neighbours"]]
+    return numbers, [*others, parents.counts["children"], neighbours.counts["neighbors"]]
 
 
 @pytest.mark.parametrize("first", [*HUGE, np.uint8(1), np.int16(-99)])
@@ -183,7 +183,7 @@ def test_no_objects_give_empty_results():
 def test_a_mask_at_any_port_for_labels_is_labelled_first():
     assert ops.measure(TWO)["count"].tolist() == [2, 1]
     assert ops.find_parents(TWO, TWO).table["parent"].tolist() == [1, 2]
-    assert ops.find_neighbours(TWO).counts["label"].tolist() == [1, 2]
+    assert ops.find_neighbors(TWO).counts["label"].tolist() == [1, 2]
     for labels in (
         ops.watershed(np.zeros(TWO.shape), TWO),
         ops.expand_labels(TWO),
