@@ -1,12 +1,10 @@
 """Checking what a graph's names mean, and writing out its subgraphs. All errors come at once."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
-
-import networkx as nx
 
 from gfflow.core.spec import RANKS
 from gfflow.errors import GraphError, nearest
@@ -24,6 +22,7 @@ from gfflow.graph.limits import (
     json_copy,
 )
 from gfflow.graph.model import INVALID_NODE, INVALID_PARAM, GraphModel, NodeModel, ParamModel, parse
+from gfflow.graph.order import references, sorted_nodes
 from gfflow.node import registry
 from gfflow.node.op import Op, argument_names, evaluate_rule
 from gfflow.node.ports import Port
@@ -163,21 +162,13 @@ class _Resolver:
                 place = f"{scope.place}params.{key}"
                 self.report(place, f'the graph has no {what} "{head}". {hint}')
 
-    def order(self, scope: _Scope) -> Iterator[str]:
-        nodes = scope.model.nodes
-        links = nx.DiGraph()
-        for name, node in nodes.items():
-            heads = [text.partition(".")[0] for wire in node.inputs.values() for text in _all(wire)]
-            links.add_node(name)
-            links.add_edges_from((h, name) for h in heads if h in nodes and h not in scope.inputs)
-        try:
-            return iter(list(nx.topological_sort(links)))
-        except nx.NetworkXUnfeasible:
-            cycle = _cycle(links)
+    def order(self, scope: _Scope) -> list[str]:
+        names, cycle = sorted_nodes(scope.model, scope.inputs)
+        if cycle:
             shown = " → ".join(cycle if len(cycle) < 12 else [*cycle[:10], "…"])
             message = f"is part of a cycle: {shown}. Remove one of these connections."
             self.report(f"{scope.place}nodes.{cycle[0]}", message)
-            return iter(nodes)
+        return names
 
     def ref(self, scope: _Scope, text: str, place: str) -> Ref | None:
         name, dot, port = text.partition(".")
@@ -205,7 +196,7 @@ class _Resolver:
             elif isinstance(wire, list) and not (ports[name].many and wire):
                 self.report(at, "takes a reference, not this list.")
             else:
-                refs = [self.typed(scope, text, ports[name], at) for text in _all(wire)]
+                refs = [self.typed(scope, text, ports[name], at) for text in references(wire)]
                 wires[name] = refs if ports[name].many else refs[0]
         for name, port in ports.items():
             if name not in node.inputs and not port.optional:
@@ -279,9 +270,8 @@ class _Resolver:
         self.nodes[scope.prefix + name] = flat
         port_types = [ref.port_type for ref in flat.refs if ref]
         if any(port.port_type == "field" for port in op.outputs.values()):
-            port_types.sort(
-                key=lambda port_type: port_type not in RANKS
-            )  # an image plus a vector is a vector
+            # An image plus a vector is a vector.
+            port_types.sort(key=lambda port_type: port_type not in RANKS)
         if port_types or all(
             port.port_type not in ("field", "array") for port in op.outputs.values()
         ):
@@ -346,19 +336,6 @@ class _Resolver:
         for ref in outputs.values():
             if node.cache and ref and ref.node in self.nodes:
                 self.nodes[ref.node] = replace(self.nodes[ref.node], cache=True)
-
-
-def _cycle(links: nx.DiGraph) -> list[str]:
-    """One cycle, from its first node back to that."""
-    # From a node on a cycle one search is enough. From every node, it takes quadratic time.
-    groups = [group for group in nx.strongly_connected_components(links) if len(group) > 1]
-    on_cycles = set(nx.nodes_with_selfloops(links)).union(*groups)
-    edges = nx.find_cycle(links, next(name for name in links if name in on_cycles))
-    return [edges[0][0], *(end for _, end in edges)]
-
-
-def _all(wire: str | list[str]) -> list[str]:
-    return wire if isinstance(wire, list) else [wire]
 
 
 def _a(port_type: str) -> str:
