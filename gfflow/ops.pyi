@@ -700,7 +700,7 @@ def coherence(
     """
 
 def component(
-    field: _Any,
+    image: _Any,
     *,
     axes: str | _Parameter,
 ) -> _Any:
@@ -1842,20 +1842,20 @@ def find_boundaries(
     array([0, 1, 0, 1, 1, 0])
     """
 
-class _find_neighbours_results(_Wire):
+class _find_neighbors_results(_Wire):
     table: _Any
     counts: _Any
 
-def find_neighbours(
+def find_neighbors(
     labels: _Any,
     *,
     connectivity: int | _Parameter = 1,
-) -> _find_neighbours_results:
+) -> _find_neighbors_results:
     """Find the objects that touch, and count each object's neighbours.
 
-    `table` has a row for each pair: `label`, `neighbour` (the higher number) and `contact_size`,
+    `table` has a row for each pair: `label`, `neighbor` (the higher number) and `contact_size`,
     the physical length or area of the voxel faces between them. `counts` has a row for each object:
-    its `label`, and its number of `neighbours`. For objects that are only near each other, put
+    its `label`, and its number of `neighbors`. For objects that are only near each other, put
     `expand_labels` first. A mask is labelled first.
 
     Parameters
@@ -1872,10 +1872,10 @@ def find_neighbours(
     --------
     >>> import numpy as np
     >>> from gfflow import ops
-    >>> found = ops.find_neighbours(np.array([[1, 2, 3, 0, 4]] * 2))
-    >>> found.table["label"].tolist(), found.table["neighbour"].tolist()
+    >>> found = ops.find_neighbors(np.array([[1, 2, 3, 0, 4]] * 2))
+    >>> found.table["label"].tolist(), found.table["neighbor"].tolist()
     ([1, 2], [2, 3])
-    >>> found.counts["neighbours"].tolist()
+    >>> found.counts["neighbors"].tolist()
     [1, 2, 1, 0]
     """
 
@@ -4642,7 +4642,7 @@ def resample_like(
     reference: _Any,
     *,
     method: _Literal['auto', 'nearest', 'linear', 'cubic'] | _Parameter = 'auto',
-    fill: float | _Parameter = 0,
+    cval: float | _Parameter = 0,
 ) -> _Any:
     """Resample onto the grid of another image, so that each value keeps its place in space.
 
@@ -4657,7 +4657,7 @@ def resample_like(
     ----------
     method : Literal['auto', 'nearest', 'linear', 'cubic']
         "auto" is nearest for masks and labels, and linear for the rest.
-    fill : float
+    cval : float
         The value of voxels that lie outside the image.
 
     Returns

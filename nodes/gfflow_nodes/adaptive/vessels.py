@@ -11,7 +11,7 @@ from gfflow_nodes.adaptive.size import LINE, Dark, Diameter, measured_size
 from gfflow_nodes.gradient.calculus import magnitude
 from gfflow_nodes.gradient.derivatives import derivatives
 from gfflow_nodes.gradient.structure_tensor import hessian_eigenvalues
-from gfflow_nodes.objects.selection import remove_small
+from gfflow_nodes.objects.cleaning import remove_small
 from gfflow_nodes.segmentation.masks import where
 from gfflow_nodes.segmentation.thresholds import otsu_level, threshold
 from gfflow_nodes.sketch.auto_smooth import smooth_by

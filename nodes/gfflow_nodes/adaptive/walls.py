@@ -18,6 +18,7 @@ from gfflow import (
     note,
     param,
 )
+from gfflow_nodes._shared.mask_steps import without
 from gfflow_nodes._shared.summaries import average
 from gfflow_nodes._shared.windows import over_windows, widths
 from gfflow_nodes.adaptive.coarse import cell_sums, interpolated, spread, with_values
@@ -25,9 +26,9 @@ from gfflow_nodes.adaptive.preparation import flatten_background, share_of
 from gfflow_nodes.adaptive.size import LINE, Dark, Diameter, measured_size
 from gfflow_nodes.gradient.calculus import magnitude
 from gfflow_nodes.gradient.derivatives import derivatives
+from gfflow_nodes.objects.cleaning import fill_holes, remove_small
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.objects.measure import measure
-from gfflow_nodes.objects.selection import fill_holes, remove_small, without
 from gfflow_nodes.objects.sizes import only_labels
 from gfflow_nodes.segmentation.distance import distance
 from gfflow_nodes.segmentation.markers import markers

@@ -9,17 +9,9 @@ import numpy as np
 from gfflow import Array, Context, Grid, composite, param, remap
 from gfflow_nodes._shared.axes import SPACE, by_axis
 from gfflow_nodes.geometry.cropping import Box, Counts
-from gfflow_nodes.geometry.interpolation import (
-    MARGIN,
-    Cval,
-    Mode,
-    Order,
-    Points,
-    sample,
-    settings,
-    spline_filter,
-)
+from gfflow_nodes.geometry.interpolation import MARGIN, Cval, Mode, Order, Points, sample, settings
 from gfflow_nodes.geometry.resampling import LONGEST, Sizes, centred
+from gfflow_nodes.geometry.splines import spline_filter
 from gfflow_nodes.geometry.turning import Axis, axis_name
 
 Reshape = Annotated[bool, param("Give the result the shape that holds all of the image.")]

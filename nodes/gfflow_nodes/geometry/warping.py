@@ -20,16 +20,8 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.domain import place
-from gfflow_nodes.geometry.interpolation import (
-    MARGIN,
-    Cval,
-    Mode,
-    Order,
-    Points,
-    sample,
-    settings,
-    spline_filter,
-)
+from gfflow_nodes.geometry.interpolation import MARGIN, Cval, Mode, Order, Points, sample, settings
+from gfflow_nodes.geometry.splines import spline_filter
 
 
 @composite(examples=[{"max_displacement": 60, "mode": "reflect"}])

@@ -8,8 +8,8 @@ import numpy as np
 
 from gfflow import Context, Image, Mask, composite, local, param
 from gfflow_nodes._shared.balls import SLACK, Radius
+from gfflow_nodes._shared.mask_steps import complement
 from gfflow_nodes._shared.rows import flat_offsets
-from gfflow_nodes.objects.selection import complement
 from gfflow_nodes.segmentation.distance import radii, squared_distance
 
 _SMALL = {2: 32, 3: 5}

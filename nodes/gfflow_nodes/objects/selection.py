@@ -1,18 +1,14 @@
-"""Keeping or dropping whole components: by their size, or by what they touch."""
+"""Keeping the components of a mask that hold enough voxels of another."""
 
-from math import ceil, pi, prod
 from operator import add
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gfflow import Context, Labels, Mask, Scalar, composite, formula, local, note, param, reduction
-from gfflow_nodes._shared.placeholders import port_type_of
+from gfflow import Context, Mask, Scalar, local, reduction
 from gfflow_nodes.objects import seams
-from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.objects.seams import TileSeams
-from gfflow_nodes.objects.sizes import label_sizes, only_labels
-from gfflow_nodes.objects.tile_components import WORKSPACE, Connectivity, Pieces, borders
+from gfflow_nodes.objects.tile_components import WORKSPACE, Pieces
 
 
 def holding(mask: Mask, voxels: Mask, connectivity: int, least: Any = 1) -> Any:
@@ -61,162 +57,3 @@ def _keep(
     if verdicts is not None:
         stays[pieces.shared] = seams.answer(verdicts, ctx)
     return pieces.paint(stays)
-
-
-@local(cost=0.1, workspace=0, hidden=True)
-def complement(mask: Mask) -> Mask:
-    """All that is not in the mask."""
-    return ~mask
-
-
-@local(cost=0.1, workspace=1, hidden=True)
-def without(mask: Mask, other: Mask) -> Mask:
-    """All of the mask that is not in the other."""
-    return mask & ~other
-
-
-@local(cost=0.3, workspace=0, hidden=True)
-def as_mask(mask: Mask) -> Mask:
-    """All that has a label."""
-    return mask
-
-
-Physical = Annotated[bool, param("Whether that size is a physical area or volume, not a count.")]
-
-
-def _voxels(size: float, physical: bool, ctx: Context) -> float:
-    return float(f"{size / prod(ctx.spacing):.12g}") if physical else size
-
-
-Diameter = Annotated[
-    float | None,
-    param('For "auto": the objects\' typical diameter.', gt=0, unit="scale", port=True),
-]
-Share = Annotated[float, param('For "auto": the limit\'s width, in diameters.', gt=0, le=1e3)]
-
-
-def _check_auto(size: Any, diameter: Any) -> None:
-    if size == "auto" and diameter is None:
-        raise ValueError('"auto" needs a diameter. Give one, or wire that of "estimate_size".')
-
-
-def _ball(diameter: Any, share: float, least: int, ctx: Context) -> Any:
-    """The voxels in a disc or a ball that is `share` of the diameter wide."""
-    volume = pi / (2 * ctx.ndim) * share**ctx.ndim / prod(ctx.h)
-    return _count(diameter, volume=volume, ndim=ctx.ndim, least=least)
-
-
-@formula()
-def _count(diameter: Scalar, *, volume: float, ndim: int, least: int) -> Scalar:
-    return max(ceil(volume * diameter**ndim), least)
-
-
-class Remaining(NamedTuple):
-    mask: Mask
-    labels: Labels
-
-
-@composite(
-    check=lambda min_size, diameter: _check_auto(min_size, diameter),
-    examples=[
-        {"min_size": 9},
-        {"min_size": "auto", "diameter": 12},
-        {"min_size": 1.5, "physical": True, "connectivity": 2},
-    ],
-)
-def remove_small(
-    mask: Mask,
-    *,
-    min_size: Annotated[
-        float | Literal["auto"],
-        param("Objects of fewer voxels than this are removed.", ge=0, unit="size"),
-    ] = 64,
-    physical: Physical = False,
-    connectivity: Connectivity = 1,
-    diameter: Diameter = None,
-    share: Share = 0.28,
-    ctx: Context,
-) -> Remaining:
-    """Remove the objects below a size.
-
-    The objects of a mask are its connected components, and `labels` numbers those that remain.
-    Given labels, each label is an object, touching another or not, and keeps its number.
-    "auto" is the size of a disc or a ball that is `share` diameters wide, and at least 6 voxels.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gfflow import ops
-    >>> mask = np.array([[1, 1, 0, 0, 0], [1, 1, 0, 0, 1]], bool)
-    >>> ops.remove_small(mask, min_size=2).mask.astype(int)
-    array([[1, 1, 0, 0, 0],
-           [1, 1, 0, 0, 0]])
-    """
-    if min_size == "auto":
-        least = _ball(diameter, share, 6, ctx)
-        note(min_size=least)
-    else:
-        least = ceil(_voxels(min_size, physical, ctx))
-    if port_type_of(mask) == "labels":
-        labels = only_labels(mask, _large(label_sizes(mask), least))
-        return Remaining(as_mask(labels), labels)
-    kept = holding(mask, mask, connectivity, least)
-    return Remaining(kept, label(kept, connectivity=connectivity))
-
-
-@formula()
-def _large(sizes: Scalar, least: Scalar) -> Scalar:
-    return sizes[0][sizes[1] >= least]
-
-
-@composite(
-    check=lambda max_size, diameter: _check_auto(max_size, diameter),
-    examples=[{}, {"max_size": 3, "connectivity": 2}, {"max_size": "auto", "diameter": 4}],
-)
-def fill_holes(
-    mask: Mask,
-    *,
-    max_size: Annotated[
-        float | Literal["auto"] | None,
-        param("Only holes of at most this many voxels. The default is all.", ge=0, unit="size"),
-    ] = None,
-    physical: Physical = False,
-    connectivity: Connectivity = 1,
-    diameter: Diameter = None,
-    share: Share = 0.62,
-    ctx: Context,
-) -> Mask:
-    """Fill the holes: the components of the background that do not reach the image's border.
-
-    `connectivity` is the background's. "auto" fills holes that are smaller than a disc or a ball
-    that is `share` diameters wide.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gfflow import ops
-    >>> ring = np.array([[1, 1, 1, 0], [1, 0, 1, 0], [1, 1, 1, 0]], bool)
-    >>> ops.fill_holes(ring).astype(int)
-    array([[1, 1, 1, 0],
-           [1, 1, 1, 0],
-           [1, 1, 1, 0]])
-    """
-    background = complement(mask)
-    filled = complement(holding(background, _border(mask), connectivity))
-    if max_size is None:
-        return filled
-    if max_size == "auto":
-        least = _ball(diameter, share, 1, ctx)
-        note(max_size=least)
-    else:
-        least = int(_voxels(max_size, physical, ctx)) + 1
-    holes = without(filled, mask)
-    return without(filled, holding(holes, holes, connectivity, least))
-
-
-@local(cost=0.1, workspace=0)
-def _border(mask: Mask, *, ctx: Context) -> Mask:
-    out = np.zeros_like(mask)
-    for plane in borders(ctx):
-        out[plane] = True
-    return out

@@ -12,7 +12,7 @@ from gfflow_nodes._shared.sample import mirror
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.measures.noise_model import figures, fitted_noise
 from gfflow_nodes.restoration.anscombe import stabilised, unstabilised
-from gfflow_nodes.restoration.denoising import nlm, nlm_block, nlm_halo, nlm_windows
+from gfflow_nodes.restoration.nlm import nlm, nlm_block, nlm_halo, nlm_windows
 from gfflow_nodes.restoration.total_variation import best_weight, solved, solved_stack
 
 _TV_STEPS = 30
