@@ -190,14 +190,14 @@ def test_dark_and_pale_nuclei_get_their_own_outlines():
     np.testing.assert_allclose(counts, np.full(12, 100 * np.pi), rtol=0.12)
 
 
-def test_faint_vessels_are_followed_in_a_clean_image_but_grain_is_not(rng):
+def test_fading_vessels_are_followed_in_a_clean_image_but_grain_is_not(rng):
     truth = np.zeros((160, 160))
-    truth[:, 20:25] = truth[:, 130:135] = 1
-    truth[40:44, 25:130] = truth[110:114, 25:130] = 0.33
+    truth[:, 20:25] = 1
+    truth[40:45, 25:] = truth[110:115, 25:] = np.geomspace(1, 0.1, 135)
     image = ndimage.gaussian_filter(truth, 1)
     clean, grainy = (
         labels_of("segment_vessels", 1 - 0.3 * image + rng.normal(0, noise, image.shape)) > 0
         for noise in (0.002, 0.08)
     )
-    assert clean[42, 30:125].all() and clean[112, 30:125].all()
+    assert clean[[42, 112], 30:106].all()  # down to a quarter of the trunk's contrast
     assert grainy[~ndimage.binary_dilation(truth, iterations=2)].mean() < 0.03
