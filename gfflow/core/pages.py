@@ -17,9 +17,10 @@ class Pages(Generic[T]):
     `pages[n]`, which reads only that page. Its arrays are read-only.
 
     As the annotation of a port, `Pages[Table]` and `Pages[Mesh]` say that an op takes or gives a
-    table or mesh in this way. There is at least one page. Those of a table all have the same
-    columns, and an op that loops over two tables of one length gets pages of equal lengths.
-    The faces of a mesh count its vertices from the first page on, and use no vertex of a later one.
+    table or mesh in this way. It can only loop over those that it takes. There is at least one
+    page. Those of a table all have the same columns, and two tables of one length come in pages of
+    equal lengths. The faces of a mesh count its vertices from the first page on, and use no vertex
+    of a later one.
     """
 
     def __init__(self, pages: Iterable[T]) -> None:

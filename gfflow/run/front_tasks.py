@@ -35,7 +35,7 @@ class Order(NamedTuple):
 
 class Outcome(NamedTuple):
     frame: int
-    index: Index
+    tile: Index
     has_changed: bool
     touched: dict[Index, int]
     """For each other tile beside which it has marked voxels, the least of those marks."""
@@ -70,15 +70,17 @@ class FrontTask:
             else self.reads[leaf.key]
             for leaf in stage.leaves
         }
-        reads |= {fed.read.key: self.state(fed, order) for fed in self.fed.values()}
+        states = {fed.read.key: self.state(fed, order) for fed in self.fed.values()}
         into = {
             value.key: np.empty(value.spec.components + boxes.shape_of(box), value.dtype)
             for value in stage.writes
         }
-        seconds = BlockTask(stage, reads, item=order.item).compute(order.item, box, into)[1]
+        seconds = BlockTask(stage, reads | states, item=order.item).compute(order.item, box, into)[
+            1
+        ]
         started = perf_counter()
         has_changed = not all(
-            _are_same(into[fed.written.key], reads[fed.read.key].part(box))
+            _are_same(into[fed.written.key], states[fed.read.key].part(box))
             for fed in self.fed.values()
         )
         if has_changed:

@@ -198,7 +198,7 @@ class _Spreading:
             for index, mark in outcome.touched.items():
                 waiting[index] = min(mark, waiting.get(index, mark))
             if outcome.has_changed:
-                changed.append((outcome.frame, *outcome.index))
+                changed.append((outcome.frame, *outcome.tile))
         for at in changed:
             if before := state.current[at]:
                 outdated.append((self._version(at[0], before), self._box(at[1:])))

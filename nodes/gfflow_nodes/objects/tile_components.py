@@ -148,7 +148,7 @@ def _earlier_rows(shape: tuple[int, ...], connectivity: int) -> tuple[np.ndarray
 
 
 @kernel
-def _find_changes(voxels: np.ndarray, words: np.ndarray, edges: np.ndarray) -> int:
+def _find_changes(voxels: np.ndarray, words: np.ndarray, edges: np.ndarray) -> Any:
     """List and count the voxels that differ from the one before. `words` has eight at a time."""
     count, before = np.uint64(0), np.uint64(0)
     for i in range(len(words)):

@@ -141,10 +141,10 @@ def _crossing_labels(summaries: list[TileSeams], ctx: Context) -> Scalar:
 def _follow(ends: np.ndarray, leaves: np.ndarray) -> None:
     """Where a way `leaves`, `ends` has its next crossing. Replace that by the label at its end."""
     for start in range(len(ends)):
-        last = start
+        last = np.int64(start)
         while leaves[last]:
             last = np.int64(ends[last])
-        crossing = start
+        crossing = np.int64(start)
         while crossing != last:
             onward = np.int64(ends[crossing])
             ends[crossing], leaves[crossing] = ends[last], False

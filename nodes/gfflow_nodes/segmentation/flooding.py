@@ -209,9 +209,9 @@ def _sweep(
                 firsts[x] = min(firsts[x], others[x])
         own, own_heights, last = arrivals[start:], heights[start:], DRY
         for step in range(width):
-            x = np.uint64(step if direction > 0 else width - 1 - step)
-            last = min(own[x], _onward(min(firsts[x], last), own_heights[x], stride))
-            own[x] = last
+            at = np.uint64(step if direction > 0 else width - 1 - step)
+            last = min(own[at], _onward(min(firsts[at], last), own_heights[at], stride))
+            own[at] = last
 
 
 @kernel
