@@ -105,7 +105,7 @@ class ParameterForm(QWidget):
                 label.setStyleSheet("color: #9aa3ad; font-size: 8pt")
                 layout.addRow(label)
 
-    def _field(self, default: Any, words: Sequence[str]) -> QWidget:
+    def _field(self, default: Any, words: Sequence[str | bool]) -> QWidget:
         field: Any
         if isinstance(default, bool) and not words:
             field = QCheckBox()
@@ -135,7 +135,7 @@ class ParameterForm(QWidget):
         return {k: v for k, v in values.items() if value_text(v) != value_text(self._defaults[k])}
 
 
-def _words_for(name: str, document: Mapping[str, Any]) -> Iterator[str]:
+def _words_for(name: str, document: Mapping[str, Any]) -> Iterator[str | bool]:
     """The words, such as "auto", that the ops behind the parameter `name` take."""
     for node in document.get("nodes", {}).values():
         for key in (key for key, value in node.get("params", {}).items() if value == f"${name}"):
@@ -148,3 +148,5 @@ def _words_for(name: str, document: Mapping[str, Any]) -> Iterator[str]:
             for part in (schema, *schema.get("anyOf", ())):
                 words = part.get("enum", [part.get("const")])
                 yield from (word for word in words if isinstance(word, str))
+                if part.get("type") == "boolean" and part is not schema:
+                    yield from (True, False)
