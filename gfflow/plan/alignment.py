@@ -4,7 +4,7 @@ Only a node's own inputs are aligned. The calls inside a composite pair by index
 wrote them. `pairing.py` has the rules for two grids.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -23,9 +23,7 @@ from gfflow.plan.pairing import (
     is_placeholder,
     pair,
 )
-from gfflow.plan.steps import Value
-
-Call = Callable[[Op, Mapping[str, Any]], dict[str, Value]]
+from gfflow.plan.steps import Call, Value, wired_values
 
 
 class _Wired(NamedTuple):
@@ -149,12 +147,7 @@ class Aligner:
 
 
 def _wired(arguments: Mapping[str, Any]) -> list[_Wired]:
-    return [
-        _Wired(port, item)
-        for port, given in arguments.items()
-        for item in (given if isinstance(given, list) else [given])
-        if isinstance(item, Value)
-    ]
+    return [_Wired(port, value) for port, value in wired_values(arguments)]
 
 
 def _arrays(arguments: Mapping[str, Any]) -> list[_Wired]:

@@ -1,17 +1,13 @@
 """Following an image back to the input from which it was computed, for `gfflow.as_read`."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
 from gfflow.node.decorators import local
-from gfflow.node.op import Op
 from gfflow.node.ports import Array, Mask
 from gfflow.plan import builtin_ops
-from gfflow.plan.steps import Step, Value
-
-Call = Callable[[Op, Mapping[str, Any]], dict[str, Value]]
+from gfflow.plan.steps import Call, Step, Value
 
 
 def as_read(

@@ -5,7 +5,7 @@ time points. So every kind of op works, and scalars and tables have one value fo
 """
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,9 +19,8 @@ from gfflow.node.decorators import remap
 from gfflow.node.op import Op
 from gfflow.node.ports import Array
 from gfflow.plan.alignment import Aligner
-from gfflow.plan.steps import Step, Value
+from gfflow.plan.steps import Call, Step, Value, wired_values
 
-Call = Callable[[Op, Mapping[str, Any]], dict[str, Value]]
 Arguments = Mapping[str, Any]
 
 
@@ -65,7 +64,7 @@ class Slicer:
         aligner: Aligner,
     ) -> dict[str, Value]:
         """The outputs of a node, given what is wired to it."""
-        wired = list(_wired(arguments))
+        wired = wired_values(arguments)
         by_slice = {p: a for p, v in wired if not v.spec.is_array and (a := sliced_along(v.grid))}
         numbered = {p: self._numbered[v] for p, v in wired if v in self._numbered}
         along = node.slicewise or _implied(node.op, numbered) or next(iter(by_slice.values()), None)
@@ -176,9 +175,13 @@ def _aligned_stacks(
     node: FlatNode, arguments: Arguments, along: str, aligner: Aligner
 ) -> Arguments:
     """A 2D input serves every slice, so only the stacks are aligned with each other."""
-    arrays = [(port, value) for port, value in _wired(arguments) if value.spec.is_array]
+    arrays = [(port, value) for port, value in wired_values(arguments) if value.spec.is_array]
     stacks = {port for port, value in arrays if along in value.grid.dims}
-    if arrays and not stacks and any(sliced_along(value.grid) for _, value in _wired(arguments)):
+    if (
+        arrays
+        and not stacks
+        and any(sliced_along(value.grid) for _, value in wired_values(arguments))
+    ):
         raise ValueError(
             f"gets one value for each slice along {along}, but its image has no such axis. "
             "Give it the whole stack."
@@ -194,10 +197,3 @@ def _implied(op: Op, numbered: Mapping[str, str]) -> str | None:
         return None
     ports = [name for name, port in op.inputs.items() if port.port_type == "labels"]
     return next((numbered[name] for name in ports if name in numbered), None)
-
-
-def _wired(arguments: Arguments) -> Iterator[tuple[str, Value]]:
-    for port, given in arguments.items():
-        for item in given if isinstance(given, list) else [given]:
-            if isinstance(item, Value):
-                yield port, item

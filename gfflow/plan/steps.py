@@ -114,12 +114,19 @@ def values_in(argument: Any) -> list[Value]:
     return [item for item in items if isinstance(item, Value)]
 
 
+def wired_values(arguments: Mapping[str, Any]) -> list[tuple[str, Value]]:
+    """Each placeholder in the arguments of a call, with its port."""
+    return [(port, value) for port, given in arguments.items() for value in values_in(given)]
+
+
 def usual_tiling(grid: Grid) -> tuple[int, ...]:
     """The tile of tiled ops, unless the user gives chunks."""
     edge = 128 if len(grid.axes) == 3 else 1024
     return tuple(min(edge, n) for n in grid.extent)
 
 
+Call = Callable[[Op, Mapping[str, Any]], dict[str, Value]]
+"""Lowers one call of an op, and gives its outputs by port."""
 AddStep = Callable[..., dict[str, Value]]
 """Adds a step to a program, given an op and its arguments, and gives its outputs by port."""
 

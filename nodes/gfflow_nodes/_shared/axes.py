@@ -8,9 +8,14 @@ from gfflow import Context, Grid
 SPACE = ("z", "y", "x")
 
 
+def spatial_dims(grid: Grid) -> list[str]:
+    """The names of the spatial axes. Unlike `grid.axes`, with those of length 1."""
+    return [dim for dim in grid.dims if dim in SPACE]
+
+
 def by_axis(name: str, given: Any, grid: Grid, allowed: Sequence[str] = SPACE) -> dict[str, Any]:
     """A parameter by axis name. It is one value for all spatial axes, one for each, or by name."""
-    spatial = [dim for dim in grid.dims if dim in SPACE]
+    spatial = spatial_dims(grid)
     if isinstance(given, Mapping):
         known = [dim for dim in grid.dims if dim in allowed]
         if unknown := [dim for dim in given if dim not in known]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Array, Context, Grid, composite, param, remap
-from gfflow_nodes._shared.axes import SPACE, by_axis
+from gfflow_nodes._shared.axes import SPACE, by_axis, spatial_dims
 from gfflow_nodes.geometry.cropping import Box, Counts
 from gfflow_nodes.geometry.interpolation import MARGIN, Cval, Mode, Order, Points, sample, settings
 from gfflow_nodes.geometry.resampling import LONGEST, Sizes, centred
@@ -48,7 +48,7 @@ def rotate(
     """
     from scipy.special import cosdg, sindg
 
-    dims = _spatial(ctx.grid)
+    dims = spatial_dims(ctx.grid)
     usual = ctx.grid.axes if ctx.ndim > 1 else dims
     names = usual[-2:] if axes is None else [axis_name(axis, ctx.grid) for axis in axes]
     if len(set(names) & set(dims)) != 2:
@@ -157,19 +157,15 @@ def affine_transform(
     return _transformed(image, linear, moved, grid, settings(image, order, mode, cval, ctx), ctx)
 
 
-def _spatial(grid: Grid) -> list[str]:
-    return [dim for dim in grid.dims if dim in SPACE]
-
-
 def _edges(ctx: Context) -> np.ndarray:
     """As `ctx.h`, but for the axes of length 1 too."""
     edges = dict(zip(ctx.grid.axes, ctx.h, strict=True))
     spacing = np.divide(ctx.grid.spacing, min(ctx.spacing))
-    return np.array([edges.get(dim, spacing[SPACE.index(dim)]) for dim in _spatial(ctx.grid)])
+    return np.array([edges.get(dim, spacing[SPACE.index(dim)]) for dim in spatial_dims(ctx.grid)])
 
 
 def _centre(grid: Grid) -> np.ndarray:
-    return np.array([(grid.sizes[dim] - 1) / 2 for dim in _spatial(grid)])
+    return np.array([(grid.sizes[dim] - 1) / 2 for dim in spatial_dims(grid)])
 
 
 def _in_voxels(matrix: np.ndarray, ctx: Context) -> np.ndarray:
@@ -179,12 +175,12 @@ def _in_voxels(matrix: np.ndarray, ctx: Context) -> np.ndarray:
 def _offset(name: str, given: Sizes, ctx: Context) -> np.ndarray:
     """In voxels."""
     named = by_axis(name, given, ctx.grid)
-    return np.array([named.get(dim, 0) for dim in _spatial(ctx.grid)]) / _edges(ctx)
+    return np.array([named.get(dim, 0) for dim in spatial_dims(ctx.grid)]) / _edges(ctx)
 
 
 def _parts(given: Any, ctx: Context) -> tuple[np.ndarray, np.ndarray]:
     """The square matrix over all spatial axes, and the offset that came with it."""
-    dims = _spatial(ctx.grid)
+    dims = spatial_dims(ctx.grid)
     is_ragged = len({np.shape(row) for row in given}) != 1
     matrix = np.zeros((0, 0)) if is_ragged else np.array(given, float)
     matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
@@ -204,7 +200,7 @@ def _parts(given: Any, ctx: Context) -> tuple[np.ndarray, np.ndarray]:
 
 def _lead(grid: Grid) -> int:
     """How many axes come before the spatial ones."""
-    return len(grid.dims) - len(_spatial(grid))
+    return len(grid.dims) - len(spatial_dims(grid))
 
 
 def _holding_all(matrix: np.ndarray, grid: Grid) -> Grid:
@@ -226,7 +222,7 @@ def _transformed(
     """The matrix and the offset take an index of `grid` to one of the image."""
     rows = np.column_stack([matrix, offset])
     # Along an axis on which every point meets a voxel, there is nothing to interpolate.
-    order, dims = how.pop("order"), _spatial(ctx.grid)
+    order, dims = how.pop("order"), spatial_dims(ctx.grid)
     orders = [order * bool((row != row.round()).any()) for row in rows]
     if 3 in orders:
         image = spline_filter(image, axes=[d for d, n in zip(dims, orders, strict=True) if n])

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Array, Context, Image, Mask, composite, local, param, reduction
-from gfflow_nodes._shared.axes import SPACE
+from gfflow_nodes._shared.axes import spatial_dims
 from gfflow_nodes._shared.integers import Level, number
 from gfflow_nodes._shared.placeholders import check_levels
 from gfflow_nodes._shared.ranges import High, Low
@@ -77,7 +77,7 @@ def flood(
 def _index(point: Point, ctx: Context) -> Point:
     """A point along the axes that ops see. It may also count the axes of length 1."""
     grid = ctx.grid
-    spatial = [dim for dim in grid.dims if dim in SPACE]
+    spatial = spatial_dims(grid)
     if len(point) not in (len(spatial), ctx.ndim):
         raise ValueError(
             f"the point {list(point)} needs an index for each of {', '.join(spatial)}."
