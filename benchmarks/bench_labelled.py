@@ -92,7 +92,7 @@ def variant(graph):
     document = gfflow.load("segment").to_dict()
     nodes = document["nodes"]
     if graph == "segment":
-        nodes["level"]["in"]["image"] = "tone"
+        nodes["even_sketch"]["in"]["image"] = "logarithm"
     else:
         nodes["stains"] = {"op": "separate_stains", "in": {"image": "image"}}
         nodes["gray"] = {"op": "select", "in": {"image": "stains"}, "params": {"c": 0}}

@@ -97,10 +97,10 @@ def anscombe(
 
         z = (2 / gain) √(gain · I + offset + 3 gain² / 8)
 
-    This is the generalised Anscombe transform; `noise_model` measures its two numbers. What is
-    under the root is kept at 0 or more. With a gain of 0, z = I / √offset. The mean of z lies below
-    the transform of the mean of I, so the `unbiased` inverse adds gain / 4. Both the σ and this
-    correction hold from about 4 photons on.
+    This is the generalised Anscombe transform; `estimate_noise_model` measures its two numbers.
+    What is under the root is kept at 0 or more. With a gain of 0, z = I / √offset. The mean of z
+    lies below the transform of the mean of I, so the `unbiased` inverse adds gain / 4. Both the σ
+    and this correction hold from about 4 photons on.
 
     Parameters
     ----------
@@ -168,10 +168,11 @@ def auto_denoise(
 ) -> _auto_denoise_results:
     """Remove noise with no settings, also where it grows with the signal or neighbours share it.
 
-    `noise_model` measures the noise, and the transform of `anscombe` makes it equal at all levels.
-    `total_variation` and `nlm` filter the transformed image. The result is a weighted mean of those
-    two, transformed back, and of three Gaussians of the image. The strengths and the weights are
-    those with the least estimated error (SURE) on a sample of the image, or of the `mask`.
+    `estimate_noise_model` measures the noise, and the transform of `anscombe` makes it equal at all
+    levels. `total_variation` and `nlm` filter the transformed image. The result is a weighted mean
+    of those two, transformed back, and of three Gaussians of the image. The strengths and the
+    weights are those with the least estimated error (SURE) on a sample of the image, or of the
+    `mask`.
 
     The result is in the image's own units. If no noise is found, it is the image itself. A larger
     `sigma` than the measured one smooths more.
@@ -179,7 +180,7 @@ def auto_denoise(
     Parameters
     ----------
     sigma : Union[float, Literal['auto']], at least 0, or another op's scalar
-        The σ of the noise; "auto" is that of `noise_model`.
+        The σ of the noise; "auto" is that of `estimate_noise_model`.
 
     Returns
     -------
@@ -372,6 +373,44 @@ def black_tophat(
     >>> from gfflow import ops
     >>> ops.black_tophat(np.array([[9, 2, 9, 5, 5, 5, 5]] * 3), radius=1)[1]
     array([0, 7, 0, 0, 0, 0, 0])
+    """
+
+class _camera_field_of_view_results(_Wire):
+    mask: _Any
+    image: _Any
+
+def camera_field_of_view(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    margin: float | str | _Parameter = 3,
+) -> _camera_field_of_view_results:
+    """Find the round field of a fundus camera or an endoscope, inside its dark or white rim.
+
+    Unlike the padding that `field_of_view` finds, the rim may be noisy. It must be flat, lie at one
+    end of the image's range, and surround one convex field that covers at least a quarter of the
+    image. Otherwise `mask` marks everything. It keeps 1.5% of the width, or `margin`, from the rim.
+    In `image` the field's values are continued outwards, so that filters see no edge there.
+    With a `mask` as input, the field lies within it.
+
+    Parameters
+    ----------
+    margin : float, at least 1 and at most 10000, or a length like "1.5um"
+        The least distance from the rim.
+
+    Returns
+    -------
+    mask : mask
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> y, x = np.mgrid[:41, :41] - 20
+    >>> photograph = np.where(np.hypot(y, x) < 18, 100, 3)
+    >>> ops.camera_field_of_view(photograph).mask[20, ::5].astype(int)
+    array([0, 0, 1, 1, 1, 1, 1, 0, 0])
     """
 
 def canny(
@@ -1499,8 +1538,8 @@ def estimate_noise(
 
     With a `mask`, a residual counts only if all its samples lie in the mask.
 
-    All this is the method `differences`. The method `blocks` gives the σ of `noise_model`, which
-    is measured in the flattest parts of the image only.
+    All this is the method `differences`. The method `blocks` gives the σ of `estimate_noise_model`,
+    which is measured in the flattest parts of the image only.
 
     Parameters
     ----------
@@ -1524,6 +1563,42 @@ def estimate_noise(
     10
     """
 
+class _estimate_noise_model_results(_Wire):
+    sigma: _Any
+    gain: _Any
+    offset: _Any
+    correlation: _Any
+
+def estimate_noise_model(
+    image: _Any,
+    mask: _Any = None,
+) -> _estimate_noise_model_results:
+    """Measure how noise grows with the signal: its variance at the level I is gain · I + offset.
+
+    `sigma` is the noise's standard deviation over the image, and `correlation` is that between
+    neighbours in the plane of smallest spacing. For photon noise, `gain` is the grey levels per
+    photon; `anscombe` takes it with `offset`. The gain is 0 if the variance changes by under 30%,
+    and the correlation is 0 if the noise is white or cannot be told from texture.
+
+    All are measured in the flattest blocks of 8 × 8 in a sample of 262,144 voxels, so edges and
+    most texture do not count. Constant regions are left out, and so is all outside the `mask`.
+
+    Returns
+    -------
+    sigma : scalar
+    gain : scalar
+    offset : scalar
+    correlation : scalar
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> photons = np.random.default_rng(0).poisson(np.linspace(5, 100, 256), (256, 256))
+    >>> round(float(ops.estimate_noise_model(4.0 * photons).gain))
+    4
+    """
+
 class _estimate_size_results(_Wire):
     image: _Any
     diameter: _Any
@@ -1533,7 +1608,7 @@ def estimate_size(
     image: _Any,
     mask: _Any = None,
     *,
-    shape: _Literal['round', 'tube', 'wall'] | _Parameter = 'round',
+    kind: _Literal['round', 'tube', 'wall'] | _Parameter = 'round',
     diameter: float | str | _Literal['auto'] | _Parameter = 'auto',
     dark: bool | _Literal['auto'] | _Parameter = 'auto',
 ) -> _estimate_size_results:
@@ -1550,7 +1625,7 @@ def estimate_size(
 
     Parameters
     ----------
-    shape : Literal['round', 'tube', 'wall']
+    kind : Literal['round', 'tube', 'wall']
         What the objects look like.
     diameter : Union[float, Literal['auto']], above 0 and at most 100000, or a length like "1.5um"
         A typical diameter, in units of the smallest spacing.
@@ -1745,12 +1820,12 @@ def fill_holes(
     physical: bool | _Parameter = False,
     connectivity: int | _Parameter = 1,
     diameter: float | str | None | _Parameter | _Wire = None,
-    share: float | _Parameter = 0.62,
+    fraction: float | _Parameter = 0.62,
 ) -> _Any:
     """Fill the holes: the components of the background that do not reach the image's border.
 
     `connectivity` is the background's. "auto" fills holes that are smaller than a disc or a ball
-    that is `share` diameters wide.
+    that is `fraction` diameters wide.
 
     Parameters
     ----------
@@ -1762,7 +1837,7 @@ def fill_holes(
         Neighbours differ along at most this many axes: 1 by faces, 3 all.
     diameter : float | None, above 0, or a length like "1.5um", or another op's scalar
         For "auto": the objects' typical diameter.
-    share : float, above 0 and at most 1000
+    fraction : float, above 0 and at most 1000
         For "auto": the limit's width, in diameters.
 
     Returns
@@ -1942,42 +2017,6 @@ def flat_field_correction(
     >>> from gfflow import ops
     >>> ops.flat_field_correction(np.array([[10, 30]] * 2), np.array([[1, 3]] * 2))[0]
     array([20., 20.], dtype=float32)
-    """
-
-def flatten_background(
-    image: _Any,
-    mask: _Any = None,
-    *,
-    diameter: float | str | _Parameter | _Wire = 30,
-    window: float | _Parameter = 4,
-) -> _Any:
-    """Take uneven light out from under bright objects of a known size.
-
-    The background is found from the least values in the cells of a coarse grid. It is a robust
-    cubic, plus a smoothed opening and closing of the rest over about `window` diameters, and at
-    least 64 voxels. It lies near the bottom of the noise. The time does not depend on the
-    diameter, which may come from another node. With a `mask`, only the voxels in it count.
-
-    Parameters
-    ----------
-    diameter : float, above 0 and at most 100000, or a length like "1.5um", or another op's scalar
-        A typical diameter, as from `estimate_size`.
-    window : float, at least 1 and at most 1e+06
-        What is wider than this many diameters is background.
-
-    Returns
-    -------
-    image : image
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gfflow import ops
-    >>> image = np.tile(np.arange(200.0), (200, 1))
-    >>> image[95:105, 95:105] += 50
-    >>> even = ops.flatten_background(image, diameter=10)[100]
-    >>> print(round(even[100] - even[20]), round(abs(even[180] - even[20])))
-    50 0
     """
 
 def flip(
@@ -2698,43 +2737,6 @@ def laplacian(
     array([[  0.,   9.,   0.],
            [  9., -36.,   9.],
            [  0.,   9.,   0.]], dtype=float32)
-    """
-
-class _lit_field_results(_Wire):
-    mask: _Any
-    image: _Any
-
-def lit_field(
-    image: _Any,
-    mask: _Any = None,
-    *,
-    margin: float | str | _Parameter = 3,
-) -> _lit_field_results:
-    """Find the round field of a fundus camera or an endoscope, inside its dark or white rim.
-
-    Unlike the padding that `field_of_view` finds, the rim may be noisy. It must be flat, lie at one
-    end of the image's range, and surround one convex field that covers at least a quarter of the
-    image. Otherwise `mask` marks everything. It keeps 1.5% of the width, or `margin`, from the rim.
-    In `image` the field's values are continued outwards, so that filters see no edge there.
-    With a `mask` as input, the field lies within it.
-
-    Parameters
-    ----------
-    margin : float, at least 1 and at most 10000, or a length like "1.5um"
-        The least distance from the rim.
-
-    Returns
-    -------
-    mask : mask
-    image : image
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gfflow import ops
-    >>> y, x = np.mgrid[:41, :41] - 20
-    >>> ops.lit_field(np.where(np.hypot(y, x) < 18, 100, 3)).mask[20, ::5].astype(int)
-    array([0, 0, 1, 1, 1, 1, 1, 0, 0])
     """
 
 def lmmse(
@@ -3734,42 +3736,6 @@ def noise_gate(
     array([0.  , 0.04, 0.92, 0.99, 0.96, 0.04, 0.  ], dtype=float32)
     """
 
-class _noise_model_results(_Wire):
-    sigma: _Any
-    gain: _Any
-    offset: _Any
-    correlation: _Any
-
-def noise_model(
-    image: _Any,
-    mask: _Any = None,
-) -> _noise_model_results:
-    """Measure how noise grows with the signal: its variance at the level I is gain · I + offset.
-
-    `sigma` is the noise's standard deviation over the image, and `correlation` is that between
-    neighbours in the plane of smallest spacing. For photon noise, `gain` is the grey levels per
-    photon; `anscombe` takes it with `offset`. The gain is 0 if the variance changes by under 30%,
-    and the correlation is 0 if the noise is white or cannot be told from texture.
-
-    All are measured in the flattest blocks of 8 × 8 in a sample of 262,144 voxels, so edges and
-    most texture do not count. Constant regions are left out, and so is all outside the `mask`.
-
-    Returns
-    -------
-    sigma : scalar
-    gain : scalar
-    offset : scalar
-    correlation : scalar
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gfflow import ops
-    >>> photons = np.random.default_rng(0).poisson(np.linspace(5, 100, 256), (256, 256))
-    >>> round(float(ops.noise_model(4.0 * photons).gain))
-    4
-    """
-
 def normalize(
     image: _Any,
     mask: _Any = None,
@@ -4427,9 +4393,9 @@ def rbaf(
     With a `mask`, whatever is "auto" is chosen from the voxels in it.
 
     The tuning `error` takes the β and the steps with the least estimated error (SURE), for the
-    noise that `noise_model` finds. If the field is the `forward` gradient of an image, connect that
-    image to `source`: the error is then that of the image which `poisson` rebuilds. With `noise`
-    null, the published rules are used.
+    noise that `estimate_noise_model` finds. If the field is the `forward` gradient of an image,
+    connect that image to `source`: the error is then that of the image which `poisson` rebuilds.
+    With `noise` null, the published rules are used.
 
     `fast` uses cycles of fast explicit diffusion, with c fixed in each. A cycle of 6 stencil steps
     goes as far as 17 plain ones at order 2, and one of 12 as far as 81 at order 4.
@@ -4558,13 +4524,13 @@ def remove_small(
     physical: bool | _Parameter = False,
     connectivity: int | _Parameter = 1,
     diameter: float | str | None | _Parameter | _Wire = None,
-    share: float | _Parameter = 0.28,
+    fraction: float | _Parameter = 0.28,
 ) -> _remove_small_results:
     """Remove the objects below a size.
 
     The objects of a mask are its connected components, and `labels` numbers those that remain.
     Given labels, each label is an object, touching another or not, and keeps its number.
-    "auto" is the size of a disc or a ball that is `share` diameters wide, and at least 6 voxels.
+    "auto" is the size of a disc or a ball that is `fraction` diameters wide, and at least 6 voxels.
 
     Parameters
     ----------
@@ -4576,7 +4542,7 @@ def remove_small(
         Neighbours differ along at most this many axes: 1 by faces, 3 all.
     diameter : float | None, above 0, or a length like "1.5um", or another op's scalar
         For "auto": the objects' typical diameter.
-    share : float, above 0 and at most 1000
+    fraction : float, above 0 and at most 1000
         For "auto": the limit's width, in diameters.
 
     Returns
@@ -5240,12 +5206,12 @@ def smooth_to_size(
     image: _Any,
     *,
     diameter: float | str | _Parameter | _Wire = 30,
-    share: float | _Parameter = 0.05,
-    least: float | str | _Parameter = 0,
-    later: float | str | _Parameter = 0,
+    fraction: float | _Parameter = 0.05,
+    min_sigma: float | str | _Parameter = 0,
+    next_sigma: float | str | _Parameter = 0,
     sigma: float | str | _Literal['auto'] | _Parameter = 'auto',
 ) -> _Any:
-    """Smooth with a Gaussian whose σ is a share of the objects' diameter.
+    """Smooth with a Gaussian whose σ is a fraction of the objects' diameter.
 
     Unlike the σ of `gaussian`, the diameter may come from another node. The automatic σ is at most
     10, or 3 in a volume, in units of the smallest spacing. The window reaches 3σ.
@@ -5254,12 +5220,12 @@ def smooth_to_size(
     ----------
     diameter : float, above 0 and at most 100000, or a length like "1.5um", or another op's scalar
         A typical diameter, as from `estimate_size`.
-    share : float, at least 0
+    fraction : float, at least 0
         σ over the diameter.
-    least : float, at least 0 and at most 3, or a length like "1.5um"
+    min_sigma : float, at least 0 and at most 3, or a length like "1.5um"
         The least σ.
-    later : float, at least 0, or a length like "1.5um"
-        The σ of a smoothing that follows, and does its part.
+    next_sigma : float, at least 0, or a length like "1.5um"
+        The σ of a smoothing that follows. This one adds only the rest.
     sigma : Union[float, Literal['auto']], at least 0 and at most 10000, or a length like "1.5um"
         A number sets σ, whatever the diameter.
 
@@ -5611,6 +5577,42 @@ def subtract(
     array([-5.,  5., 15., 35.], dtype=float32)
     """
 
+def subtract_uneven_light(
+    image: _Any,
+    mask: _Any = None,
+    *,
+    diameter: float | str | _Parameter | _Wire = 30,
+    window: float | _Parameter = 4,
+) -> _Any:
+    """Take uneven light out from under bright objects of a known size.
+
+    The background is found from the least values in the cells of a coarse grid. It is a robust
+    cubic, plus a smoothed opening and closing of the rest over about `window` diameters, and at
+    least 64 voxels. It lies near the bottom of the noise. The time does not depend on the
+    diameter, which may come from another node. With a `mask`, only the voxels in it count.
+
+    Parameters
+    ----------
+    diameter : float, above 0 and at most 100000, or a length like "1.5um", or another op's scalar
+        A typical diameter, as from `estimate_size`.
+    window : float, at least 1 and at most 1e+06
+        What is wider than this many diameters is background.
+
+    Returns
+    -------
+    image : image
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.tile(np.arange(200.0), (200, 1))
+    >>> image[95:105, 95:105] += 50
+    >>> even = ops.subtract_uneven_light(image, diameter=10)[100]
+    >>> print(round(even[100] - even[20]), round(abs(even[180] - even[20])))
+    50 0
+    """
+
 def tensor_diffusion(
     image: _Any,
     mask: _Any = None,
@@ -5886,7 +5888,7 @@ def threshold_stain(
     *,
     stain: _Literal['haematoxylin', 'eosin', 'dab'] | _Parameter = 'haematoxylin',
     diameter: float | str | _Literal['auto'] | _Parameter = 'auto',
-    level: float | _Parameter = 1,
+    factor: float | _Parameter = 1,
 ) -> _threshold_stain_results:
     """Mark the nuclei, or other objects, that take up a stain, in a brightfield image.
 
@@ -5894,7 +5896,7 @@ def threshold_stain(
     colours differ, Fisher's discriminant then finds the mixture of optical densities that best
     parts that mask from the rest. From this 40% of the local mean is subtracted, which parts
     crowded nuclei. The result, smoothed by an eighth of the diameter, is `image`: 0 at the
-    background's mean, and 1 at `level`.
+    background's mean, and 1 at `factor`.
 
     An object of `mask` reaches 1 somewhere. Its outline lies at 0.43 of its own height, but no
     lower than 0.45. So dark nuclei do not swell, and pale ones stay whole.
@@ -5907,7 +5909,7 @@ def threshold_stain(
         The stain that marks the objects.
     diameter : Union[float, Literal['auto']], above 0 and at most 100000, or a length like "1.5um"
         A typical diameter, in units of the smallest spacing.
-    level : float, above 0
+    factor : float, above 0
         The height that an object must reach. 1 is Otsu's threshold.
 
     Returns
@@ -5939,7 +5941,7 @@ def threshold_vessels(
     *,
     diameter: float | str | _Literal['auto'] | _Parameter = 'auto',
     dark: bool | _Literal['auto'] | _Parameter = 'auto',
-    level: float | _Parameter = 1,
+    factor: float | _Parameter = 1,
     min_size: float | str | _Literal['auto'] | _Parameter = 'auto',
 ) -> _threshold_vessels_results:
     """Mark vessels, neurites or other tubes, dark or bright, by a ridge filter and hysteresis.
@@ -5958,7 +5960,7 @@ def threshold_vessels(
         A typical diameter, in units of the smallest spacing.
     dark : Union[bool, Literal['auto']]
         Whether they are darker than what lies around them.
-    level : float, above 0
+    factor : float, above 0
         Scales the thresholds: lower finds fainter ones.
     min_size : Union[float, Literal['auto']], at least 0, or an area or a volume like "30um2"
         Smaller pieces are dropped. "auto" follows the diameter.
@@ -6025,7 +6027,7 @@ def total_variation(
     becomes a little stepped. Raise `steps` for a λ that is several times the noise's σ.
 
     "auto" takes the λ with the least estimated error (SURE) on a sample of the image, or of the
-    `mask`, for the noise that `noise_model` finds.
+    `mask`, for the noise that `estimate_noise_model` finds.
 
     Parameters
     ----------

@@ -14,6 +14,7 @@ import xarray as xr
 
 import gfflow
 from gfflow.graph import limits
+from gfflow.node import registry
 
 ROOT = Path(__file__).resolve().parents[2]
 RUNNER = Path(__file__).with_name("run_page.py")
@@ -64,6 +65,23 @@ def test_the_links_of_a_page_lead_somewhere(page):
         if not target.exists() or (anchor and anchor not in anchors):
             broken.append(link)
     assert not broken
+
+
+def test_every_page_is_linked_from_another():
+    linked = {
+        (page.parent / name).resolve()
+        for page in PAGES
+        for name in re.findall(r"\]\(([^\s:)#]+)", page.read_text("utf-8"))
+    }
+    assert not [title(page) for page in PAGES[1:] if page not in linked]
+
+
+def test_no_op_that_users_copy_hides_a_standard_one():
+    """The bundled graphs would then run that op in place of their own."""
+    texts = [path.read_text("utf-8") for path in [*PAGES, *(ROOT / "examples").rglob("*.py")]]
+    names = re.findall(r"(?ms)^@gfflow\.\w+\(.*?^def (\w+)", "\n".join(texts))
+    assert "flatten_background" in names
+    assert not set(names) & {op.name for op in registry.ops().values() if registry.is_standard(op)}
 
 
 def test_the_generated_files_are_current():

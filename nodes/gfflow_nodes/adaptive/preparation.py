@@ -30,15 +30,18 @@ def less(image: Image, other: Image, *, share: float = 1.0) -> Image:
     return image - share * other
 
 
-@composite(examples=[{}, {"diameter": 3, "share": 0.5, "least": 1}, {"sigma": 1.2}])
+@composite(examples=[{}, {"diameter": 3, "fraction": 0.5, "min_sigma": 1}, {"sigma": 1.2}])
 def smooth_to_size(
     image: Image,
     *,
     diameter: KnownDiameter = 30.0,
-    share: Annotated[float, param("σ over the diameter.", ge=0)] = 0.05,
-    least: Annotated[float, param("The least σ.", ge=0, le=3, unit="length")] = 0.0,
-    later: Annotated[
-        float, param("The σ of a smoothing that follows, and does its part.", ge=0, unit="length")
+    fraction: Annotated[float, param("σ over the diameter.", ge=0)] = 0.05,
+    min_sigma: Annotated[float, param("The least σ.", ge=0, le=3, unit="length")] = 0.0,
+    next_sigma: Annotated[
+        float,
+        param(
+            "The σ of a smoothing that follows. This one adds only the rest.", ge=0, unit="length"
+        ),
     ] = 0.0,
     sigma: Annotated[
         float | Literal["auto"],
@@ -46,7 +49,7 @@ def smooth_to_size(
     ] = "auto",
     ctx: Context,
 ) -> Image:
-    """Smooth with a Gaussian whose σ is a share of the objects' diameter.
+    """Smooth with a Gaussian whose σ is a fraction of the objects' diameter.
 
     Unlike the σ of `gaussian`, the diameter may come from another node. The automatic σ is at most
     10, or 3 in a volume, in units of the smallest spacing. The window reaches 3σ.
@@ -61,7 +64,8 @@ def smooth_to_size(
     if sigma != "auto":
         return smooth_by(image, sigma, widest=sigma)
     widest = 3.0 if ctx.ndim == 3 else 10.0
-    width = _width(share_of(diameter, share=share, least=least), later=later, most=widest)
+    total = share_of(diameter, share=fraction, least=min_sigma)
+    width = _width(total, later=next_sigma, most=widest)
     note(sigma=width)
     return smooth_by(image, width, widest=widest)
 
@@ -72,7 +76,7 @@ def _width(total: Scalar, *, later: float, most: float) -> Scalar:
 
 
 @composite(examples=[{}, {"diameter": 2, "window": 1}])
-def flatten_background(
+def subtract_uneven_light(
     image: Image,
     mask: Mask | None = None,
     *,
@@ -94,7 +98,7 @@ def flatten_background(
     >>> from gfflow import ops
     >>> image = np.tile(np.arange(200.0), (200, 1))
     >>> image[95:105, 95:105] += 50
-    >>> even = ops.flatten_background(image, diameter=10)[100]
+    >>> even = ops.subtract_uneven_light(image, diameter=10)[100]
     >>> print(round(even[100] - even[20]), round(abs(even[180] - even[20])))
     50 0
     """

@@ -38,12 +38,12 @@ class Size(NamedTuple):
     dark: Scalar
 
 
-@composite(examples=[{}, {"shape": "tube", "dark": True}, {"shape": "wall", "diameter": 3}])
+@composite(examples=[{}, {"kind": "tube", "dark": True}, {"kind": "wall", "diameter": 3}])
 def estimate_size(
     image: Image,
     mask: Mask | None = None,
     *,
-    shape: Annotated[
+    kind: Annotated[
         Literal["round", "tube", "wall"], param("What the objects look like.")
     ] = "round",
     diameter: Diameter = "auto",
@@ -70,21 +70,21 @@ def estimate_size(
     >>> print(round(found.diameter, -1), found.dark)
     20.0 True
     """
-    found = measured_size(image, mask, shape, diameter, dark, ctx)
+    found = measured_size(image, mask, kind, diameter, dark, ctx)
     note(diameter=found.diameter, dark=found.dark)
     return found
 
 
 def measured_size(
-    image: Image, mask: Mask | None, shape: str, diameter: Any, dark: Any, ctx: Context
+    image: Image, mask: Mask | None, kind: str, diameter: Any, dark: Any, ctx: Context
 ) -> Size:
     """In a composite: `estimate_size`, with nothing noted."""
     h = ([1.0] + [ctx.h[axis] for axis in plane(ctx.h)])[-2:]
-    if shape == "tube" and ctx.ndim < 3:
-        shape = "wall"  # in a plane, both are lines
+    if kind == "tube" and ctx.ndim < 3:
+        kind = "wall"  # in a plane, both are lines
     known = diameter != "auto" and dark != "auto"
-    curves = None if known else _curves(sections(image, mask), shape=shape, h=tuple(h))
-    size, is_dark = _peak(curves, shape=shape, diameter=diameter, dark=dark)
+    curves = None if known else _curves(sections(image, mask), kind=kind, h=tuple(h))
+    size, is_dark = _peak(curves, kind=kind, diameter=diameter, dark=dark)
     return Size(image if dark is False else _bright(image, is_dark), size, is_dark)
 
 
@@ -112,28 +112,28 @@ def _scales(image: np.ndarray, sigma: float, h: Sequence[float]) -> Iterator[tup
             image, sigma = image[::2, ::2], sigma / 2
 
 
-def _responses(image: np.ndarray, shape: str, h: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+def _responses(image: np.ndarray, kind: str, h: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
     """The squared response at each pixel, and the Laplacian. `h` is in units of σ."""
     wide = np.pad(image, 1, "symmetric")
     dy, dx = (wide[2:] - wide[:-2]) / (2 * h[0]), (wide[1:-1, 2:] - wide[1:-1, :-2]) / (2 * h[1])
     yy = (wide[2:, 1:-1] + wide[:-2, 1:-1] - 2 * image) / h[0] ** 2
     xx = (wide[1:-1, 2:] + wide[1:-1, :-2] - 2 * image) / h[1] ** 2
     xy, trace = (dy[:, 2:] - dy[:, :-2]) / (2 * h[1]), yy + xx
-    if shape == "round":
+    if kind == "round":
         return np.maximum(yy * xx - xy * xy, 0), trace
     gap = np.sqrt((yy - xx) ** 2 + 4 * xy * xy)
     # |λ₁| − |λ₂| for a wall. A tube that crosses the plane is round in it, so there |λ₁| counts.
-    across = np.minimum(gap, np.abs(trace)) if shape == "wall" else (gap + np.abs(trace)) / 2
+    across = np.minimum(gap, np.abs(trace)) if kind == "wall" else (gap + np.abs(trace)) / 2
     slope = np.sqrt(dy[:, 1:-1] ** 2 + dx * dx)  # the image curves beside a step too, but slopes
     return np.maximum(across - 0.7 * slope, 0) ** 2, trace
 
 
 @formula()
-def _curves(sample: Scalar, *, shape: str, h: tuple[float, ...]) -> Scalar:
+def _curves(sample: Scalar, *, kind: str, h: tuple[float, ...]) -> Scalar:
     """Three rows: σ, and the mean squared response to bright objects and to dark ones."""
     values, inside = sample["values"], sample["inside"]
     extent = min(np.multiply(values.shape[1:], h))
-    first, last = (1.4, extent / 6) if shape == "round" else (1.0, min(extent / 12, WIDEST_LINE))
+    first, last = (1.4, extent / 6) if kind == "round" else (1.0, min(extent / 12, WIDEST_LINE))
     sigmas = first * STEP ** np.arange(max(int(np.log(last / first) / np.log(STEP)), 0) + 1)
     sums = np.zeros((2, len(sigmas)))
     low, span = values.min(), np.ptp(values) or 1
@@ -141,12 +141,12 @@ def _curves(sample: Scalar, *, shape: str, h: tuple[float, ...]) -> Scalar:
         images = _scales(((section - low) / span).astype(np.float32), first, h)
         shares = None if marked.all() else _scales(marked.astype(np.float32), first, h)
         for k, (sigma, image) in zip(range(len(sigmas)), images, strict=False):
-            squares, trace = _responses(image, shape, [edge / sigma for edge in h])
+            squares, trace = _responses(image, kind, [edge / sigma for edge in h])
             if shares:
                 squares *= next(shares)[1] > 0.98
             sums[:, k] += (squares * (trace < 0)).mean(), (squares * (trace > 0)).mean()
     # A line's response covers more pixels at a wider σ, which must not count in its favour.
-    return np.vstack([sigmas, sums if shape == "round" else sums / sigmas])
+    return np.vstack([sigmas, sums if kind == "round" else sums / sigmas])
 
 
 class _Peak(NamedTuple):
@@ -155,11 +155,11 @@ class _Peak(NamedTuple):
 
 
 @formula()
-def _peak(curves: Scalar | None, *, shape: str, diameter: Any, dark: Any) -> _Peak:
+def _peak(curves: Scalar | None, *, kind: str, diameter: Any, dark: Any) -> _Peak:
     if curves is None:
         return _Peak(float(diameter), dark)
     sigmas, for_bright, for_dark = curves
-    ratio, excess = ROUND if shape == "round" else LINE, for_bright - for_dark
+    ratio, excess = ROUND if kind == "round" else LINE, for_bright - for_dark
     if diameter != "auto":
         nearest = np.abs(np.log(ratio * sigmas / diameter)).argmin()
         return _Peak(float(diameter), bool(excess[nearest] < 0))
@@ -172,7 +172,7 @@ def _peak(curves: Scalar | None, *, shape: str, diameter: Any, dark: Any) -> _Pe
     # Of two peaks the finer is preferred, as clusters and uneven light make the coarser. The ends
     # of the range count for less: there the curve may just be rising.
     scores = heights * (heights >= np.maximum(around[:-2], around[2:]))
-    scores /= sigmas ** (0.4 if shape == "round" else 0)
+    scores /= sigmas ** (0.4 if kind == "round" else 0)
     scores[[0, -1]] /= 2
     k, shift = int(scores.argmax()), 0.0
     before, here, after = around[k : k + 3]

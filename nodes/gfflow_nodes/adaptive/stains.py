@@ -20,7 +20,7 @@ from gfflow import (
 )
 from gfflow_nodes._shared.summaries import average
 from gfflow_nodes.adaptive.coarse import cell_sums, interpolated, spread, with_values
-from gfflow_nodes.adaptive.preparation import flatten_background, less, share_of
+from gfflow_nodes.adaptive.preparation import less, share_of, subtract_uneven_light
 from gfflow_nodes.adaptive.size import Diameter, measured_size
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.segmentation.thresholds import otsu, threshold
@@ -144,7 +144,7 @@ class Nuclei(NamedTuple):
 
 @composite(
     check=lambda ctx: _check_colour(ctx, (1, 3, 4)),
-    examples=[{}, {"stain": "dab", "diameter": 6, "level": 0.7}],
+    examples=[{}, {"stain": "dab", "diameter": 6, "factor": 0.7}],
 )
 def threshold_stain(
     image: Channels,
@@ -152,7 +152,7 @@ def threshold_stain(
     *,
     stain: Annotated[Name, param("The stain that marks the objects.")] = "haematoxylin",
     diameter: Diameter = "auto",
-    level: Annotated[
+    factor: Annotated[
         float, param("The height that an object must reach. 1 is Otsu's threshold.", gt=0)
     ] = 1.0,
 ) -> Nuclei:
@@ -162,7 +162,7 @@ def threshold_stain(
     colours differ, Fisher's discriminant then finds the mixture of optical densities that best
     parts that mask from the rest. From this 40% of the local mean is subtracted, which parts
     crowded nuclei. The result, smoothed by an eighth of the diameter, is `image`: 0 at the
-    background's mean, and 1 at `level`.
+    background's mean, and 1 at `factor`.
 
     An object of `mask` reaches 1 somewhere. Its outline lies at 0.43 of its own height, but no
     lower than 0.45. So dark nuclei do not swell, and pale ones stay whole.
@@ -183,7 +183,7 @@ def threshold_stain(
     # Some flare keeps the noise of nearly black pixels from ruling their densities.
     densities = _densities(image, _whites(image), floor=0.0, flare=0.02)
     amount = _one_stain(densities, stain=stain)
-    found = _stained(amount, densities, mask, diameter=diameter, level=level)
+    found = _stained(amount, densities, mask, diameter=diameter, factor=factor)
     note(diameter=found.diameter)
     return found
 
@@ -195,20 +195,20 @@ def _stained(
     mask: Mask | None,
     *,
     diameter: Any,
-    level: float,
+    factor: float,
     ctx: Context,
 ) -> Nuclei:
     size = measured_size(amount, mask, "round", diameter, False, ctx).diameter
     sigma = share_of(size, share=1 / 20, least=1.0, most=3.0)
-    even = flatten_background(smooth_by(amount, sigma, widest=3.0), mask, diameter=size)
+    even = subtract_uneven_light(smooth_by(amount, sigma, widest=3.0), mask, diameter=size)
     calm = smooth_by(densities, sigma, widest=3.0)
     mixture = _mixture(calm, _discriminant(calm, otsu(even, mask).mask, mask))
-    even = flatten_background(mixture, mask, diameter=size)
+    even = subtract_uneven_light(mixture, mask, diameter=size)
     mean = _local_mean(cell_sums(even, mask, share_of(size, share=1 / 3)), size)
     relief = less(even, interpolated(even, mean), share=0.4)
     split = otsu(relief, mask)
     ground = average(relief, _rest(split.mask, mask))
-    height = _height(relief, ground, split.threshold, level=level)
+    height = _height(relief, ground, split.threshold, factor=factor)
     widest = 3.0 if ctx.ndim == 3 else 10.0
     smooth = smooth_by(height, share_of(size, share=1 / 8, most=widest), widest=widest)
     tops = cell_sums(smooth, _weight(smooth, mask), share_of(size, share=1 / 6))
@@ -262,8 +262,8 @@ def _local_mean(grid: Scalar, sigma: Scalar) -> Scalar:
 
 
 @local(cost=0.5)
-def _height(image: Image, ground: Scalar, split: Scalar, *, level: float) -> Image:
-    unit = image.dtype.type(level * (split - ground))
+def _height(image: Image, ground: Scalar, split: Scalar, *, factor: float) -> Image:
+    unit = image.dtype.type(factor * (split - ground))
     return (image - image.dtype.type(ground)) / unit if unit > 0 else np.zeros_like(image)
 
 

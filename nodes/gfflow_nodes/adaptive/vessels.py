@@ -26,14 +26,14 @@ class Vessels(NamedTuple):
     diameter: Scalar
 
 
-@composite(examples=[{}, {"diameter": 4, "dark": False, "level": 0.7, "min_size": 3}])
+@composite(examples=[{}, {"diameter": 4, "dark": False, "factor": 0.7, "min_size": 3}])
 def threshold_vessels(
     image: Image,
     mask: Mask | None = None,
     *,
     diameter: Diameter = "auto",
     dark: Dark = "auto",
-    level: Annotated[float, param("Scales the thresholds: lower finds fainter ones.", gt=0)] = 1.0,
+    factor: Annotated[float, param("Scales the thresholds: lower finds fainter ones.", gt=0)] = 1.0,
     min_size: Annotated[
         float | Literal["auto"],
         param('Smaller pieces are dropped. "auto" follows the diameter.', ge=0, unit="size"),
@@ -72,13 +72,13 @@ def threshold_vessels(
     )
     if mask is not None:
         ridges = where(mask, ridges)
-    low, high = _limits(otsu_level(ridges, mask=mask), percentile(ridges, 50, mask), level=level)
+    low, high = _limits(otsu_level(ridges, mask=mask), percentile(ridges, 50, mask), factor=factor)
     found = threshold(ridges, value=high, low=low, connectivity=3)
     kept = remove_small(
         found,
         min_size=min_size,
         diameter=size.diameter,
-        share=1.96 if ctx.ndim < 3 else 1.12,
+        fraction=1.96 if ctx.ndim < 3 else 1.12,
         connectivity=3,
     )
     note(diameter=size.diameter, dark=size.dark, threshold=high)
@@ -112,10 +112,10 @@ class _Limits(NamedTuple):
 
 
 @formula()
-def _limits(split: Scalar, clutter: Scalar, *, level: float) -> _Limits:
+def _limits(split: Scalar, clutter: Scalar, *, factor: float) -> _Limits:
     """In a dense network the median belongs to the vessels, so its part is limited."""
     low = min(0.27 * split + 1.5 * max(clutter, 0), 0.85 * split)
-    return _Limits(level * low, level * (low + 0.65 * split))
+    return _Limits(factor * low, factor * (low + 0.65 * split))
 
 
 @local(cost=4)

@@ -22,7 +22,7 @@ from gfflow_nodes._shared.mask_steps import without
 from gfflow_nodes._shared.summaries import average
 from gfflow_nodes._shared.windows import over_windows, widths
 from gfflow_nodes.adaptive.coarse import cell_sums, interpolated, spread, with_values
-from gfflow_nodes.adaptive.preparation import flatten_background, share_of
+from gfflow_nodes.adaptive.preparation import share_of, subtract_uneven_light
 from gfflow_nodes.adaptive.size import LINE, Dark, Diameter, measured_size
 from gfflow_nodes.gradient.calculus import magnitude
 from gfflow_nodes.gradient.derivatives import derivatives
@@ -102,7 +102,7 @@ def label_cells(
     sigma = share_of(width, share=0.4 / LINE, least=0.8, most=widest)
     calm = smooth_by(walls.image, sigma, widest=widest)
     height = _above_walls(
-        flatten_background(calm, mask, diameter=share_of(width, share=2)), mask, width
+        subtract_uneven_light(calm, mask, diameter=share_of(width, share=2)), mask, width
     )
     inside = threshold(height, below=True)
     inside = inside if mask is None else logical_and(inside, mask)

@@ -99,9 +99,9 @@ def rbaf(
     With a `mask`, whatever is "auto" is chosen from the voxels in it.
 
     The tuning `error` takes the β and the steps with the least estimated error (SURE), for the
-    noise that `noise_model` finds. If the field is the `forward` gradient of an image, connect that
-    image to `source`: the error is then that of the image which `poisson` rebuilds. With `noise`
-    null, the published rules are used.
+    noise that `estimate_noise_model` finds. If the field is the `forward` gradient of an image,
+    connect that image to `source`: the error is then that of the image which `poisson` rebuilds.
+    With `noise` null, the published rules are used.
 
     `fast` uses cycles of fast explicit diffusion, with c fixed in each. A cycle of 6 stencil steps
     goes as far as 17 plain ones at order 2, and one of 12 as far as 81 at order 4.

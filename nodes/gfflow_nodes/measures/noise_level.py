@@ -8,7 +8,7 @@ import numpy as np
 from gfflow import Context, Field, Image, InputError, Mask, Scalar, composite, param, reduction
 from gfflow_nodes._shared.axes import plane
 from gfflow_nodes._shared.windows import over_windows, widths
-from gfflow_nodes.measures.noise_model import noise_model
+from gfflow_nodes.measures.noise_model import estimate_noise_model
 
 Model = Annotated[
     Literal["gaussian", "rician"], param('"rician" is for the magnitude images of MR.')
@@ -147,8 +147,8 @@ def estimate_noise(
 
     With a `mask`, a residual counts only if all its samples lie in the mask.
 
-    All this is the method `differences`. The method `blocks` gives the σ of `noise_model`, which
-    is measured in the flattest parts of the image only.
+    All this is the method `differences`. The method `blocks` gives the σ of `estimate_noise_model`,
+    which is measured in the flattest parts of the image only.
 
     Examples
     --------
@@ -159,7 +159,7 @@ def estimate_noise(
     10
     """
     if method == "blocks":
-        return noise_model(image, mask).sigma
+        return estimate_noise_model(image, mask).sigma
     return _from_differences(image, mask, model=model, lag=lag)
 
 

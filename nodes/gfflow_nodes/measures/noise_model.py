@@ -17,7 +17,7 @@ class NoiseModel(NamedTuple):
 
 
 @composite()
-def noise_model(image: Image, mask: Mask | None = None) -> NoiseModel:
+def estimate_noise_model(image: Image, mask: Mask | None = None) -> NoiseModel:
     """Measure how noise grows with the signal: its variance at the level I is gain · I + offset.
 
     `sigma` is the noise's standard deviation over the image, and `correlation` is that between
@@ -33,7 +33,7 @@ def noise_model(image: Image, mask: Mask | None = None) -> NoiseModel:
     >>> import numpy as np
     >>> from gfflow import ops
     >>> photons = np.random.default_rng(0).poisson(np.linspace(5, 100, 256), (256, 256))
-    >>> round(float(ops.noise_model(4.0 * photons).gain))
+    >>> round(float(ops.estimate_noise_model(4.0 * photons).gain))
     4
     """
     return figures(fitted_noise(image, mask))

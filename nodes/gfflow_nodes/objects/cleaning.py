@@ -24,7 +24,7 @@ Diameter = Annotated[
     float | None,
     param('For "auto": the objects\' typical diameter.', gt=0, unit="scale", port=True),
 ]
-Share = Annotated[float, param('For "auto": the limit\'s width, in diameters.', gt=0, le=1e3)]
+Fraction = Annotated[float, param('For "auto": the limit\'s width, in diameters.', gt=0, le=1e3)]
 
 
 def _check_auto(size: Any, diameter: Any) -> None:
@@ -32,9 +32,9 @@ def _check_auto(size: Any, diameter: Any) -> None:
         raise ValueError('"auto" needs a diameter. Give one, or wire that of "estimate_size".')
 
 
-def _ball(diameter: Any, share: float, least: int, ctx: Context) -> Any:
-    """The voxels in a disc or a ball that is `share` of the diameter wide."""
-    volume = pi / (2 * ctx.ndim) * share**ctx.ndim / prod(ctx.h)
+def _ball(diameter: Any, fraction: float, least: int, ctx: Context) -> Any:
+    """The voxels in a disc or a ball that is `fraction` of the diameter wide."""
+    volume = pi / (2 * ctx.ndim) * fraction**ctx.ndim / prod(ctx.h)
     return _count(diameter, volume=volume, ndim=ctx.ndim, least=least)
 
 
@@ -66,14 +66,14 @@ def remove_small(
     physical: Physical = False,
     connectivity: Connectivity = 1,
     diameter: Diameter = None,
-    share: Share = 0.28,
+    fraction: Fraction = 0.28,
     ctx: Context,
 ) -> Remaining:
     """Remove the objects below a size.
 
     The objects of a mask are its connected components, and `labels` numbers those that remain.
     Given labels, each label is an object, touching another or not, and keeps its number.
-    "auto" is the size of a disc or a ball that is `share` diameters wide, and at least 6 voxels.
+    "auto" is the size of a disc or a ball that is `fraction` diameters wide, and at least 6 voxels.
 
     Examples
     --------
@@ -85,7 +85,7 @@ def remove_small(
            [1, 1, 0, 0, 0]])
     """
     if min_size == "auto":
-        least = _ball(diameter, share, 6, ctx)
+        least = _ball(diameter, fraction, 6, ctx)
         note(min_size=least)
     else:
         least = ceil(_voxels(min_size, physical, ctx))
@@ -115,13 +115,13 @@ def fill_holes(
     physical: Physical = False,
     connectivity: Connectivity = 1,
     diameter: Diameter = None,
-    share: Share = 0.62,
+    fraction: Fraction = 0.62,
     ctx: Context,
 ) -> Mask:
     """Fill the holes: the components of the background that do not reach the image's border.
 
     `connectivity` is the background's. "auto" fills holes that are smaller than a disc or a ball
-    that is `share` diameters wide.
+    that is `fraction` diameters wide.
 
     Examples
     --------
@@ -138,7 +138,7 @@ def fill_holes(
     if max_size is None:
         return filled
     if max_size == "auto":
-        least = _ball(diameter, share, 1, ctx)
+        least = _ball(diameter, fraction, 1, ctx)
         note(max_size=least)
     else:
         least = int(_voxels(max_size, physical, ctx)) + 1

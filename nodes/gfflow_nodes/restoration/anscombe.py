@@ -22,10 +22,10 @@ def anscombe(
 
         z = (2 / gain) √(gain · I + offset + 3 gain² / 8)
 
-    This is the generalised Anscombe transform; `noise_model` measures its two numbers. What is
-    under the root is kept at 0 or more. With a gain of 0, z = I / √offset. The mean of z lies below
-    the transform of the mean of I, so the `unbiased` inverse adds gain / 4. Both the σ and this
-    correction hold from about 4 photons on.
+    This is the generalised Anscombe transform; `estimate_noise_model` measures its two numbers.
+    What is under the root is kept at 0 or more. With a gain of 0, z = I / √offset. The mean of z
+    lies below the transform of the mean of I, so the `unbiased` inverse adds gain / 4. Both the σ
+    and this correction hold from about 4 photons on.
 
     Examples
     --------

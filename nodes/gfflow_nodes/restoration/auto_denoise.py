@@ -34,16 +34,17 @@ def auto_denoise(
     *,
     sigma: Annotated[
         float | Literal["auto"],
-        param('The σ of the noise; "auto" is that of `noise_model`.', ge=0, port=True),
+        param('The σ of the noise; "auto" is that of `estimate_noise_model`.', ge=0, port=True),
     ] = "auto",
     ctx: Context,
 ) -> AutoDenoised:
     """Remove noise with no settings, also where it grows with the signal or neighbours share it.
 
-    `noise_model` measures the noise, and the transform of `anscombe` makes it equal at all levels.
-    `total_variation` and `nlm` filter the transformed image. The result is a weighted mean of those
-    two, transformed back, and of three Gaussians of the image. The strengths and the weights are
-    those with the least estimated error (SURE) on a sample of the image, or of the `mask`.
+    `estimate_noise_model` measures the noise, and the transform of `anscombe` makes it equal at all
+    levels. `total_variation` and `nlm` filter the transformed image. The result is a weighted mean
+    of those two, transformed back, and of three Gaussians of the image. The strengths and the
+    weights are those with the least estimated error (SURE) on a sample of the image, or of the
+    `mask`.
 
     The result is in the image's own units. If no noise is found, it is the image itself. A larger
     `sigma` than the measured one smooths more.

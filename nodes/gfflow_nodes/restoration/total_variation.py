@@ -48,7 +48,7 @@ def total_variation(
     becomes a little stepped. Raise `steps` for a λ that is several times the noise's σ.
 
     "auto" takes the λ with the least estimated error (SURE) on a sample of the image, or of the
-    `mask`, for the noise that `noise_model` finds.
+    `mask`, for the noise that `estimate_noise_model` finds.
 
     Examples
     --------

@@ -125,7 +125,7 @@ def test_vessels_are_found_inside_the_rim_only(rng, sign):
 def test_a_dark_background_or_a_vignette_is_no_rim():
     r = np.hypot(*np.ogrid[-50:50, -50:50])
     for image in (Scene(fill=0.5).draw()[0], np.cos(r / 50)):
-        assert ops.lit_field(image).mask.all()
+        assert ops.camera_field_of_view(image).mask.all()
 
 
 def test_tubes_are_found_in_any_direction_but_sheets_are_not(rng):

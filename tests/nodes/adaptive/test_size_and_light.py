@@ -35,7 +35,7 @@ def test_the_size_counts_the_smallest_spacing(spacing):
 @pytest.mark.parametrize("width", [4, 10])
 def test_the_width_of_lines_is_found(width):
     image = np.tile(np.arange(160) % 80 // width == 3, (160, 1))
-    found = ops.estimate_size(1.0 - image, shape="wall")
+    found = ops.estimate_size(1.0 - image, kind="wall")
     assert found.dark and found.diameter == pytest.approx(width, rel=0.3)
 
 
@@ -58,14 +58,14 @@ def test_uneven_light_is_taken_out(monkeypatch, cells):
     monkeypatch.setattr(coarse, "CELLS", cells)
     objects = np.tile(discs(12), (3, 3))
     y, x = np.ix_(*[np.linspace(0, 1, 270)] * 2)
-    rest = ops.flatten_background(objects + 3 * x + 2 * np.sin(2 * y), diameter=12) - objects
+    rest = ops.subtract_uneven_light(objects + 3 * x + 2 * np.sin(2 * y), diameter=12) - objects
     assert np.ptp(rest) < 0.3
 
 
 def test_a_dark_halo_at_the_border_does_not_bend_the_background():
     r = np.hypot(*np.ix_(np.arange(200) - 120, np.arange(160) - 125))
     image = np.select([r < 18, r < 28], [1.0, -0.5])
-    assert np.ptp(ops.flatten_background(image, diameter=36) - image) < 0.05
+    assert np.ptp(ops.subtract_uneven_light(image, diameter=36) - image) < 0.05
 
 
 def test_log_scale_and_smoothing_match_their_formulas():

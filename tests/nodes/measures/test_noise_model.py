@@ -11,7 +11,7 @@ CAMERA = data.camera().astype(float)
 
 
 def model_of(image):
-    return {name: float(value) for name, value in run_op("noise_model", image).items()}
+    return {name: float(value) for name, value in run_op("estimate_noise_model", image).items()}
 
 
 @pytest.mark.parametrize("sign", [1, -1])

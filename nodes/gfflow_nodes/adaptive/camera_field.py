@@ -1,4 +1,4 @@
-"""The lit field of a camera, inside its rim."""
+"""A camera's field of view, inside its rim."""
 
 from typing import Annotated, NamedTuple
 
@@ -12,13 +12,13 @@ from gfflow_nodes.segmentation.masks import logical_and, where
 from gfflow_nodes.segmentation.thresholds import threshold
 
 
-class LitField(NamedTuple):
+class CameraField(NamedTuple):
     mask: Mask
     image: Image
 
 
 @composite(examples=[{}, {"margin": 1}])
-def lit_field(
+def camera_field_of_view(
     image: Image,
     mask: Mask | None = None,
     *,
@@ -26,7 +26,7 @@ def lit_field(
         float, param("The least distance from the rim.", ge=1, le=1e4, unit="length")
     ] = 3.0,
     ctx: Context,
-) -> LitField:
+) -> CameraField:
     """Find the round field of a fundus camera or an endoscope, inside its dark or white rim.
 
     Unlike the padding that `field_of_view` finds, the rim may be noisy. It must be flat, lie at one
@@ -40,16 +40,17 @@ def lit_field(
     >>> import numpy as np
     >>> from gfflow import ops
     >>> y, x = np.mgrid[:41, :41] - 20
-    >>> ops.lit_field(np.where(np.hypot(y, x) < 18, 100, 3)).mask[20, ::5].astype(int)
+    >>> photograph = np.where(np.hypot(y, x) < 18, 100, 3)
+    >>> ops.camera_field_of_view(photograph).mask[20, ::5].astype(int)
     array([0, 0, 1, 1, 1, 1, 1, 0, 0])
     """
     extent = max(np.multiply(ctx.shape, ctx.h))
     cells = cell_sums(image, mask, float(extent) / (200 if ctx.ndim < 3 else 50))
     found = _field(cells, margin=margin)
-    note(share=found.share)
+    note(fraction=found.share)
     inside = threshold(interpolated(image, found.inside), value=0.5)
     inside = inside if mask is None else logical_and(inside, mask)
-    return LitField(inside, where(inside, image, interpolated(image, found.values)))
+    return CameraField(inside, where(inside, image, interpolated(image, found.values)))
 
 
 class _Field(NamedTuple):
