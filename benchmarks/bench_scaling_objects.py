@@ -55,10 +55,10 @@ def _many_markers(shape):
 
 
 def bench_fronts(folder):
-    image, markers = gfflow.input(), gfflow.input("markers", "labels")
+    image, seeds = gfflow.input(), gfflow.input("markers")
     results = {
-        "`watershed` from two markers": ops.watershed(image, markers),
-        "`reconstruction` from two seeds": ops.reconstruction(markers, image, clip=True),
+        "`watershed` from two markers": ops.watershed(image, gfflow.input("markers", "labels")),
+        "`reconstruction` from two seeds": ops.reconstruction(seeds, image, clip=True),
     }
     for work, result in results.items():
         yield _tenfold(folder, work, result, _two_markers, (1024, 2048), "out.npy", "--chunks", 256)
