@@ -22,9 +22,9 @@ _SIDES = 27
 _INSIDE = _SIDES // 2
 
 
-def basins(ways: Any, seeds: Any, connectivity: int) -> Any:
+def basins(ways: Any, seeds: Any, connectivity: int, *, is_masked: bool) -> Any:
     """In a composite: for each voxel, the seed at the end of its way."""
-    crossings = _summarize_crossings(ways, seeds, connectivity=connectivity)
+    crossings = _summarize_crossings(ways, seeds, connectivity=connectivity, is_masked=is_masked)
     return _basins(ways, seeds, crossings, connectivity=connectivity)
 
 
@@ -151,9 +151,10 @@ def _follow(ends: np.ndarray, leaves: np.ndarray) -> None:
             crossing = onward
 
 
-def _usual_bytes(connectivity: int, ctx: Context) -> float:
-    """A crossing takes 10 bytes. Their number is that for ways which run in all directions."""
-    return seams.usual_bytes(ctx, 10 * (1 / ctx.ndim if connectivity == 1 else 0.75))
+def _usual_bytes(connectivity: int, is_masked: bool, ctx: Context) -> float:
+    """A crossing takes 10 bytes. Ways run in all directions, and a mask covers a quarter."""
+    crossings = 1 / ctx.ndim if connectivity == 1 else 0.75
+    return seams.usual_bytes(ctx, 10 * crossings / (4 if is_masked else 1))
 
 
 @reduction(
@@ -166,7 +167,7 @@ def _usual_bytes(connectivity: int, ctx: Context) -> float:
     workspace=14,
 )
 def _summarize_crossings(
-    ways: Labels, seeds: Labels, *, connectivity: int, ctx: Context
+    ways: Labels, seeds: Labels, *, connectivity: int, is_masked: bool, ctx: Context
 ) -> list[TileSeams]:
     """Where each way into the tile ends: at a label, or, if it `leaves`, at one of the exits."""
     if seams.is_whole(ctx):

@@ -40,7 +40,7 @@ def watershed(
     seeds = _seeds(markers, heights)
     arrivals = flood(_sources(seeds, heights), heights, connectivity, timed=True)
     ways = upstream(arrivals, connectivity=connectivity)
-    return basins(ways, seeds, connectivity)
+    return basins(ways, seeds, connectivity, is_masked=mask is not None)
 
 
 @local(cost=1, workspace=5)

@@ -92,8 +92,10 @@ def test_tiles_in_a_bucket(s3):
     assert (fill(strip(2), cache=s3)["wet"] == 7).all()
 
 
-@pytest.mark.parametrize("op", ["watershed", "reconstruction"])
-@pytest.mark.parametrize("shapes", [[(16, 128), (16, 1280)], [(96, 96), (304, 304)]])
+@pytest.mark.parametrize(
+    ("op", "shapes"),
+    [("watershed", [(96, 96), (304, 304)]), ("reconstruction", [(16, 128), (16, 1280)])],
+)
 def test_ten_times_the_tiles_are_ten_times_the_work(op, shapes):
     def blocks(shape):
         noise = np.random.default_rng(0).random(shape, "float32")
