@@ -208,13 +208,16 @@ def stored(tree: Any, used: Sequence[int]) -> dict[str, list[Any]]:
     left, right, features = (
         a.tolist() for a in (inner.children_left, inner.children_right, inner.feature)
     )
-    winners, limits = _winners(tree).tolist(), inner.threshold.tolist()
+    # Features are float32, so the float32 at or below a threshold divides them just as it does.
+    limits = inner.threshold.astype(np.float32)
+    limits = np.where(limits > inner.threshold, np.nextafter(limits, np.float32(-np.inf)), limits)
+    winners = _winners(tree).tolist()
     nodes, thresholds, pending = [], [], [0]
     while pending:
         if left[node := pending.pop()] < 0:
             nodes.append(-1 - winners[node])
         else:
             nodes.append(position[features[node]])
-            thresholds.append(float(f"{limits[node]:.6g}"))
+            thresholds.append(float(f"{limits[node]:.9g}"))
             pending += right[node], left[node]
     return {"nodes": nodes, "thresholds": thresholds}

@@ -27,6 +27,7 @@ class Pair:
 
     title: str
     inputs: Mapping[str, Any]
+    options: ReadOptions
     grid: Grid
 
 
@@ -43,14 +44,17 @@ def open_pairs(images: Any, scribbles: Any, options: ReadOptions) -> list[Pair]:
         title = f"Image {number}" if len(images) > 1 else "The image"
         title = os.fsdecode(image) if isinstance(image, str | os.PathLike) else title
         whole = open_source(image, options.whole, "image").spec.grid
-        inputs = {"image": image, "scribbles": _scribbles(marks, whole, options, title)}
+        marks, own = _scribbles(marks, whole, options, title)
+        # Scribbles seldom have a geometry, so that needs no remark.
+        is_placed = has_geometry(whole) and has_geometry(own)
+        how = options if is_placed else replace(options, align="index")
         grid = open_source(image, options, "image").spec.grid
-        pairs.append(Pair(title, inputs, grid))
+        pairs.append(Pair(title, {"image": image, "scribbles": marks}, how, grid))
     return pairs
 
 
-def _scribbles(given: Any, image: Grid, options: ReadOptions, title: str) -> Any:
-    """What the input "scribbles" gets. They have the image's axes, but not its channels."""
+def _scribbles(given: Any, image: Grid, options: ReadOptions, title: str) -> tuple[Any, Grid]:
+    """What the input "scribbles" gets, and its grid. They lack only the image's channels."""
     axes = options.axes and options.axes.replace("c", "").replace("s", "")
     own = replace(options.whole, axes=None if hasattr(given, "dims") else axes, series=None)
     own = replace(own, nan=None if options.nan is None else 0)
@@ -64,7 +68,7 @@ def _scribbles(given: Any, image: Grid, options: ReadOptions, title: str) -> Any
             refusal = refusal or error
             continue
         if _fits(source.spec.grid, image):
-            return given if attempt == options.whole else source
+            return given if attempt == options.whole else source, source.spec.grid
         found = found or source.spec.grid
     if found is None:
         raise InputError(f"{title}: its scribbles cannot be read. {refusal}")
@@ -125,14 +129,13 @@ def measure(
     pairs: Sequence[Pair],
     like: Mapping[str, Any],
     choices: Mapping[str, str],
-    options: ReadOptions,
     settings: Settings,
 ) -> tuple[list[Table], list[dict[str, float]], str]:
     """The features of each marked image and time point, the typical levels, and the `exposure`."""
     is_open = choices["exposure"] == "auto"
     choices = {**choices, "exposure": "adapt"} if is_open else choices
     with Session(settings) as session:
-        found = [_run(session, each, like, choices, options) for each in pairs]
+        found = [_run(session, each, like, choices) for each in pairs]
         exposures = [exposure for marked in found for _, exposure in marked]
         if not exposures:
             raise InputError(
@@ -147,7 +150,7 @@ def measure(
         for index, marked in enumerate(found):
             if any(is_shared or exposure["empty"].any() for _, exposure in marked):
                 known = {**like, "levels": levels}
-                found[index] = _run(session, pairs[index], known, choices, options)
+                found[index] = _run(session, pairs[index], known, choices)
     return [features for marked in found for features, _ in marked], levels, choices["exposure"]
 
 
@@ -156,7 +159,6 @@ def _run(
     given: Pair,
     like: Mapping[str, Any],
     choices: Mapping[str, str],
-    options: ReadOptions,
 ) -> list[tuple[Table, Table]]:
     node = {"op": "stroke_features", "in": {"image": "image", "scribbles": "scribbles"}}
     document = {
@@ -166,7 +168,7 @@ def _run(
         "outputs": {"features": "strokes.features", "exposure": "strokes.exposure"},
     }
     try:
-        outcome = session.run(bind(Graph(document)._resolve({}), given.inputs, options))
+        outcome = session.run(bind(Graph(document)._resolve({}), given.inputs, given.options))
     except GraphError as error:
         raise InputError(f"{given.title}: {str(error).removeprefix('nodes.strokes: ')}") from None
     results: Any = outcome.results

@@ -67,7 +67,7 @@ def trained(
     _check_arguments(seed, choices)
     pairs = reading.open_pairs(images, scribbles, options)
     like = reading.common_ground(pairs)
-    tables, levels, exposure = reading.measure(pairs, like, choices, options, settings)
+    tables, levels, exposure = reading.measure(pairs, like, choices, settings)
     choices = {**choices, "exposure": exposure}
     rng = np.random.default_rng(int(seed))
     samples = forest.gather(tables, rng)

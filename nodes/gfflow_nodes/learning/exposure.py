@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from gfflow import Channels, Context, Scalar, Table, formula, note, param, reduction
+from gfflow import Channels, Context, Scalar, formula, note, param, reduction
 
 Exposure = Annotated[
     Literal["adapt", "fixed"],
@@ -53,7 +53,7 @@ def _extent(values: np.ndarray) -> tuple[float, float, float]:
     return low, high - low, median
 
 
-def _figures(pieces: list[Any], ctx: Context) -> Table:
+def _figures(pieces: list[Any], ctx: Context) -> Scalar:
     sample = np.empty((len(pieces[0][1]), *map(len, _sampled(ctx.shape))))
     for corner, piece in pieces:
         sample[:, *map(slice, corner, np.add(corner, piece.shape[1:]))] = piece
@@ -70,7 +70,7 @@ def _figures(pieces: list[Any], ctx: Context) -> Table:
 
 @reduction(merge=lambda a, b: [*a, *b], finish=_figures, hidden=True, cost=1, workspace=2)
 def measured(image: Channels, *, ctx: Context) -> list[Any]:
-    """A table of each channel's low, range, median and noise, and whether it is empty."""
+    """By name, arrays of each channel's low, range, median and noise, and whether it is empty."""
     corner, inside = [], []
     for indices, span in zip(_sampled(ctx.shape), ctx.box, strict=True):
         first, end = np.searchsorted(indices, [span.start, span.stop]).tolist()
@@ -80,7 +80,7 @@ def measured(image: Channels, *, ctx: Context) -> list[Any]:
 
 
 @formula()
-def _adapted(own: Table, *, reference: Any, is_reported: bool, ctx: Context) -> Scalar:
+def _adapted(own: Scalar, *, reference: Any, is_reported: bool, ctx: Context) -> Scalar:
     """To stretch an empty image to the full range would turn its noise into objects."""
     low, extent = own["low"].copy(), own["range"].copy()
     for c, usual in enumerate(reference or ()):

@@ -10,7 +10,7 @@ import numpy as np
 from gfflow_nodes._shared.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.simd import WIDTH
 from gfflow_nodes._shared.stencils import correlate_axis
-from gfflow_nodes._shared.valid_filters import central, smooth
+from gfflow_nodes._shared.valid_filters import central, smooth, trim
 from gfflow_nodes.learning import feature_kernel as kernels
 from gfflow_nodes.learning.feature_names import terms_of
 
@@ -96,7 +96,7 @@ class Features:
         """Bytes for each voxel of a block with its halo, of which the planes cover only a share."""
         edges = zip(self._part, self.halo, strict=True)
         share = prod((edge + 2) / (edge + 2 * radius) for edge, radius in edges)
-        return 16 + 4 * (self.plane_count + self.ndim + 2) * share
+        return 20 + 4 * (self.plane_count + self.ndim + 2) * share
 
     def parts(self, size: Sequence[int]) -> Iterator[Box]:
         """Boxes of about equal size that cover a block."""
@@ -113,10 +113,13 @@ class Features:
         values = np.empty(self.plane_count * size + WIDTH, np.float32)
         values[-WIDTH:] = 0
         stack = values[:-WIDTH].reshape(-1, *shape)
-        for (channel, scale, is_tensor), first in self.sources.items():
-            ends = zip(box, halo, self._reach(scale, is_tensor), strict=True)
-            around = tuple(slice(s.start + h - r, s.stop + h + r) for s, h, r in ends)
-            block = _normalized(image[channel][around], *levels[channel].tolist())
+        around = tuple(slice(s.start, s.stop + 2 * r) for s, r in zip(box, halo, strict=True))
+        last = None
+        for (channel, scale, is_tensor), first in sorted(self.sources.items()):
+            if channel != last:
+                scaled = _normalized(image[channel][around], *levels[channel].tolist())
+                last = channel
+            block = trim(scaled, (halo - self._reach(scale, is_tensor)).tolist())
             weights = self._weights(scale)
             if not is_tensor:
                 _smooth_into(block, weights, stack[first])

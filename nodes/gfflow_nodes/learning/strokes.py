@@ -9,6 +9,7 @@ from gfflow import (
     Context,
     InputError,
     Labels,
+    Scalar,
     Table,
     composite,
     formula,
@@ -92,8 +93,8 @@ def stroke_features(
 
 
 @formula()
-def _in_order(table: Table, *, order: Any) -> Table:
-    return {name: column[order] for name, column in table.items()}
+def _in_order(levels: Scalar, *, order: Any) -> Table:
+    return {name: column[order] for name, column in levels.items()}
 
 
 def _features(steps: Any, order: Any) -> Features:
