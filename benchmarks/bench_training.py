@@ -137,7 +137,7 @@ def bench_training_memory(folder, shape=(640, 640, 640)):
     path, corner = folder / "scribbles.zarr", (slice(0, 128),) * 3
     scribbles = zarr.create_array(path, shape=shape, chunks=(128,) * 3, dtype="uint8")
     scribbles[corner] = _strokes(zarr.open_array(volume)[corner] > 110, np.random.default_rng(0))
-    voxels, size = prod(shape), f"{shape[0]}³ ({4 * prod(shape) / 1e9:.1f} GB)"
+    voxels, size = prod(shape), f"{'×'.join(map(str, shape))} ({4 * prod(shape) / 1e9:.1f} GB)"
     yield within_budget(f"`train`, {size}", voxels, "1GB", "train", volume, path, "-o", model)
     arguments = "run", model, volume, "-o", folder / "classes.zarr"
     yield within_budget(f"`classify_pixels`, {size}, Zarr to Zarr", voxels, "1GB", *arguments)

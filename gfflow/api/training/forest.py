@@ -56,12 +56,13 @@ def gather(tables: Sequence[Mapping[str, np.ndarray]], rng: np.random.Generator)
             "of another class too, such as 1 on the background and 2 on the objects."
         )
     values = np.vstack([np.column_stack([table[name] for name in names]) for table in tables])
-    found, places = [], []
+    found: list[np.ndarray] = []
+    places = []
     for table in tables:
         is_marked = table["class"] > 0
         place = np.column_stack([table[name] for name in table if name.startswith("index_")])
         own = _strokes(place[is_marked], table["class"][is_marked], table["share"][is_marked])
-        found.append(own + sum(map(len, found)))
+        found.append(own + sum(len(each) for each in found))
         places.append(place[is_marked])
     strokes = np.unique(np.concatenate(found), return_inverse=True)[1]
     folds = _folds(targets, strokes, np.vstack(places), rng)

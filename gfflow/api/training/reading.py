@@ -177,8 +177,8 @@ def _run(
 
 
 def _is_ct(exposure: Table) -> bool:
-    """In Hounsfield units air is −1000, and scanners pad their images with as little as −3024."""
-    return len(exposure["low"]) == 1 and -3100 < exposure["low"][0] < -850
+    """In Hounsfield units lung is about −800, air −1000, and padding as little as −3024."""
+    return len(exposure["low"]) == 1 and -3100 < exposure["low"][0] < -600
 
 
 def _typical(exposures: Sequence[Table], channel: int) -> dict[str, float]:

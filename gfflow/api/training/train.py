@@ -39,7 +39,7 @@ def train(
 
     exposure
         "adapt" scales each image by its own levels. "fixed" takes values as they are.
-        "auto" is "fixed" for CT, which it knows by air at −1000, and else "adapt".
+        "auto" is "fixed" for CT, which it knows by the values of air, and else "adapt".
     scales
         "physical" keeps the size of the features in space. "voxels" ignores a change of spacing.
     channels

@@ -37,8 +37,8 @@ class TrainWidget(QWidget):
         self._images: dict[Choice, Choice] = {}
         """By layer of strokes, the image that it was painted on."""
         self.image, self.strokes, self.exposure = LayerBox(), LayerBox(), NarrowBox()
-        self.exposure.addItems(["adapt", "fixed"])
-        self.exposure.setToolTip("adapt scales each image by its own levels. fixed is for CT.")
+        self.exposure.addItems(["auto", "adapt", "fixed"])
+        self.exposure.setToolTip("adapt scales each image by its levels. auto is fixed for CT.")
         self.uses_all = QCheckBox("also learn from the strokes on other images")
         self.uses_all.setChecked(True)
         self.background = Background()

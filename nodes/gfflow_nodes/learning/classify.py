@@ -69,8 +69,8 @@ def classify_pixels(
     array([1, 1, 2, 2, 1], dtype=uint8)
     """
     forest = read_model(model)
-    steps = voxel_steps(forest.spacing, forest.unit, scales, ctx)
     order = channel_order([channel.name for channel in forest.channels], channels, ctx)
+    steps = voxel_steps(forest.spacing, forest.unit, scales, ctx)
     reference = [forest.channels[k].model_dump() for k in np.argsort(order)]
     return _classified(
         image,

@@ -72,7 +72,8 @@ def channel_order(wanted: Sequence[str], channels: str, ctx: Context) -> list[in
     both = f"the model is for {_listed(wanted)}, but the image has {_listed(ctx.channels)}."
     if len(ctx.channels) != len(wanted):
         remedy = 'Pick them with --channel or "select", or train'
-        remedy = remedy if len(ctx.channels) > len(wanted) else "Train"
+        if len(ctx.channels) < len(wanted):
+            remedy = "If an axis of the image holds channels, say so with --axes. Or train"
         raise ValueError(f"{both} {remedy} a model on such an image.")
     if channels == "index" or not own or not usual or own == usual:
         return list(range(len(wanted)))

@@ -143,14 +143,16 @@ def _unmarked(scribbles: np.ndarray, steps: Any, ctx: Context) -> np.ndarray:
     """The flat indices of the block's unmarked voxels that lie on the lattice and near a stroke."""
     from scipy.ndimage import maximum_filter1d
 
-    is_near, period, lattice = scribbles != 0, _LATTICE[ctx.ndim], []
+    is_near, period = scribbles != 0, _LATTICE[ctx.ndim]
+    lattice: list[np.ndarray] = []
     for axis in reversed(range(ctx.ndim)):
         at = np.arange((period // 2 - ctx.start[axis]) % period, ctx.size[axis], period)
         window = 2 * min(int(_NEAR / steps[axis]), ctx.halo[axis]) + 1
         is_near = maximum_filter1d(is_near, window, axis).take(at + ctx.halo[axis], axis)
         lattice.insert(0, at)
     found = np.nonzero(is_near & (ctx.core(scribbles)[np.ix_(*lattice)] == 0))
-    return np.ravel_multi_index([at[k] for at, k in zip(lattice, found, strict=True)], ctx.size)
+    indices = [at[k] for at, k in zip(lattice, found, strict=True)]
+    return np.asarray(np.ravel_multi_index(indices, ctx.size))
 
 
 @reduction(
