@@ -1,6 +1,10 @@
 """What a composite can tell of its arguments while it is planned."""
 
+import weakref
 from typing import Any, TypeGuard
+
+_offers: dict[tuple[int, ...], Any] = {}
+"""By the ids of an op and of its placeholders. One that is merely equal may be of another plan."""
 
 
 def port_type_of(placeholder: Any) -> str:
@@ -25,3 +29,18 @@ def check_levels(low: Any, high: Any, name: str = "high") -> None:
     """A rule for two levels, either of which may be left out or wired."""
     if is_number(low) and is_number(high) and low > high:
         raise ValueError(f"low ({low:g}) is above {name} ({high:g}). Swap them.")
+
+
+def offer(result: Any, op: Any, *inputs: Any) -> None:
+    """Say that `result` is `op(*inputs)`, bit for bit, but cheaper. `offered` then gives it."""
+    key = tuple(map(id, (op, *inputs)))
+    if key not in _offers:
+        for placeholder in inputs:
+            weakref.finalize(placeholder, _offers.pop, key, None)
+    _offers[key] = result
+
+
+def offered(op: Any, *inputs: Any) -> Any:
+    """`op(*inputs)`, or what the composite that made the inputs has offered in its place."""
+    found = _offers.get(tuple(map(id, (op, *inputs))))
+    return op(*inputs) if found is None else found

@@ -9,11 +9,13 @@ import numpy as np
 from gfflow import Context, Image, Tensor, Vector, composite, local, param
 from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.placeholders import offer
 from gfflow_nodes._shared.rows import neighbours
 from gfflow_nodes._shared.stencils import correlate_axis, weigh_differences
 from gfflow_nodes.filters.gaussian import check_size
+from gfflow_nodes.gradient.bend import bend
 from gfflow_nodes.gradient.taylor import most_outliers, robust_fit, taylor_fit
-from gfflow_nodes.gradient.taylor_simd import quadratic_fit
+from gfflow_nodes.gradient.taylor_simd import central_differences, quadratic_fit
 
 Method = Literal[
     "least_squares",
@@ -41,6 +43,12 @@ _DIFFERENCES = {
 class Derivatives(NamedTuple):
     gradient: Vector
     hessian: Tensor
+
+
+class _WithBend(NamedTuple):
+    gradient: Vector
+    hessian: Tensor
+    bend: Image
 
 
 def _halo(method: str, size: int | None, sigma: float | None, ctx: Context) -> Any:
@@ -136,15 +144,22 @@ def derivatives(
     if method == "gaussian" and wide.is_wide(radii := _halo(method, size, sigma, ctx)):
         return _wide_gaussian(image, sigma or 1.0, radii, physical, ctx)
     how = {"method": method, "order": order, "size": size, "outliers": outliers, "sigma": sigma}
-    return Derivatives(*_derivatives(image, physical=physical, **how))
+    gradient, hessian, q = _derivatives(image, physical=physical, **how)
+    if _gives_bend(method, order, outliers) and not physical:
+        offer(q, bend, gradient, hessian)  # as writing out the Hessian costs more than finding it
+    return Derivatives(gradient, hessian)
+
+
+def _gives_bend(method: str, order: int, outliers: int) -> bool:
+    return method == "central" or (method in _FITS and order == 2 and outliers <= 1)
 
 
 @local(
     halo=_halo,
     staggered=lambda method: method == "forward",
-    cost=lambda outliers, order: 300 if outliers > (order == 2) else 20 if outliers else 8,
-    workspace=lambda method, order, ctx: (
-        ctx.dtype.itemsize * (2 if order == 2 and method in _FITS else 40)
+    cost=lambda outliers, order: 300 if outliers > (order == 2) else 40 if outliers else 8,
+    workspace=lambda method, order, outliers, ctx: (
+        ctx.dtype.itemsize * (2 if _gives_bend(method, order, outliers) else 40)
     ),
 )
 def _derivatives(
@@ -157,19 +172,21 @@ def _derivatives(
     sigma: float | None,
     physical: bool,
     ctx: Context,
-) -> Derivatives:
-    wanted = [name in ctx.wanted for name in Derivatives._fields]
-    found: list[Any] = [None, None]
+) -> _WithBend:
+    *wanted, wants_bend = (name in ctx.wanted for name in _WithBend._fields)
+    found: list[Any] = [None, None, None]
     if method == "gaussian":
-        found = _gaussian(image, sigma or 1.0, wanted, ctx)
+        found[:2] = _gaussian(image, sigma or 1.0, wanted, ctx)
+    elif method == "central":
+        found = central_differences(image, ctx.h, [*wanted, wants_bend])
     elif method in _FITS:
         fit = taylor_fit(ctx.h, order, size or 3, method == "least_squares")
         ranks = [rank for rank in (1, 2) if rank <= order and wanted[rank - 1]]
         if order == 2 and outliers <= 1:
-            found = list(quadratic_fit(image, ctx.halo, fit, outliers == 1, wanted[1]))
+            found = quadratic_fit(image, ctx.halo, fit, outliers == 1, [*wanted, wants_bend])
         elif outliers:
             fitted = robust_fit(image, ctx.halo, fit, outliers)
-            found = [fitted[fit.rows(rank)] if rank in ranks else None for rank in (1, 2)]
+            found[:2] = [fitted[fit.rows(rank)] if rank in ranks else None for rank in (1, 2)]
         else:
             for rank in ranks:
                 weights = fit.solve[fit.rows(rank)]
@@ -180,7 +197,7 @@ def _derivatives(
             found[index] = weigh_differences(image, ctx.halo, neighbours(ctx.ndim), weights)
         if is_wanted and physical:
             found[index] *= min(ctx.spacing) ** -(index + 1)
-    return Derivatives(*found)
+    return _WithBend(*found)
 
 
 @lru_cache(maxsize=64)

@@ -1,9 +1,10 @@
-"""The Taylor fit of order 2, with one outlier or none, eight voxels at a time.
+"""The Taylor fit of order 2, with one outlier or none, and central differences; by SIMD vectors.
 
 Opposite neighbours are taken in pairs: their difference feeds only the gradient, and their sum only
 the Hessian and the constant. 2D is 3D with no z terms.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +14,7 @@ from gfflow import kernel
 from gfflow_nodes._shared import simd
 from gfflow_nodes._shared.rows import flat_offsets, row_starts
 from gfflow_nodes._shared.simd import WIDTH, absolute, fma, if_above, load, maximum, repeat
+from gfflow_nodes.gradient.bend import bend_of
 from gfflow_nodes.gradient.taylor import TIE, Fit
 
 _POWERS: list[tuple[int, ...]] = [
@@ -20,6 +22,8 @@ _POWERS: list[tuple[int, ...]] = [
     *[(2, 0, 0), (0, 2, 0), (0, 0, 2), (1, 1, 0), (1, 0, 1), (0, 1, 1), (0, 0, 0)],
 ]
 _HESSIAN = np.array([[3, 6, 7], [6, 4, 8], [7, 8, 5]])
+_BEND = 9
+_PLAIN, _WITH_OUTLIER, _CENTRAL = range(3)
 
 # The table has a row for one of each pair: its column of the fit's `solve`, its row of `terms`,
 # 1 / r, and 1 / (1 − leverage).
@@ -27,22 +31,47 @@ _SOLVE, _TERMS, _NEARNESS, _GAIN, _ROW = 0, 10, 20, 21, 22
 
 
 def quadratic_fit(
-    block: np.ndarray, halo: tuple[int, ...], fit: Fit, has_outlier: bool, with_hessian: bool
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """The gradient and the Hessian."""
+    block: np.ndarray, halo: tuple[int, ...], fit: Fit, has_outlier: bool, wanted: Sequence[bool]
+) -> list[np.ndarray | None]:
+    """Those that are `wanted` of the gradient, the Hessian and the second derivative along it."""
+    table = _table(fit, block.dtype)
+    method = _WITH_OUTLIER if has_outlier else _PLAIN
+    return _derivatives(block, halo, fit.offsets[: len(table)], table, method, wanted)
+
+
+def central_differences(
+    block: np.ndarray, h: tuple[float, ...], wanted: Sequence[bool]
+) -> list[np.ndarray | None]:
+    """As `quadratic_fit`, with a halo of 1."""
+    steps = np.eye(3, dtype=int)[:, 3 - len(h) :]
+    edges = np.array((1, *h)[-3:])
+    scales = [1 / np.prod((2 * edges if max(p) == 1 else edges) ** p) for p in _POWERS[:9]]
+    return _derivatives(
+        block, (1,) * len(h), steps, np.array([scales], block.dtype), _CENTRAL, wanted
+    )
+
+
+def _derivatives(
+    block: np.ndarray,
+    halo: tuple[int, ...],
+    neighbours: np.ndarray,
+    table: np.ndarray,
+    method: int,
+    wanted: Sequence[bool],
+) -> list[np.ndarray | None]:
     d, width = block.ndim, block.shape[-1] - 2 * halo[-1]
     block = simd.widened(block, halo[-1])
     size = tuple(n - 2 * r for n, r in zip(block.shape, halo, strict=True))
-    table = _table(fit, block.dtype)
-    offsets = flat_offsets(block.shape, fit.offsets[: len(table)])
-    wanted = np.arange(3 - d, 3)
-    if with_hessian:
-        wanted = np.append(wanted, _HESSIAN[3 - d :, 3 - d :])
-    starts = row_starts(block.shape, halo)
-    rows = np.empty((len(wanted), len(starts), size[-1]), block.dtype)
-    _fit_rows(block.reshape(-1), starts, offsets, table, has_outlier, wanted, rows)
-    out = rows.reshape(-1, *size)[..., :width]
-    return out[:d], out[d:].reshape(d, *out[:d].shape) if with_hessian else None
+    places = np.arange(3 - d, 3), _HESSIAN[3 - d :, 3 - d :], np.array(_BEND)
+    taken = [place.ravel()[: place.size * want] for place, want in zip(places, wanted, strict=True)]
+    starts, offsets = row_starts(block.shape, halo), flat_offsets(block.shape, neighbours)
+    rows = np.empty((sum(map(len, taken)), len(starts), size[-1]), block.dtype)
+    _fit_rows(block.reshape(-1), starts, offsets, table, method, np.concatenate(taken), rows)
+    parts = np.split(rows, np.cumsum([len(each) for each in taken[:-1]]))
+    return [
+        part.reshape(place.shape + size)[..., :width] if len(part) else None
+        for part, place in zip(parts, places, strict=True)
+    ]
 
 
 @lru_cache(maxsize=64)
@@ -64,7 +93,7 @@ def _fit_rows(
     starts: np.ndarray,
     offsets: np.ndarray,
     table: np.ndarray,
-    has_outlier: bool,
+    method: int,
     wanted: np.ndarray,
     out: np.ndarray,
 ) -> None:
@@ -74,15 +103,44 @@ def _fit_rows(
     for row in range(rows):
         for start in range(0, width, WIDTH):
             x = min(start, width - WIDTH)
-            c = _fit(block, starts[row] + x, offsets, table)
-            if has_outlier:
-                c = _leave_out(block, starts[row] + x, offsets, table, c, scores, suspects)
+            at = starts[row] + x
+            if method == _CENTRAL:
+                c = _central(block, at, offsets, table)
+            else:
+                c = _fit(block, at, offsets, table)
+            if method == _WITH_OUTLIER:
+                c = _leave_out(block, at, offsets, table, c, scores, suspects)
             for k in range(9):
                 simd.store(found, k * width + x, c[k])
+            if wanted[-1] == _BEND:
+                hessian = (c[3], c[6], c[7]), (c[6], c[4], c[8]), (c[7], c[8], c[5])
+                simd.store(found, _BEND * width + x, bend_of((c[0], c[1], c[2]), hessian))
         for k in range(len(wanted)):
             for start in range(0, width, WIDTH):
                 x = min(start, width - WIDTH)
                 simd.store(out, (k * rows + row) * width + x, load(found, wanted[k] * width + x))
+
+
+@simd.inlined
+def _central(block: np.ndarray, at: int, steps: np.ndarray, scales: np.ndarray) -> Any:
+    z, y, x, centre = steps[0], steps[1], steps[2], load(block, at)
+    return (
+        repeat(scales, 0) * _rise(block, at, z),
+        repeat(scales, 1) * _rise(block, at, y),
+        repeat(scales, 2) * _rise(block, at, x),
+        repeat(scales, 3) * ((load(block, at + z) - centre) + (load(block, at - z) - centre)),
+        repeat(scales, 4) * ((load(block, at + y) - centre) + (load(block, at - y) - centre)),
+        repeat(scales, 5) * ((load(block, at + x) - centre) + (load(block, at - x) - centre)),
+        repeat(scales, 6) * (_rise(block, at + z, y) - _rise(block, at - z, y)),
+        repeat(scales, 7) * (_rise(block, at + z, x) - _rise(block, at - z, x)),
+        repeat(scales, 8) * (_rise(block, at + y, x) - _rise(block, at - y, x)),
+        centre,
+    )
+
+
+@simd.inlined
+def _rise(block: np.ndarray, at: int, step: int) -> Any:
+    return load(block, at + step) - load(block, at - step)
 
 
 @simd.inlined

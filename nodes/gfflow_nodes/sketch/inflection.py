@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Tensor, Vector, composite, kernel, local
-from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.rows import face_neighbours, flat, flat_offsets, row_starts
-from gfflow_nodes._shared.simd import WIDTH, fma, if_above, load
-from gfflow_nodes.gradient.calculus import length, magnitude
+from gfflow_nodes._shared.placeholders import offered
+from gfflow_nodes._shared.rows import face_neighbours, flat_offsets, row_starts
+from gfflow_nodes.gradient.bend import bend
+from gfflow_nodes.gradient.calculus import magnitude
 
-FLAT = 1e-3
-"""|q| up to this share of m counts as 0."""
 EVEN = 1.001
 """Two voxels this near to equally far from a crossing are both marked."""
 
@@ -42,32 +40,8 @@ def inflection(gradient: Vector, hessian: Tensor) -> Inflection:
     >>> ops.inflection(gradient, hessian).mask[1].astype(int)
     array([0, 0, 0, 1, 0, 0, 0])
     """
-    q = _bend(gradient, hessian)
+    q = offered(bend, gradient, hessian)
     return Inflection(_crossings(q, magnitude(gradient)), q)
-
-
-@local(cost=2, workspace=0)
-def _bend(gradient: Vector, hessian: Tensor, *, ctx: Context) -> Image:
-    g, h = (simd.widened(flat(field, ctx.ndim), 0) for field in (gradient, hessian))
-    out = np.empty(g.shape[1], ctx.dtype)
-    _bend_voxels(g, h, out)
-    return out[: gradient[0].size].reshape(ctx.size)
-
-
-@kernel
-def _bend_voxels(g: np.ndarray, h: np.ndarray, out: np.ndarray) -> None:
-    ndim, count = g.shape
-    for start in range(0, count, WIDTH):
-        i = min(start, count - WIDTH)
-        m, q = length(g, i), simd.zeros(g)
-        scale = if_above(m, 0, 1 / m, 0)
-        for j in range(ndim):
-            along = simd.zeros(g)
-            for k in range(ndim):
-                n = load(g, k * count + i) * scale
-                along = fma(load(h, (j * ndim + k) * count + i), n, along)
-            q = fma(along, load(g, j * count + i) * scale, q)
-        simd.store(out, i, if_above(simd.absolute(q), FLAT * m, q, 0))
 
 
 @local(halo=1, cost=2, workspace=0)
