@@ -21,6 +21,7 @@ from gfflow.run.executors.threads import Executor
 from gfflow.run.held_values import threads_for
 from gfflow.run.progress import Progress
 from gfflow.run.results import Results
+from gfflow.run.storage import buffers
 from gfflow.run.storage.values import ValueStore
 from gfflow.run.tasks import BlockTask, Seconds, ValueTask
 
@@ -153,7 +154,7 @@ class Runner:
     def _map(
         self, task: Callable[[Any], Seconds], items: Sequence[Any], threads: int, label: str | None
     ) -> None:
-        with self.progress.bar(label, len(items)) as advance:
+        with self.progress.bar(label, len(items)) as advance, buffers.reused():
             for seconds in self.executor.map(task, items, threads, advance):
                 self.stage_stats[-1].busy.update(seconds)
         if not self.results.in_memory and len(items) > 1:

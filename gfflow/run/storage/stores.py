@@ -23,7 +23,7 @@ from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError
 from gfflow.io.folder import Folder
 from gfflow.io.source import Source
-from gfflow.run.storage import block_files
+from gfflow.run.storage import block_files, buffers
 from gfflow.run.storage.damage import Damaged
 
 
@@ -151,7 +151,9 @@ class DiskStore(ZarrStore):
         is_full = boxes.shape_of(region) == self.piece
         dtype = self.spec.dtype.newbyteorder("<")
         size = block_files.file_bytes(self._voxel_bytes)
-        content = (np.empty if is_full else np.zeros)(size, np.uint8)
+        content = buffers.take(size)
+        if not is_full:
+            content[:] = 0
         chunk = np.ndarray(self.spec.components + self.piece, dtype, content)
         return chunk[boxes.within(region, region)]
 
@@ -159,7 +161,7 @@ class DiskStore(ZarrStore):
         content: Any = block
         while content.base is not None:
             content = content.base
-        name = self.name(region)
+        name, content = self.name(region), content[: block_files.file_bytes(self._voxel_bytes)]
         block_files.seal(content, self._voxel_bytes, f"{self.key}/{name}")
         self.folder.write(name, content.data)
 
@@ -174,7 +176,8 @@ class DiskStore(ZarrStore):
 
     def read(self, region: Region) -> np.ndarray:
         components, dtype = self.spec.components, self.spec.dtype
-        out = np.empty(components + boxes.shape_of(region), dtype)
+        size = components + boxes.shape_of(region)
+        out = buffers.take(prod(size) * dtype.itemsize).view(dtype).reshape(size)
         for chunk in boxes.tiles(boxes.snap(region, self.piece), self.piece):
             part, name = boxes.overlap(chunk, region), self.name(chunk)
             window = boxes.whole(components) + boxes.within(part, chunk)[1:]

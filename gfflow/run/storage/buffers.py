@@ -1,0 +1,54 @@
+"""Memory for blocks that is used again by the next task.
+
+The allocator maps a large array afresh every time, and the system then clears each of its pages.
+"""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+LEAST_BYTES = 2**22
+"""The allocator reuses smaller arrays by itself."""
+MOST_WASTE = 1.2
+"""A buffer may be this much larger than asked for, which is within the memory model's slack."""
+
+_lock = threading.Lock()
+_kept: list[np.ndarray] = []
+_stages = 0
+
+
+@contextmanager
+def reused() -> Iterator[None]:
+    """Around the tasks of a stage. At its end all buffers are let go."""
+    global _stages
+    with _lock:
+        _stages += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _stages -= 1
+            _kept.clear()
+
+
+def take(size: int) -> np.ndarray:
+    """So many bytes, with any content. They are free again once no view of them is left."""
+    if size < LEAST_BYTES or not _stages:
+        return np.empty(size, np.uint8)
+    with _lock:
+        unused = _references([np.empty(0)], 0)
+        free = [n for n in range(len(_kept)) if _references(_kept, n) == unused]
+        for n in free:
+            if size <= _kept[n].size <= MOST_WASTE * size:
+                return _kept[n][:size]
+        for n in reversed(free):  # so that no more is ever held than was in use at one time
+            del _kept[n]
+        _kept.append(np.empty(size, np.uint8))
+        return _kept[-1][:size]
+
+
+def _references(arrays: list[np.ndarray], index: int) -> int:
+    return sys.getrefcount(arrays[index])
