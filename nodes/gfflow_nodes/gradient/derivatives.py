@@ -251,7 +251,7 @@ def _wide_gaussian(
     axes, unit = range(ctx.ndim), min(ctx.spacing) if physical else 1.0
     return Derivatives(
         _as_gradient([derivative(i) for i in axes], scale=1 / unit),
-        _as_hessian([derivative(i, j) for i in axes for j in axes], scale=1 / unit**2),
+        as_tensor([derivative(i, j) for i in axes for j in axes], scale=1 / unit**2),
     )
 
 
@@ -261,7 +261,8 @@ def _as_gradient(parts: list[Image], *, scale: float) -> Vector:
     return np.multiply(gradient, scale, out=gradient)
 
 
-@local(cost=3, workspace=0)
-def _as_hessian(parts: list[Image], *, scale: float, ctx: Context) -> Tensor:
-    hessian = np.stack(parts).reshape(ctx.ndim, ctx.ndim, *ctx.size)
-    return np.multiply(hessian, scale, out=hessian)
+@local(hidden=True, cost=3, workspace=0)
+def as_tensor(parts: list[Image], *, scale: float = 1.0, ctx: Context) -> Tensor:
+    """A tensor from its components, row by row."""
+    tensor = np.stack(parts).reshape(ctx.ndim, ctx.ndim, *ctx.size)
+    return np.multiply(tensor, scale, out=tensor)

@@ -1,18 +1,19 @@
 """Local shape, from the eigenvalues of the structure tensor and of the Hessian."""
 
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from gfflow import Array, Context, Image, Mask, Tensor, Vector, composite, local, param
+from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.domain import squarable
 from gfflow_nodes._shared.gaussian_weights import gaussian_radii
 from gfflow_nodes._shared.placeholders import is_image
 from gfflow_nodes._shared.valid_filters import bell, central, smooth
 from gfflow_nodes.filters.gaussian import gaussian
-from gfflow_nodes.gradient.derivatives import derivatives
+from gfflow_nodes.gradient.derivatives import as_tensor, derivatives
 from gfflow_nodes.gradient.eigen import eigen, eigenvalues, sort_by_magnitude
 
 Window = Annotated[
@@ -55,7 +56,9 @@ def _products(gradient: Vector, *, sigma: float, ctx: Context) -> Tensor:
 
 
 @composite(examples=[{}, {"sigma": 0.6, "presmooth": 0.5}])
-def structure_tensor(image: Array, *, sigma: Window = 1.0, presmooth: Presmooth = 0.0) -> Tensor:
+def structure_tensor(
+    image: Array, *, sigma: Window = 1.0, presmooth: Presmooth = 0.0, ctx: Context
+) -> Tensor:
     """The gradient's outer product, averaged in a Gaussian window: J = G_σ ∗ (∇I ∇Iᵀ).
 
     It takes an image, whose gradient is then by central differences, or a gradient.
@@ -74,7 +77,16 @@ def structure_tensor(image: Array, *, sigma: Window = 1.0, presmooth: Presmooth 
            [2., 4.]], dtype=float32)
     """
     smoothed = squarable(gaussian(image, sigma=presmooth) if presmooth else image)
-    return _products(_gradient(smoothed) if is_image(image, "vector") else smoothed, sigma=sigma)
+    gradient = _gradient(smoothed) if is_image(image, "vector") else smoothed
+    if not wide.is_wide(gaussian_radii(sigma, ctx.h)):
+        return _products(gradient, sigma=sigma)
+    pairs = [sorted(pair) for pair in product(range(ctx.ndim), repeat=2)]
+    return as_tensor([gaussian(_product(gradient, j=j, k=k), sigma=sigma) for j, k in pairs])
+
+
+@local(cost=1, workspace=0)
+def _product(gradient: Vector, *, j: int, k: int) -> Image:
+    return gradient[j] * gradient[k]
 
 
 class Eigenvalues(NamedTuple):

@@ -19,8 +19,10 @@ from gfflow import (
     param,
     reduction,
 )
+from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.integers import Level, above, exact_extrema
 from gfflow_nodes._shared.windows import over_windows, widths
+from gfflow_nodes.filters.window_filters import maximum
 from gfflow_nodes.objects.region_sums import positions
 
 
@@ -55,6 +57,7 @@ def peak_local_max(
         bool, param("Leave out the peaks within `min_distance` of the image's border.")
     ] = True,
     num_peaks: Annotated[int | None, param("Keep at most this many: the highest.", ge=1)] = None,
+    ctx: Context,
 ) -> Peaks:
     """Find spots as the peaks of an image: a table of them, and one labelled voxel for each.
 
@@ -78,9 +81,13 @@ def peak_local_max(
     array([0, 2, 0, 0, 1, 0], dtype=uint32)
     """
     low, high = exact_extrema(image)
+    highest = None
+    if wide.is_wide(reach := _reach(min_distance, ctx)):
+        highest = maximum(image if mask is None else _masked(image, mask, low), size=widths(reach))
     table, places = _peaks(
         image,
         mask,
+        highest,
         low=low,
         high=high,
         least=low if threshold_abs is None else threshold_abs,
@@ -92,7 +99,12 @@ def peak_local_max(
     return Peaks(table, _markers(image, places))
 
 
-def _halo(distance: float, ctx: Context) -> list[int]:
+@local(exact=True, cost=1, workspace=0)
+def _masked(image: Image, mask: Mask, low: Scalar) -> Image:
+    return np.where(mask, image, image.dtype.type(low))
+
+
+def _reach(distance: float, ctx: Context) -> list[int]:
     pairs = zip(ctx.h, ctx.shape, strict=True)
     return [min(max(int(distance / edge + 1e-9), 1), n) for edge, n in pairs]
 
@@ -107,9 +119,8 @@ def _listed(parts: list[Any], distance: float, most: int | None, ctx: Context) -
     voxels, values = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(voxels)
     voxels, values = voxels[order], values[order]
-    nearer = [
-        min(int(np.ceil(distance / e - 1e-9)) - 1, r) for e, r in zip(ctx.h, ctx.halo, strict=True)
-    ]
+    pairs = zip(ctx.h, _reach(distance, ctx), strict=True)
+    nearer = [min(int(np.ceil(distance / edge - 1e-9)) - 1, r) for edge, r in pairs]
     if distance > 1:  # the next slice is always near, however thick it is
         stays = np.ones(len(voxels), bool)
         reach = np.array([0, *np.maximum(nearer, 1)][-3:])
@@ -155,7 +166,7 @@ def _keep_apart(
 @reduction(
     merge=add,
     finish=_listed,
-    halo=_halo,
+    halo=lambda highest, distance, ctx: _reach(distance, ctx) if highest is None else 0,
     exact=True,
     cost=8,
     workspace=lambda ctx: 4 * ctx.dtype.itemsize + 4,
@@ -163,6 +174,7 @@ def _keep_apart(
 def _peaks(
     image: Image,
     mask: Mask | None,
+    highest: Image | None,
     *,
     low: Any,
     high: Any,
@@ -173,16 +185,19 @@ def _peaks(
     most: int | None,
     ctx: Context,
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    own, lowest = ctx.core(image), image.dtype.type(low)
-    compared = image if mask is None else np.where(mask, image, lowest)
-    is_peak = own == over_windows(np.maximum, compared, widths(ctx.halo))
+    """`highest` is the maximum around each voxel, if that is too wide to be found here."""
+    if highest is None:
+        compared = image if mask is None else _masked.function(image, mask, low)
+        highest = over_windows(np.maximum, compared, widths(ctx.halo))
+    own = ctx.core(image)
+    is_peak = own == highest
     is_peak &= above(own, least if share is None else max(least, share * high))
     if mask is not None:
         is_peak &= ctx.core(mask)
     if low == high:
         is_peak[...] = False
     if exclude_border:
-        for at, r, n in zip(ctx.indices(), ctx.halo, ctx.shape, strict=True):
+        for at, r, n in zip(ctx.indices(), _reach(distance, ctx), ctx.shape, strict=True):
             is_peak &= (at >= r) & (at < n - r)
     index = np.unravel_index(np.flatnonzero(is_peak), ctx.size)
     in_image: Any = [at + start for at, start in zip(index, ctx.start, strict=True)]

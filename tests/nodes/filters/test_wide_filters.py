@@ -13,6 +13,7 @@ WIDE = [
     ("gaussian", {"sigma": 4, "size": 131}),
     ("derivatives", {"method": "gaussian", "sigma": 16, "physical": True}),
     ("gaussian_laplace", {"sigma": 16}),
+    ("structure_tensor", {"sigma": 6}),
     ("frangi", {"sigmas": [1, 10]}),
     ("sato", {"sigmas": 10}),
     ("threshold_local", {"block_size": 91, "offset": 0.01}),
@@ -44,6 +45,14 @@ def test_the_result_is_that_of_one_step_for_every_chunking(rng, monkeypatch, op,
             np.testing.assert_allclose(found[name], expected, 0, 1e-4 * float(abs(expected).max()))
 
 
+def test_peaks_far_apart_are_those_of_one_step(rng, monkeypatch):
+    inputs = {"image": rng.random((200, 300), "float32"), "mask": rng.random((200, 300)) > 0.5}
+    params = {"min_distance": 50, "exclude_border": False}
+    found = run_op("peak_local_max", inputs, params)["markers"]
+    monkeypatch.setattr(wide, "is_wide", lambda halo: False)
+    assert found.any() and found.equals(run_op("peak_local_max", inputs, params)["markers"])
+
+
 @pytest.mark.parametrize(("dtype", "error"), [("float32", 2e-7), ("float64", 1e-13)])
 @pytest.mark.parametrize("sigma", [13, 40.3, 700])
 def test_a_wide_gaussian_is_scipys(rng, sigma, dtype, error):
@@ -70,6 +79,8 @@ def test_no_voxel_reaches_beyond_its_window_and_a_constant_stays_exact():
         ("gaussian_laplace", {"sigma": 50}),
         ("difference_of_gaussians", {"low_sigma": 50}),
         ("frangi", {"sigmas": 30}),
+        ("structure_tensor", {"sigma": 50}),
+        ("peak_local_max", {"min_distance": 100}),
         ("mean", {"size": 401}),
         ("maximum", {"size": 401}),
         ("variance", {"size": 401}),

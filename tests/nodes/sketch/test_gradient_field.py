@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import gfflow
 from support import apply, run_op
 
 SHAPES = [(9, 13), (4, 5, 3)]
@@ -95,3 +96,16 @@ def test_laplacian(rng):
     np.testing.assert_allclose(apply("laplacian", image), ndimage.laplace(image), atol=1e-12)
     expected = ndimage.correlate(image, np.array([[1, 1, 1], [1, -8, 1], [1, 1, 1]]) / 3)
     np.testing.assert_allclose(apply("laplacian", image, {"diagonals": True}), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(13, 11), (5, 6, 17)])
+@pytest.mark.parametrize("how", [{}, {"outliers": 1}, {"method": "central"}])
+def test_inflection_takes_q_from_the_fit_with_the_same_bits(rng, shape, how):
+    image = rng.random(shape, "float32")
+    graph = gfflow.build(
+        q=gfflow.ops.inflection(*gfflow.ops.derivatives(gfflow.input(), **how)).field
+    )
+    expected = gfflow.ops.inflection(*gfflow.ops.derivatives(image, **how)).field
+    np.testing.assert_array_equal(graph(image), expected)
+    stored = graph.plan(image, fuse=False)["stages"]
+    assert max(stage["bytes_written"] for stage in stored) == image.nbytes
