@@ -69,16 +69,22 @@ def reflect(index: np.ndarray, length: int) -> np.ndarray:
 
 
 def mirrored(
-    array: np.ndarray, held: Region, box: Region, shape: Sequence[int], dtype: np.dtype
+    array: np.ndarray,
+    held: Region,
+    box: Region,
+    shape: Sequence[int],
+    dtype: np.dtype,
+    strided: bool = False,
 ) -> np.ndarray:
     """A contiguous `box` of an image of `shape`, mirrored where it leaves the image.
 
     The last axes of `array` hold the part `held` of the image, which covers all of `box` that is
-    inside and all that the mirror shows.
+    inside and all that the mirror shows. With `strided`, the result may be any view of `array`.
     """
     inside = overlap(box, whole(shape))
     if inside == box:
-        return np.ascontiguousarray(array[within(box, held)], dtype)
+        part = array[within(box, held)]
+        return part if strided and part.dtype == dtype else np.ascontiguousarray(part, dtype)
     lead = array.ndim - len(box)
     out = np.empty(array.shape[:lead] + shape_of(box), dtype)
     filled = list(within(inside, box)[1:])

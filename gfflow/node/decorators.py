@@ -36,6 +36,8 @@ class Options(TypedDict, total=False):
     small_integers: bool
     """The op gets images of 8- and 16-bit integers as they are, for speed. `ctx.dtype` stays
     float32, and what the op returns is converted to that."""
+    strided: bool
+    """The function takes blocks that are not contiguous, as NumPy does. That saves a copy."""
     staggered: Any
     """A rule for whether a vector output lies on faces. The default follows the input."""
     channels: Any

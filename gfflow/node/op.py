@@ -28,6 +28,7 @@ class Rules:
     dtype: Any = None
     exact: bool = False
     small_integers: bool = False
+    strided: bool = False
     staggered: Any = None
     channels: Any = None
     check: Any = ()

@@ -214,7 +214,8 @@ class BlockTask:
             dtype = step.op.inputs[name].dtype(value.dtype, step.ctx.dtype)
             if step.own_tiles:
                 return Reader(self.reads[value.key], item, dtype)
-            array = boxes.mirrored(*held[value.key], padded, step.ctx.shape, dtype).view()
+            how = step.ctx.shape, dtype, step.op.rules.strided
+            array = boxes.mirrored(*held[value.key], padded, *how).view()
             array.flags.writeable = False
             return array
 

@@ -37,7 +37,12 @@ def copy_bytes(mask: Any, ctx: Context) -> int:
 
 
 @reduction(
-    merge=wider, finish=found_extrema, small_integers=True, hidden=True, workspace=copy_bytes
+    merge=wider,
+    finish=found_extrema,
+    small_integers=True,
+    hidden=True,
+    workspace=copy_bytes,
+    strided=True,
 )
 def extrema(image: Image, mask: Mask | None = None) -> Extrema:
     """The least and the greatest value."""

@@ -18,7 +18,7 @@ def angles(ctx: Context) -> list[np.ndarray]:
     return [np.pi * index / n for index, n in zip(ctx.indices(), ctx.shape, strict=True)]
 
 
-@separable(hidden=True, workspace=0)
+@separable(hidden=True, workspace=0, strided=True)
 def cosine(image: Image, *, ctx: Context) -> Image:
     """The DCT-II."""
     from scipy import fft
@@ -26,7 +26,7 @@ def cosine(image: Image, *, ctx: Context) -> Image:
     return fft.dct(image, axis=ctx.axis, norm="ortho")
 
 
-@separable(hidden=True, workspace=0, axes=_first_axis_first)
+@separable(hidden=True, workspace=0, axes=_first_axis_first, strided=True)
 def inverse_cosine(image: Image, *, ctx: Context) -> Image:
     """The inverse of `cosine`."""
     from scipy import fft

@@ -73,7 +73,7 @@ def poisson(
     return inverse_cosine(_divide_cosines(cosine(source), mean, scheme=scheme, screening=screening))
 
 
-@local(cost=1)
+@local(cost=1, strided=True)
 def _combine(first: Image, second: Image, *, a: float, b: float) -> Image:
     return a * first + b * second
 
@@ -85,7 +85,7 @@ def _total(lines: list[np.ndarray], screening: float, scale: float, ctx: Context
     return reduce(np.add, [(term / scale).astype(ctx.dtype) for term in terms])
 
 
-@local(cost=1, workspace=0)
+@local(cost=1, workspace=0, strided=True)
 def _divide_cosines(
     spectrum: Image, mean: Scalar, *, scheme: str, screening: float, ctx: Context
 ) -> Image:
