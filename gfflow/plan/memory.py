@@ -26,6 +26,7 @@ STORE_BUFFER = 16_000_000
 """What a task may have mapped, or in transit, while it reads from the store."""
 
 TILE_VOXELS = 2**19
+LONG_ROW = 256
 LIGHT_COST = 4
 """A stage of at most this many ns per voxel would spend much of its time on copying its tiles."""
 LEAST_BLOCK_VOXELS = 2**17
@@ -228,7 +229,10 @@ def _shapes(
     if chunks and not stage.serial:
         start = tuple(map(min, boxes.shape_of(boxes.snap(boxes.whole(chunks), unit)), extent))
     voxels = TILE_VOXELS * (4 if is_light and all(map(_is_on_bytes, stage.steps)) else 1)
-    tile = _halve(start, unit, roomy, lambda size: prod(size) <= voxels)
+    # Short rows are slow to read, so a tile may grow to twice its size before they are cut.
+    long = [*roomy[:-1], max(roomy[-1], LONG_ROW)]
+    tile = _halve(start, unit, long, lambda size: prod(size) <= voxels)
+    tile = _halve(tile, unit, roomy, lambda size: prod(size) <= 2 * voxels)
     tile = _halve(tile, unit, tight, lambda size: SLACK * _tile_bytes(stage, size) <= share / 2)
     if stage.serial:
         block = _slab(extent, lambda size: prod(size) <= BLOCK_VOXELS and fits(size))

@@ -6,9 +6,12 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from gfflow.core.grid import Grid
 from gfflow.io.folder import Folder
 from gfflow.plan.steps import Step, Value
+from gfflow.run.storage import buffers
 from gfflow.run.storage.books import Allowance
 from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.leases import Lease
@@ -33,6 +36,8 @@ class Results:
         self.available: dict[str, Any] = {}
         self.opened = lease
         self._absent: set[str] = set()
+        self._spares: list[np.ndarray] = []
+        """The arrays of dropped stores. The next stage may fill them, as fresh memory is slower."""
         self._lock = threading.RLock()
         """Tasks and the lanes of an iteration would otherwise poll the cache's lock in turn."""
 
@@ -84,7 +89,7 @@ class Results:
         """The store for an array, with whatever blocks an earlier run has finished."""
         store: Store
         if self.in_memory:
-            store = MemoryStore(value.key, value.spec, block)
+            store = MemoryStore(value.key, value.spec, block, self._spare_for(value))
         else:
             entry = self.entry(value.key, label, value.spec.nbytes)
             store = ZarrStore.at(value.key, value.spec, block, entry)
@@ -100,6 +105,20 @@ class Results:
         if size >= LARGE_BYTES:
             self.cache.make_room(free=size)
         return self.cache.entry(key)
+
+    def _spare_for(self, value: Value) -> np.ndarray | None:
+        with self._lock:
+            for n in buffers.unused(self._spares):
+                if (self._spares[n].shape, self._spares[n].dtype) == (
+                    value.spec.shape,
+                    value.dtype,
+                ):
+                    return self._spares.pop(n)
+        return None
+
+    def free_spares(self) -> None:
+        with self._lock:
+            self._spares.clear()
 
     def value_store(self, key: str, grid: Grid) -> ValueStore:
         """The value store for a value, with whatever items an earlier run has finished."""
@@ -126,7 +145,9 @@ class Results:
         """Let go of `keys`, which the cache may keep, and of `passing`, which it does not."""
         keys, passing = set(keys), set(passing)
         for key in keys | passing:
-            self.available.pop(key, None)
+            if isinstance(found := self.available.pop(key, None), MemoryStore):
+                with self._lock:
+                    self._spares.append(found.array)
         if self.opened:
             with self._lock:
                 self.opened.release(keys, passing if self.is_kept else keys | passing)

@@ -108,6 +108,7 @@ class Runner:
     def _blocks(self, stage: BlockStage, reads: Mapping[str, Any]) -> None:
         label = label_of(stage)
         writes = {v.key: self.results.store(v, stage.block, label) for v in stage.writes}
+        self.results.free_spares()
         keys = {step.key: digest(step.key, "partials", stage.block) for step in stage.reductions}
         partials = {step: self.results.value_store(key, stage.grid) for step, key in keys.items()}
         warnings = self.results.cache.warnings if self.results.is_kept else None

@@ -39,8 +39,7 @@ def take(size: int) -> np.ndarray:
     if size < LEAST_BYTES or not _stages:
         return np.empty(size, np.uint8)
     with _lock:
-        unused = _references([np.empty(0)], 0)
-        free = [n for n in range(len(_kept)) if _references(_kept, n) == unused]
+        free = unused(_kept)
         for n in free:
             if size <= _kept[n].size <= MOST_WASTE * size:
                 return _kept[n][:size]
@@ -48,6 +47,12 @@ def take(size: int) -> np.ndarray:
             del _kept[n]
         _kept.append(np.empty(size, np.uint8))
         return _kept[-1][:size]
+
+
+def unused(arrays: list[np.ndarray]) -> list[int]:
+    """The indices of those `arrays` that nothing but the list refers to, not even a view."""
+    alone = _references([np.empty(0)], 0)
+    return [n for n in range(len(arrays)) if _references(arrays, n) == alone]
 
 
 def _references(arrays: list[np.ndarray], index: int) -> int:

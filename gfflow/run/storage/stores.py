@@ -59,9 +59,11 @@ class Store(Source):
 
 
 class MemoryStore(Store):
-    def __init__(self, key: str, spec: Spec, block: tuple[int, ...]) -> None:
+    def __init__(
+        self, key: str, spec: Spec, block: tuple[int, ...], spare: np.ndarray | None = None
+    ) -> None:
         super().__init__(key, spec, block)
-        self.array = np.empty(spec.shape, spec.dtype)
+        self.array = np.empty(spec.shape, spec.dtype) if spare is None else spare
         self._finished: set[str] = set()
 
     def read(self, region: Region) -> np.ndarray:

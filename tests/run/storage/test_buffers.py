@@ -1,4 +1,9 @@
+import numpy as np
+
+import toy_ops  # noqa: F401
 from gfflow.run.storage import buffers
+from gfflow.run.storage.stores import MemoryStore
+from support import chain
 
 SIZE = buffers.LEAST_BYTES
 
@@ -24,3 +29,16 @@ def test_no_buffer_outlives_its_use_for_another_size_or_its_stage():
         assert [kept.size for kept in buffers._kept] == [SIZE]
     buffers.take(SIZE)
     assert buffers._kept == []
+
+
+def test_a_stage_in_memory_fills_the_array_of_a_spent_one(rng, monkeypatch):
+    create, fresh = MemoryStore.__init__, []
+    monkeypatch.setattr(
+        MemoryStore, "__init__", lambda *a: fresh.append(a[4] is None) or create(*a)
+    )
+    image = rng.integers(0, 99, (9, 8), "uint8")
+    graph = chain(*[("toy_count", {"plus": 1})] * 5, outputs={"early": "n1", "late": "n4"})
+    found = graph.run(image, cache=None, fuse=False)
+    np.testing.assert_array_equal(found["early"], image + 2)
+    np.testing.assert_array_equal(found["late"], image + 5)
+    assert sum(fresh) < len(fresh)
