@@ -221,6 +221,20 @@ maximum = _elementwise(lambda builder, dtype, a, b: _choose(builder, dtype, a, b
 minimum = _elementwise(lambda builder, dtype, a, b: _choose(builder, dtype, b, a, a, b), 2)
 
 
+def _interleaving(first: int) -> Any:
+    def instruction(builder: Any, dtype: Any, a: Any, b: Any) -> Any:
+        lanes = [first + k // 2 + k % 2 * WIDTH for k in range(WIDTH)]
+        return builder.shuffle_vector(
+            a, b, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), lanes)
+        )
+
+    return _elementwise(instruction, 2)
+
+
+interleave_low, interleave_high = _interleaving(0), _interleaving(WIDTH // 2)
+"""Of two SIMD vectors of reals: a₀, b₀, a₁, b₁, … from their first halves, or their second."""
+
+
 def _define(function: Any, instruction: str) -> None:
     @type_callable(function)
     def _type(context: Any) -> Any:

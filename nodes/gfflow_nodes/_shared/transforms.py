@@ -4,9 +4,15 @@ All are orthonormal. A mirrored image is a sum of cosines, so the DCT-II is the 
 that agrees with every other op's border.
 """
 
+from math import prod
+
 import numpy as np
 
 from gfflow import Context, Image, separable
+from gfflow_nodes._shared import cosine_kernel
+
+LARGE_VOXELS = 2**22
+"""On a smaller image, our own kernel saves less time than it takes to compile."""
 
 
 def _first_axis_first(ctx: Context) -> range:
@@ -18,20 +24,27 @@ def angles(ctx: Context) -> list[np.ndarray]:
     return [np.pi * index / n for index, n in zip(ctx.indices(), ctx.shape, strict=True)]
 
 
-@separable(hidden=True, workspace=0, strided=True)
+@separable(hidden=True, workspace=lambda ctx: ctx.dtype.itemsize, strided=True)
 def cosine(image: Image, *, ctx: Context) -> Image:
     """The DCT-II."""
-    from scipy import fft
-
-    return fft.dct(image, axis=ctx.axis, norm="ortho")
+    return _transformed(image, False, ctx)
 
 
-@separable(hidden=True, workspace=0, axes=_first_axis_first, strided=True)
+@separable(
+    hidden=True, workspace=lambda ctx: ctx.dtype.itemsize, axes=_first_axis_first, strided=True
+)
 def inverse_cosine(image: Image, *, ctx: Context) -> Image:
     """The inverse of `cosine`."""
+    return _transformed(image, True, ctx)
+
+
+def _transformed(image: np.ndarray, inverse: bool, ctx: Context) -> np.ndarray:
+    is_large = prod(ctx.shape) >= LARGE_VOXELS and image.dtype == np.float32
+    if is_large and cosine_kernel.suits(ctx.shape[ctx.axis]):
+        return cosine_kernel.transform(image, ctx.axis, inverse)
     from scipy import fft
 
-    return fft.idct(image, axis=ctx.axis, norm="ortho")
+    return np.asarray((fft.idct if inverse else fft.dct)(image, axis=ctx.axis, norm="ortho"))
 
 
 @separable(hidden=True, axes=lambda inverse, ctx: _first_axis_first(ctx) if inverse else None)

@@ -75,7 +75,8 @@ def poisson(
 
 @local(cost=1, strided=True)
 def _combine(first: Image, second: Image, *, a: float, b: float) -> Image:
-    return a * first + b * second
+    out = b * second
+    return np.add(first if a == 1 else a * first, out, out=out)
 
 
 def _total(lines: list[np.ndarray], screening: float, scale: float, ctx: Context) -> np.ndarray:

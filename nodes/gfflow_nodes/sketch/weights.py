@@ -187,7 +187,7 @@ def modulate(gradient: Vector, weights: list[Image]) -> Vector:
     >>> ops.modulate(gradient, [image == 40])[1, 1]
     array([ 0.,  0.,  0., 35.,  0.,  0.,  0.], dtype=float32)
     """
-    product = weights[0]
-    for weight in weights[1:]:
-        product = product * weight
+    product = weights[0] if len(weights) == 1 else weights[0] * weights[1]
+    for weight in weights[2:]:
+        product *= weight
     return gradient * product
