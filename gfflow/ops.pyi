@@ -542,7 +542,7 @@ def classify_pixels(
     model: _Any | _Parameter,
     exposure: _Literal['adapt', 'fixed'] | _Parameter = 'adapt',
     scales: _Literal['physical', 'voxels'] | _Parameter = 'physical',
-    channels: _Literal['name', 'index'] | _Parameter = 'name',
+    match_channels: _Literal['name', 'index'] | _Parameter = 'name',
 ) -> _classify_pixels_results:
     """Give each voxel a class, by a random forest that was trained on strokes.
 
@@ -560,7 +560,7 @@ def classify_pixels(
     scales : Literal['physical', 'voxels']
         "physical" keeps the size of the features in space, whatever the spacing. "voxels" takes
         the image to have the spacing of the training images.
-    channels : Literal['name', 'index']
+    match_channels : Literal['name', 'index']
         "name" finds the channels by their names, where they have any. "index" goes by order.
 
     Returns
@@ -5443,7 +5443,7 @@ def stroke_features(
     like: _Any | None | _Parameter = None,
     exposure: _Literal['adapt', 'fixed'] | _Parameter = 'adapt',
     scales: _Literal['physical', 'voxels'] | _Parameter = 'physical',
-    channels: _Literal['name', 'index'] | _Parameter = 'name',
+    match_channels: _Literal['name', 'index'] | _Parameter = 'name',
 ) -> _stroke_features_results:
     """The features of the marked voxels, from which `gfflow train` learns.
 
@@ -5462,7 +5462,7 @@ def stroke_features(
     scales : Literal['physical', 'voxels']
         "physical" keeps the size of the features in space, whatever the spacing. "voxels" takes
         the image to have the spacing of the training images.
-    channels : Literal['name', 'index']
+    match_channels : Literal['name', 'index']
         "name" finds the channels by their names, where they have any. "index" goes by order.
 
     Returns

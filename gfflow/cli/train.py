@@ -26,8 +26,8 @@ def train(
     scales: Annotated[
         str, flag("--scales", "HOW", "Features keep their physical size (default), or voxels.")
     ] = "physical",
-    channels: Annotated[
-        str, flag("--channels", "HOW", "Match the images' channels by name (default), or index.")
+    match_channels: Annotated[
+        str, flag("--match-channels", "HOW", "By their name (default), or by index.")
     ] = "name",
     overwrite: OverwriteFlag = False,
     reading: GraphReading,
@@ -48,7 +48,7 @@ def train(
         raise InputError(f"{output}: a model is a graph. Give -o a name that ends in .json.")
     check_apart(output, files, "an input", "-o")
     check_file(output, "-o", overwrite)
-    choices = {"exposure": exposure, "scales": scales, "channels": channels}
+    choices = {"exposure": exposure, "scales": scales, "match_channels": match_channels}
     # Strokes change from one training to the next, so only a cache that is asked for is used.
     settings = replace(resources, no_cache=resources.no_cache or not resources.cache).settings()
     graph = trained(files[::2], files[1::2], seed, choices, reading.options(), settings)

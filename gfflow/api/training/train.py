@@ -25,7 +25,7 @@ def train(
     seed: int = 0,
     exposure: Literal["auto", "adapt", "fixed"] = "auto",
     scales: Literal["physical", "voxels"] = "physical",
-    channels: Literal["name", "index"] = "name",
+    match_channels: Literal["name", "index"] = "name",
     **how: Unpack[RunKeywords],
 ) -> Graph:
     """Train a pixel classifier on a few strokes. It needs the extra `gfflow[train]`.
@@ -42,12 +42,12 @@ def train(
         "auto" is "fixed" for CT, which it knows by the values of air, and else "adapt".
     scales
         "physical" keeps the size of the features in space. "voxels" ignores a change of spacing.
-    channels
+    match_channels
         "name" finds channels by their names, where they have any. "index" goes by their order.
 
     Nothing is cached unless you give `cache`.
     """
-    choices = {"exposure": exposure, "scales": scales, "channels": channels}
+    choices = {"exposure": exposure, "scales": scales, "match_channels": match_channels}
     return trained(images, scribbles, seed, choices, *split({"cache": None, **how}))
 
 

@@ -47,7 +47,7 @@ def classify_pixels(
     model: Annotated[dict[str, Any], param("The forest, as `gfflow train` writes it.")],
     exposure: Exposure = "adapt",
     scales: Scales = "physical",
-    channels: ChannelOrder = "name",
+    match_channels: ChannelOrder = "name",
     ctx: Context,
 ) -> Classified:
     """Give each voxel a class, by a random forest that was trained on strokes.
@@ -69,7 +69,7 @@ def classify_pixels(
     array([1, 1, 2, 2, 1], dtype=uint8)
     """
     forest = read_model(model)
-    order = channel_order([channel.name for channel in forest.channels], channels, ctx)
+    order = channel_order([channel.name for channel in forest.channels], match_channels, ctx)
     steps = voxel_steps(forest.spacing, forest.unit, scales, ctx)
     reference = [forest.channels[k].model_dump() for k in np.argsort(order)]
     return _classified(

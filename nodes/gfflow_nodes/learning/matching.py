@@ -66,7 +66,7 @@ def _warn(text: str) -> None:
     warnings.warn(text[0].upper() + text[1:], stacklevel=1)
 
 
-def channel_order(wanted: Sequence[str], channels: str, ctx: Context) -> list[int]:
+def channel_order(wanted: Sequence[str], match_channels: str, ctx: Context) -> list[int]:
     """For each channel of the model, the index of the image's."""
     own, usual = _plain(ctx.channels), _plain(wanted)
     both = f"the model is for {_listed(wanted)}, but the image has {_listed(ctx.channels)}."
@@ -75,11 +75,12 @@ def channel_order(wanted: Sequence[str], channels: str, ctx: Context) -> list[in
         if len(ctx.channels) < len(wanted):
             remedy = "If an axis of the image holds channels, say so with --axes. Or train"
         raise ValueError(f"{both} {remedy} a model on such an image.")
-    if channels == "index" or not own or not usual or own == usual:
+    if match_channels == "index" or not own or not usual or own == usual:
         return list(range(len(wanted)))
     if set(own) != set(usual) or len(set(own)) < len(own):
         raise ValueError(
-            f'{both} If they show the same things in the same order, set "channels" to "index".'
+            f"{both} If they show the same things in the same order, "
+            'set "match_channels" to "index".'
         )
     return [own.index(name) for name in usual]
 

@@ -58,7 +58,7 @@ def stroke_features(
     ] = None,
     exposure: Exposure = "adapt",
     scales: Scales = "physical",
-    channels: ChannelOrder = "name",
+    match_channels: ChannelOrder = "name",
     ctx: Context,
 ) -> StrokeFeatures:
     """The features of the marked voxels, from which `gfflow train` learns.
@@ -80,7 +80,7 @@ def stroke_features(
     """
     like = like or {}
     spacing, unit = like.get("spacing", ctx.spacing), like.get("unit", ctx.grid.unit)
-    order = channel_order(like.get("names", ctx.channels), channels, ctx)
+    order = channel_order(like.get("names", ctx.channels), match_channels, ctx)
     reference = [like["levels"][k] for k in np.argsort(order)] if "levels" in like else None
     features = _marked(
         image,

@@ -144,7 +144,7 @@ def test_channels_are_found_by_their_names():
     renamed = coloured([OTHER, decoy], ["Hoechst", "GFP"])
     with pytest.raises(gfflow.InputError, match=r'\(DAPI, GFP\).*\(Hoechst, GFP\).*"index"'):
         classes_of(trained, renamed)
-    found = classes_of(trained, renamed, params={"channels": "index"})
+    found = classes_of(trained, renamed, params={"match_channels": "index"})
     np.testing.assert_array_equal(found, expected)
     with pytest.raises(gfflow.InputError, match=r"is for 2 channels .* has 1 channel\."):
         classes_of(trained, OTHER)
