@@ -59,7 +59,7 @@ def _option_error(op: Op) -> str | None:
                 f'parameter with unit="window", and write {name}=lambda PARAMETER: PARAMETER.'
             )
     if (front := op.rules.front) and (op.watched != (front,) or op.rules.stop):
-        return f'with front=, "{front}" must be its only output that feeds no input. Give no stop=.'
+        return f'with _front, "{front}" must be its only output that feeds no input. Give no stop=.'
     if (count := op.rules.concurrency) is None:
         return None
     if op.kind in ("composite", "iteration"):

@@ -2,6 +2,8 @@
 
 A *rule* below is a constant, or a function that takes by name any of the op's parameters and
 `ctx`, as in `halo=lambda size: size // 2`.
+
+Options that start with `_` serve the speed of the standard ops. They are not public.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -33,10 +35,10 @@ class Options(TypedDict, total=False):
     exact: bool
     """The op only selects or compares values. It gets images of 32- and 64-bit integers as they
     are, since float32 would round them, and its real outputs have that dtype too."""
-    small_integers: bool
+    _small_integers: bool
     """The op gets images of 8- and 16-bit integers as they are, for speed. `ctx.dtype` stays
     float32, and what the op returns is converted to that."""
-    strided: bool
+    _strided: bool
     """The function takes blocks that are not contiguous, as NumPy does. That saves a copy."""
     staggered: Any
     """A rule for whether a vector output lies on faces. The default follows the input."""
@@ -53,7 +55,7 @@ class Options(TypedDict, total=False):
 
 def _declare(kind: str, hidden: bool = False, **rules: Any) -> Declare:
     def declare(function: Callable[..., Any]) -> Op:
-        op = Op(function, kind, Rules(**rules))
+        op = Op(function, kind, Rules(**{k.removeprefix("_"): v for k, v in rules.items()}))
         check_declaration(op)
         op.__doc__ = docstring(op)
         if not (hidden or op.name.startswith("_")):
@@ -178,7 +180,7 @@ def composite(**options: Unpack[Options]) -> Declare:
 def iteration(
     *,
     stop: Callable[..., bool] | None = None,
-    front: str | None = None,
+    _front: str | None = None,
     **options: Unpack[Options],
 ) -> Declare:
     """An op that repeats a step at most `steps` times, which must be one of its parameters.
@@ -188,12 +190,12 @@ def iteration(
     `stop(history, …)` gets the list so far of each, by name, and takes parameters and `ctx` by
     name. The op's outputs are the fed ones, then `steps` (how many it took) and `history`.
 
-    `front` is for a step that is one call of a tiled op, and that spreads something from tile to
+    `_front` is for a step that is one call of a tiled op, and that spreads something from tile to
     tile. It names an output of marks: a mask, or labels. After the first step, a tile waits to be
     computed again only if another marks a voxel that touches it. Of labels, the tiles with the
     lowest marks go first. The iteration ends when no tile is waiting.
     """
-    return _declare("iteration", stop=stop, front=front, **options)
+    return _declare("iteration", stop=stop, _front=_front, **options)
 
 
 def note(**values: Any) -> None:

@@ -19,7 +19,7 @@ class MayBeExtreme(RunError):
     """A block of a float32 input lies outside LEAST and MOST. The run then samples the input."""
 
 
-@local(cost=lambda cost: cost + 0.3, workspace=1, strided=True)
+@local(cost=lambda cost: cost + 0.3, workspace=1, _strided=True)
 def _checked(image: Array, *, name: str, cost: float, watches: bool, ctx: Context) -> Array:
     """An input's voxels, refused if any is not finite: one NaN would spoil a global result."""
     if image.dtype.kind != "f":
@@ -47,7 +47,7 @@ def _checked(image: Array, *, name: str, cost: float, watches: bool, ctx: Contex
     return image
 
 
-@local(cost=0, workspace=0, dtype=lambda dtype: dtype, strided=True)
+@local(cost=0, workspace=0, dtype=lambda dtype: dtype, _strided=True)
 def _copy(image: Array, *, dtype: str) -> Array:
     return image
 
@@ -64,7 +64,7 @@ def _narrowed(image: Array, *, name: str) -> Array:
     return image
 
 
-@local(cost=0.3, workspace=0, strided=True)
+@local(cost=0.3, workspace=0, _strided=True)
 def _component(image: Array, *, index: tuple[int, ...]) -> Image:
     return image[index]
 

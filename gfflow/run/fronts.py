@@ -1,4 +1,4 @@
-"""Running an iteration with a `front`: each pass takes only the tiles that the last has touched.
+"""Running an iteration with a `_front`: each pass takes only the tiles that the last has touched.
 
 All time points and channels, the *frames*, advance together. A pass costs what its own tiles cost.
 """
@@ -83,7 +83,7 @@ class _Spreading:
         plan, ends, [watched] = runner.planner.iteration_pass(runner.program, step, given, 1)
         one = plan.stages[0]
         if not (len(plan.stages) == len(one.steps) == 1 and isinstance(one, BlockStage)):
-            raise GraphError(f'{step.place}: with front=, "{step.op.name}" must call only one op.')
+            raise GraphError(f'{step.place}: with _front, "{step.op.name}" must call only one op.')
         self.stage = one
         self.least = max(LEAST_TILES, 2 * one.threads * max(runner.planner.budget.workers, 1))
         self.key = self._own_key(digest(step.key, "front", one.tile, self.least, runner.item))

@@ -4,7 +4,7 @@ import pytest
 from gfflow import Context, Image, Mask, composite, local, ops
 
 
-@local(halo=1, small_integers=True, hidden=True)
+@local(halo=1, _small_integers=True, hidden=True)
 def bytes_per_voxel(image: Image, mask: Mask, *, ctx: Context) -> Image:
     assert mask.dtype == bool and ctx.dtype.kind == "f"
     return np.full_like(image, image.itemsize)

@@ -53,7 +53,7 @@ def offsets(image: np.ndarray, low: Any) -> np.ndarray:
     merge=wider,
     finish=found_extrema,
     exact=True,
-    small_integers=True,
+    _small_integers=True,
     hidden=True,
     workspace=copy_bytes,
 )

@@ -39,10 +39,10 @@ def copy_bytes(mask: Any, ctx: Context) -> int:
 @reduction(
     merge=wider,
     finish=found_extrema,
-    small_integers=True,
+    _small_integers=True,
     hidden=True,
     workspace=copy_bytes,
-    strided=True,
+    _strided=True,
 )
 def extrema(image: Image, mask: Mask | None = None) -> Extrema:
     """The least and the greatest value."""

@@ -24,14 +24,14 @@ def angles(ctx: Context) -> list[np.ndarray]:
     return [np.pi * index / n for index, n in zip(ctx.indices(), ctx.shape, strict=True)]
 
 
-@separable(hidden=True, workspace=lambda ctx: ctx.dtype.itemsize, strided=True)
+@separable(hidden=True, workspace=lambda ctx: ctx.dtype.itemsize, _strided=True)
 def cosine(image: Image, *, ctx: Context) -> Image:
     """The DCT-II."""
     return _transformed(image, False, ctx)
 
 
 @separable(
-    hidden=True, workspace=lambda ctx: ctx.dtype.itemsize, axes=_first_axis_first, strided=True
+    hidden=True, workspace=lambda ctx: ctx.dtype.itemsize, axes=_first_axis_first, _strided=True
 )
 def inverse_cosine(image: Image, *, ctx: Context) -> Image:
     """The inverse of `cosine`."""

@@ -133,7 +133,7 @@ def _extreme(
     return wide.by_axis(step, image, halo) if wide.is_wide(halo) else step(image, reach=halo)
 
 
-@local(halo=lambda reach: reach, exact=True, small_integers=True, cost=_cost, workspace=_workspace)
+@local(halo=lambda reach: reach, exact=True, _small_integers=True, cost=_cost, workspace=_workspace)
 def _in_window(
     image: Image, *, reach: tuple[int, ...], radius: float | None, is_max: bool, ctx: Context
 ) -> Image:

@@ -68,7 +68,7 @@ def _if_found(value: Scalar) -> Scalar:
     return None if value == NO_PADDING else value
 
 
-@local(cost=0.5, workspace=2, strided=True)
+@local(cost=0.5, workspace=2, _strided=True)
 def _measured(
     image: Image, filled: Mask | None, value: Scalar, limits: Scalar, margin: Scalar
 ) -> Mask:
@@ -78,12 +78,12 @@ def _measured(
     return mask
 
 
-@local(halo=halo, cost=20, workspace=4, strided=True)
+@local(halo=halo, cost=20, workspace=4, _strided=True)
 def _inner(mask: Mask, margin: Scalar, *, has_specks: bool, ctx: Context) -> Mask:
     return mask if margin <= 0 or mask.all() else ~near_gaps(~mask, has_specks, ctx)
 
 
-@local(cost=0, workspace=0, strided=True)
+@local(cost=0, workspace=0, _strided=True)
 def _as_real(image: Image) -> Image:
     return image
 
@@ -92,7 +92,7 @@ def _as_real(image: Image) -> Image:
     halo=lambda reach, ctx: radii(reach, ctx),
     cost=0.5,
     workspace=lambda reach, ctx: 6 * reach * ctx.dtype.itemsize,
-    strided=True,
+    _strided=True,
 )
 def _evened(image: Image, mask: Mask, level: Scalar, *, reach: int, ctx: Context) -> Image:
     """A missing voxel gets the mean of its measured neighbours within `reach`, or else `level`."""

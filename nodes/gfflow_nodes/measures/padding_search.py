@@ -192,7 +192,7 @@ def _decision(found: list[Facts], candidates: Any, is_given: bool, ctx: Context)
     halo=lambda ctx: [max(r, 1) for r in halo(ctx)],
     cost=1,
     workspace=lambda ctx: 10 + 3 * ctx.dtype.itemsize,
-    strided=True,
+    _strided=True,
 )
 def _survey(
     image: Image, filled: Mask | None, *, candidates: Any, is_given: bool, ctx: Context

@@ -96,7 +96,7 @@ class _Relaxed(NamedTuple):
     moved: Labels
 
 
-@iteration(front="moved")
+@iteration(_front="moved")
 def _settle(levels: Image, mask: Image, *, connectivity: int, sinks: bool, steps: int) -> _Relaxed:
     return _relax(levels, mask, is_first=False, connectivity=connectivity, sinks=sinks)
 

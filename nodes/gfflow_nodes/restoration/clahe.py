@@ -198,7 +198,7 @@ def _tables(cuts: Cuts, bins: int) -> float:
     return 12 * bins * prod((len(line) - 1) / line[-1] for line in cuts)
 
 
-@reduction(merge=_join, finish=_curves, small_integers=True, cost=3, workspace=_tables)
+@reduction(merge=_join, finish=_curves, _small_integers=True, cost=3, workspace=_tables)
 def _all_curves(
     image: Image, low: Scalar, high: Scalar, *, cuts: Cuts, bins: int, limit: float, ctx: Context
 ) -> Counts:
@@ -209,7 +209,7 @@ def _halo(curves: Any, cuts: Cuts) -> Any:
     return _reach(cuts) if curves is None else 0
 
 
-@local(halo=_halo, small_integers=True, cost=8, workspace=_tables)
+@local(halo=_halo, _small_integers=True, cost=8, workspace=_tables)
 def _blended(
     image: Image,
     low: Scalar,

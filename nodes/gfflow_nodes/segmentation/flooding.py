@@ -93,7 +93,7 @@ class _Relaxed(NamedTuple):
     spills: Labels
 
 
-@iteration(front="spills")
+@iteration(_front="spills")
 def _settle(
     arrivals: Labels, heights: Labels, *, connectivity: int, stride: int, steps: int
 ) -> _Relaxed:

@@ -74,7 +74,7 @@ def threshold(
     return holding(_above(image, low, value, below=False), strong, connectivity)
 
 
-@local(exact=True, small_integers=True, cost=0.3, workspace=1)
+@local(exact=True, _small_integers=True, cost=0.3, workspace=1)
 def _above(image: Image, level: Scalar, other: Scalar, *, below: bool) -> Mask:
     """Compares with the lesser of two levels."""
     level = min(number(level), number(other))
@@ -184,7 +184,7 @@ def _level_of_values(total: ValueCounts, bins: int) -> Scalar:
     return _best_split((np.bincount(slots, counts[rises], bins), tops))
 
 
-@reduction(merge=add_counts, finish=_level_of_values, small_integers=True, cost=1, workspace=4)
+@reduction(merge=add_counts, finish=_level_of_values, _small_integers=True, cost=1, workspace=4)
 def _split_values(image: Image, mask: Mask | None, *, bins: int) -> ValueCounts:
     """One pass in place of two, as 8 or 16 bits need no range to be counted."""
     return value_counts(inside(image, mask))

@@ -89,7 +89,7 @@ def _times(value: Scalar, *, factor: float = 1.0) -> Scalar:
     halo=lambda widest, ctx: radii(widest, ctx.h),
     cost=lambda ctx: 2 + 0.4 * sum(ctx.halo),
     hidden=True,
-    strided=True,
+    _strided=True,
 )
 def smooth_by(image: Image, sigma: Scalar, *, widest: float, ctx: Context) -> Image:
     """A Gaussian whose σ is found during the run, and is at most `widest`."""

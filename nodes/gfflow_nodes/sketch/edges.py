@@ -57,7 +57,7 @@ def trace_edges(
     return _followed(grades, reach=(6 if ctx.ndim == 3 else 24) if reach is None else reach)
 
 
-@local(cost=0.2, workspace=0, dtype="uint8", strided=True)
+@local(cost=0.2, workspace=0, dtype="uint8", _strided=True)
 def _within(grades: Labels, mask: Mask) -> Labels:
     return grades * mask
 

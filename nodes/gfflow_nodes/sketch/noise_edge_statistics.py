@@ -205,7 +205,7 @@ def _sampled(ctx: Context) -> tuple[int, np.ndarray | None]:
     hidden=True,
     cost=3,
     workspace=lambda ctx: 9 * ctx.dtype.itemsize,
-    strided=True,
+    _strided=True,
 )
 def noise_edge_statistics(
     image: Image,

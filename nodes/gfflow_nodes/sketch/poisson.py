@@ -73,7 +73,7 @@ def poisson(
     return inverse_cosine(_divide_cosines(cosine(source), mean, scheme=scheme, screening=screening))
 
 
-@local(cost=1, strided=True)
+@local(cost=1, _strided=True)
 def _combine(first: Image, second: Image, *, a: float, b: float) -> Image:
     out = b * second
     return np.add(first if a == 1 else a * first, out, out=out)
@@ -86,7 +86,7 @@ def _total(lines: list[np.ndarray], screening: float, scale: float, ctx: Context
     return reduce(np.add, [(term / scale).astype(ctx.dtype) for term in terms])
 
 
-@local(cost=1, workspace=0, strided=True)
+@local(cost=1, workspace=0, _strided=True)
 def _divide_cosines(
     spectrum: Image, mean: Scalar, *, scheme: str, screening: float, ctx: Context
 ) -> Image:

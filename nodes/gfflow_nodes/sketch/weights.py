@@ -169,7 +169,7 @@ def _compress(m: Image, level: Scalar, *, share: float, beta: float) -> Image:
     return np.power(ratio, beta - 1, out=np.zeros_like(ratio), where=m > 0)
 
 
-@local(cost=1.5, workspace=4, output="gradient", strided=True)
+@local(cost=1.5, workspace=4, output="gradient", _strided=True)
 def modulate(gradient: Vector, weights: list[Image]) -> Vector:
     """Multiply a vector field by any number of weight images or masks.
 

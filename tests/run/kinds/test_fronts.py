@@ -24,7 +24,7 @@ def _grow(wet: Labels, *, ctx: Context) -> _Grown:
     return _Grown(filled, filled != ctx.core(wet))
 
 
-@gfflow.iteration(front="fresh")
+@gfflow.iteration(_front="fresh")
 def front_filled(wet: Labels, *, steps: int = 1000) -> _Grown:
     return _grow(wet)
 
@@ -116,6 +116,6 @@ def test_ten_times_the_tiles_are_ten_times_the_work(op, shapes):
 def test_the_front_must_be_the_only_other_output():
     with pytest.raises(TypeError, match='"front" must be its only output'):
 
-        @gfflow.iteration(front="front")
+        @gfflow.iteration(_front="front")
         def _misnamed(wet: Labels, *, steps: int) -> _Grown:
             return _grow(wet)

@@ -78,7 +78,7 @@ def _selected(image: np.ndarray, window: np.ndarray, rank: int) -> np.ndarray:
     halo=window_radii,
     check=check_window,
     exact=True,
-    small_integers=True,
+    _small_integers=True,
     cost=_cost,
     workspace=_workspace,
     examples=[{}, {"size": 5, "isotropic": True}, {"radius": 2.6}],
@@ -197,7 +197,12 @@ def _check_rank(
 
 
 @local(
-    halo=_halo, check=_check_rank, exact=True, small_integers=True, cost=_cost, workspace=_workspace
+    halo=_halo,
+    check=_check_rank,
+    exact=True,
+    _small_integers=True,
+    cost=_cost,
+    workspace=_workspace,
 )
 def _ranked(
     image: Field,
