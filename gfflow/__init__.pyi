@@ -18,7 +18,7 @@ from .errors import GraphError as GraphError
 from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .node.context import Context as Context
-from .node.decorators import as_read as as_read
+from .node.decorators import original_input as original_input
 from .node.decorators import composite as composite
 from .node.decorators import formula as formula
 from .node.decorators import generator as generator

@@ -206,7 +206,7 @@ def note(**values: Any) -> None:
     expansion.note(values)
 
 
-def as_read(image: Any) -> tuple[Any, Any]:
+def original_input(image: Any) -> tuple[Any, Any]:
     """In a composite: the input from which `image` was computed, and the voxels filled in there.
 
     The first is on the grid of `image`. It is `image` itself if that was only read, cut or turned
@@ -215,5 +215,5 @@ def as_read(image: Any) -> tuple[Any, Any]:
     """
     expansion = expanding.get()
     if expansion is None:
-        raise RuntimeError("gfflow.as_read works only inside a composite op.")
-    return expansion.as_read(image)
+        raise RuntimeError("gfflow.original_input works only inside a composite op.")
+    return expansion.original_input(image)

@@ -145,8 +145,8 @@ class Program(StepList):
                 value = self._held("table" if isinstance(value, dict) else "scalar", value)
             self.notes.setdefault(self.node, {})[name + self._suffix] = value
 
-    def as_read(self, value: Value) -> tuple[Value, Value | None]:
-        return origins.as_read(value, self.steps, self.filled, self.call)
+    def original_input(self, value: Value) -> tuple[Value, Value | None]:
+        return origins.original_input(value, self.steps, self.filled, self.call)
 
     def unroll(
         self, op: Op, arguments: Mapping[str, Any], count: int

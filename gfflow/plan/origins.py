@@ -1,4 +1,4 @@
-"""Following an image back to the input from which it was computed, for `gfflow.as_read`."""
+"""Following an image back to the input from which it was computed, for `gfflow.original_input`."""
 
 from collections.abc import Callable, Mapping
 
@@ -10,7 +10,7 @@ from gfflow.plan import builtin_ops
 from gfflow.plan.steps import Call, Step, Value
 
 
-def as_read(
+def original_input(
     value: Value, steps: Mapping[str, Step], filled: Mapping[str, Callable[[], Value]], call: Call
 ) -> tuple[Value, Value | None]:
     """`filled` has, by the key of an input, what adds the mask of its voxels that were NaN."""

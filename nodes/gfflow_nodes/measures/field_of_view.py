@@ -4,7 +4,18 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Image, Mask, Scalar, as_read, composite, formula, local, note, param
+from gfflow import (
+    Context,
+    Image,
+    Mask,
+    Scalar,
+    composite,
+    formula,
+    local,
+    note,
+    original_input,
+    param,
+)
 from gfflow_nodes._shared.windows import over_windows, widths
 from gfflow_nodes.measures.padding_search import NO_PADDING, decide, halo, near_gaps, radii
 
@@ -50,7 +61,7 @@ def field_of_view(
     >>> print(found.padding, found.mask[1].astype(int))
     -3024.0 [0 1 1 1 1 1 1 0]
     """
-    read, filled = (image, None) if padding == "none" else as_read(image)
+    read, filled = (image, None) if padding == "none" else original_input(image)
     given: Any = {"auto": None, "none": NO_PADDING}.get(str(padding), padding)
     found = decide(read, filled, given)
     if padding == "auto":
