@@ -12,9 +12,9 @@ from gfflow.core.grid import Grid
 from gfflow.io.folder import Folder
 from gfflow.plan.steps import Step, Value
 from gfflow.run.storage import buffers
-from gfflow.run.storage.books import Allowance
 from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.leases import Lease
+from gfflow.run.storage.page_stores import Allowance
 from gfflow.run.storage.stores import MemoryStore, Store, ZarrStore
 from gfflow.run.storage.values import FolderValueStore, MemoryValueStore, ValueStore
 from gfflow.run.views import opened

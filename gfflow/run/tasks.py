@@ -31,7 +31,7 @@ from gfflow.run.executors import heap
 from gfflow.run.held_values import COPIES, check_fits
 from gfflow.run.output_checks import as_array, check_value, checked_pages
 from gfflow.run.own_tiles import Reader, call_on_tile
-from gfflow.run.storage.books import Book
+from gfflow.run.storage.page_stores import PageStore
 from gfflow.run.storage.stores import Store
 from gfflow.run.storage.values import ValueStore
 
@@ -89,16 +89,16 @@ def spatial(array: np.ndarray, spec: Spec, box: Region) -> np.ndarray:
 class Folding:
     """Merges partial results pairwise, so that growing ones are not copied again and again."""
 
-    def __init__(self, step: Step, book: Book | None = None) -> None:
-        self.step, self.book = step, book
+    def __init__(self, step: Step, page_store: PageStore | None = None) -> None:
+        self.step, self.page_store = step, page_store
         self.stack: list[tuple[int, Any]] = []
 
     def add(self, partial: Any) -> None:
         height = 0
         while self.stack and self.stack[-1][0] == height:
             partial, height = self._merge(self.stack.pop()[1], partial), height + 1
-        if self.book is not None:
-            self.book.take_in(partial)
+        if self.page_store is not None:
+            self.page_store.take_in(partial)
         self.stack.append((height, partial))
 
     def total(self) -> Any:
@@ -133,13 +133,13 @@ class BlockTask:
         regions = {key: store.spec.grid.region(item, box) for key, store in self.writes.items()}
         buffers = {key: store.buffer(regions[key]) for key, store in self.writes.items()}
         views = {key: spatial(buffers[key], store.spec, box) for key, store in self.writes.items()}
-        books = {key: store.book(number) for key, store in self.partials.items()}
-        partials, seconds = self.compute(item, box, views, books)
+        page_stores = {key: store.page_store(number) for key, store in self.partials.items()}
+        partials, seconds = self.compute(item, box, views, page_stores)
         started = perf_counter()
         for key, store in self.writes.items():
             store.commit(regions[key], buffers[key])
         for key, partial in partials.items():
-            self.partials[key].put(number, partial, books[key])
+            self.partials[key].put(number, partial, page_stores[key])
         seconds["write"] += perf_counter() - started
         return seconds
 
@@ -162,7 +162,7 @@ class BlockTask:
         item: Mapping[str, int],
         box: Region,
         into: Mapping[str, np.ndarray],
-        books: Mapping[str, Book] | None = None,
+        page_stores: Mapping[str, PageStore] | None = None,
     ) -> tuple[dict[str, Any], Seconds]:
         """Fill the arrays `into` with `box` of their values. Gives the reductions' partials."""
         heap.reuse_tiles()
@@ -171,7 +171,7 @@ class BlockTask:
         leaves = {v.key: self._read(v, item, box) for v in arrays}
         values = {step.key: scalars(step, self.reads, item) for step in stage.steps}
         seconds = defaultdict(float, read=perf_counter() - started)
-        folds = {s.key: Folding(s, (books or {}).get(s.key)) for s in stage.reductions}
+        folds = {s.key: Folding(s, (page_stores or {}).get(s.key)) for s in stage.reductions}
         for tile in boxes.tiles(box, stage.tile):
             held = dict(leaves)
             for index, step in enumerate(stage.steps):
@@ -302,7 +302,7 @@ class ValueTask:
         return {step.key: perf_counter() - started}
 
     def _total(self, partials: ValueStore, number: int) -> Any:
-        fold = Folding(self.step, partials.book(-1 - number))
+        fold = Folding(self.step, partials.page_store(-1 - number))
         sizes: list[int] = []
         for done, block in enumerate(range(number * self.blocks, (number + 1) * self.blocks), 1):
             fold.add(partials.get(block))

@@ -13,12 +13,14 @@ from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
 
 from gfflow.core.grid import Grid
 from gfflow.io.folder import Folder
-from gfflow.run.storage.books import Allowance, Book
 from gfflow.run.storage.damage import Damaged
 from gfflow.run.storage.packing import Packed, pack, unpack
+from gfflow.run.storage.page_stores import Allowance, PageStore
 
 _COMMENT = b"\x10\0"
 """The length of a ZIP file's comment, which is its last field but for the comment itself."""
+_PAGE_INDEX = "book"
+"""The member of an .npz file that says where its pages are."""
 
 
 class ValueStore(ABC):
@@ -28,12 +30,12 @@ class ValueStore(ABC):
         self.grid = grid
 
     @abstractmethod
-    def book(self, number: int) -> Book:
+    def page_store(self, number: int) -> PageStore:
         """A place for the Pages of an item while it is being made."""
 
     @abstractmethod
-    def put(self, number: int, item: Any, book: Book | None = None) -> None:
-        """Store an item, some of whose Pages may be in its `book` already."""
+    def put(self, number: int, item: Any, page_store: PageStore | None = None) -> None:
+        """Store an item, some of whose Pages may be in its `page_store` already."""
 
     @abstractmethod
     def get(self, number: int) -> Any: ...
@@ -64,23 +66,27 @@ class MemoryValueStore(ValueStore):
     ) -> None:
         super().__init__(grid)
         self._allowance, self._overflow = allowance, overflow
-        self._items: dict[int, tuple[Packed, Book]] = {}
+        self._items: dict[int, tuple[Packed, PageStore]] = {}
 
-    def book(self, number: int) -> Book:
-        return Book(number, self._overflow, self._allowance)
+    def page_store(self, number: int) -> PageStore:
+        return PageStore(number, self._overflow, self._allowance)
 
-    def put(self, number: int, item: Any, book: Book | None = None) -> None:
-        book = self.book(number) if book is None else book
-        packed = pack(item, book.place_of)
-        book.contents()
-        self._items[number] = packed, book
+    def put(self, number: int, item: Any, page_store: PageStore | None = None) -> None:
+        page_store = self.page_store(number) if page_store is None else page_store
+        packed = pack(item, page_store.place_of)
+        page_store.contents()
+        self._items[number] = packed, page_store
 
     def get(self, number: int) -> Any:
-        (outline, arrays), book = self._items[number]
-        return unpack(outline, [array.copy() for array in arrays], book.pages_at)
+        (outline, arrays), page_store = self._items[number]
+        return unpack(outline, [array.copy() for array in arrays], page_store.pages_at)
 
     def numbers(self) -> set[int]:
-        return {number for number, (_, book) in list(self._items.items()) if not book.is_damaged}
+        return {
+            number
+            for number, (_, page_store) in list(self._items.items())
+            if not page_store.is_damaged
+        }
 
 
 class FolderValueStore(ValueStore):
@@ -94,15 +100,15 @@ class FolderValueStore(ValueStore):
         super().__init__(grid)
         self.folder = folder
 
-    def book(self, number: int) -> Book:
-        return Book(number, lambda: self)
+    def page_store(self, number: int) -> PageStore:
+        return PageStore(number, lambda: self)
 
-    def put(self, number: int, item: Any, book: Book | None = None) -> None:
-        book = self.book(number) if book is None else book
-        outline, arrays = pack(item, book.place_of)
+    def put(self, number: int, item: Any, page_store: PageStore | None = None) -> None:
+        page_store = self.page_store(number) if page_store is None else page_store
+        outline, arrays = pack(item, page_store.place_of)
         texts: dict[str, Any] = {"outline": _as_bytes(outline)}
-        if contents := book.contents():
-            texts["book"] = _as_bytes(contents)
+        if contents := page_store.contents():
+            texts[_PAGE_INDEX] = _as_bytes(contents)
         file = io.BytesIO()
         np.savez(file, *arrays, **texts)
         file.seek(-len(_COMMENT), io.SEEK_END)
@@ -124,13 +130,13 @@ class FolderValueStore(ValueStore):
         with np.load(io.BytesIO(content), allow_pickle=False) as file:
             count = sum(member.startswith("arr_") for member in file.files)
             arrays = [file[f"arr_{n}"] for n in range(count)]
-            pages_at = self._book_in(file, number).pages_at
+            pages_at = self._page_store_in(file, number).pages_at
             return unpack(json.loads(file["outline"].tobytes()), arrays, pages_at)
 
-    def _book_in(self, file: Any, number: int) -> Book:
-        if "book" not in file.files:
-            return self.book(number)
-        return Book.opened(number, self, json.loads(file["book"].tobytes()))
+    def _page_store_in(self, file: Any, number: int) -> PageStore:
+        if _PAGE_INDEX not in file.files:
+            return self.page_store(number)
+        return PageStore.opened(number, self, json.loads(file[_PAGE_INDEX].tobytes()))
 
     def pieces(self) -> list[str]:
         return [
@@ -141,10 +147,10 @@ class FolderValueStore(ValueStore):
         if (content := self._content(name)) is None:
             return False
         with np.load(io.BytesIO(content), allow_pickle=False) as file:
-            book = self._book_in(file, int(name.removesuffix(".npz")))
+            page_store = self._page_store_in(file, int(name.removesuffix(".npz")))
         try:
-            for number in range(len(book)):
-                book.page(number)
+            for number in range(len(page_store)):
+                page_store.page(number)
         except Damaged:
             return False
         return True

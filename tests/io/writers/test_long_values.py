@@ -20,7 +20,7 @@ from gfflow.io.folder import Folder
 from gfflow.io.source import Values
 from gfflow.io.writers import parquet, zarr_dataset
 from gfflow.io.writers.job import WriteContext
-from gfflow.run.storage import books
+from gfflow.run.storage import page_stores
 from gfflow.run.storage.values import FolderValueStore
 
 WIDTH = 500
@@ -51,7 +51,7 @@ def long_mesh(image: Image, *, pages: int) -> Pages[Mesh]:
 def _small_pages(monkeypatch):
     monkeypatch.setattr(paging, "PAGE_ROWS", 700)
     monkeypatch.setattr(zarr_dataset, "CHUNK_ROWS", 1100)
-    monkeypatch.setattr(books, "FILE_BYTES", 20_000)
+    monkeypatch.setattr(page_stores, "FILE_BYTES", 20_000)
 
 
 def write(op, path, pages, image=None, **how):

@@ -11,7 +11,7 @@ from gfflow.core.grid import Grid
 from gfflow.io import paging
 from gfflow.io.folder import Folder
 from gfflow.run import delivery
-from gfflow.run.storage import books
+from gfflow.run.storage import page_stores
 from gfflow.run.storage.damage import Damaged
 from gfflow.run.storage.values import FolderValueStore, MemoryValueStore
 
@@ -21,7 +21,7 @@ IMAGE = np.arange(60, dtype="float32").reshape(6, 10)
 
 @pytest.fixture(autouse=True)
 def _small_files(monkeypatch):
-    monkeypatch.setattr(books, "FILE_BYTES", 1500)
+    monkeypatch.setattr(page_stores, "FILE_BYTES", 1500)
 
 
 def _table(parts: list[Pages]) -> Pages[Table]:
@@ -44,7 +44,9 @@ def store(request, tmp_path):
     folder = FolderValueStore(GRID, Folder.at(place) / "key" / "values")
     allowance = {"ram": 10**9, "overflow": 2000}.get(request.param)
     return (
-        MemoryValueStore(GRID, books.Allowance(allowance), lambda: folder) if allowance else folder
+        MemoryValueStore(GRID, page_stores.Allowance(allowance), lambda: folder)
+        if allowance
+        else folder
     )
 
 
@@ -65,7 +67,7 @@ def test_pages_come_back_as_they_were_made(store):
 
 
 def test_pages_beyond_the_allowance_go_to_the_disk(tmp_path):
-    folder, allowance = FolderValueStore(GRID, Folder.at(tmp_path)), books.Allowance(10_000)
+    folder, allowance = FolderValueStore(GRID, Folder.at(tmp_path)), page_stores.Allowance(10_000)
     store = MemoryValueStore(GRID, allowance, lambda: folder)
     store.put(0, Pages(np.zeros(1000, "uint8") for _ in range(100)))
     assert 0 < allowance.used <= 10_000

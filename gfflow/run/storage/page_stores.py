@@ -42,7 +42,7 @@ class Allowance:
             self.used -= count
 
 
-class Book:
+class PageStore:
     """All pages of the item `number`, numbered in one sequence.
 
     `open_store` gives the store in whose folder the files lie. It is called only if there are any.
@@ -69,10 +69,10 @@ class Book:
         return vars(self) | {"_open_store": None, "_allowance": None}
 
     @classmethod
-    def opened(cls, number: int, store: Checked, contents: Any) -> "Book":
-        book = cls(number, lambda: store)
-        book._store, book._firsts, book._groups = store, contents[0], contents[1]
-        return book
+    def opened(cls, number: int, store: Checked, contents: Any) -> "PageStore":
+        page_store = cls(number, lambda: store)
+        page_store._store, page_store._firsts, page_store._groups = store, contents[0], contents[1]
+        return page_store
 
     def contents(self) -> Any:
         """Store the last pages too. Gives what `opened` takes, or None if there is no page."""
@@ -85,20 +85,20 @@ class Book:
     def take_in(self, item: Any) -> None:
         """Store the Pages in `item` that are not stored yet. They then read from here."""
         for leaf in leaves_of(item):
-            if isinstance(leaf, Pages) and not isinstance(source_of(leaf), _Chapter):
+            if isinstance(leaf, Pages) and not isinstance(source_of(leaf), _PageRange):
                 self.place_of(leaf)
 
     def place_of(self, pages: Pages) -> list[int]:
         """Store `pages`, unless they are here already. Gives what `pages_at` takes."""
-        chapter = source_of(pages)
-        if not (isinstance(chapter, _Chapter) and chapter.book is self):
+        span = source_of(pages)
+        if not (isinstance(span, _PageRange) and span.page_store is self):
             first = len(self)
             size = sum(self._append(page) for page in pages)
-            set_source(pages, chapter := _Chapter(self, first, len(self) - first, size))
-        return [chapter.first, chapter.count, chapter.nbytes]
+            set_source(pages, span := _PageRange(self, first, len(self) - first, size))
+        return [span.first, span.count, span.nbytes]
 
     def pages_at(self, place: list[int]) -> Pages:
-        return Pages(_Chapter(self, *place))
+        return Pages(_PageRange(self, *place))
 
     def _append(self, page: Any) -> int:
         outline, arrays = pack(page)
@@ -145,10 +145,10 @@ class Book:
 
 
 @dataclass(frozen=True)
-class _Chapter:
-    """The pages of a book that belong to one `Pages`."""
+class _PageRange:
+    """The pages of a store that belong to one `Pages`."""
 
-    book: Book
+    page_store: PageStore
     first: int
     count: int
     nbytes: int
@@ -157,7 +157,7 @@ class _Chapter:
         return self.count
 
     def __getitem__(self, number: int) -> Any:
-        return self.book.page(range(self.first, self.first + self.count)[number])
+        return self.page_store.page(range(self.first, self.first + self.count)[number])
 
     def __iter__(self) -> Iterator[Any]:
         return map(self.__getitem__, range(self.count))
