@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from gfflow.core.digest import digest
 from gfflow.errors import GfflowError, InputError, nearest
 from gfflow.graph.flat import FlatGraph
 from gfflow.io.folder import Folder
@@ -24,7 +25,6 @@ from gfflow.jobs.patterns import check_distinct, fill
 from gfflow.jobs.receipt_form import SpecText, nodes_of
 from gfflow.jobs.side_files import exists, make_folder, split_path
 from gfflow.jobs.single import Job
-from gfflow.plan.steps import digest
 from gfflow.run.binding import bind, by_name
 from gfflow.run.request import Request
 from gfflow.run.settings import Settings

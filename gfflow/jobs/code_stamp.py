@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from gfflow.core.digest import digest
 from gfflow.graph.flat import FlatGraph
 from gfflow.node.code_hash import Accountant
-from gfflow.plan.steps import digest
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
+from gfflow.core.digest import digest
 from gfflow.errors import InputError, nearest
 from gfflow.graph.flat import FlatGraph
 from gfflow.io.folder import Folder
@@ -24,7 +25,6 @@ from gfflow.io.writers.table import write_rows
 from gfflow.io.writing import Destination, outputs_for
 from gfflow.jobs import side_files
 from gfflow.jobs.patterns import fill
-from gfflow.plan.steps import digest
 
 RECEIPTS = ".gfflow-batch"
 UPLOAD_PART = 2**24

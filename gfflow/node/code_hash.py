@@ -4,7 +4,6 @@ Comments and line numbers do not count. What the hash cannot account for in full
 the results of an op with a doubt are never reused.
 """
 
-import hashlib
 import os
 import warnings
 from collections.abc import Mapping
@@ -12,6 +11,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from gfflow.core.digest import digest
 from gfflow.node import jit, libraries, outside
 from gfflow.node.code_walk import Findings, Memo, Walk
 from gfflow.node.op import Op
@@ -51,7 +51,7 @@ class Accountant:
                 walk = Walk(item, names_standard=self.names_standard)
             refresh(walk.found)
             if (packages := frozenset(walk.found.packages)) not in self._versions:
-                self._versions[packages] = _digest(libraries.versions(packages))
+                self._versions[packages] = digest(libraries.versions(packages))
             self._walks[id(item)] = item, walk, self._versions[packages]
         return self._walks[id(item)][1:]
 
@@ -71,7 +71,7 @@ class Accountant:
             _forget_older_files(found.keepers, [content for content in contents if content])
         variables = [(name, os.environ.get(name)) for name in sorted(found.variables)]
         doubts = tuple(dict.fromkeys([*found.doubts, *unread]))
-        return Account(_digest(walk.digest, contents, variables), versions, doubts)
+        return Account(digest(walk.digest, contents, variables), versions, doubts)
 
     def _content(self, path: Any, folders: bool) -> str | None:
         if not isinstance(path, str | os.PathLike):
@@ -135,7 +135,7 @@ _first_digests: dict[int, tuple[Any, str]] = {}
 def _forget_older_files(keepers: list[Any], contents: list[str]) -> None:
     """A memoised function may hold a model that it has read from a file that has changed since."""
     for memo in (each for each in keepers if type(each) is Memo and contents):
-        if _has_moved(memo, "files", _digest(contents), at_first=False):
+        if _has_moved(memo, "files", digest(contents), at_first=False):
             memo.cache_clear()
 
 
@@ -158,7 +158,3 @@ def _standard_walk(op: Op) -> Walk:
     walk = Walk(op)
     walk.found.mentioned.clear()  # docstrings and messages, but never a file that the op reads
     return walk
-
-
-def _digest(*parts: Any) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]

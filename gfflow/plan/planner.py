@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
+from gfflow.core.digest import digest
 from gfflow.plan import builtin_ops
 from gfflow.plan.fusion import Pass, fuse
 from gfflow.plan.held import with_held
 from gfflow.plan.lowering import Program
 from gfflow.plan.memory import Budget, TooSmall, sized
 from gfflow.plan.stages import BlockStage, Plan, Stage, StepStage
-from gfflow.plan.steps import Step, Value, digest
+from gfflow.plan.steps import Step, Value
 
 PASS_REACH = {3: 6, 2: 16, 1: 16}
 """By dimension, the summed halo of the steps that an iteration takes in one pass."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from gfflow.core.digest import digest
 from gfflow.core.grid import SPACE, Grid
 from gfflow.core.own_tiles import OwnTiles
 from gfflow.core.slices import sliced, sliced_along
@@ -13,7 +14,7 @@ from gfflow.node.op import Op, evaluate_rule
 from gfflow.plan import builtin_ops, channels, infer
 from gfflow.plan.code_keys import CodeKeys
 from gfflow.plan.slicewise import changes_slicing
-from gfflow.plan.steps import Input, Step, Value, digest, usual_tiling, values_in
+from gfflow.plan.steps import Input, Step, Value, usual_tiling, values_in
 
 _NO_GRID = Grid(("x",), (1,))
 

@@ -1,6 +1,5 @@
 """The planner's vocabulary: primitive steps, and the values that flow between them."""
 
-import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,11 +12,6 @@ from gfflow.core.spec import Spec
 from gfflow.errors import GraphError
 from gfflow.node.context import Context
 from gfflow.node.op import Op, evaluate_rule
-
-
-def digest(*parts: Any) -> str:
-    """A key that is the same in every process."""
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from gfflow.plan.steps import digest
+from gfflow.core.digest import digest
 
 POLL_SECONDS = 0.005
 

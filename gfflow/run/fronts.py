@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from gfflow.core import boxes
+from gfflow.core.digest import digest
 from gfflow.core.grid import Region
 from gfflow.errors import GraphError
 from gfflow.plan.describe import label_of
 from gfflow.plan.planner import one_image
 from gfflow.plan.stages import BlockStage, StepStage
-from gfflow.plan.steps import Value, digest, values_in
+from gfflow.plan.steps import Value, values_in
 from gfflow.run.executors import heap
 from gfflow.run.front_tasks import CollectTask, Fed, FrontTask, Order
 from gfflow.run.runner import Runner

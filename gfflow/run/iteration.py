@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from gfflow.core.digest import digest
 from gfflow.node.op import evaluate_rule
 from gfflow.plan.describe import label_of
 from gfflow.plan.planner import one_image
 from gfflow.plan.stages import ENDLESS, Plan, StepStage
-from gfflow.plan.steps import Value, digest
+from gfflow.plan.steps import Value
 from gfflow.run.fronts import spread
 from gfflow.run.lanes import Lanes
 from gfflow.run.progress import Advance

@@ -18,6 +18,7 @@ from typing import Any
 import dask
 import numpy as np
 
+from gfflow.core.digest import digest
 from gfflow.core.grid import Region
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
@@ -27,7 +28,7 @@ from gfflow.io.lazy_array import as_dask
 from gfflow.io.source import ArraySource, Source, Values
 from gfflow.plan.memory import default_block
 from gfflow.plan.planner import first_stages
-from gfflow.plan.steps import Value, digest
+from gfflow.plan.steps import Value
 from gfflow.plan.tails import last_stage, tail_of
 from gfflow.run.executors.cluster import holds_voxels
 from gfflow.run.executors.surroundings import is_task_thread

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any
 
+from gfflow.core.digest import digest
 from gfflow.errors import InputError
 from gfflow.graph.flat import FlatGraph
 from gfflow.io.changes import Watched
@@ -12,7 +13,7 @@ from gfflow.io.filled import filled_voxels
 from gfflow.io.source import Source
 from gfflow.plan.builtin_ops import _copy, _narrowed
 from gfflow.plan.lowering import Program
-from gfflow.plan.steps import Input, Value, digest
+from gfflow.plan.steps import Input, Value
 from gfflow.run.magnitudes import is_extreme
 
 

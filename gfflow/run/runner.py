@@ -8,13 +8,14 @@ from math import prod
 from time import perf_counter
 from typing import Any
 
+from gfflow.core.digest import digest
 from gfflow.node import loaders
 from gfflow.plan.describe import label_of
 from gfflow.plan.lowering import Program
 from gfflow.plan.per_object import SPANNING, with_room_for_boxes
 from gfflow.plan.planner import Planner
 from gfflow.plan.stages import BlockStage, Plan, Stage, StepStage
-from gfflow.plan.steps import Step, Value, digest
+from gfflow.plan.steps import Step, Value
 from gfflow.run import block_numbering
 from gfflow.run.executors import heap
 from gfflow.run.executors.threads import Executor

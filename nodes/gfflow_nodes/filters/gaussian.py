@@ -7,14 +7,10 @@ from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.gaussian_weights import gaussian_radii
 from gfflow_nodes._shared.valid_filters import smooth
+from gfflow_nodes._shared.windows import check_odd
 
 
-def check_size(size: int | None) -> None:
-    if size is not None and size % 2 == 0:
-        raise ValueError(f"size must be odd, so that the window has a centre; not {size}.")
-
-
-@composite(check=check_size, examples=[{}, {"sigma": 2.5, "size": 3}])
+@composite(check=lambda size: check_odd(size), examples=[{}, {"sigma": 2.5, "size": 3}])
 def gaussian(
     image: Field,
     *,

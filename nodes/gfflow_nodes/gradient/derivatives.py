@@ -12,7 +12,7 @@ from gfflow_nodes._shared.gaussian_weights import gaussian_radii, gaussian_weigh
 from gfflow_nodes._shared.placeholders import offer
 from gfflow_nodes._shared.rows import neighbours
 from gfflow_nodes._shared.stencils import correlate_axis, weigh_differences
-from gfflow_nodes.filters.gaussian import check_size
+from gfflow_nodes._shared.windows import check_odd
 from gfflow_nodes.gradient.bend import bend
 from gfflow_nodes.gradient.taylor import most_outliers, robust_fit, taylor_fit
 from gfflow_nodes.gradient.taylor_simd import central_differences, quadratic_fit
@@ -58,7 +58,7 @@ def _halo(method: str, size: int | None, sigma: float | None, ctx: Context) -> A
 
 
 def _check(method: str, order: int, size: int | None, outliers: int, sigma: float | None) -> None:
-    check_size(size)
+    check_odd(size)
     unused = {
         "order": order != 2 and method not in _FITS,
         "outliers": outliers and method not in _FITS,
