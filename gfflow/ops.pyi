@@ -5432,55 +5432,6 @@ def stretch(
     array([0. , 0.2, 0.5, 0.8], dtype=float32)
     """
 
-class _stroke_features_results(_Wire):
-    features: _Any
-    exposure: _Any
-
-def stroke_features(
-    image: _Any,
-    scribbles: _Any,
-    *,
-    like: _Any | None | _Parameter = None,
-    exposure: _Literal['adapt', 'fixed'] | _Parameter = 'adapt',
-    scales: _Literal['physical', 'voxels'] | _Parameter = 'physical',
-    match_channels: _Literal['name', 'index'] | _Parameter = 'name',
-) -> _stroke_features_results:
-    """The features of the marked voxels, from which `gfflow train` learns.
-
-    `features` has a row for each voxel: its `class`, the `share` of that class's voxels that have
-    a row, its `index_z`, `index_y` and `index_x`, and a column for each feature. A large class is
-    thinned out at random. A lattice of unmarked voxels near the strokes has the class 0. `exposure`
-    has the levels of each channel.
-
-    Parameters
-    ----------
-    like : dict[str, typing.Any] | None
-        The `spacing`, `unit`, channel `names` and `levels` of the other training images.
-    exposure : Literal['adapt', 'fixed']
-        "adapt" scales each image by its own levels, so that gain and offset do not matter.
-        "fixed" takes values as they are, as suits CT and small parts of an image.
-    scales : Literal['physical', 'voxels']
-        "physical" keeps the size of the features in space, whatever the spacing. "voxels" takes
-        the image to have the spacing of the training images.
-    match_channels : Literal['name', 'index']
-        "name" finds the channels by their names, where they have any. "index" goes by order.
-
-    Returns
-    -------
-    features : table
-    exposure : table
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gfflow import ops
-    >>> image, scribbles = np.array([[0, 0, 0, 90, 90, 90]] * 2), np.zeros((2, 6), int)
-    >>> scribbles[0, 0], scribbles[1, 5] = 1, 2
-    >>> table = ops.stroke_features(image, scribbles).features
-    >>> table["class"].tolist(), table["smooth_0.7_c0"].round(2).tolist()
-    ([1, 2], [0.0, 1.0])
-    """
-
 def structure_coherence(
     image: _Any,
     *,

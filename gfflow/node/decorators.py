@@ -58,7 +58,9 @@ def _declare(kind: str, hidden: bool = False, **rules: Any) -> Declare:
         op = Op(function, kind, Rules(**{k.removeprefix("_"): v for k, v in rules.items()}))
         check_declaration(op)
         op.__doc__ = docstring(op)
-        if not (hidden or op.name.startswith("_")):
+        if hidden or op.name.startswith("_"):
+            registry.add_hidden(op)
+        else:
             registry.add(op)
         return op
 

@@ -15,6 +15,7 @@ from gfflow.errors import InputError
 from gfflow.node.op import Op
 
 _ops: dict[str, Op] = {}
+_hidden: dict[str, Op] = {}
 _loading = threading.RLock()
 
 
@@ -32,6 +33,18 @@ def add(op: Op) -> None:
             stacklevel=3,
         )
     _ops[op.name] = op
+
+
+def add_hidden(op: Op) -> None:
+    """Keep an op that graphs cannot name, for `hidden_op`."""
+    if is_standard(op):
+        _hidden[f"{op.__module__.removeprefix('gfflow_nodes.')}.{op.name}"] = op
+
+
+def hidden_op(path: str) -> Op:
+    """A standard op that only gfflow itself runs, by its path within `gfflow_nodes`."""
+    ops()
+    return _hidden[path]
 
 
 def is_standard(op: Op) -> bool:

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gfflow.api.graph import Graph
 from gfflow.core.grid import Grid
 from gfflow.core.index_map import IndexMap, unit_factor
 from gfflow.errors import GraphError, InputError
+from gfflow.graph.flat import FlatGraph, FlatNode, Ref
 from gfflow.io.opening import ReadOptions, open_source
+from gfflow.node import registry
 from gfflow.plan.pairing import has_geometry, pair
 from gfflow.run.binding import bind
 from gfflow.run.session import Session
@@ -160,15 +161,14 @@ def _run(
     like: Mapping[str, Any],
     choices: Mapping[str, str],
 ) -> list[tuple[Table, Table]]:
-    node = {"op": "stroke_features", "in": {"image": "image", "scribbles": "scribbles"}}
-    document = {
-        "gfflow": 1,
-        "inputs": {"image": "image", "scribbles": "labels"},
-        "nodes": {"strokes": {**node, "params": {"like": like, **choices}}},
-        "outputs": {"features": "strokes.features", "exposure": "strokes.exposure"},
-    }
+    op = registry.hidden_op("learning.strokes.stroke_features")
+    inputs = {"image": "image", "scribbles": "labels"}
+    wires = {name: Ref(name, None, port_type) for name, port_type in inputs.items()}
+    node = FlatNode(op, wires, {"like": dict(like), **choices}, False, "nodes.strokes")
+    outputs = {name: Ref("strokes", name, "table") for name in op.outputs}
+    graph = FlatGraph("", inputs, {"strokes": node}, outputs)
     try:
-        outcome = session.run(bind(Graph(document)._resolve({}), given.inputs, given.options))
+        outcome = session.run(bind(graph, given.inputs, given.options))
     except GraphError as error:
         raise InputError(f"{given.title}: {str(error).removeprefix('nodes.strokes: ')}") from None
     results: Any = outcome.results

@@ -37,17 +37,15 @@ class StrokeFeatures(NamedTuple):
     exposure: Table
 
 
-def _check(like: dict[str, Any] | None, ctx: Context) -> None:
+def _check(ctx: Context) -> None:
     if ctx.ndim < 2 or len(ctx.channels) > MAX_CHANNELS:
         raise ValueError(
             f"needs a 2D or 3D image of at most {MAX_CHANNELS} channels, but gets one of shape "
             f"{ctx.grid.sizes}. Pick channels with --channel, or name the axes with --axes."
         )
-    if like and (unknown := like.keys() - {"spacing", "unit", "names", "levels"}):
-        raise ValueError(f'like has no key "{min(unknown)}". Give spacing, unit, names or levels.')
 
 
-@composite(check=_check)
+@composite(check=_check, hidden=True)
 def stroke_features(
     image: Channels,
     scribbles: Labels,
@@ -67,16 +65,6 @@ def stroke_features(
     a row, its `index_z`, `index_y` and `index_x`, and a column for each feature. A large class is
     thinned out at random. A lattice of unmarked voxels near the strokes has the class 0. `exposure`
     has the levels of each channel.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gfflow import ops
-    >>> image, scribbles = np.array([[0, 0, 0, 90, 90, 90]] * 2), np.zeros((2, 6), int)
-    >>> scribbles[0, 0], scribbles[1, 5] = 1, 2
-    >>> table = ops.stroke_features(image, scribbles).features
-    >>> table["class"].tolist(), table["smooth_0.7_c0"].round(2).tolist()
-    ([1, 2], [0.0, 1.0])
     """
     like = like or {}
     spacing, unit = like.get("spacing", ctx.spacing), like.get("unit", ctx.grid.unit)

@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 from gfflow import ops
+from gfflow.testing import check_node
 from strokes import spaced
 from support import run_op
 
@@ -74,6 +75,10 @@ def test_the_levels_are_percentiles_unless_objects_are_rare(rng):
     image[:8, :8] = 1100
     levels = ops.stroke_features(image, 0 * marks).exposure
     assert levels["range"][0] == pytest.approx(605, abs=2) and not levels["empty"][0]
+
+
+def test_the_op_keeps_the_contract():
+    check_node("stroke_features")
 
 
 def test_a_large_class_is_thinned_alike_in_any_blocks(rng):
