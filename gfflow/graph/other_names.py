@@ -10,7 +10,8 @@ OTHER_NAMES = {
     "black_tophat": "blackhat bottom_hat",
     "cast": "astype img_as_float img_as_ubyte img_as_uint",
     "clahe": "equalize_adapthist",
-    "classify_pixels": "predict_segmenter fit_segmenter random_forest ilastik weka",
+    "classify_pixels": "predict_segmenter fit_segmenter random_forest ilastik weka "
+    "multiscale_basic_features",
     "closing": "binary_closing grey_closing isotropic_closing close",
     "contours": "find_contours",
     "convolve": "convolve1d fftconvolve",
@@ -91,7 +92,6 @@ OTHER_NAMES = {
     "specify_histogram": "histogram_specification",
     "spline_filter": "spline_filter1d",
     "ssim": "structural_similarity",
-    "stroke_features": "multiscale_basic_features",
     "threshold": "apply_hysteresis_threshold",
     "threshold_local": "threshold_adaptive local_threshold adaptive_threshold",
     "threshold_multiotsu": "multiotsu multi_otsu",
