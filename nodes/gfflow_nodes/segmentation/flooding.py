@@ -34,6 +34,8 @@ HALF = np.uint64(32)
 LOW_HALF = np.uint64(0xFFFF_FFFF)
 DRY = np.uint64(WALL) << HALF
 """The arrival where no water has come. It is earlier than any on a wall, so walls stay dry."""
+_RISE, _STEP = np.uint64(1), np.uint64(2)
+"""The low half where water rises into a voxel, and what each step on adds."""
 OVERLAP = 5
 """How far a tile floods its neighbours too, so that a stream which weaves along a seam does not
 need a pass for each crossing."""
@@ -81,11 +83,10 @@ def heights_of(
     return heights if mask is None else heights | (~mask * WALL)
 
 
-def flood(sources: Labels, heights: Labels, connectivity: int, *, timed: bool) -> Any:
-    """In a composite: all arrivals, from those of the sources. If not `timed`, just levels."""
-    how: dict[str, Any] = {"connectivity": connectivity, "stride": 2 * timed}
-    arrivals, spills = _relax(sources, heights, everywhere=True, **how)
-    return _settle(arrivals, heights, steps=passes_if(spills), **how).arrivals
+def flood(sources: Labels, heights: Labels, connectivity: int) -> Any:
+    """In a composite: all arrivals, from those of the sources."""
+    arrivals, spills = _relax(sources, heights, everywhere=True, connectivity=connectivity)
+    return _settle(arrivals, heights, steps=passes_if(spills), connectivity=connectivity).arrivals
 
 
 class _Relaxed(NamedTuple):
@@ -94,10 +95,8 @@ class _Relaxed(NamedTuple):
 
 
 @iteration(_front="spills")
-def _settle(
-    arrivals: Labels, heights: Labels, *, connectivity: int, stride: int, steps: int
-) -> _Relaxed:
-    return _relax(arrivals, heights, everywhere=False, connectivity=connectivity, stride=stride)
+def _settle(arrivals: Labels, heights: Labels, *, connectivity: int, steps: int) -> _Relaxed:
+    return _relax(arrivals, heights, everywhere=False, connectivity=connectivity)
 
 
 def _around(margin: int, ctx: Context) -> tuple[slice, ...]:
@@ -134,7 +133,6 @@ def _relax(
     *,
     everywhere: bool,
     connectivity: int,
-    stride: int,
     ctx: Context,
 ) -> _Relaxed:
     """Settle one tile and its overlap. `spills` has the arrivals that other tiles stand to gain.
@@ -144,7 +142,7 @@ def _relax(
     offsets = flat_offsets(arrivals.shape, adjacent(ctx.ndim, connectivity))
     own, spills = _around(OVERLAP, ctx), np.zeros(ctx.size, np.uint64)
     out = arrivals.copy()
-    flat, rules = out.reshape(-1), (heights.reshape(-1), offsets, np.uint64(stride))
+    flat, rules = out.reshape(-1), (heights.reshape(-1), offsets)
     suspects = np.zeros(arrivals.shape, bool)
     if everywhere:
         firsts = np.ix_(*(np.arange(s.start, s.stop) for s in own[:-1]), [own[-1].start])
@@ -183,9 +181,9 @@ def _mark_spills(before: np.ndarray, after: np.ndarray, spills: np.ndarray, ctx:
 
 
 @kernel
-def _onward(arrival: Any, height: Any, stride: Any) -> Any:
+def _onward(arrival: Any, height: Any) -> Any:
     """The arrival at a voxel of this height, from a neighbour's."""
-    return max(arrival + stride, np.uint64(height) << HALF | stride >> np.uint64(1))
+    return max(arrival + _STEP, np.uint64(height) << HALF | _RISE)
 
 
 @kernel
@@ -193,7 +191,6 @@ def _sweep(
     arrivals: np.ndarray,
     heights: np.ndarray,
     offsets: np.ndarray,
-    stride: Any,
     starts: np.ndarray,
     direction: int,
     firsts: np.ndarray,
@@ -210,7 +207,7 @@ def _sweep(
         own, own_heights, last = arrivals[start:], heights[start:], DRY
         for step in range(width):
             at = np.uint64(step if direction > 0 else width - 1 - step)
-            last = min(own[at], _onward(min(firsts[at], last), own_heights[at], stride))
+            last = min(own[at], _onward(min(firsts[at], last), own_heights[at]))
             own[at] = last
 
 
@@ -219,7 +216,6 @@ def _gains(
     arrivals: np.ndarray,
     heights: np.ndarray,
     offsets: np.ndarray,
-    stride: Any,
     voxels: np.ndarray,
     offers: np.ndarray,
 ) -> int:
@@ -229,7 +225,7 @@ def _gains(
         voxel, first = voxels[i], DRY
         for k in range(len(offsets)):
             first = min(first, arrivals[np.uint64(voxel + offsets[k])])
-        offer = _onward(first, heights[voxel], stride)
+        offer = _onward(first, heights[voxel])
         if offer < arrivals[voxel]:
             voxels[count], offers[count] = voxel, offer
             count += 1
@@ -241,7 +237,6 @@ def _spread(
     arrivals: np.ndarray,
     heights: np.ndarray,
     offsets: np.ndarray,
-    stride: Any,
     voxels: np.ndarray,
     offers: np.ndarray,
     heap: np.ndarray,
@@ -256,7 +251,7 @@ def _spread(
     while True:
         listed = offers[seed] if seed < len(offers) else DRY
         queued = arrivals[queue[head]] if head < tail else DRY
-        risen = heap[0] & ~LOW_HALF | stride >> np.uint64(1) if size else DRY
+        risen = heap[0] & ~LOW_HALF | _RISE if size else DRY
         now = min(listed, queued, risen)
         if now == DRY:
             return
@@ -276,13 +271,13 @@ def _spread(
             head = tail = 0
         for k in range(len(offsets)):
             other = np.uint64(voxel + offsets[k])
-            if arrivals[other] <= now + stride:
+            if arrivals[other] <= now + _STEP:
                 continue
-            offer = _onward(now, heights[other], stride)
+            offer = _onward(now, heights[other])
             if offer >= arrivals[other]:
                 continue
             arrivals[other] = offer
-            if offer == now + stride:
+            if offer == now + _STEP:
                 queue[tail] = other
                 tail += 1
             else:

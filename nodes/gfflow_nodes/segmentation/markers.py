@@ -14,14 +14,13 @@ from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.tile_components import Connectivity, adjacent
 from gfflow_nodes.segmentation.flooding import (
-    HALF,
     WALL,
-    flood,
     has_exact_ranks,
     heights_of,
     integer_range,
     ranks,
 )
+from gfflow_nodes.segmentation.pools import pools
 from gfflow_nodes.segmentation.thresholds import threshold
 
 
@@ -70,7 +69,7 @@ def markers(
     levels = heights_of(image, mask, *ends)
     if not (is_number(depth) and depth == 0):
         sources = _raised(image, _floors(levels, connectivity=connectivity), depth, *ends)
-        levels = _levels(flood(sources, levels, connectivity, timed=False))
+        levels = pools(sources, levels, connectivity)
     floors = _floors(levels, connectivity=connectivity)
     drained = holding(floors, _drains(levels, floors, connectivity=connectivity), connectivity)
     return label(without(floors, drained), connectivity=connectivity)
@@ -134,22 +133,16 @@ def _mark_drains(
                         break
 
 
-@local(exact=True, cost=2, workspace=8, dtype="uint64")
+@local(exact=True, cost=2, workspace=8)
 def _raised(
     image: Image, floors: Mask, depth: Scalar, low: Scalar | None = None, high: Scalar | None = None
 ) -> Labels:
     """Sources on the floors, at the last level that is less than `depth` above them."""
     bottom = image[floors]
-    levels = np.full(image.shape, WALL, np.uint64)
+    levels = np.full(image.shape, WALL)
     if has_exact_ranks(low, high):
         rise = max(ceil(min(float(depth), float(WALL))) - 1, 0)
         levels[floors] = np.minimum(offsets(bottom, low) + rise, WALL - 1)
     else:
         levels[floors] = np.maximum(ranks(bottom + float(depth)) - 1, ranks(bottom))
-    levels <<= HALF
     return levels
-
-
-@local(cost=1, workspace=8)
-def _levels(arrivals: Labels) -> Labels:
-    return arrivals >> HALF

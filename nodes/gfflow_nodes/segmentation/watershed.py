@@ -38,7 +38,7 @@ def watershed(
     markers = as_labels(markers, connectivity)
     heights = heights_of(image, mask, *integer_range(image))
     seeds = _seeds(markers, heights)
-    arrivals = flood(_sources(seeds, heights), heights, connectivity, timed=True)
+    arrivals = flood(_sources(seeds, heights), heights, connectivity)
     ways = upstream(arrivals, connectivity=connectivity)
     return basins(ways, seeds, connectivity, is_masked=mask is not None)
 

@@ -123,6 +123,19 @@ def test_markers_are_the_minima_of_a_reconstruction(rng, shape, chunks, connecti
     np.testing.assert_array_equal(apply("markers", image, params, chunks=chunks), expected)
 
 
+@pytest.mark.parametrize(("shape", "chunks"), [((70, 90), (20, 16)), ((6, 36, 40), (6, 15, 14))])
+@pytest.mark.parametrize("depth", [2, 6, 14])
+def test_pools_that_are_wider_than_a_tile(rng, shape, chunks, depth):
+    image = ndimage.gaussian_filter(rng.normal(size=shape), 2.5) + rng.normal(0, 0.02, shape)
+    image, mask = np.rint(5 * image / image.std()), rng.random(shape) < 0.85
+    around = ndimage.generate_binary_structure(len(shape), 1)
+    walled = np.where(mask, image, 1000)
+    filled = morphology.reconstruction(walled + depth - 0.5, walled, "erosion", around)
+    expected = ndimage.label(morphology.local_minima(filled, around), around)[0]
+    found = apply("markers", {"image": image, "mask": mask}, {"depth": depth}, chunks=chunks)
+    np.testing.assert_array_equal(found, expected)
+
+
 @pytest.mark.parametrize(("depth", "count"), [(0, 2), (2, 2), (2.01, 1), (50, 1)])
 def test_a_minimum_counts_if_it_is_as_deep_as_asked(depth, count):
     image = np.tile([9, 0, 5, 3, 9], (2, 1))
