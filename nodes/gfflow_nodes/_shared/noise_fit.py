@@ -34,6 +34,12 @@ _GROWS = 1.3
 """The variance follows the level if it changes by this factor among the flat blocks."""
 _EVEN = 1.7
 """Among blocks of pure noise, the lower quartile of the energy is 1.4 times its 5th percentile."""
+_SPREAD = 2.2
+"""Half the blocks of pure noise, or more, have at most this times the 5th percentile of energy."""
+_TEXTURED = 2.0
+"""Flat blocks hold texture if their power falls by this factor from low to high frequencies."""
+_QUIETEST = 0.5
+"""The first percentile of the fine detail's energy in blocks of white noise, or a little less."""
 _FALLS = 1.7
 """Noise is correlated only if its power falls by this factor from middle to high frequencies."""
 _SMOOTHEST = 12.0
@@ -138,7 +144,10 @@ def fit(found: dict[str, Any], h: Sequence[float]) -> Noise:
         shape = _wide_spectrum(
             _blocks(windows, axes, edge)[is_whole], Noise(1, gain, offset, floor)
         )
-    strength = _white_level(power, is_even) if shape is None else float(shape.mean())
+    if shape is None:
+        strength = min(_white_level(power, is_even), _most_under_texture(power, energy))
+    else:
+        strength = float(shape.mean())
     across = 0.0
     if is_even and is_used.shape[1] > 1:
         band = _RING >= 6 if shape is None else (_RING >= 4) & (_RING <= 6)
@@ -175,7 +184,7 @@ def _of_thin_windows(windows: np.ndarray, is_noisy: np.ndarray) -> float:
 def _variance_line(levels: np.ndarray, energy: np.ndarray) -> tuple[float, float, float]:
     """The gain, offset and floor of the fine detail's energy, in the flat blocks."""
     fine, coarse = (energy[:, band].mean(axis=1) for band in (_FINE, _COARSE))
-    is_flat = coarse / fine <= np.median(coarse / fine)
+    is_flat = _as_low_as_noise(coarse / fine, np.median(coarse / fine))
     variance = np.full(len(levels), np.median(fine[is_flat]))
     for turn in range(6):
         # Weighted least squares, as the scatter of an energy is in proportion to its mean.
@@ -188,11 +197,17 @@ def _variance_line(levels: np.ndarray, energy: np.ndarray) -> tuple[float, float
         )
         variance = np.maximum(gain * (levels - centre) + mean, 0.05 * values.mean())
         if turn >= 2:
-            is_flat = coarse / variance <= 1.5 * np.quantile(coarse / variance, 0.25)
+            scores = coarse / variance
+            is_flat = _as_low_as_noise(scores, 1.5 * np.quantile(scores, 0.25))
     least, most = np.quantile(variance[is_flat], [0.01, 0.99])
     if most < _GROWS * least:
         return 0.0, 1.0, 0.0
     return float(gain), float(mean - gain * centre), float(least / 2)
+
+
+def _as_low_as_noise(scores: np.ndarray, most: float) -> np.ndarray:
+    """The scores up to `most`. Fewer if they spread more than noise does: those are texture."""
+    return scores <= min(most, _SPREAD * np.quantile(scores, 0.05))
 
 
 def _flat_spectrum(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -226,6 +241,13 @@ def _white_level(power: np.ndarray, is_even: bool) -> float:
     left = (5 / _RING[_RING >= 7].mean()) ** 3
     texture = 0 if is_even else max(middle - high, 0) * left / (1 - left)
     return float(max(high - texture, high / 4))
+
+
+def _most_under_texture(power: np.ndarray, energy: np.ndarray) -> float:
+    """If even the flat blocks hold texture: the most noise that the quietest few leave room for."""
+    if power[_RING == 3].mean() < _TEXTURED * power[_RING >= 7].mean():
+        return np.inf
+    return float(np.quantile(energy[:, _RING >= 6].mean(axis=1), 0.01)) / _QUIETEST
 
 
 def _wide_spectrum(blocks: np.ndarray, line: Noise) -> np.ndarray:

@@ -52,8 +52,13 @@ class Trial:
 
     def error(self, result: np.ndarray) -> float:
         """The estimated MSE of a filter's result for `stack`."""
+        return self.errors(result)(1.0)
+
+    def errors(self, result: np.ndarray) -> Callable[[float], float]:
+        """The same, for any share of the variance that is noise. The rest belongs to the image."""
         change, passed = self.terms(result)
-        return float(np.mean(change**2)) + 2 * passed - self.variance
+        squares = float(np.mean(change**2))
+        return lambda share: squares + share * (2 * passed - self.variance)
 
 
 def _inner(size: Sequence[int], shape: Sequence[int]) -> np.ndarray:

@@ -18,6 +18,9 @@ _SCREENING = 0.02
 """That of the Poisson solve in `four_step`."""
 _BETAS = (-4, 3)
 """The range of log₂(β / σ)."""
+_CLEAR_GAIN = 0.3
+"""If the best filter removes less than this share of the error, fine detail outweighs the noise.
+A measured noise then holds some of that detail, and only a part of it is trusted."""
 
 Filter = Callable[[np.ndarray, float, int], np.ndarray]
 """Given a stack of windows, β and the steps, gives the filtered stack."""
@@ -43,7 +46,8 @@ def settle_by_error(
         subject, mask, noise if noise == "auto" else _times(noise, factor=1 / gain)
     )
     found = trial_sample(subject, mask, ctx, _VOXELS)
-    request = _request(found, fitted, beta=beta, steps=steps, is_gradient=is_gradient)
+    wishes = {"beta": beta, "steps": steps, "is_measured": noise == "auto"}
+    request = _request(found, fitted, is_gradient=is_gradient, **wishes)
     tuned = tuner(request, **settings)
     if noise == "auto":
         note(noise=_times(figures(fitted).sigma, factor=gain))
@@ -60,8 +64,11 @@ def _times(value: Scalar, *, factor: float) -> Scalar:
 
 
 @formula()
-def _request(found: Scalar, fitted: Scalar, *, beta: Any, steps: Any, is_gradient: bool) -> Scalar:
-    return {**found, "noise": fitted, "beta": beta, "steps": steps, "is_gradient": is_gradient}
+def _request(
+    found: Scalar, fitted: Scalar, *, beta: Any, steps: Any, is_gradient: bool, is_measured: bool
+) -> Scalar:
+    wishes = {"beta": beta, "steps": steps, "is_gradient": is_gradient, "is_measured": is_measured}
+    return {**found, "noise": fitted, **wishes}
 
 
 def tune_by_error(filtered: Filter, request: dict[str, Any], most: int, ctx: Context) -> Tuned:
@@ -76,18 +83,38 @@ def tune_by_error(filtered: Filter, request: dict[str, Any], most: int, ctx: Con
         return unit * 2.0**k if request["beta"] == "auto" else request["beta"]
 
     @cache
-    def error(k: int, steps: int) -> float:
+    def errors(k: int, steps: int) -> Callable[[float], float]:
         if not steps:
-            return trial.variance
-        return trial.error(filtered(trial.stack, beta_at(k), steps))
+            return lambda share: share * trial.variance
+        return trial.errors(filtered(trial.stack, beta_at(k), steps))
 
+    def search(share: float) -> tuple[dict[int, float], dict[int, float]]:
+        return _search(lambda k, steps: errors(k, steps)(share), request, most)
+
+    by_beta, by_steps = search(1.0)
+    if request["is_measured"] and trial.variance:
+        gain = 1 - min(by_steps.values()) / trial.variance
+        if 0 < gain < _CLEAR_GAIN:
+            by_beta, by_steps = search(gain / _CLEAR_GAIN)
+    return Tuned(
+        beta_at(least(by_beta)),
+        least(by_steps),
+        _curve("beta", {beta_at(k): value for k, value in by_beta.items()}),
+        _curve("step", by_steps),
+    )
+
+
+def _search(
+    error: Callable[[int, int], float], request: dict[str, Any], most: int
+) -> tuple[dict[int, float], dict[int, float]]:
+    """The errors by log₂(β / σ), and by the steps for the best of those."""
     counts: dict[int, int] = {}
     halvings = max(int(log2(max(most, 1))), 0)
 
     def best_error(k: int) -> float:
         if request["steps"] != "auto":
             counts[k] = request["steps"]
-        elif not noise.sigma:
+        elif not request["noise"]["sigma"]:
             counts[k] = 0
         else:
             # A smaller β diffuses more slowly, so the search starts beside the neighbour's count.
@@ -102,13 +129,7 @@ def tune_by_error(filtered: Filter, request: dict[str, Any], most: int, ctx: Con
     tried = {counts[k]}
     if request["steps"] == "auto":
         tried |= {0, *(min(round(counts[k] * factor), most) for factor in (0.7, 1.4))}
-    by_steps = {steps: error(k, steps) for steps in sorted(tried)}
-    return Tuned(
-        beta_at(k),
-        least(by_steps),
-        _curve("beta", {beta_at(j): value for j, value in by_beta.items()}),
-        _curve("step", by_steps),
-    )
+    return by_beta, {steps: error(k, steps) for steps in sorted(tried)}
 
 
 def _curve(name: str, errors: dict[Any, float]) -> dict[str, np.ndarray]:

@@ -60,6 +60,14 @@ def test_a_graph_gains_and_comes_near_tuned_total_variation(name, sigma):
     assert found > decibels(image) and found > max(map(decibels, tuned)) - 1.5
 
 
+@pytest.mark.parametrize(("y", "x"), [(100, 200), (256, 256), (384, 256)])
+@pytest.mark.parametrize("name", GRAPHS)
+def test_a_graph_spares_texture_under_faint_noise(name, y, x):
+    clean = data.camera()[y : y + 128, x : x + 128]
+    image = noisy(1, clean)
+    assert np.std(run(name, image)["enhanced"].values - clean) < 1.005 * np.std(image - clean)
+
+
 def test_the_noted_choices_give_the_same_image_again():
     image = noisy(20)[:48, :48]
     chosen = run_op("rbaf", image, {"tuning": "error"}, chunks=(30, 20))

@@ -23,6 +23,12 @@ def test_the_gain_and_the_offset_of_a_camera(rng, sign):
     assert found["correlation"] == 0
 
 
+@pytest.mark.parametrize(("y", "x", "most"), [(100, 200, 2.3), (384, 256, 4.5)])
+def test_texture_that_covers_most_of_an_image_adds_little_to_sigma(rng, y, x, most):
+    image = CAMERA[y : y + 128, x : x + 128] + rng.normal(0, 2, (128, 128))
+    assert 1.8 < model_of(image)["sigma"] < most
+
+
 def test_noise_that_neighbours_share(rng):
     noise = ndimage.gaussian_filter(rng.normal(0, 40, CAMERA.shape), 0.8)
     found = model_of(CAMERA + noise)
