@@ -13,7 +13,7 @@ from gfflow.plan.held import with_held
 from gfflow.plan.lowering import Program
 from gfflow.plan.memory import Budget, TooSmall, sized
 from gfflow.plan.stages import BlockStage, Plan, Stage, StepStage
-from gfflow.plan.steps import Step, Value
+from gfflow.plan.steps import Step, Value, values_in
 
 PASS_REACH = {3: 6, 2: 16, 1: 16}
 """By dimension, the summed halo of the steps that an iteration takes in one pass."""
@@ -187,6 +187,8 @@ class Planner:
         """The plan of `count` steps of an iteration, the state after them and what they watch."""
         inner = program.fork()
         inner.place = step.place
+        # A step that has no input would otherwise have one key in all frames that run side by side.
+        inner.salt = digest(inner.salt, [v.key for a in arguments.values() for v in values_in(a)])
         state, watched = inner.unroll(step.op, arguments, count)
         targets = [*state.values(), *(value for values in watched for value in values.values())]
         return self.plan(inner, targets, have=have), state, watched
