@@ -7,6 +7,9 @@ import numpy as np
 
 from gfflow.core.grid import Region
 
+_MOST_COPIES = 32
+"""Of an axis in a mirrored box. More are filled by one array of indices, and not by slices."""
+
 
 def whole(shape: Sequence[int]) -> Region:
     """The box that covers `shape`."""
@@ -90,22 +93,26 @@ def mirrored(
     filled = list(within(inside, box)[1:])
     out[..., *filled] = array[within(inside, held)]
     for axis in reversed(range(len(box))):
-        span, length = box[axis], shape[axis]
-        for start, stop in ((span.start, 0), (length, span.stop)):
-            if start < stop:
-                source: list = filled.copy()
-                target = filled.copy()
-                source[axis] = _seen(start, stop, length, span.start)
-                target[axis] = slice(start - span.start, stop - span.start)
-                out[..., *target] = out[..., *source]
+        for span, seen in _mirror_images(box[axis], shape[axis]):
+            source, target = filled.copy(), filled.copy()
+            source[axis], target[axis] = seen, span
+            out[..., *target] = out[..., *source]
         filled[axis] = slice(None)
     return out
 
 
-def _seen(start: int, stop: int, length: int, first: int) -> slice | np.ndarray:
-    """The index of what the mirror shows from `start` to `stop`, counted from `first`."""
-    if start < -length or stop > 2 * length:
-        return reflect(np.arange(start, stop), length) - first
-    mirror = -1 if start < 0 else 2 * length - 1
-    end = mirror - stop - first
-    return slice(mirror - start - first, end if end >= 0 else None, -1)
+def _mirror_images(span: slice, length: int) -> Iterator[tuple[slice, slice | np.ndarray]]:
+    """The parts of `span` beyond an axis, each with what it shows. Both count from its start."""
+    first = span.start
+    if span.stop - first > _MOST_COPIES * length:
+        yield slice(None), reflect(np.arange(first, span.stop), length) - first
+        return
+    for copy in range(first // length, -(-span.stop // length)):
+        start, stop = max(first, copy * length), min(span.stop, (copy + 1) * length)
+        if copy % 2:
+            top = (copy + 1) * length - 1 - start - first
+            end = top - (stop - start)
+            yield slice(start - first, stop - first), slice(top, end if end >= 0 else None, -1)
+        elif copy:
+            at = start - copy * length - first
+            yield slice(start - first, stop - first), slice(at, at + stop - start)

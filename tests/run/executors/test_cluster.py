@@ -196,3 +196,17 @@ def test_local_workers_start_with_their_imports_and_todays_variables(monkeypatch
         with closing(Cluster.start(1)) as cluster:
             [found] = cluster.client.run(look).values()
         assert found == (value, _can_fork())
+
+
+def test_frames_run_side_by_side_on_workers(client, volume):
+    graph = chain(("perona_malik", {"beta": 0.3, "steps": 20}), outputs={"out": "n0.image"})
+    expected = graph.run(volume[:5], axes="tyx", cache=None, scheduler="threads", workers=1)
+    assert graph.run(volume[:5], axes="tyx", scheduler=client).equals(expected)
+
+
+def test_a_lazy_local_graph_on_a_worker_in_part_and_whole(process, volume):
+    graph = chain(*[("maximum", {"size": 11})] * 2)
+    expected = graph.run(volume, cache=None, scheduler="threads")["out"]
+    lazy = graph.lazy(volume, cache=None, chunks=12)["out"]
+    assert lazy[0, :2, :2].compute(scheduler=process).equals(expected[0, :2, :2])
+    assert lazy.compute(scheduler=process).equals(expected)
