@@ -214,8 +214,8 @@ class BlockTask:
             dtype = step.op.inputs[name].dtype(value.dtype, step.ctx.dtype)
             if step.own_tiles:
                 return Reader(self.reads[value.key], item, dtype)
-            how = step.ctx.shape, dtype, step.op.rules.strided
-            array = boxes.mirrored(*held[value.key], padded, *how).view()
+            (whole, at), strided = held[value.key], step.op.rules.strided
+            array = boxes.mirrored(whole, at, padded, step.ctx.shape, dtype, strided).view()
             array.flags.writeable = False
             return array
 

@@ -69,8 +69,8 @@ def _tables(length: int, inverse: bool) -> _Tables:
         mixes, pairs = mixes.swapaxes(1, 2)[:, [1, 0, 3, 2]], pairs.swapaxes(1, 2)[:, ::-1]
     mixes[is_alone] = np.tile(pairs, (1, 2, 2)) / 2
     turns = np.exp(-2j * np.pi * np.arange(half) / half).astype(np.complex64).view(np.float32)
-    rows = (cosine_rows, voxel_rows ^ 1) if inverse else (voxel_rows, cosine_rows)
-    return _Tables(*rows, np.array(_radices(half)), turns, mixes.astype(np.float32).ravel())
+    first, last = (cosine_rows, voxel_rows ^ 1) if inverse else (voxel_rows, cosine_rows)
+    return _Tables(first, last, np.array(_radices(half)), turns, mixes.astype(np.float32).ravel())
 
 
 def transform(block: np.ndarray, axis: int, inverse: bool) -> np.ndarray:
