@@ -17,6 +17,7 @@ from gfflow.plan.steps import Value
 from gfflow.run.fronts import spread
 from gfflow.run.lanes import Lanes
 from gfflow.run.progress import Advance
+from gfflow.run.results import Results
 from gfflow.run.runner import Runner, StageStats
 from gfflow.run.storage.values import ValueStore
 from gfflow.run.tasks import BlockTask, blame, scalars
@@ -53,9 +54,13 @@ class _Iteration:
         self.stage, self.step, self.reads = stage, stage.step, reads
         self.label = label_of(stage)
         self.lanes = Lanes(stage.lanes, CLUSTER_PATIENCE if runner.planner.budget.workers else None)
-        self.planner = runner.planner.for_one_of(stage.lanes)
+        planner, self.states = runner.planner, runner.results
+        if held := _held_in_memory(runner, stage):
+            planner, self.states = planner.holding(held), Results(self.results.cache, False)
+            self.states.in_memory = True
+        self.planner = planner.for_one_of(stage.lanes)
         fed = {self.step.outputs[name].port_type for name in self.step.op.state}
-        self.reuses_plans = self.results.in_memory and not fed & {"table", "mesh"}
+        self.reuses_plans = self.states.in_memory and not fed & {"table", "mesh"}
         """In RAM no key names anything that lasts. A long table may be on disk even then."""
         self.passes: dict[str, _Pass] = {}
         self.copies: dict[str, BlockTask] = {}
@@ -86,7 +91,9 @@ class _Iteration:
 
             def run_one(lane: int, number: int) -> None:
                 inner = self.runner.inside({**(outer or {}), **items[number]})
-                inner = replace(inner, planner=self.planner, stage_stats=[stats[lane]])
+                inner = replace(
+                    inner, results=self.states, planner=self.planner, stage_stats=[stats[lane]]
+                )
                 tag = f"lane {lane}" if self.reuses_plans else str(number)
                 self._run_one(inner, number, one_image(self.step, tag), known[number], advance)
 
@@ -116,7 +123,7 @@ class _Iteration:
         known: Mapping[str, Any],
         advance: Advance,
     ) -> None:
-        step, results = self.step, self.results
+        step, results = self.step, self.states
         lent = {}
         for inner, outer in _pairs(arguments, step.inputs):
             read = self.reads[outer.key]
@@ -151,16 +158,16 @@ class _Iteration:
             name: Value(key, key, replace(specs[name], grid=checkpoint.grid))
             for name, key in keys.items()
         }
-        self.results.refresh()
-        if not all(map(self.results.have, values.values())):
+        self.states.refresh()
+        if not all(map(self.states.have, values.values())):
             return None
         return _State(values, history, done, has_stopped)
 
     def _planned(self, runner: Runner, arguments: Mapping[str, Any], count: int) -> _Pass:
         plan = partial(runner.planner.iteration_pass, runner.program, self.step, arguments, count)
         if not self.reuses_plans:
-            self.results.refresh()
-            return plan(self.results.have)
+            self.states.refresh()
+            return plan(self.states.have)
         key = digest(count, [(arguments[n].key, arguments[n].spec) for n in self.step.op.state])
         if key not in self.passes:
             self.passes[key] = plan()
@@ -174,7 +181,7 @@ class _Iteration:
         count: int,
         known: Mapping[str, Any],
     ) -> _State:
-        step, results = self.step, self.results
+        step, results = self.step, self.states
         plan, ends, watched = self._planned(runner, {**arguments, **state.values}, count)
         runner.run(plan)
         history = {name: list(series) for name, series in state.history.items()}
@@ -204,7 +211,7 @@ class _Iteration:
 
     def _finish(self, runner: Runner, number: int, state: _State) -> None:
         for name, value in state.values.items():
-            last = self.results.available[value.key]
+            last = self.states.available[value.key]
             if name in self.value_stores:
                 self.value_stores[name].put(number, last.of(runner.item))
                 continue
@@ -216,6 +223,24 @@ class _Iteration:
         columns = {name: np.array(series, float) for name, series in state.history.items()}
         self.value_stores["history"].put(number, {"step": np.arange(1, state.done + 1), **columns})
         self.value_stores["steps"].put(number, state.done)
+
+
+def _held_in_memory(runner: Runner, stage: StepStage) -> int:
+    """The bytes of the frames under way, if they are to stay in RAM though all frames do not fit.
+
+    A cache keeps every pass, to resume from, and a cluster's workers share nothing but the store.
+    """
+    results, budget = runner.results, runner.planner.budget
+    if results.in_memory or results.is_kept or budget.workers or not stage.step.grid.batch:
+        return 0
+    assert stage.one_pass
+    if any(
+        value.port_type in ("table", "mesh") for s in stage.one_pass.stages for value in s.makes
+    ):
+        return 0
+    held = stage.lanes * 2 * stage.one_pass.stored_bytes  # a pass, and the state before it
+    working = stage.lanes * stage.one_pass.working_bytes
+    return held if 4 * held <= budget.room and held + working <= budget.room else 0
 
 
 def _pairs(inner: Mapping[str, Any], outer: Mapping[str, Any]) -> list[tuple[Value, Value]]:

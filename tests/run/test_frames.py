@@ -10,6 +10,7 @@ import gfflow
 from gfflow import Image, Scalar
 from gfflow.io.folder import Folder
 from gfflow.plan.planner import Planner
+from gfflow.run.session import Session
 
 meeting = threading.Barrier(1)
 
@@ -87,3 +88,12 @@ def test_in_memory_more_frames_and_steps_take_no_more_plans(monkeypatch):
         return len(calls)
 
     assert plans(2, 48) == plans(5, 96)
+
+
+def test_frames_that_do_not_all_fit_in_memory_write_only_their_results(monkeypatch, tmp_path):
+    plan, write, names = Session.plan, Folder.write, []
+    monkeypatch.setattr(Session, "plan", lambda *a, may_use_memory: plan(*a, False))
+    monkeypatch.setattr(Folder, "write", lambda *a: names.append(a[1]) or write(*a))
+    found = halve(2.0 ** np.arange(50, 55), workers=2, cache=None, scratch=tmp_path)
+    np.testing.assert_array_equal(found["out"][:, 0, 0], 2.0 ** np.arange(10, 15))
+    assert sum(name.startswith("c/") for name in names) == 5 + 5  # the input, checked
