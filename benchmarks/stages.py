@@ -15,9 +15,11 @@ FIT = 13 * 24
 OUTLIER = 13 * 10 + 6 * 62  # scoring 13 pairs, and updating for the 6 that some lane drops
 INFLECTION, COHERENCE, DCT = 60, 26 * 7 + 12, 2.5 * np.log2(EDGE)
 STAGES = {
+    "candidates for padding": 2,
+    "survey of the padding": 2,
     "range of the image": 2,
-    "fit with an outlier → largest gradient": FIT + OUTLIER + 15,
-    "the fit again, E, N, T → divergence": FIT + OUTLIER + COHERENCE + INFLECTION + 35,
+    "fit with an outlier, q → largest gradient": FIT + OUTLIER + INFLECTION + 15,
+    "E, N, T → divergence": COHERENCE + 35,
     "DCT along x and y": 2 * DCT,
     "DCT along z, division, and back": 2 * DCT + 2,
     "back along y and x → range": 2 * DCT + 2,
@@ -47,7 +49,8 @@ def main():
     print(f"Copying reaches {bytes_rate / 1e9:.0f} GB/s, and sgemm {flops / 1e9:.0f} GFLOP/s.\n")
     print("| stage | ms | share | ms at that bandwidth | ms at that arithmetic | × the limit |")
     print("|---|---|---|---|---|---|")
-    for (name, count), stage, took in zip(STAGES.items(), plan["stages"], seconds, strict=True):
+    passes = [pair for pair in zip(plan["stages"], seconds, strict=True) if pair[0]["bytes_read"]]
+    for (name, count), (stage, took) in zip(STAGES.items(), passes, strict=True):
         limits = (
             (stage["bytes_read"] + stage["bytes_written"]) / bytes_rate,
             count * EDGE**3 / flops,
