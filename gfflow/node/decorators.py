@@ -201,7 +201,10 @@ def iteration(
 
 
 def note(**values: Any) -> None:
-    """In a composite: put scalars or small tables, such as automatic choices, in the record."""
+    """In a composite: put scalars or small tables, such as automatic choices, in the record.
+
+    One named `warning` is a text, or None. Every run shows it, even from the cache or a cluster.
+    """
     expansion = expanding.get()
     if expansion is None:
         raise RuntimeError("gfflow.note works only inside a composite op.")

@@ -167,6 +167,7 @@ class _EarlyStages:
             return self._prepare(session, name, is_longest)
         with guard.computing(early.stages, session.has_remote_workers):
             session.runner(lowered, early).run(early, retain=True)
+        session.warn(lowered)
         if tail:
             return TailSource(tail, self.available, session.budget)
         result = session.result(value)

@@ -44,7 +44,7 @@ class Replay:
         settings = Settings(cache=None)
         lowered = request.lower(None, "replay", reads_voxels=False)
         program, outputs = lowered.program, lowered.outputs
-        if program.remarks or any(source.notes for source in request.sources.values()):
+        if program.remarks or lowered.warnings or any(s.notes for s in request.sources.values()):
             return None
         if not all(is_fixed(step.op) for step in program.steps.values()):
             return None

@@ -32,6 +32,11 @@ class Lowered:
     def targets(self) -> list[Value]:
         return [*self.outputs.values(), *self.notes.values()]
 
+    @property
+    def warnings(self) -> list[Value]:
+        """The notes named "warning". Each item is a text, or None."""
+        return [v for name, v in self.notes.items() if name.rpartition(".")[2] == "warning"]
+
 
 @dataclass(frozen=True)
 class Request:

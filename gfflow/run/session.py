@@ -121,6 +121,20 @@ class Session:
         if self.settings.cache:
             self.progress.remark(lowered.program.code_keys.remarks())
 
+    def warn(self, lowered: Lowered) -> None:
+        """Pass on the warnings that ops have noted, on whichever worker and in whichever run."""
+        for value in filter(self.results.have, lowered.warnings):
+            places: dict[str, list[str]] = {}
+            items = self.results.available[value.key].items()
+            for index, text in zip(value.grid.batch_indices(), items, strict=True):
+                if text:
+                    place = ", ".join(f"{dim}={at}" for dim, at in index.items())
+                    places.setdefault(text, []).append(place)
+            for text, found in places.items():
+                more = f" and {len(found) - 3} more" * (len(found) > 3)
+                where = f" (at {'; '.join(found[:3])}{more})" * any(found)
+                self.progress.notify(f"Warning{where}: {text}")
+
     def describe(self, request: Request) -> dict[str, Any]:
         """The plan of `request` from an empty cache, as plain data. No voxel is read."""
         lowered = request.lower(self.settings.block_edges, "plan", reads_voxels=False)
@@ -238,6 +252,7 @@ class Session:
                 runner.run(plan)
             results.update({name: self.result(value) for name, value in lowered.outputs.items()})
             record.update(self._record(request, lowered, attempts), **self._totals(started))
+            self.warn(lowered)
 
         repairs = self.repairs()
         repairs.until_sound(compute)

@@ -57,8 +57,16 @@ class Run:
         settings = Settings(memory=self.memory, cache=cache, progress=display)
         return self._compute(sources, ReadOptions(), settings, destinations)
 
+    @property
+    def is_classifier(self) -> bool:
+        """Whether the graph is a trained model alone, whose one global stage is the exposure."""
+        nodes = self.graph._resolve(self.params).nodes.values()
+        return [node.op.name for node in nodes] == ["classify_pixels"]
+
     def preview(self, sources: Mapping[str, Source], box: Box, display: Display) -> Results:
         """A run on `box` of the first source and a margin, which is cut off again."""
+        if self.is_classifier:  # a part may lack a class, so it cannot tell the exposure
+            return self.part_of_whole(sources, box, display)
         grid = next(iter(sources.values())).spec.grid
         plan = self.graph.plan(sources, params=self.params, outputs=self.outputs, region=box)
         wide = widened(box, grid, plan)
@@ -76,7 +84,8 @@ class Run:
         """Exactly `box` of the outputs, which are arrays. Global stages see the whole image."""
         request = bind(self.graph._resolve(self.params), sources, ReadOptions(), self.outputs)
         results = {}
-        for name, (spec, data) in lazy_results(request, Settings(progress=display)).items():
+        settings = Settings(memory=self.memory, progress=display)
+        for name, (spec, data) in lazy_results(request, settings).items():
             display.check()
             part, lazy = cropped(spec, data, box)
             results[name] = part, lazy.compute(scheduler="threads")

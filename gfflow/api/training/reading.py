@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
+from gfflow.api.training.levels import Marked, Table, may_lack_a_class, typical
 from gfflow.core.grid import Grid
 from gfflow.core.index_map import IndexMap, unit_factor
 from gfflow.errors import GraphError, InputError
@@ -18,8 +17,6 @@ from gfflow.run.binding import bind
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings
 
-Table = Mapping[str, np.ndarray]
-_LEVELS = ("low", "range", "median", "noise")
 
 
 @dataclass(frozen=True)
@@ -131,26 +128,27 @@ def measure(
     like: Mapping[str, Any],
     choices: Mapping[str, str],
     settings: Settings,
-) -> tuple[list[Table], list[dict[str, float]], str]:
+) -> tuple[list[Table], list[dict[str, Any]], str]:
     """The features of each marked image and time point, the typical levels, and the `exposure`."""
     is_open = choices["exposure"] == "auto"
     choices = {**choices, "exposure": "adapt"} if is_open else choices
     with Session(settings) as session:
         found = [_run(session, each, like, choices) for each in pairs]
-        exposures = [exposure for marked in found for _, exposure in marked]
-        if not exposures:
+        images = [image for marked in found for image in marked]
+        if not images:
             raise InputError(
                 "The scribbles mark nothing: all their voxels are 0. Paint a few strokes for each "
                 "class, such as 1 on the background and 2 on the objects."
             )
-        levels = [_typical(exposures, channel) for channel in range(len(like["names"]))]
-        if is_open and all(map(_is_ct, exposures)):
+        levels = [typical(images, channel) for channel in range(len(like["names"]))]
+        if is_open and all(image.is_ct for image in images):
             choices = {**choices, "exposure": "fixed"}
         # An image that cannot go by its own levels needs those of all, which are known only now.
-        is_shared = choices["exposure"] == "fixed" and len(exposures) > 1
+        is_shared = choices["exposure"] == "fixed" and len(images) > 1
+        classes = max(image.class_count for image in images)
         for index, marked in enumerate(found):
-            if any(is_shared or exposure["empty"].any() for _, exposure in marked):
-                known = {**like, "levels": levels}
+            if any(is_shared or may_lack_a_class(image, levels, classes) for image in marked):
+                known = {**like, "levels": levels, "title": pairs[index].title}
                 found[index] = _run(session, pairs[index], known, choices)
     return [features for marked in found for features, _ in marked], levels, choices["exposure"]
 
@@ -160,7 +158,7 @@ def _run(
     given: Pair,
     like: Mapping[str, Any],
     choices: Mapping[str, str],
-) -> list[tuple[Table, Table]]:
+) -> list[Marked]:
     op = registry.hidden_op("learning.strokes.stroke_features")
     inputs = {"image": "image", "scribbles": "labels"}
     wires = {name: Ref(name, None, port_type) for name, port_type in inputs.items()}
@@ -173,17 +171,4 @@ def _run(
         raise InputError(f"{given.title}: {str(error).removeprefix('nodes.strokes: ')}") from None
     results: Any = outcome.results
     tables = zip(results["features"].items, results["exposure"].items, strict=True)
-    return [(features, exposure) for features, exposure in tables if features["class"].any()]
-
-
-def _is_ct(exposure: Table) -> bool:
-    """In Hounsfield units lung is about −800, air −1000, and padding as little as −3024."""
-    return len(exposure["low"]) == 1 and -3100 < exposure["low"][0] < -600
-
-
-def _typical(exposures: Sequence[Table], channel: int) -> dict[str, float]:
-    """The levels of the image with the median range, among those that show more than noise."""
-    shown = [each for each in exposures if not each["empty"][channel]] or exposures
-    middle = sorted(shown, key=lambda each: each["range"][channel])[len(shown) // 2]
-    levels = {name: float(middle[name][channel]) for name in _LEVELS}
-    return levels | {"range": levels["range"] or 1.0}
+    return [Marked(features, exposure) for features, exposure in tables if features["class"].any()]

@@ -38,6 +38,9 @@ from gfflow.viewer.widgets.fields import (
 from gfflow.viewer.widgets.showing import Previews, Tables, add, lasting, layers_of, unwrapped
 
 _LIVE_MS = 400
+_MAY_DIFFER = (
+    " Automatic levels and objects come from around this part alone, so the whole run may differ."
+)
 
 
 class _GraphForm(QWidget):
@@ -219,10 +222,7 @@ class RunWidget(QWidget):
             def finish(results: Results) -> str:
                 self._previews.show(layers_of(results, frame, " (preview)"))
                 self.tables.fill(results)
-                return (
-                    f"Preview of {box_text(box)}. Automatic levels and objects come from around "
-                    "this part alone, so the whole run may differ."
-                )
+                return f"Preview of {box_text(box)}." + _MAY_DIFFER * (not run.is_classifier)
 
             self.background.start(partial(run.preview, sources, box), finish)
 

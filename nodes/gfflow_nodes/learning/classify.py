@@ -74,7 +74,7 @@ def classify_pixels(
     reference = [forest.channels[k].model_dump() for k in np.argsort(order)]
     return _classified(
         image,
-        levels=levels_of(image, exposure, reference, is_reported=True),
+        levels=levels_of(image, exposure, reference),
         names=forest.features,
         steps=steps,
         order=order,

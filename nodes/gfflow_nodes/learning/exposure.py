@@ -1,12 +1,12 @@
 """The exposure of an image: the two levels of each channel that its features take as 0 and 1."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
 from gfflow import Channels, Context, Scalar, formula, note, param, reduction
+from gfflow_nodes.learning.content import Finding, compare
 
 Exposure = Annotated[
     Literal["adapt", "fixed"],
@@ -16,17 +16,17 @@ Exposure = Annotated[
     ),
 ]
 Reference = Sequence[Mapping[str, Any]]
-"""For each channel of the training images: its low, range, median and noise."""
+"""For each channel of the training images: its `model.Channel`, as a dict."""
 
 _VOXELS = 2**18
 _RUN = 8
 """The sample has runs of this many voxels along x, which tell objects from noise."""
 _RARE = 0.6
 """Objects that cover under 1% of an image set its range with this share of their contrast."""
+_BEND = 1.85
+"""The median over the runs of their mean absolute second difference, for white noise of σ = 1."""
 _EMPTY = 9
 """Noise alone spans 4.65 σ, in voxels and in the means of runs. An empty image spans up to this."""
-_CLEAR = 12
-"""An image whose range is this many times its noise shows its objects clearly."""
 
 
 def _sampled(shape: Sequence[int]) -> list[np.ndarray]:
@@ -53,6 +53,13 @@ def _extent(values: np.ndarray) -> tuple[float, float, float]:
     return low, high - low, median
 
 
+def _noise(runs: np.ndarray) -> float:
+    """σ in a typical run, so that it does not follow the objects. Flat runs do not count."""
+    bends = np.abs(np.diff(runs, 2))
+    bends = bends[2 * np.count_nonzero(bends, axis=1) > bends.shape[1]]
+    return float(np.median(bends.mean(axis=1))) / _BEND if len(bends) else 0.0
+
+
 def _figures(pieces: list[Any], ctx: Context) -> Scalar:
     sample = np.empty((len(pieces[0][1]), *map(len, _sampled(ctx.shape))))
     for corner, piece in pieces:
@@ -60,10 +67,10 @@ def _figures(pieces: list[Any], ctx: Context) -> Scalar:
     rows = []
     for channel in sample:
         runs = channel.reshape(-1, min(_RUN, channel.shape[-1]))
-        noise = np.sqrt(np.mean(np.diff(runs) ** 2) / 2)
+        roughness = np.sqrt(np.mean(np.diff(runs) ** 2) / 2)
         low, extent, median = _extent(channel)
         spans = extent, _extent(runs.mean(axis=1))[1] * _RUN**0.5
-        rows.append((low, extent, median, noise, max(spans) <= _EMPTY * noise))
+        rows.append((low, extent, median, _noise(runs), max(spans) <= _EMPTY * roughness))
     names = "low", "range", "median", "noise", "empty"
     return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
 
@@ -79,31 +86,34 @@ def measured(image: Channels, *, ctx: Context) -> list[Any]:
     return [(corner, image[:, *np.ix_(*inside)])] if all(map(len, inside)) else []
 
 
+class _Levels(NamedTuple):
+    levels: Scalar
+    warning: Scalar
+
+
 @formula()
-def _adapted(own: Scalar, *, reference: Any, is_reported: bool, ctx: Context) -> Scalar:
-    """To stretch an empty image to the full range would turn its noise into objects."""
-    low, extent = own["low"].copy(), own["range"].copy()
+def _adapted(own: Scalar, *, reference: Any, title: str | None) -> _Levels:
+    levels = np.column_stack([own["low"], own["range"]])
+    channels: dict[Finding, list[int]] = {}
     for c, usual in enumerate(reference or ()):
-        if own["empty"][c] and usual["range"] > _CLEAR * usual["noise"]:
-            gain = own["noise"][c] / usual["noise"] if own["noise"][c] and usual["noise"] else 1
-            low[c] = own["median"][c] - gain * (usual["median"] - usual["low"])
-            extent[c] = gain * usual["range"]
-            if is_reported:
-                where = ", ".join(f"{dim}={at}" for dim, at in ctx.item.items())
-                warnings.warn(
-                    f"{f'Channel {c} of the' if len(low) > 1 else 'The'} image"
-                    f"{where and f' at {where}'} shows little but noise, so its exposure is "
-                    "unknown. It is taken for the background of the training images. If it has "
-                    'their exposure, set "exposure" to "fixed".',
-                    stacklevel=1,
-                )
-    return np.column_stack([low, np.where(extent > 0, extent, 1.0)])
+        finding, levels[c] = compare({name: column[c] for name, column in own.items()}, usual)
+        # A training image may well show the background alone.
+        if finding and (title is None or finding.is_doubt):
+            channels.setdefault(finding, []).append(c)
+    texts = []
+    for finding, found in channels.items():
+        which = f" (channel {', '.join(map(str, found))})" * (len(found) < len(levels))
+        texts.append(f"{title or 'The image'}{which} {finding.value}")
+    levels[levels[:, 1] <= 0, 1] = 1
+    return _Levels(levels, " ".join(texts) or None)
 
 
-def levels_of(image: Any, exposure: str, reference: Reference | None, *, is_reported: bool) -> Any:
-    """In a composite: an array with the low and the range of each channel."""
+def levels_of(
+    image: Any, exposure: str, reference: Reference | None, title: str | None = None
+) -> Any:
+    """In a composite: each channel's low and range. Only a training image has a `title`."""
     if exposure == "fixed" and reference:
         return np.array([[usual["low"], usual["range"]] for usual in reference], float)
-    levels = _adapted(measured(image), reference=reference, is_reported=is_reported)
-    note(levels=levels)
-    return levels
+    found = _adapted(measured(image), reference=reference, title=title)
+    note(levels=found.levels, warning=found.warning)
+    return found.levels

@@ -43,6 +43,10 @@ class Channel(_Part):
     range: _Positive
     median: float
     noise: float = Field(ge=0)
+    groups: list[Annotated[list[float], Field(min_length=3, max_length=3)]] = []
+    """The lower, middle and upper value of each group of marked voxels, from 0 at `low` to 1."""
+    contrast: Annotated[list[float], Field(min_length=2, max_length=2)] = [1, 1]
+    """The least and greatest range over noise among the images, where the typical one has 1."""
 
 
 class Model(_Part):

@@ -52,7 +52,7 @@ def stroke_features(
     *,
     like: Annotated[
         dict[str, Any] | None,
-        param("The `spacing`, `unit`, channel `names` and `levels` of the other training images."),
+        param("The `spacing`, `unit`, channel `names` and `levels` of all images; this one's `title`."),
     ] = None,
     exposure: Exposure = "adapt",
     scales: Scales = "physical",
@@ -73,7 +73,7 @@ def stroke_features(
     features = _marked(
         image,
         scribbles,
-        levels=levels_of(image, exposure, reference, is_reported=False),
+        levels=levels_of(image, exposure, reference, like.get("title", "The image")),
         steps=voxel_steps(spacing, unit, scales, ctx),
         order=order,
     )

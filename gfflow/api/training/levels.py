@@ -1,0 +1,67 @@
+"""What a model keeps of its training images, to judge the exposure of others by."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Table = Mapping[str, np.ndarray]
+
+_GAP = 0.2
+"""A class whose values leave a gap of this share of the range has two groups."""
+
+
+class Marked(NamedTuple):
+    """An image or time point with strokes, as the op `stroke_features` gives it."""
+
+    features: Table
+    exposure: Table
+
+    @property
+    def class_count(self) -> int:
+        return np.count_nonzero(np.unique(self.features["class"]))
+
+    @property
+    def is_ct(self) -> bool:
+        """In Hounsfield units lung is about −800, air −1000, and padding as little as −3024."""
+        low = self.exposure["low"]
+        return len(low) == 1 and -3100 < low[0] < -600
+
+
+def typical(images: Sequence[Marked], channel: int) -> dict[str, Any]:
+    """One of a model's `channels`, from the image with the median range.
+
+    Only those count that show more than noise, and among them those with the most classes.
+    """
+    shown = [each for each in images if not each.exposure["empty"][channel]] or images
+    most = max(each.class_count for each in shown)
+    full = [each for each in shown if each.class_count == most]
+    middle = sorted(full, key=lambda each: each.exposure["range"][channel])[len(full) // 2]
+    levels = {n: float(middle.exposure[n][channel]) for n in ("low", "range", "median", "noise")}
+    extent, noise = levels["range"] or 1.0, levels["noise"]
+    ratios = [
+        own["range"][channel] / extent * (noise / own["noise"][channel] or 1)
+        for _, own in full
+        if own["noise"][channel]
+    ] or [1]
+    return levels | {
+        "range": extent,
+        "groups": _groups(middle.features["class"], middle.features[f"smooth_0.7_c{channel}"]),
+        "contrast": [round(float(pick(ratios)), 3) for pick in (min, max)],
+    }
+
+
+def _groups(classes: np.ndarray, values: np.ndarray) -> list[list[float]]:
+    """A class may have several: the background often has strokes on things that are bright."""
+    groups = []
+    for number in np.unique(classes[classes > 0]):
+        steps = np.percentile(values[classes == number], range(5, 100, 5), method="nearest")
+        for own in np.split(steps, np.flatnonzero(np.diff(steps) > _GAP) + 1):
+            groups.append([round(float(x), 3) for x in (own[0], np.median(own), own[-1])])
+    return groups
+
+
+def may_lack_a_class(image: Marked, levels: Sequence[Mapping[str, Any]], classes: int) -> bool:
+    """Whether its own levels may mislead, so that it has to be compared with the typical ones."""
+    is_narrow = image.exposure["range"] < [0.9 * usual["range"] for usual in levels]
+    return image.class_count < classes or bool((is_narrow | image.exposure["empty"]).any())
