@@ -18,7 +18,6 @@ from .errors import GraphError as GraphError
 from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .node.context import Context as Context
-from .node.decorators import original_input as original_input
 from .node.decorators import composite as composite
 from .node.decorators import formula as formula
 from .node.decorators import generator as generator
@@ -26,6 +25,7 @@ from .node.decorators import instances as instances
 from .node.decorators import iteration as iteration
 from .node.decorators import local as local
 from .node.decorators import note as note
+from .node.decorators import original_input as original_input
 from .node.decorators import per_object as per_object
 from .node.decorators import reduction as reduction
 from .node.decorators import remap as remap

@@ -20,7 +20,7 @@ _LEAVES = 64, 512
 _GAIN, _OFFSET = 0.2, 0.07
 """Each tree sees each voxel at another exposure. These are the spreads of ln(gain) and of the
 offset, where the image's range is 1."""
-_STRENGTHS = {"adapt": (1, 0.3, 0.1), "fixed": (0.1,)}
+_STRENGTHS = 1, 0.3, 0.1
 _PRICE = 0.05
 """The spreads are scaled by the greatest strength that costs at most this much accuracy."""
 _MOST_WEIGHT = 3
@@ -95,9 +95,13 @@ def _folds(
     return folds
 
 
-def fit(samples: Samples, exposure: str, rng: np.random.Generator) -> dict[str, Any]:
-    """The model's `classes`, `weights`, `accuracy`, `features` and `trees`."""
-    strength, left_out = _tested(samples, _STRENGTHS[exposure], rng)
+def fit(samples: Samples, trusts_levels: bool, rng: np.random.Generator) -> dict[str, Any]:
+    """The model's `classes`, `weights`, `accuracy`, `features` and `trees`.
+
+    Large changes of exposure teach the trees to go by the contrast with the surroundings. With
+    `trusts_levels` the changes are small, and the trees go by brightness too.
+    """
+    strength, left_out = _tested(samples, _STRENGTHS[-1:] if trusts_levels else _STRENGTHS, rng)
     trees, taught = _grow(samples, np.ones(len(samples.targets), bool), _TREES, strength, rng)
     weights = _weights(_votes(trees, samples.unmarked, len(taught)), taught)
     splits = np.concatenate([tree.tree_.feature for tree in trees])

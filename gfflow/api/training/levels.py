@@ -61,6 +61,15 @@ def _groups(classes: np.ndarray, values: np.ndarray) -> list[list[float]]:
     return groups
 
 
+def has_middle_class(channel: Mapping[str, Any]) -> bool:
+    """Whether one group is clearly brighter than a second, and clearly darker than a third.
+
+    Beside the darker one alone it has the contrast of the brighter, so only its level tells it.
+    """
+    lows, _, highs = zip(*channel["groups"], strict=True)
+    return any(min(highs) < low and high < max(lows) for low, high in zip(lows, highs, strict=True))
+
+
 def may_lack_a_class(image: Marked, levels: Sequence[Mapping[str, Any]], classes: int) -> bool:
     """Whether its own levels may mislead, so that it has to be compared with the typical ones."""
     is_narrow = image.exposure["range"] < [0.9 * usual["range"] for usual in levels]

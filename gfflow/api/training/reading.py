@@ -18,7 +18,6 @@ from gfflow.run.session import Session
 from gfflow.run.settings import Settings
 
 
-
 @dataclass(frozen=True)
 class Pair:
     """An image and its scribbles, as `bind` takes them."""

@@ -63,6 +63,7 @@ def trained(
     import numpy as np
 
     from gfflow.api.training import forest, reading
+    from gfflow.api.training.levels import has_middle_class
 
     _check_arguments(seed, choices)
     pairs = reading.open_pairs(images, scribbles, options)
@@ -76,7 +77,7 @@ def trained(
         "channels": [{"name": n, **own} for n, own in zip(like["names"], levels, strict=True)],
         "spacing": like["spacing"],
         "unit": like["unit"],
-        **forest.fit(samples, exposure, rng),
+        **forest.fit(samples, exposure == "fixed" or any(map(has_middle_class, levels)), rng),
     }
     declared = registry.ops()[_OP].params
     params = {name: f"${name}" for name in choices} | {"model": model}

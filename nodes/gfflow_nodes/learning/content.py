@@ -19,7 +19,7 @@ _FAINT = 0.8
 _SAME_NOISE = 1.15
 _CLEAR = 12
 """An image whose range is this many times its noise shows its objects clearly."""
-_IF_SAME = 'If it has the exposure of the training images, set "exposure" to "fixed".'
+_IF_SAME = 'If all your images have one exposure, train with "exposure" set to "fixed".'
 
 
 class Finding(Enum):
@@ -69,7 +69,9 @@ def compare(own: _Figures, usual: _Figures) -> tuple[Finding | None, tuple[float
         least, most = usual.get("contrast") or (1, 1)
         if extent / gain < min(max(middles) - min(middles), _FAINT, _NARROWER * least):
             finding = Finding.FAINT
-        elif abs(log(gain)) < log(extent or 1) / 3 and extent / gain > max(_WIDER, most / _NARROWER):
+        elif abs(log(gain)) < log(extent or 1) / 3 and extent / gain > max(
+            _WIDER, most / _NARROWER
+        ):
             finding = Finding.WIDE
     return finding, (own["low"], own["range"])
 
@@ -85,4 +87,5 @@ def _is_partial(low: float, high: float, groups: Any, noise: float) -> bool:
     # At an end where no class is missing, the image may reach as far as the training images.
     bottom = min([group[0] for group in shown] + [0] * (not darker))
     top = max([group[2] for group in shown] + [1] * (not brighter))
+    slack += 0.05  # the groups are of smoothed values, which lie closer together
     return bottom - slack <= low and high <= top + slack

@@ -23,8 +23,8 @@ _RUN = 8
 """The sample has runs of this many voxels along x, which tell objects from noise."""
 _RARE = 0.6
 """Objects that cover under 1% of an image set its range with this share of their contrast."""
-_BEND = 1.85
-"""The median over the runs of their mean absolute second difference, for white noise of σ = 1."""
+_BEND = 1.38
+"""The lower quartile of the runs' mean absolute second difference, for white noise of σ = 1."""
 _EMPTY = 9
 """Noise alone spans 4.65 σ, in voxels and in the means of runs. An empty image spans up to this."""
 
@@ -54,10 +54,10 @@ def _extent(values: np.ndarray) -> tuple[float, float, float]:
 
 
 def _noise(runs: np.ndarray) -> float:
-    """σ in a typical run, so that it does not follow the objects. Flat runs do not count."""
+    """σ in the quieter runs, so that it does not follow the objects. Flat runs do not count."""
     bends = np.abs(np.diff(runs, 2))
     bends = bends[2 * np.count_nonzero(bends, axis=1) > bends.shape[1]]
-    return float(np.median(bends.mean(axis=1))) / _BEND if len(bends) else 0.0
+    return float(np.percentile(bends.mean(axis=1), 25)) / _BEND if len(bends) else 0.0
 
 
 def _figures(pieces: list[Any], ctx: Context) -> Scalar:

@@ -52,7 +52,9 @@ def stroke_features(
     *,
     like: Annotated[
         dict[str, Any] | None,
-        param("The `spacing`, `unit`, channel `names` and `levels` of all images; this one's `title`."),
+        param(
+            "The `spacing`, `unit`, channel `names` and `levels` of all images; this one's `title`."
+        ),
     ] = None,
     exposure: Exposure = "adapt",
     scales: Scales = "physical",
