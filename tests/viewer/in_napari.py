@@ -18,6 +18,7 @@ from scipy import ndimage
 import gfflow
 import toy_ops
 from gfflow import ops
+from strokes import lines
 
 CENTRES = np.array([[4, 12, 15], [7, 30, 44]])
 
@@ -261,6 +262,7 @@ def test_paint_train_correct_and_save(viewer, monkeypatch, rng):
     gfflow.save(image, "cells.ome.tif", spacing="0.5,0.5um")
     viewer.open("cells.ome.tif", plugin="gfflow")
     widget = from_menu(viewer, "Train a classifier")
+    assert widget.exposure.currentText() == "auto"
     assert "Press New" in press(widget, "Train")
     press(widget, "New")
     strokes = viewer.layers["strokes"]
@@ -324,3 +326,13 @@ def test_the_view_command_opens_a_file_and_a_graph(here, cli, monkeypatch):
         assert widget.form.params.fields.keys() == gfflow.load(name).params.keys()
         assert widget.form.params.values() == {}
     viewer.close()
+
+
+def test_the_widget_tells_of_a_missing_class(viewer, rng):
+    truth = np.repeat([[1, 2, 3]], 24, axis=1).repeat(40, axis=0).astype("uint8")
+    image = (100.0 * truth + rng.normal(0, 3, truth.shape)).astype("float32")
+    viewer.add_image(image[:, :48])
+    widget = from_menu(viewer, graph=gfflow.train(image, lines(truth)))
+    for button in ("Preview", "Run"):
+        assert "taken to lack" in press(widget, button)
+    assert viewer.layers["classes"].data.max() == 2

@@ -8,7 +8,7 @@ import numpy as np
 Table = Mapping[str, np.ndarray]
 
 _GAP = 0.2
-"""A class whose values leave a gap of this share of the range has two groups."""
+"""The least gap between two groups of one class, as a share of the range."""
 
 
 class Marked(NamedTuple):
@@ -52,11 +52,15 @@ def typical(images: Sequence[Marked], channel: int) -> dict[str, Any]:
 
 
 def _groups(classes: np.ndarray, values: np.ndarray) -> list[list[float]]:
-    """A class may have several: the background often has strokes on things that are bright."""
+    """A class has several if another lies between them, as with bright dirt in the background."""
+    shares = range(5, 100, 5)
+    numbers = np.unique(classes[classes > 0])
+    by_class = [np.percentile(values[classes == n], shares, method="nearest") for n in numbers]
+    middles = np.median(by_class, axis=1)[:, None]
     groups = []
-    for number in np.unique(classes[classes > 0]):
-        steps = np.percentile(values[classes == number], range(5, 100, 5), method="nearest")
-        for own in np.split(steps, np.flatnonzero(np.diff(steps) > _GAP) + 1):
+    for steps in by_class:
+        holds_another = ((steps[:-1] < middles) & (middles < steps[1:])).any(axis=0)
+        for own in np.split(steps, np.flatnonzero(holds_another & (np.diff(steps) > _GAP)) + 1):
             groups.append([round(float(x), 3) for x in (own[0], np.median(own), own[-1])])
     return groups
 
