@@ -1785,6 +1785,7 @@ def field_of_view(
     Padding is found if it is the least or the greatest value, lies on the border, and a gap parts
     it from all other values. It must also be below −1024, as in CT; or else surround one convex,
     noisy field that takes at least 45% of the image. So an ordinary black background is no padding.
+    A rectangular frame around such a field needs no gap: the same value inside it stays measured.
     A value that is found goes into the run's record.
 
     If the image was computed from an input, the padding is sought in that input, and `image` is

@@ -17,6 +17,7 @@ from gfflow import (
     param,
 )
 from gfflow_nodes._shared.windows import over_windows, widths
+from gfflow_nodes.measures.frame_search import with_frame
 from gfflow_nodes.measures.padding_search import NO_PADDING, decide, halo, near_gaps, radii
 
 
@@ -47,6 +48,7 @@ def field_of_view(
     Padding is found if it is the least or the greatest value, lies on the border, and a gap parts
     it from all other values. It must also be below −1024, as in CT; or else surround one convex,
     noisy field that takes at least 45% of the image. So an ordinary black background is no padding.
+    A rectangular frame around such a field needs no gap: the same value inside it stays measured.
     A value that is found goes into the run's record.
 
     If the image was computed from an input, the padding is sought in that input, and `image` is
@@ -64,14 +66,15 @@ def field_of_view(
     read, filled = (image, None) if padding == "none" else original_input(image)
     given: Any = {"auto": None, "none": NO_PADDING}.get(str(padding), padding)
     found = decide(read, filled, given)
+    value, level, margin, box = found.value, found.level, found.margin, None
     if padding == "auto":
-        note(padding=_if_found(found.value))
-    mask = _measured(read, filled, found.value, found.limits, found.margin)
+        value, level, margin, box = with_frame(read, found)
+        note(padding=_if_found(value))
+    mask = _measured(read, filled, found.value, found.limits, margin, box)
     original = _as_real(image)
-    level = found.level
     even = _evened(image, mask, level, reach=int(filled is not None)) if read is image else original
-    inner = _inner(mask, found.margin, has_specks=filled is not None)
-    return FieldOfView(mask, inner, even, original, found.value)
+    inner = _inner(mask, margin, has_specks=filled is not None)
+    return FieldOfView(mask, inner, even, original, value)
 
 
 @formula()
@@ -81,11 +84,20 @@ def _if_found(value: Scalar) -> Scalar:
 
 @local(cost=0.5, workspace=2, _strided=True)
 def _measured(
-    image: Image, filled: Mask | None, value: Scalar, limits: Scalar, margin: Scalar
+    image: Image,
+    filled: Mask | None,
+    value: Scalar,
+    limits: Scalar,
+    margin: Scalar,
+    box: Scalar | None,
+    *,
+    ctx: Context,
 ) -> Mask:
     mask = np.ones(image.shape, bool) if filled is None or margin < 0 else ~filled
     if value != NO_PADDING and margin >= 0:
         mask &= (image != image.dtype.type(value)) & (image >= limits[0])
+    for index, (first, end) in zip(ctx.indices(), () if box is None else box, strict=False):
+        mask &= (index >= first) & (index < end)
     return mask
 
 

@@ -20,9 +20,9 @@ _LEAST_AT_BORDER = 8
 _GAP = 0.05
 """The least gap between padding and all other values, as a share of their range."""
 _GAP_IN_CT = 300
-_SHARE = 0.45
+SHARE = 0.45
 """The least share of the image that a field of view takes."""
-_TEXTURE = 0.25
+TEXTURE = 0.25
 """The least share of neighbours that differ in a measured image, as opposed to a drawing."""
 _STRIDE = 17
 
@@ -168,7 +168,7 @@ def _limits(value: float, facts: Facts, ctx: Context) -> tuple[float, float] | N
     extent = 1 - lasts - firsts
     # A field of view is convex, so that no line enters it twice.
     is_convex = all(n <= 1.02 * prod(extent) / edge for n, edge in zip(runs, extent, strict=True))
-    is_scan = field >= _SHARE * prod(ctx.shape) and differing >= _TEXTURE * measured
+    is_scan = field >= SHARE * prod(ctx.shape) and differing >= TEXTURE * measured
     if low < high and gap >= _GAP * (high - low) and is_convex and is_scan:
         return -inf, inf
     return None

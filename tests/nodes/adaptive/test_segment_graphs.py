@@ -174,6 +174,14 @@ def test_a_cameras_rim_does_not_hide_the_edges_inside_it(rng):
     assert boundary_f(edges & ~middle, field) > 0.7
 
 
+def test_nuclei_are_found_inside_a_frame_as_white_as_they_are(rng):
+    y, x = np.mgrid[:128, :128] % 32
+    truth = np.hypot(y - 16, x - 16) < 8
+    image = ndimage.gaussian_filter(240.0 * truth, 1) + rng.normal(20, 4, truth.shape)
+    labels = labels_of("segment", np.pad(image.clip(0, 255), 15, constant_values=255))
+    assert labels.max() == 16 and dice(labels, np.pad(truth, 15)) > 0.85
+
+
 def test_a_frame_around_the_tissue_is_no_cell(rng):
     image = 100 - 80 * tissue(rng, (128, 128), 12)[0]
     frame = np.pad(np.zeros(image.shape, bool), 20, constant_values=True)

@@ -35,6 +35,26 @@ def test_padding_is_found(field, value):
     assert np.abs(found["image"].values[~field]).max() < 100
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("slices", [(), (5,)])
+def test_a_frame_is_found_though_its_value_occurs_inside(rng, sign, slices):
+    scan = rng.normal(30, 5, (*slices, 64, 64)) + np.clip(
+        300 - 30 * np.hypot(Y - 30, X - 20), 0, 300
+    )
+    widths = [(0, 0)] * len(slices) + [(3, 9), (7, 1)]
+    image = sign * np.pad(np.minimum(scan, 255), widths, constant_values=255)
+    found = run_op("field_of_view", image, chunks=20)
+    assert found["padding"] == sign * 255
+    field = np.pad(np.ones(scan.shape, bool), widths)
+    np.testing.assert_array_equal(found["mask"], field)
+    np.testing.assert_allclose(found["image"].values[~field], sign * 30, atol=1)
+
+
+def test_a_saturated_background_around_a_round_object_is_no_frame(rng):
+    disc = np.minimum(255, rng.normal(0, 5, RADIUS.shape) + np.maximum(60, 30 * RADIUS - 600))
+    assert run_op("field_of_view", disc)["mask"].all()
+
+
 def test_the_record_has_the_padding_if_there_is_any():
     graph = gfflow.build(mask=ops.field_of_view(gfflow.input()).named("view").mask)
 
