@@ -64,6 +64,7 @@ class Replay:
         """As `deliver`. The arrays must have the shapes and dtypes of the inputs' specs."""
         results = Results(self.scratch, is_kept=False)
         results.in_memory = True
+        results.allowance.total = self.planner.budget.room - self.plan.working_bytes
         for name, value in self.inputs.items():
             results.available[value.key] = ArraySource(arrays[name], value.spec)
         threads = Threads(self.planner.budget.threads)
@@ -72,10 +73,12 @@ class Replay:
                 Runner(self.program, self.planner, results, threads, progress, iterate).run(
                     self.plan
                 )
+            found = {name: (v.spec, results.available[v.key]) for name, v in self.outputs.items()}
+            return {
+                name: (spec, store.array if spec.is_array else Values(spec, store.items()))
+                for name, (spec, store) in found.items()
+            }
         finally:
             threads.close()
-        found = {name: (v.spec, results.available[v.key]) for name, v in self.outputs.items()}
-        return {
-            name: (spec, store.array if spec.is_array else Values(spec, store.items()))
-            for name, (spec, store) in found.items()
-        }
+            if results.opened:
+                results.opened.close()

@@ -38,6 +38,15 @@ def test_a_repeated_call_still_looks_at_the_values(rng):
         ops.variance(image)
 
 
+def test_the_seams_of_a_call_need_no_disk(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("GFFLOW_SCRATCH", str(tmp_path / "file" / "no_folder"))
+    mask = np.zeros((1100, 1300), bool)
+    mask[::100] = True
+    for _ in range(2):
+        np.testing.assert_array_equal(ops.label(mask), ndimage.label(mask)[0])
+
+
 def test_a_repeated_call_repeats_its_notes():
     for _ in range(2):
         with pytest.warns(UserWarning, match="For colours"):
