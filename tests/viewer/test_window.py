@@ -67,3 +67,11 @@ def test_view_names_what_is_missing(cli, monkeypatch):
     assert "gfflow[napari]" in cli("view", "sample:ct")[2]
     assert "no such file" in cli("view", "absent.tif")[2]
     assert 'Did you mean "segment"' in cli("view", "sample:ct", "segmnt")[2]
+
+
+@needs_napari
+def test_view_explains_that_it_needs_qt(cli, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    monkeypatch.setitem(sys.modules, "qtpy.QtWidgets", None)
+    code, _, error = cli("view", "sample:ct")
+    assert code == 2 and "needs Qt" in error and "PySide6" in error

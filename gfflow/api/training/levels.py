@@ -19,7 +19,7 @@ class Marked(NamedTuple):
 
     @property
     def class_count(self) -> int:
-        return np.count_nonzero(np.unique(self.features["class"]))
+        return len({*self.features["class"].tolist()} - {0})
 
     @property
     def is_ct(self) -> bool:

@@ -4,7 +4,7 @@ Both have another range than the training images. But gain changes the noise wit
 missing class does not.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from math import log
 from typing import Any
@@ -50,15 +50,28 @@ class Finding(Enum):
         return self in (Finding.FAINT, Finding.WIDE)
 
 
-def compare(own: _Figures, usual: _Figures) -> tuple[Finding | None, tuple[float, float]]:
-    """For one channel: what is unusual about it, and the low and the range to scale it by."""
+_Verdict = tuple[Finding | None, tuple[float, float]]
+
+
+def compare(own: Sequence[_Figures], usual: Sequence[_Figures]) -> list[_Verdict]:
+    """For each channel: what is unusual about it, and the low and the range to scale it by."""
+    pairs = list(zip(own, usual, strict=True))
+    # A class may stand out in one channel only, but it is missing from all.
+    lacks_class = any(_judge(*pair, False)[0] is Finding.PARTIAL for pair in pairs)
+    return [_judge(*pair, lacks_class) for pair in pairs]
+
+
+def _judge(own: _Figures, usual: _Figures, lacks_class: bool) -> _Verdict:
     gain = (own["noise"] / usual["noise"] if usual["noise"] else 0) or 1.0
     low, extent = (own["low"] - usual["low"]) / usual["range"], own["range"] / usual["range"]
     groups = usual.get("groups") or ()
     # The nearer the range is to the usual one, the better the noise has to agree.
     allowed = min(max(log(_SAME_NOISE), -log(max(extent, 1e-9)) / 3), log(2))
+    allowed = max(allowed, lacks_class * log(1.5))  # another channel has shown the exposure
     is_alike = extent < _NARROWER and abs(log(gain)) <= allowed
-    if is_alike and _is_partial(low, low + extent, groups, own["noise"] / usual["range"]):
+    is_inside = lacks_class and max(-low, low + extent - 1) < 1 - _NARROWER
+    noise = own["noise"] / usual["range"]
+    if is_alike and (is_inside or _is_partial(low, low + extent, groups, noise)):
         return Finding.PARTIAL, (usual["low"], usual["range"])
     if own["empty"] and usual["range"] > _CLEAR * usual["noise"]:
         start = own["median"] - gain * (usual["median"] - usual["low"])

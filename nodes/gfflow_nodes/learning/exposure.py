@@ -95,8 +95,9 @@ class _Levels(NamedTuple):
 def _adapted(own: Scalar, *, reference: Any, title: str | None) -> _Levels:
     levels = np.column_stack([own["low"], own["range"]])
     channels: dict[Finding, list[int]] = {}
-    for c, usual in enumerate(reference or ()):
-        finding, levels[c] = compare({name: column[c] for name, column in own.items()}, usual)
+    figures = [{name: column[c] for name, column in own.items()} for c in range(len(levels))]
+    for c, (finding, scale) in enumerate(compare(figures, reference) if reference else ()):
+        levels[c] = scale
         # A training image may well show the background alone.
         if finding and (title is None or finding.is_doubt):
             channels.setdefault(finding, []).append(c)

@@ -90,3 +90,15 @@ def test_a_training_image_may_lack_a_class():
     assert np.mean(classes_of(trained, image) == truth) > 0.95
     with pytest.warns(UserWarning, match="Image 1 has less contrast"):
         gfflow.train([3 * DIM, IMAGE], [lines(DIM_TRUTH), lines(TRUTH)])
+
+
+def test_a_class_that_one_channel_misses_is_missing_from_all():
+    def coloured(classes):
+        channels = [tiles(0, classes, values)[0] for values in ((20, 120, 200), (20, 174, 200))]
+        return xr.DataArray(np.stack(channels), dims=["c", "y", "x"])
+
+    trained, image = gfflow.train(coloured((1, 2, 3)), lines(TRUTH)), coloured((1, 2))
+    with pytest.warns(UserWarning, match="The image has the noise"):
+        found = trained.run(image, cache=None)["probability"]
+    expected = trained.run(image, cache=None, params={"exposure": "fixed"})["probability"]
+    np.testing.assert_allclose(found, expected, atol=0.03)
