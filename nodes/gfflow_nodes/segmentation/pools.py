@@ -34,7 +34,7 @@ class _Relaxed(NamedTuple):
     moved: Labels
 
 
-@iteration(front="moved")
+@iteration(_front="moved")
 def _settle(levels: Labels, heights: Labels, *, connectivity: int, steps: int) -> _Relaxed:
     return _relax(levels, heights, is_first=False, connectivity=connectivity)
 
