@@ -5163,6 +5163,7 @@ class _smooth_for_edges_results(_Wire):
     image: _Any
     level: _Any
     sigma: _Any
+    guide: _Any
 
 def smooth_for_edges(
     image: _Any,
@@ -5180,6 +5181,10 @@ def smooth_for_edges(
     The automatic σ is 2. It is less, down to 1, for objects under 12 voxels wide, and up to 3.5
     where the noise raises the level. With a `mask`, all is measured in it alone.
 
+    The `inflection` of `guide` says where the lines lie. In a mostly dark image it is the same as
+    `image`, which puts outlines around the glow of bright objects. Otherwise it is the smoothed
+    input, as the logarithm would move outlines into the dark objects.
+
     Parameters
     ----------
     sigma : Union[float, Literal['auto']], at least 0 and at most 100, or a length like "1.5um"
@@ -5192,6 +5197,7 @@ def smooth_for_edges(
     image : image
     level : image
     sigma : scalar
+    guide : image
 
     Examples
     --------

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, local, note, param
-from gfflow_nodes.adaptive.preparation import log_scale
+from gfflow_nodes.adaptive.preparation import is_mostly_dark, log_scale
 from gfflow_nodes.adaptive.size import measured_size
 from gfflow_nodes.sketch.auto_smooth import NO_CEILING, PILOT, noise_levels, smooth_by
 from gfflow_nodes.sketch.noise_edge_statistics import noise_edge_statistics
@@ -19,6 +19,7 @@ class Outlined(NamedTuple):
     image: Image
     level: Image
     sigma: Scalar
+    guide: Image
 
 
 @composite(examples=[{}, {"sigma": 0.7}])
@@ -42,6 +43,10 @@ def smooth_for_edges(
     The automatic σ is 2. It is less, down to 1, for objects under 12 voxels wide, and up to 3.5
     where the noise raises the level. With a `mask`, all is measured in it alone.
 
+    The `inflection` of `guide` says where the lines lie. In a mostly dark image it is the same as
+    `image`, which puts outlines around the glow of bright objects. Otherwise it is the smoothed
+    input, as the logarithm would move outlines into the dark objects.
+
     Examples
     --------
     >>> import numpy as np
@@ -52,7 +57,7 @@ def smooth_for_edges(
     2.0 0.1
     """
     linear = noise_edge_statistics(image, PILOT, NO_CEILING, mask, widest=PILOT)
-    image = _either(log_scale(image, mask, knee=knee), image, linear.credible)
+    given, image = image, _either(log_scale(image, mask, knee=knee), image, linear.credible)
     pilot = noise_edge_statistics(image, PILOT, NO_CEILING, mask, widest=PILOT)
     widest = WIDEST if sigma == "auto" else sigma
     size = measured_size(image, mask, "round", "auto", "auto", ctx) if sigma == "auto" else None
@@ -61,7 +66,14 @@ def smooth_for_edges(
     cautious = noise_levels(image, width, found.noise, found.significance, found.level).level
     note(sigma=width, noise=found.noise, otsu=found.split)
     level = _level(cautious, found.split, found.credible)
-    return Outlined(smooth_by(image, width, widest=widest), level, width)
+    guide = _guide(image, given, is_mostly_dark(given, mask, knee))
+    smooth, guide = (smooth_by(one, width, widest=widest) for one in (image, guide))
+    return Outlined(smooth, level, width, guide)
+
+
+@local(cost=0, workspace=0)
+def _guide(logarithm: Image, image: Image, is_dark: Scalar) -> Image:
+    return logarithm if is_dark else image
 
 
 @local(cost=0, workspace=0)

@@ -177,10 +177,26 @@ def log_scale(
     >>> ops.log_scale(np.array([[0, 10, 50, 100]] * 2), knee=1)[0].round(2)
     array([0.  , 0.1 , 0.41, 0.69], dtype=float32)
     """
+    return _logarithm(*_curve(image, mask, knee))
+
+
+def is_mostly_dark(image: Image, mask: Mask | None, knee: float) -> Any:
+    """In a composite: whether the median lies below the knee of `log_scale`."""
+    unit, black, width = _curve(image, mask, knee)
+    return _is_below(percentile(unit, 50, mask), black, width)
+
+
+def _curve(image: Image, mask: Mask | None, knee: float) -> tuple[Any, Any, Any]:
+    """The image above its least value, its black level, and how far the knee lies above that."""
     low, high = extrema(image, mask)
     unit = _above(image, low)  # the percentiles' bins are fine only near 0
     black, white = (percentile(unit, q, mask) for q in (2, 99.5))
-    return _logarithm(unit, black, _knee(black, white, low, high, share=knee))
+    return unit, black, _knee(black, white, low, high, share=knee)
+
+
+@formula()
+def _is_below(median: Scalar, black: Scalar, knee: Scalar) -> Scalar:
+    return bool(median < black + knee)
 
 
 @local(cost=0.3, workspace=0)
