@@ -168,8 +168,8 @@ def test_edges_are_found_where_they_are_everywhere(rng):
 
 def test_a_blurred_dark_object_is_outlined_where_it_is_steepest(rng):
     radius = np.hypot(*np.mgrid[-48:48, -48:48])
-    image = ndimage.gaussian_filter(200.0 * (radius > 30), 3) + rng.normal(20, 2, radius.shape)
-    assert radius[run("edges", image)["edges"].values].mean() == pytest.approx(30, abs=0.5)
+    image = ndimage.gaussian_filter(200.0 * (radius > 20), 3) + rng.normal(20, 2, radius.shape)
+    assert radius[run("edges", image)["edges"].values].mean() == pytest.approx(20, abs=0.5)
 
 
 def test_a_cameras_rim_does_not_hide_the_edges_inside_it(rng):
