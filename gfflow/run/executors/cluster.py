@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from itertools import islice
 from operator import length_hint
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 import cloudpickle
@@ -80,6 +80,7 @@ class Cluster:
     """The workers of a `distributed.Client`."""
 
     def __init__(self, client: Any, is_own: bool = False) -> None:
+        _wait_until_started(client)
         self.client = client
         self.notify: Callable[[str], None] = warnings.warn
         self.peak_memory = 0
@@ -235,6 +236,15 @@ class Cluster:
 
     def close(self) -> None:
         self._closing.close()
+
+
+def _wait_until_started(client: Any) -> None:
+    """The tasks of a worker share one client, and Dask hands it out while it is still starting."""
+    deadline = monotonic() + CONNECT_SECONDS
+    while client.status in ("newly-created", "connecting") and not client.asynchronous:
+        if monotonic() > deadline:
+            return
+        sleep(0.01)
 
 
 def _call(name: str, *arguments: Any) -> dict[str, Any]:

@@ -69,6 +69,13 @@ def test_an_adaptive_cluster_grows_from_nothing(run):
     assert sum("Waiting" in str(each.message) for each in seen) == 1
 
 
+def test_a_client_that_another_task_is_still_starting_is_waited_for(run):
+    with cluster_of(1) as client:
+        client.status = "connecting"
+        threading.Timer(0.5, setattr, [client, "status", "running"]).start()
+        run(client)
+
+
 def test_blocks_are_made_for_the_workers_that_may_join():
     graph = gfflow.build(out=gfflow.ops.negate(gfflow.input()))
     image = np.broadcast_to(np.float32(0), (256, 256, 256))
