@@ -6,6 +6,7 @@ BIN = $(VENV)/bin
 
 demo: $(VENV)/with-core
 	$(BIN)/python examples/demo.py demo
+	$(BIN)/python examples/count_nuclei.py demo
 
 test: $(VENV)/with-test
 	$(BIN)/ruff check .

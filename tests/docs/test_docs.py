@@ -120,6 +120,12 @@ def test_the_demo_leaves_a_picture(tmp_path):
     assert np.median(edges) == 0 < np.median(after) < 255
 
 
+def test_the_front_page_finds_every_nucleus(tmp_path):
+    done = python(tmp_path, ROOT / "examples" / "count_nuclei.py", "out")
+    assert "30 nuclei of 30." in done.stdout, done.stderr
+    assert (tmp_path / "out" / "nuclei.png").exists()
+
+
 def test_the_cluster_example_agrees_with_one_process(tmp_path):
     done = python(tmp_path, ROOT / "examples" / "cluster.py")
     assert done.returncode == 0, done.stderr
