@@ -86,8 +86,9 @@ def test_an_op_keeps_its_ports_parameters_and_dtypes(name, then):
 @pytest.mark.parametrize(("name", "then"), pinned("graphs"))
 def test_a_bundled_graph_keeps_its_parameters_outputs_and_node_names(name, then):
     now = interface.graphs()[name]
-    for side in ("inputs", "outputs"):
-        assert list(now[side].items())[: len(then[side])] == list(then[side].items())
+    assert list(now["inputs"].items())[: len(then["inputs"])] == list(then["inputs"].items())
+    # One more output would break a caller who unpacks them.
+    assert list(now["outputs"].items()) == list(then["outputs"].items())
     assert {*then["params"]} <= {*now["params"]}
     assert {*then["nodes"]} <= {*now["nodes"]}
 

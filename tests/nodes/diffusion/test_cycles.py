@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import ndimage
 from skimage import data, restoration
 
 import gfflow
-from gfflow import ops
 from support import apply, record_of, run_op
 
 CLEAN = data.camera()[90:186, 200:296].astype("float32")
@@ -83,8 +82,9 @@ def test_four_step_without_steps_gives_the_image_back(screening):
     assert_allclose(found, image, atol=0.01)
 
 
-@pytest.mark.parametrize("name", GRAPHS)
-def test_the_zero_crossings_are_the_inflection_lines_of_the_result(name):
-    found = run(name, noisy(10), ["enhanced", "zero_crossings"], beta=10, steps=2)
-    expected = ops.inflection(*ops.derivatives(found["enhanced"].values)).mask
-    assert_array_equal(found["zero_crossings"], expected)
+def test_the_zero_crossings_of_a_round_blob_lie_one_sigma_from_its_centre():
+    radius = np.hypot(*np.ogrid[-20:21, -20:21])
+    found = gfflow.load("zero_crossings")(np.exp(-(radius**2) / (2 * 10.0**2)))
+    inner = found & (radius < 18)
+    assert inner.sum() > 50
+    assert_allclose(radius[inner], 10, atol=1)
