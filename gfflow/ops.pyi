@@ -5216,12 +5216,13 @@ def smooth_to_size(
     fraction: float | _Parameter = 0.05,
     min_sigma: float | str | _Parameter = 0,
     next_sigma: float | str | _Parameter = 0,
-    sigma: float | str | _Literal['auto'] | _Parameter = 'auto',
+    sigma: float | str | _Sequence[float | str | _Parameter] | _Literal['auto'] | _Parameter = 'auto',
+    size: int | None | _Parameter = None,
 ) -> _Any:
     """Smooth with a Gaussian whose σ is a fraction of the objects' diameter.
 
     Unlike the σ of `gaussian`, the diameter may come from another node. The automatic σ is at most
-    10, or 3 in a volume, in units of the smallest spacing. The window reaches 3σ.
+    10, or 3 in a volume, in units of the smallest spacing. Its window reaches 3σ.
 
     Parameters
     ----------
@@ -5233,8 +5234,10 @@ def smooth_to_size(
         The least σ.
     next_sigma : float, at least 0, or a length like "1.5um"
         The σ of a smoothing that follows. This one adds only the rest.
-    sigma : Union[float, Literal['auto']], at least 0 and at most 10000, or a length like "1.5um"
-        A number sets σ, whatever the diameter.
+    sigma : Union[float, tuple[float, ...], Literal['auto']], at least 0 and at most 10000, or a length like "1.5um"
+        Sets σ as in `gaussian`, whatever the diameter.
+    size : int | None, at least 1
+        Sets the window's edge. An automatic σ is then a sixth of it.
 
     Returns
     -------

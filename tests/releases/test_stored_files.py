@@ -49,6 +49,19 @@ def test_a_copy_of_a_bundled_graph_loads_and_plans(path):
     assert graph.plan({name: np.ones(shape, "uint8") for name in graph.inputs})["stages"]
 
 
+@pytest.mark.parametrize("path", GRAPHS, ids=lambda path: f"{path.parents[1].name}-{path.stem}")
+def test_every_parameter_of_a_node_of_a_bundled_graph_can_still_be_set(path):
+    def parameters(node):
+        if "op" in node:
+            return {*getattr(gfflow.ops, node["op"]).params}
+        return {*gfflow.load(node["graph"]).params}
+
+    then = json.loads(path.read_text("utf-8"))["nodes"]
+    now = gfflow.load(path.stem).to_dict()["nodes"]
+    for name, node in then.items():
+        assert parameters(node) <= parameters(now[name]), name
+
+
 def test_a_record_runs_again(release):
     then = json.loads((release / "record.json").read_text("utf-8"))
     result = gfflow.load(release / "record.json").run(stored.scan(), cache=None)

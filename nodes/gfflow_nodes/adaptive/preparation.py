@@ -11,6 +11,7 @@ from gfflow import Context, Image, Mask, Scalar, composite, formula, local, note
 from gfflow_nodes._shared.summaries import extrema, percentile
 from gfflow_nodes.adaptive.coarse import cell_minima, interpolated, nearest_known, with_values
 from gfflow_nodes.adaptive.size import KnownDiameter
+from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.sketch.auto_smooth import smooth_by
 
 NARROWEST_WINDOW = 64.0
@@ -30,7 +31,7 @@ def less(image: Image, other: Image, *, share: float = 1.0) -> Image:
     return image - share * other
 
 
-@composite(examples=[{}, {"diameter": 3, "fraction": 0.5, "min_sigma": 1}, {"sigma": 1.2}])
+@composite(examples=[{}, {"diameter": 3, "fraction": 0.5, "min_sigma": 1}, {"size": 5}])
 def smooth_to_size(
     image: Image,
     *,
@@ -44,15 +45,19 @@ def smooth_to_size(
         ),
     ] = 0.0,
     sigma: Annotated[
-        float | Literal["auto"],
-        param("A number sets σ, whatever the diameter.", ge=0, le=1e4, unit="length"),
+        float | tuple[float, ...] | Literal["auto"],
+        param("Sets σ as in `gaussian`, whatever the diameter.", ge=0, le=1e4, unit="length"),
     ] = "auto",
+    size: Annotated[
+        int | None,
+        param("Sets the window's edge. An automatic σ is then a sixth of it.", ge=1, odd=True),
+    ] = None,
     ctx: Context,
 ) -> Image:
     """Smooth with a Gaussian whose σ is a fraction of the objects' diameter.
 
     Unlike the σ of `gaussian`, the diameter may come from another node. The automatic σ is at most
-    10, or 3 in a volume, in units of the smallest spacing. The window reaches 3σ.
+    10, or 3 in a volume, in units of the smallest spacing. Its window reaches 3σ.
 
     Examples
     --------
@@ -61,8 +66,8 @@ def smooth_to_size(
     >>> ops.smooth_to_size(np.pad([[9]], 3), diameter=20)[3].round(2)
     array([0.02, 0.19, 0.87, 1.43, 0.87, 0.19, 0.02], dtype=float32)
     """
-    if sigma != "auto":
-        return smooth_by(image, sigma, widest=sigma)
+    if sigma != "auto" or size:
+        return gaussian(image, sigma=(size or 0) / 6 if sigma == "auto" else sigma, size=size)
     widest = 3.0 if ctx.ndim == 3 else 10.0
     total = share_of(diameter, share=fraction, least=min_sigma)
     width = _width(total, later=next_sigma, most=widest)
