@@ -25,7 +25,7 @@ _Positive = Annotated[float, Field(ge=1e-300)]
 
 
 class _Part(BaseModel):
-    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
 
 
 class Tree(_Part):
