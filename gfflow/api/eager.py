@@ -31,8 +31,8 @@ from gfflow.run.replay import Replay
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings
 
-SMALL_VOXELS = 2**22
-"""A call on arrays up to this size keeps its plan for the next one like it."""
+MOST_REPLAY_VOXELS = 2**26
+"""A call on arrays up to this size keeps its plan. Beyond it, planning is little of the time."""
 MOST_REPLAYS = 128
 _replays: dict[Any, Replay | None] = {}
 
@@ -59,12 +59,12 @@ def run_op(
 
 
 def _call_key(op: Op, ports: Mapping[str, Any], given: Mapping[str, Any], align: str | None) -> Any:
-    """All that the plan of a standard op on small NumPy arrays follows from. Else None."""
+    """All that the plan of a standard op on NumPy arrays follows from. Else None."""
     if align or not is_fixed(op) or not all(map(_is_plain, given.values())):
         return None
     arrays = []
     for name, array in ports.items():
-        if type(array) is not np.ndarray or array.size > SMALL_VOXELS:
+        if type(array) is not np.ndarray or array.size > MOST_REPLAY_VOXELS:
             return None
         if op.inputs[name].many or (op.inputs[name].port_type == "mask" and array.dtype != bool):
             return None

@@ -1,4 +1,4 @@
-"""Running one plan again and again on small arrays, for which planning would be most of a call.
+"""Running one plan again and again on arrays for which planning would be much of a call.
 
 Only plans are kept, and never voxels or results, so every call computes from its arrays as they
 are. And only plans of standard ops are kept, as nobody edits those while a process lives.

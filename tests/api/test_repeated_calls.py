@@ -1,4 +1,7 @@
-"""A call on a small array keeps its plan, and nothing else."""
+"""A call on an array keeps its plan, and nothing else."""
+
+import gc
+import weakref
 
 import numpy as np
 import pytest
@@ -18,6 +21,20 @@ def test_a_repeated_call_is_not_planned_again_but_reads_its_array_again(rng, mon
     second = ops.gaussian(image, sigma=1.25)
     np.testing.assert_allclose(second, ndimage.gaussian_filter(image, 1.25), 1e-5)
     np.testing.assert_array_equal(first, kept)
+
+
+def test_a_call_in_many_blocks_keeps_its_plan_and_none_of_its_arrays(rng, monkeypatch):
+    image = rng.random((2100, 2100), "float32")
+    first = ops.threshold(image, value=0.25)
+    monkeypatch.setattr(Planner, "plan", None)
+    other = image[::-1]
+    second = ops.threshold(other, value=0.25)
+    np.testing.assert_array_equal(first, image > 0.25)
+    np.testing.assert_array_equal(second, other > 0.25)
+    arrays = [*map(weakref.ref, (image, first, second))]
+    del image, other, first, second
+    gc.collect()
+    assert all(array() is None for array in arrays)
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64", "float16", ">u2", "bool"])
