@@ -19,12 +19,22 @@ class MayBeExtreme(RunError):
     """A block of a float32 input lies outside LEAST and MOST. The run then samples the input."""
 
 
+def _greatest_magnitude(image: np.ndarray) -> float:
+    """NaN if any voxel is. An image with no negative value is read only once.
+
+    As unsigned integers, floats are in order of magnitude, with NaN beyond infinity, and all those
+    with a minus sign come last.
+    """
+    last = image.view(f"u{image.itemsize}").max().view(image.dtype)
+    return float(np.maximum(-last, image.max()) if np.signbit(last) else last)
+
+
 @local(cost=lambda cost: cost + 0.3, workspace=1, _strided=True)
 def _checked(image: Array, *, name: str, cost: float, watches: bool, ctx: Context) -> Array:
     """An input's voxels, refused if any is not finite: one NaN would spoil a global result."""
     if image.dtype.kind != "f":
         return image
-    greatest = max(-float(image.min()), float(image.max()))
+    greatest = _greatest_magnitude(image)
     if watches and image.dtype == np.float32 and (0 < greatest < LEAST or MOST < greatest < np.inf):
         raise MayBeExtreme(f'The input "{name}" holds values of {greatest:.0e}. Run again.')
     if greatest <= SQUARABLE:

@@ -67,3 +67,22 @@ def test_a_result_that_float32_cannot_hold_is_not_given_in_silence(image):
         apply("variance", 2.0**90 * image)
     with pytest.warns(UserWarning, match="too small for float32"):
         apply("variance", TINY * image)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64", ">f4"])
+@pytest.mark.parametrize("usual", [1.0, -1.0, -0.0])
+@pytest.mark.parametrize("value", [np.nan, -np.nan, np.inf, -np.inf])
+def test_a_value_that_is_not_finite_is_found_among_any_signs(dtype, usual, value):
+    image = np.full((5, 70), usual, dtype)
+    image[3, 41] = value
+    with pytest.raises(gfflow.InputError, match=f"holds {value} at y=3, x=41"):
+        apply("threshold", image)
+
+
+@pytest.mark.parametrize("usual", [1.0, -1.0])
+@pytest.mark.parametrize("value", [1e30, -1e30])
+def test_one_huge_value_is_found_among_any_signs(usual, value):
+    image = np.full((5, 70), usual, "float32")
+    image[3, 41] = value
+    with pytest.warns(UserWarning, match="holds values beyond"):
+        apply("threshold", image)
