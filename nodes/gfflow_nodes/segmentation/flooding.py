@@ -145,12 +145,12 @@ def _relax(
     flat, rules = out.reshape(-1), (heights.reshape(-1), offsets)
     suspects = np.zeros(arrivals.shape, bool)
     if everywhere:
-        firsts = np.ix_(*(np.arange(s.start, s.stop) for s in own[:-1]), [own[-1].start])
-        starts = np.ravel_multi_index(firsts, out.shape).reshape(-1)
-        rows = np.empty(own[-1].stop - own[-1].start, np.uint64)
+        suspects[own] = heights[own] != WALL
+        runs = _runs(suspects)
+        firsts = np.empty(arrivals.shape[-1], np.uint64)
         for direction in (1, -1) * _SWEEPS:
-            _sweep(flat, *rules, starts, direction, rows)
-        suspects[own] = True
+            _sweep(flat, *rules, runs, direction, firsts)
+        del runs
     else:
         for axis, inside, outside in _seams(ctx):
             suspects[_plane(own, axis, inside)] = suspects[_plane(own, axis, outside)] = True
@@ -167,6 +167,12 @@ def _relax(
     _spread(flat, *rules, voxels, offers, *queues)
     _mark_spills(arrivals, out, spills, ctx)
     return _Relaxed(out, spills)
+
+
+def _runs(marked: np.ndarray) -> np.ndarray:
+    """The flat start and end of each run of marked voxels. No row may start or end with one."""
+    flat = marked.reshape(-1)
+    return (np.flatnonzero(flat[1:] != flat[:-1]) + 1).reshape(-1, 2)
 
 
 def _mark_spills(before: np.ndarray, after: np.ndarray, spills: np.ndarray, ctx: Context) -> None:
@@ -191,24 +197,26 @@ def _sweep(
     arrivals: np.ndarray,
     heights: np.ndarray,
     offsets: np.ndarray,
-    starts: np.ndarray,
+    runs: np.ndarray,
     direction: int,
     firsts: np.ndarray,
 ) -> None:
-    """Carry the water through the rows from `starts`, in array order or against it."""
-    width, half = len(firsts), len(offsets) // 2
-    for row in range(len(starts)):
-        start = starts[row if direction > 0 else len(starts) - 1 - row]
-        firsts[:] = DRY
+    """Carry the water through `runs` of voxels, in array order or against it."""
+    half = len(offsets) // 2
+    for step in range(len(runs)):
+        run = step if direction > 0 else len(runs) - 1 - step
+        start, width = np.uint64(runs[run, 0]), np.uint64(runs[run, 1] - runs[run, 0])
+        for x in range(width):
+            firsts[x] = DRY
         for k in range(half - 1):  # the last of the earlier neighbours is in the row itself
-            others = arrivals[start + direction * offsets[k] :]
+            other = np.uint64(runs[run, 0] + direction * offsets[k])
             for x in range(width):
-                firsts[x] = min(firsts[x], others[x])
-        own, own_heights, last = arrivals[start:], heights[start:], DRY
-        for step in range(width):
-            at = np.uint64(step if direction > 0 else width - 1 - step)
-            last = min(own[at], _onward(min(firsts[at], last), own_heights[at]))
-            own[at] = last
+                firsts[x] = min(firsts[x], arrivals[other + x])
+        last = DRY
+        for x in range(width):
+            at = x if direction > 0 else width - np.uint64(1) - x
+            last = min(arrivals[start + at], _onward(min(firsts[at], last), heights[start + at]))
+            arrivals[start + at] = last
 
 
 @kernel
