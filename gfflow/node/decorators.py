@@ -40,6 +40,8 @@ class Options(TypedDict, total=False):
     float32, and what the op returns is converted to that."""
     _strided: bool
     """The function takes blocks that are not contiguous, as NumPy does. That saves a copy."""
+    _without_halo: tuple[str, ...]
+    """The inputs that the function gets with no halo, so that they need not be mirrored."""
     staggered: Any
     """A rule for whether a vector output lies on faces. The default follows the input."""
     channels: Any

@@ -29,6 +29,7 @@ class Rules:
     exact: bool = False
     small_integers: bool = False
     strided: bool = False
+    without_halo: tuple[str, ...] = ()
     staggered: Any = None
     channels: Any = None
     check: Any = ()

@@ -215,7 +215,8 @@ class BlockTask:
             if step.own_tiles:
                 return Reader(self.reads[value.key], item, dtype)
             (whole, at), strided = held[value.key], step.op.rules.strided
-            array = boxes.mirrored(whole, at, padded, step.ctx.shape, dtype, strided).view()
+            part = box if name in step.op.rules.without_halo else padded
+            array = boxes.mirrored(whole, at, part, step.ctx.shape, dtype, strided).view()
             array.flags.writeable = False
             return array
 

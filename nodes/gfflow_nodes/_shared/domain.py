@@ -61,17 +61,17 @@ def restored(image: Image, floor: Any) -> Any:
     return image if isinstance(floor, float) else _above(image, floor, undo=True)
 
 
-@local(cost=0.3, workspace=0)
+@local(cost=0.3, workspace=0, _strided=True)
 def _above(image: Image, floor: Scalar, *, undo: bool = False) -> Image:
     return (np.add if undo else np.subtract)(image, image.dtype.type(min(floor, 0)))
 
 
-@local(cost=0.3, workspace=0)
+@local(cost=0.3, workspace=0, _strided=True)
 def _clipped(image: Image) -> Image:
     return np.maximum(image, 0)
 
 
-@local(cost=0.2, workspace=1)
+@local(cost=0.2, workspace=1, _strided=True)
 def _refused(image: Image, *, op: str, ctx: Context) -> Image:
     if image.min() < 0:
         wrong = image < 0

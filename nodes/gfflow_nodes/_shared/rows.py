@@ -26,6 +26,36 @@ def row_starts(shape: tuple[int, ...], halo: tuple[int, ...]) -> np.ndarray:
     return np.ravel(np.ravel_multi_index(index, shape))
 
 
+def contiguous(block: np.ndarray) -> np.ndarray:
+    """`block` in one piece of memory, and read-only: one signature, and so one compilation."""
+    block = np.ascontiguousarray(block).view()
+    block.flags.writeable = False
+    return block
+
+
+def rows_in_place(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A flat view that holds all rows of a block with any strides, and where each starts in it.
+
+    A part of a larger array is not copied. The view then also has what lies between its rows.
+    The rows of a vector's components follow each other in the starts.
+    """
+    size = block.itemsize
+    is_regular = block.flags.aligned and all(s >= 0 and s % size == 0 for s in block.strides)
+    if block.strides[-1] != size or not is_regular:
+        block = block.copy()
+    starts = _starts(block.shape[:-1], tuple(step // size for step in block.strides[:-1]))
+    span = starts[-1] + block.shape[-1]
+    return np.lib.stride_tricks.as_strided(block, (span,), (size,), writeable=False), starts
+
+
+@lru_cache(maxsize=16)
+def _starts(shape: tuple[int, ...], steps: tuple[int, ...]) -> np.ndarray:
+    starts = np.zeros(1, np.int64)
+    for length, step in zip(shape, steps, strict=True):
+        starts = np.add.outer(starts, step * np.arange(length)).ravel()
+    return starts
+
+
 def neighbours(ndim: int, radius: int = 1) -> np.ndarray:
     """The offsets in a cube, less its centre. Row j and row −1 − j are opposite."""
     cube = product(range(-radius, radius + 1), repeat=ndim)

@@ -25,7 +25,7 @@ def share_of(value: Scalar, *, share: float, least: float = 0.0, most: float = 1
     return min(max(share * value, least), most)
 
 
-@local(cost=0.5, workspace=0, hidden=True)
+@local(cost=0.5, workspace=0, hidden=True, _strided=True)
 def less(image: Image, other: Image, *, share: float = 1.0) -> Image:
     """The image, less a share of another."""
     return image - share * other
@@ -204,7 +204,7 @@ def _is_below(median: Scalar, black: Scalar, knee: Scalar) -> Scalar:
     return bool(median < black + knee)
 
 
-@local(cost=0.3, workspace=0)
+@local(cost=0.3, workspace=0, _strided=True)
 def _above(image: Image, low: Scalar) -> Image:
     return image - image.dtype.type(low)
 
@@ -214,7 +214,7 @@ def _knee(black: Scalar, white: Scalar, low: Scalar, high: Scalar, *, share: flo
     return share * max(white - black, (high - low - black) / 4, 0) or 1.0
 
 
-@local(cost=3)
+@local(cost=3, _strided=True)
 def _logarithm(image: Image, black: Scalar, knee: Scalar) -> Image:
     u = (image - image.dtype.type(black)) / image.dtype.type(knee)
     return np.log(np.maximum(u, 0) + 1) + np.minimum(u, 0)  # `log1p` is several times slower

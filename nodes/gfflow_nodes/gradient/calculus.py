@@ -1,16 +1,16 @@
 """Vector calculus: magnitude, divergence, curl and the Laplacian."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from gfflow import Context, Field, Image, Vector, kernel, local, param
 from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.rows import flat, neighbours
+from gfflow_nodes._shared.rows import flat, neighbours, rows_in_place
 from gfflow_nodes._shared.stencils import weigh_differences, weigh_pairs
 
 
-@local(cost=1, workspace=0)
+@local(cost=1, workspace=0, _strided=True)
 def magnitude(image: Vector, *, ctx: Context) -> Image:
     """The length of a vector field: √(Σ v_k²).
 
@@ -23,27 +23,24 @@ def magnitude(image: Vector, *, ctx: Context) -> Image:
     array([[5., 5.],
            [5., 5.]], dtype=float32)
     """
-    vector = simd.widened(flat(image, ctx.ndim), 0)
-    out = np.empty(vector.shape[1], image.dtype)
-    _magnitude(vector, out)
-    return out[: image[0].size].reshape(ctx.size)
+    has_short_rows = image.shape[-1] < simd.WIDTH
+    vector = simd.widened(flat(image, ctx.ndim), 0) if has_short_rows else image
+    out = np.empty(vector.shape[1:], image.dtype)
+    _magnitude(*rows_in_place(vector), out.reshape(-1, out.shape[-1]))
+    return out.reshape(-1)[: image[0].size].reshape(ctx.size)
 
 
 @kernel
-def _magnitude(vector: np.ndarray, out: np.ndarray) -> None:
-    for start in range(0, len(out), simd.WIDTH):
-        i = min(start, len(out) - simd.WIDTH)
-        simd.store(out, i, length(vector, i))
-
-
-@simd.inlined
-def length(vector: np.ndarray, i: int) -> Any:
-    """In a kernel: the SIMD vector of |v| from voxel i on, for v as components × voxels."""
-    squares = simd.zeros(vector)
-    for k in range(len(vector)):
-        component = simd.load(vector, k * vector.shape[1] + i)
-        squares += component * component
-    return simd.sqrt(squares)
+def _magnitude(vector: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
+    rows, width = out.shape
+    ndim = len(starts) // rows
+    for row in range(rows):
+        for start in range(0, width, simd.WIDTH):
+            x, squares = min(start, width - simd.WIDTH), simd.zeros(vector)
+            for k in range(ndim):
+                component = simd.load(vector, starts[k * rows + row] + x)
+                squares += component * component
+            simd.store(out, row * width + x, simd.sqrt(squares))
 
 
 @local(halo=1, cost=2, workspace=0)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from gfflow import Context, Field, Grid, Image, Mask, Scalar, composite, kernel, local, param, remap
+from gfflow_nodes._shared.rows import rows_in_place
 from gfflow_nodes._shared.summaries import percentile
 
 
@@ -96,19 +97,28 @@ def normalize(
     return _rescale(image, low, high, onto=range[::-1] if invert else range)
 
 
-@local(cost=0.7, workspace=0)
+@local(cost=0.7, workspace=0, _strided=True)
 def _rescale(image: Image, low: Scalar, high: Scalar, *, onto: tuple[float, float]) -> Image:
-    out = np.empty_like(image)
+    out = np.empty(image.shape, image.dtype)
     real = image.dtype.type
     width = real(high) - real(low) or real(1)
-    _map_linearly(image.reshape(-1), real(low), width, *map(real, onto), out.reshape(-1))
+    rows = out.reshape(-1, out.shape[-1])
+    _map_linearly(*rows_in_place(image), real(low), width, *map(real, onto), rows)
     return out
 
 
 @kernel
 def _map_linearly(
-    image: np.ndarray, low: float, width: float, start: float, end: float, out: np.ndarray
+    image: np.ndarray,
+    starts: np.ndarray,
+    low: float,
+    width: float,
+    start: float,
+    end: float,
+    out: np.ndarray,
 ) -> None:
     zero, one = image.dtype.type(0), image.dtype.type(1)
-    for i in range(len(image)):
-        out[i] = start + (end - start) * min(max((image[i] - low) / width, zero), one)
+    for row in range(len(starts)):
+        at = np.uint64(starts[row])
+        for i in range(np.uint64(out.shape[1])):
+            out[row, i] = start + (end - start) * min(max((image[at + i] - low) / width, zero), one)

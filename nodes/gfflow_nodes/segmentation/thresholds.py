@@ -74,7 +74,7 @@ def threshold(
     return holding(_above(image, low, value, below=False), strong, connectivity)
 
 
-@local(exact=True, _small_integers=True, cost=0.3, workspace=1)
+@local(exact=True, _small_integers=True, cost=0.3, workspace=1, _strided=True)
 def _above(image: Image, level: Scalar, other: Scalar, *, below: bool) -> Mask:
     """Compares with the lesser of two levels."""
     level = min(number(level), number(other))

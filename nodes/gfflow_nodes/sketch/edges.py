@@ -5,7 +5,13 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, Vector, composite, kernel, local, param
-from gfflow_nodes._shared.rows import flat, flat_offsets, neighbours, row_starts
+from gfflow_nodes._shared.rows import (
+    contiguous,
+    flat_offsets,
+    neighbours,
+    row_starts,
+    rows_in_place,
+)
 from gfflow_nodes.gradient.calculus import magnitude
 
 ACROSS = 0.3
@@ -62,24 +68,42 @@ def _within(grades: Labels, mask: Mask) -> Labels:
     return grades * mask
 
 
-@local(halo=1, cost=2, workspace=0, dtype="uint8")
+@local(
+    halo=1,
+    cost=2,
+    workspace=0,
+    dtype="uint8",
+    _strided=True,
+    _without_halo=("gradient", "m", "level"),
+)
 def _crests(
     gradient: Vector, q: Image, m: Image, level: Image, *, high: float, low: float, ctx: Context
 ) -> Labels:
-    starts = row_starts(m.shape, ctx.halo)
-    strides = flat_offsets(m.shape, np.eye(ctx.ndim, dtype=int))
+    starts = row_starts(q.shape, ctx.halo)
+    strides = flat_offsets(q.shape, np.eye(ctx.ndim, dtype=int))
     out, real = np.empty(ctx.size, np.uint8), ctx.dtype.type
-    blocks = flat(gradient, ctx.ndim), q.reshape(-1), m.reshape(-1), level.reshape(-1)
-    _grade(*blocks, starts, strides, real(high), real(low), out.reshape(len(starts), -1))
+    blocks = *rows_in_place(gradient), *rows_in_place(m), *rows_in_place(level)
+    _grade(
+        *blocks,
+        contiguous(q).reshape(-1),
+        starts,
+        strides,
+        real(high),
+        real(low),
+        out.reshape(len(starts), -1),
+    )
     return out
 
 
 @kernel
 def _grade(
     g: np.ndarray,
-    q: np.ndarray,
+    g_starts: np.ndarray,
     m: np.ndarray,
+    m_starts: np.ndarray,
     level: np.ndarray,
+    level_starts: np.ndarray,
+    q: np.ndarray,
     starts: np.ndarray,
     strides: np.ndarray,
     high: float,
@@ -89,11 +113,12 @@ def _grade(
     across, brighter = q.dtype.type(ACROSS), q.dtype.type(BRIGHTER)
     for row in range(len(starts)):
         at, grades = starts[row], out[row]
-        here, lengths, levels = q[at:], m[at:], level[at:]
+        here, lengths, levels = q[at:], m[m_starts[row] :], level[level_starts[row] :]
         for i in range(len(grades)):
             grades[i] = 0
         for k in range(len(strides)):
-            slopes, back, ahead = g[k, at:], q[at - strides[k] :], q[at + strides[k] :]
+            slopes = g[g_starts[k * len(starts) + row] :]
+            back, ahead = q[at - strides[k] :], q[at + strides[k] :]
             for i in range(len(grades)):
                 a, b, own = back[i], ahead[i], here[i]
                 dark, bright = (a, b) if slopes[i] > 0 else (b, a)

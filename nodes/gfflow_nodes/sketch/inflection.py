@@ -6,7 +6,13 @@ import numpy as np
 
 from gfflow import Context, Image, Mask, Tensor, Vector, composite, kernel, local
 from gfflow_nodes._shared.placeholders import offered
-from gfflow_nodes._shared.rows import face_neighbours, flat_offsets, row_starts
+from gfflow_nodes._shared.rows import (
+    contiguous,
+    face_neighbours,
+    flat_offsets,
+    row_starts,
+    rows_in_place,
+)
 from gfflow_nodes.gradient.bend import bend
 from gfflow_nodes.gradient.calculus import magnitude
 
@@ -44,27 +50,33 @@ def inflection(gradient: Vector, hessian: Tensor) -> Inflection:
     return Inflection(_crossings(q, magnitude(gradient)), q)
 
 
-@local(halo=1, cost=2, workspace=0)
+@local(halo=1, cost=2, workspace=0, _strided=True, _without_halo=("m",))
 def _crossings(q: Image, m: Image, *, ctx: Context) -> Mask:
+    q = contiguous(q)
     starts, offsets = (
         row_starts(q.shape, ctx.halo),
         flat_offsets(q.shape, face_neighbours(ctx.ndim)),
     )
     out = np.empty(ctx.size, bool)
-    _mark(q.reshape(-1), m.reshape(-1), starts, tuple(offsets), out.reshape(len(starts), -1))
+    _mark(q.reshape(-1), *rows_in_place(m), starts, tuple(offsets), out.reshape(len(starts), -1))
     return out
 
 
 @kernel
 def _mark(
-    q: np.ndarray, m: np.ndarray, starts: np.ndarray, offsets: tuple[int, ...], out: np.ndarray
+    q: np.ndarray,
+    m: np.ndarray,
+    m_starts: np.ndarray,
+    starts: np.ndarray,
+    offsets: tuple[int, ...],
+    out: np.ndarray,
 ) -> None:
     even = q.dtype.type(EVEN)
     for row in range(len(starts)):
-        marks, at = out[row], starts[row]
+        marks, at, m_at = out[row], starts[row], np.uint64(m_starts[row])
         for i in range(np.uint64(len(marks))):  # unsigned: no check for wrapping around
             here = q[np.uint64(at) + i]
-            is_marked = (m[np.uint64(at) + i] > 0) & (here == 0)
+            is_marked = (m[m_at + i] > 0) & (here == 0)
             for k in range(len(offsets)):
                 there = q[np.uint64(at + offsets[k]) + i]
                 is_opposite = ((here > 0) & (there < 0)) | ((here < 0) & (there > 0))

@@ -206,6 +206,7 @@ def _sampled(ctx: Context) -> tuple[int, np.ndarray | None]:
     cost=3,
     workspace=lambda ctx: 9 * ctx.dtype.itemsize,
     _strided=True,
+    _without_halo=("mask",),
 )
 def noise_edge_statistics(
     image: Image,
@@ -247,7 +248,7 @@ def noise_edge_statistics(
     )
     m, rough, rest = (column.astype(np.float32, copy=False).ravel() for column in columns)
     if mask is not None and not mask.all():
-        m = m * (ctx.core(mask) if rows is None else ctx.core(mask).take(rows, first)).ravel()
+        m = m * (mask if rows is None else mask.take(rows, first)).ravel()
     _count(m.view(np.uint32), rough, rest.view(np.uint32), histograms)
     return histograms
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gfflow import Context, Image, Vector, composite, kernel, local, param
 from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.rows import flat, flat_offsets, row_starts
+from gfflow_nodes._shared.rows import flat_offsets, row_starts, rows_in_place
 from gfflow_nodes._shared.simd import WIDTH, fma, if_above, load, minimum
 from gfflow_nodes.gradient.calculus import magnitude
 
@@ -94,16 +94,18 @@ def _side_voxels(q: np.ndarray, m: np.ndarray, out: np.ndarray) -> None:
         out[i] = side if m[i] > 0 else zero
 
 
-@local(halo=1, cost=1.5, workspace=0)
+@local(halo=1, cost=1.5, workspace=0, _strided=True, _without_halo=("gradient", "m"))
 def _crest_weight(
     gradient: Vector, m: Image, side: Image, *, strength: float, ctx: Context
 ) -> Image:
-    gradient, m, side = (simd.widened(block, 1) for block in (gradient, m, side))
-    starts = row_starts(m.shape, ctx.halo)
-    strides = flat_offsets(m.shape, np.eye(ctx.ndim, dtype=int))
+    side = simd.widened(side, 1)
+    if m.shape[-1] < WIDTH:
+        gradient, m = simd.widened(gradient, 0), simd.widened(m, 0)
+    starts = row_starts(side.shape, ctx.halo)
+    strides = flat_offsets(side.shape, np.eye(ctx.ndim, dtype=int))
     scales = (strength * EDGE_WIDTH / 4 / np.array(ctx.h)).astype(ctx.dtype)
-    out = np.empty((len(starts), m.shape[-1] - 2), ctx.dtype)
-    blocks = flat(gradient, ctx.ndim), m.reshape(-1), side.reshape(-1)
+    out = np.empty((len(starts), m.shape[-1]), ctx.dtype)
+    blocks = *rows_in_place(gradient), *rows_in_place(m), side.reshape(-1)
     _fall(*blocks, starts, strides, scales, 1.0 - strength, out)
     return out[:, : ctx.size[-1]].reshape(ctx.size)
 
@@ -111,7 +113,9 @@ def _crest_weight(
 @kernel
 def _fall(
     g: np.ndarray,
+    g_starts: np.ndarray,
     m: np.ndarray,
+    m_starts: np.ndarray,
     side: np.ndarray,
     starts: np.ndarray,
     strides: np.ndarray,
@@ -119,14 +123,14 @@ def _fall(
     rest: float,
     out: np.ndarray,
 ) -> None:
-    (ndim, count), width = g.shape, out.shape[1]
-    for row in range(len(starts)):
+    rows, width = out.shape
+    for row in range(rows):
         for start in range(0, width, WIDTH):
             x = min(start, width - WIDTH)
             at, fall = starts[row] + x, simd.zeros(m)
-            for k in range(ndim):
+            for k in range(len(strides)):
                 drop = load(side, at - strides[k]) - load(side, at + strides[k])
-                fall = fma(scales[k] * drop, load(g, k * count + at), fall)
-            length = load(m, at)
+                fall = fma(scales[k] * drop, load(g, g_starts[k * rows + row] + x), fall)
+            length = load(m, m_starts[row] + x)
             crest = if_above(minimum(fall, length), 0, fall / length, 0)
             simd.store(out, row * width + x, crest + rest)

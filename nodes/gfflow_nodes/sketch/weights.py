@@ -8,7 +8,7 @@ from gfflow import Context, Image, Mask, Scalar, Vector, composite, kernel, loca
 from gfflow_nodes._shared import simd, summaries
 from gfflow_nodes._shared.rows import flat, flat_offsets, neighbours, row_starts
 from gfflow_nodes._shared.simd import WIDTH, fma, if_above, load
-from gfflow_nodes.gradient.calculus import length, magnitude
+from gfflow_nodes.gradient.calculus import magnitude
 
 
 @composite(examples=[{}, {"percentile": 90, "cutoff": 0.1, "kappa": 0.5}])
@@ -104,7 +104,11 @@ def _normals(vector: np.ndarray, out: np.ndarray) -> None:
     ndim, count = vector.shape
     for start in range(0, count, WIDTH):
         i = min(start, count - WIDTH)
-        m = length(vector, i)
+        squares = simd.zeros(vector)
+        for k in range(ndim):
+            component = load(vector, k * count + i)
+            squares += component * component
+        m = simd.sqrt(squares)
         scale = if_above(m, 0, 1 / m, 0)
         for k in range(ndim):
             simd.store(out, k * count + i, load(vector, k * count + i) * scale)
