@@ -573,9 +573,13 @@ def classify_pixels(
     >>> import numpy as np
     >>> from gfflow import ops
     >>> model = {
-    ...     "gfflow_forest": 1, "classes": [1, 2], "weights": [1, 1], "spacing": [1, 1],
+    ...     "gfflow_forest": 1,
+    ...     "classes": [1, 2],
+    ...     "weights": [1, 1],
+    ...     "spacing": [1, 1],
     ...     "channels": [{"name": "0", "low": 0, "range": 90, "median": 0, "noise": 30}],
-    ...     "features": ["smooth_0.7_c0"], "trees": [{"nodes": [0, -1, -2], "thresholds": [0.5]}],
+    ...     "features": ["smooth_0.7_c0"],
+    ...     "trees": [{"nodes": [0, -1, -2], "thresholds": [0.5]}],
     ... }
     >>> ops.classify_pixels(np.array([[0, 0, 90, 90, 0]] * 3), model=model).classes[1]
     array([1, 1, 2, 2, 1], dtype=uint8)
