@@ -63,6 +63,7 @@ def pin_files(folder: Path) -> None:
         graph.run(scan, outputs=output, to={output: folder / "results" / name}, cache=None)
     for name in stored.DATASETS:
         graph.run(scan, outputs=stored.IN_DATASETS, to=folder / "results" / name, cache=None)
+    gfflow.train(scan, stored.scribbles()).save(folder / "model.json")
 
 
 if __name__ == "__main__":

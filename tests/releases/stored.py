@@ -69,3 +69,10 @@ def scan():
         for (dim, (start, step)), n in zip(steps.items(), values.shape, strict=True)
     }
     return xr.DataArray(values.astype("uint8"), coords, tuple(steps))
+
+
+def scribbles():
+    """Class 2 on the boxes of the scan and 1 around them, in two of its slices."""
+    marks = np.where(scan() > 100, 2, 1).astype("uint8")
+    marks[2:] = 0
+    return marks

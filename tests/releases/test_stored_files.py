@@ -14,6 +14,7 @@ from releases import stored
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/record.json"))
 GRAPHS = [path for release in RELEASES for path in sorted((release / "graphs").iterdir())]
+MODELS = sorted(Path(__file__).parent.glob("*/model.json"))
 VALUES = (".csv", ".json", ".geojson", ".ply", ".stl")
 ARRAYS = [(name, output) for name, output in stored.FILES.items() if not name.endswith(VALUES)]
 ARRAYS += [(f"{n}::{o}", o) for n in stored.DATASETS for o in ("smooth", "gradient", "labels")]
@@ -60,6 +61,12 @@ def test_every_parameter_of_a_node_of_a_bundled_graph_can_still_be_set(path):
     now = gfflow.load(path.stem).to_dict()["nodes"]
     for name, node in then.items():
         assert parameters(node) <= parameters(now[name]), name
+
+
+@pytest.mark.parametrize("path", MODELS, ids=lambda path: path.parent.name)
+def test_a_trained_model_still_finds_its_boxes(path):
+    classes = gfflow.load(path).run(stored.scan(), cache=None)["classes"]
+    np.testing.assert_array_equal(classes == 2, stored.scan() > 100)
 
 
 def test_a_record_runs_again(release):
