@@ -45,7 +45,7 @@ def test_shapes_in_3d_match_scikit_image():
     assert shapes(labels, spacing=spacing, chunks=(3, 7, 9)).equals(found)
     # scikit-image has no hull for a flat object.
     ranks = [
-        np.linalg.matrix_rank(np.diff(np.argwhere(labels == k), axis=0)) for k in found["label"]
+        np.linalg.matrix_rank((at := np.argwhere(labels == k)) - at[0]) for k in found["label"]
     ]
     solid = found[np.equal(ranks, 3)]
     expected = regionprops_table(
