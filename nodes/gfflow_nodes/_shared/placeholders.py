@@ -1,10 +1,8 @@
 """What a composite can tell of its arguments while it is planned."""
 
 import weakref
+from functools import cache
 from typing import Any, TypeGuard
-
-_offers: dict[tuple[int, ...], Any] = {}
-"""By the ids of an op and of its placeholders. One that is merely equal may be of another plan."""
 
 
 def port_type_of(placeholder: Any) -> str:
@@ -31,16 +29,25 @@ def check_levels(low: Any, high: Any, name: str = "high") -> None:
         raise ValueError(f"low ({low:g}) is above {name} ({high:g}). Swap them.")
 
 
+@cache
+def _offers() -> dict[tuple[int, ...], Any]:
+    """By the ids of an op and of its placeholders. One that is merely equal may be of another plan.
+
+    As a global variable, its content would count in the code hash of the ops that use it.
+    """
+    return {}
+
+
 def offer(result: Any, op: Any, *inputs: Any) -> None:
     """Say that `result` is `op(*inputs)`, bit for bit, but cheaper. `offered` then gives it."""
-    key = tuple(map(id, (op, *inputs)))
-    if key not in _offers:
+    key, offers = tuple(map(id, (op, *inputs))), _offers()
+    if key not in offers:
         for placeholder in inputs:
-            weakref.finalize(placeholder, _offers.pop, key, None)
-    _offers[key] = result
+            weakref.finalize(placeholder, offers.pop, key, None)
+    offers[key] = result
 
 
 def offered(op: Any, *inputs: Any) -> Any:
     """`op(*inputs)`, or what the composite that made the inputs has offered in its place."""
-    found = _offers.get(tuple(map(id, (op, *inputs))))
+    found = _offers().get(tuple(map(id, (op, *inputs))))
     return op(*inputs) if found is None else found

@@ -15,7 +15,7 @@ import zarr
 import gfflow
 import toy_ops
 from gfflow.io.folder import Folder
-from gfflow.node.code_hash import code_hash
+from gfflow.node.code_walk import Walk
 from gfflow.node.registry import is_standard, load_plugin, ops
 from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.leases import Lease
@@ -210,7 +210,21 @@ def test_every_standard_op_has_the_same_code_hash_in_another_process():
         "print(*(h.code_hash(op) for op in r.ops().values() if r.is_standard(op)))"
     )
     theirs = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert set(theirs.split()) == {code_hash(op) for op in ops().values() if is_standard(op)}
+    # Taken afresh, as other tests may have had constants patched when a hash was first kept.
+    assert set(theirs.split()) == {Walk(op).digest for op in ops().values() if is_standard(op)}
+
+
+def test_the_code_hash_of_a_standard_op_is_the_same_in_the_midst_of_planning():
+    before, during = Walk(gfflow.ops.inflection).digest, []
+
+    @gfflow.composite()
+    def probe(image: gfflow.Image) -> gfflow.Mask:
+        d = gfflow.ops.derivatives(image, outliers=1)
+        during.append(Walk(gfflow.ops.inflection).digest)
+        return gfflow.ops.inflection(d.gradient, d.hessian).mask
+
+    probe(np.ones((8, 8), "float32"))
+    assert set(during) == {before}
 
 
 def test_a_node_stays_cached_when_another_that_reads_its_input_changes(tmp_path, image):
