@@ -14,7 +14,7 @@ SEGMENT = 2**16
 """Maps start and end at multiples of this, which every system allows."""
 
 Check = Callable[[mmap.mmap, int, int, int], None]
-"""Is given a map, its offset in the file, and the start and stop there of bytes to be copied."""
+"""Is given a map, its offset in the file, and the start and stop there of the bytes copied."""
 
 
 def read_window(
@@ -55,10 +55,10 @@ def copy_window(
         if 8 * out[0].nbytes < stride and hasattr(mmap, "MADV_RANDOM"):
             mapped.madvise(mmap.MADV_RANDOM)  # reading ahead would fetch what is not wanted
         rows = np.ndarray((count, *shape[1:]), dtype, mapped, lead)
-        if check:
+        out[start - span.start : start - span.start + count] = rows[:, *window[1:]]
+        if check:  # after the copy, which brings the pages in without holding Python's lock
             for run in _runs(first, rows.strides, (slice(0, count), *window[1:])):
                 check(mapped, first - lead, *run)
-        out[start - span.start : start - span.start + count] = rows[:, *window[1:]]
         del rows, mapped
 
 
