@@ -10,7 +10,7 @@ import gfflow
 from gfflow.core.sizes import format_bytes
 from gfflow.plan.describe import describe
 from gfflow.plan.stages import BlockStage
-from gfflow.run.executors.cluster import LEAST_ROUNDS, Cluster
+from gfflow.run.executors.dask.cluster import LEAST_ROUNDS, Cluster
 from gfflow.run.executors.threads import Threads
 from gfflow.run.tasks import BlockTask
 from harness import Row, blobs_zarr

@@ -31,8 +31,8 @@ from .node.decorators import reduction as reduction
 from .node.decorators import remap as remap
 from .node.decorators import separable as separable
 from .node.decorators import whole as whole
-from .node.jit import kernel as kernel
-from .node.loaders import once_per_worker as once_per_worker
+from .node.hashing.jit import kernel as kernel
+from .node.hashing.loaders import once_per_worker as once_per_worker
 from .node.params import param as param
 from .node.ports import Array as Array
 from .node.ports import Channels as Channels
@@ -46,4 +46,4 @@ from .node.ports import Scalar as Scalar
 from .node.ports import Table as Table
 from .node.ports import Tensor as Tensor
 from .node.ports import Vector as Vector
-from .plan.regridding import resample_to as resample_to
+from .plan.alignment.regridding import resample_to as resample_to

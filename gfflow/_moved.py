@@ -14,7 +14,10 @@ MOVED = {
     "gfflow.building.wires": "gfflow.api.placeholders",
     "gfflow.files": "gfflow.api.files",
     "gfflow.grid": "gfflow.core.grid",
+    "gfflow.node.jit": "gfflow.node.hashing.jit",
     "gfflow.node.kinds": "gfflow.node.decorators",
+    "gfflow.node.loaders": "gfflow.node.hashing.loaders",
+    "gfflow.plan.regridding": "gfflow.plan.alignment.regridding",
 }
 """For each, the module that has its names today; None for a package that had only modules."""
 

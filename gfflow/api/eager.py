@@ -19,14 +19,14 @@ from gfflow.graph.model import parse
 from gfflow.graph.resolve import resolve
 from gfflow.io.opening import ReadOptions, open_source
 from gfflow.io.source import Source, Values
-from gfflow.io.xarray_conversion import to_dataset
-from gfflow.node.code_hash import is_fixed
+from gfflow.io.xarray.conversion import to_dataset
+from gfflow.node.hashing.code_hash import is_fixed
 from gfflow.node.op import Op
 from gfflow.node.ports import Port
 from gfflow.plan.builtin_ops import MayBeExtreme
 from gfflow.run.binding import bind
-from gfflow.run.delivery import deliver
-from gfflow.run.executors.surroundings import active_client, current_worker
+from gfflow.run.executors.dask.surroundings import active_client, current_worker
+from gfflow.run.lazy.delivery import deliver
 from gfflow.run.replay import Replay
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings

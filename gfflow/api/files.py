@@ -23,9 +23,9 @@ if TYPE_CHECKING:
 @shows_options
 def open(path: Any, **how: Unpack[ReadKeywords]) -> "xr.DataArray":
     """A lazy image with its coordinates, from a file, folder, glob, URL or "sample:NAME"."""
-    from gfflow.io.lazy_array import as_dask
     from gfflow.io.opening import open_source
-    from gfflow.io.xarray_conversion import to_dataset
+    from gfflow.io.xarray.conversion import to_dataset
+    from gfflow.io.xarray.lazy_array import as_dask
     from gfflow.plan.memory import default_block
 
     source = open_source(path, split(how, ReadKeywords)[0])
@@ -56,7 +56,7 @@ def store(
 ) -> None:
     """`save` and `gfflow convert`. No op runs, so values are written as they are, NaN too."""
     from gfflow.io import saving, writing
-    from gfflow.io.changes import Watched
+    from gfflow.io.files.changes import Watched
     from gfflow.io.source import ArraySource, Source
     from gfflow.run.session import Session
 

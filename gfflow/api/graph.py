@@ -172,10 +172,10 @@ class Graph:
         The result has a variable for each output. They are NumPy arrays if they fit the memory
         budget, and Dask arrays over the store if not.
         """
-        from gfflow.io.xarray_conversion import to_dataset
+        from gfflow.io.xarray.conversion import to_dataset
         from gfflow.jobs.single import Job
         from gfflow.run.binding import bind, by_name, destinations_of
-        from gfflow.run.delivery import deliver
+        from gfflow.run.lazy.delivery import deliver
 
         options, settings = split(how, params=self.params)
         check_argument_types(params=params, outputs=outputs, to=to, record=record, report=report)
@@ -204,8 +204,8 @@ class Graph:
         A slice runs the local ops at the end of the graph for just its own voxels and their halo.
         What needs the whole image, such as an automatic threshold, is computed once and stored.
         """
-        from gfflow.io.xarray_conversion import to_dataset
-        from gfflow.run.lazy import lazy_results
+        from gfflow.io.xarray.conversion import to_dataset
+        from gfflow.run.lazy.collections import lazy_results
 
         return to_dataset(lazy_results(*self._request(inputs, params, outputs, how)), inputs)
 

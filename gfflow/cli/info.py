@@ -57,7 +57,7 @@ def info(
 
 def _facts(source: "Source") -> dict[str, Any]:
     from gfflow.core.grid import SPACE
-    from gfflow.io.coordinates import COMPONENTS
+    from gfflow.io.xarray.coordinates import COMPONENTS
 
     spec, grid = source.spec, source.spec.grid
     spatial = [k for k, dim in enumerate(SPACE) if dim in grid.dims]

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from gfflow.errors import InputError
-from gfflow.io import changes
+from gfflow.io.files import changes
 from gfflow.io.parts import box_of, cut, pick_channels
 from gfflow.io.readers.interface import ReadOptions
 from gfflow.io.source import Source

@@ -4,9 +4,9 @@ import os
 from dataclasses import replace
 
 from gfflow.io.readers.dispatch import find
+from gfflow.io.readers.formats.tiff.levels import coarser_voxels
 from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.ordered_source import OrderedSource
-from gfflow.io.readers.tiff.levels import coarser_voxels
 from gfflow.io.source import Source
 
 

@@ -47,7 +47,7 @@ def _result(data: Any, options: ReadOptions) -> Source | Values:
     if isinstance(data, dict) or is_instance(data, "pandas", "DataFrame"):
         return Values(Spec("table", _NOWHERE), [_table(data)])
     if is_instance(data, "xarray", "DataArray"):
-        from gfflow.io.xarray_conversion import values_of
+        from gfflow.io.xarray.conversion import values_of
 
         if not options.axes and (values := values_of(data)):
             return values
@@ -57,7 +57,7 @@ def _result(data: Any, options: ReadOptions) -> Source | Values:
 def _table(data: Any) -> dict[str, Any]:
     import pandas as pd
 
-    from gfflow.io.xarray_tables import table_of
+    from gfflow.io.xarray.tables import table_of
 
     try:
         return table_of(data if isinstance(data, pd.DataFrame) else pd.DataFrame(data))

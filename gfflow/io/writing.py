@@ -10,7 +10,7 @@ from typing import Any
 
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError, RunError
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.io.source import Source, Values
 from gfflow.io.writers import checks
 from gfflow.io.writers.checks import Target

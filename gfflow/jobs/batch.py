@@ -15,7 +15,7 @@ from typing import Any
 from gfflow.core.digest import digest
 from gfflow.errors import GfflowError, InputError, nearest
 from gfflow.graph.flat import FlatGraph
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.io.opening import ReadOptions
 from gfflow.io.writers.staging import Listings, listing_once
 from gfflow.io.writing import Destination, outputs_for

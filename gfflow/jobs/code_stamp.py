@@ -5,7 +5,7 @@ from typing import Any
 
 from gfflow.core.digest import digest
 from gfflow.graph.flat import FlatGraph
-from gfflow.node.code_hash import Accountant
+from gfflow.node.hashing.code_hash import Accountant
 
 
 @dataclass(frozen=True)

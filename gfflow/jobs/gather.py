@@ -20,8 +20,8 @@ from typing import Any, BinaryIO
 from gfflow.core.digest import digest
 from gfflow.errors import InputError, nearest
 from gfflow.graph.flat import FlatGraph
-from gfflow.io.folder import Folder
-from gfflow.io.writers.table import write_rows
+from gfflow.io.files.folder import Folder
+from gfflow.io.writers.formats.table import write_rows
 from gfflow.io.writing import Destination, outputs_for
 from gfflow.jobs import side_files
 from gfflow.jobs.patterns import fill

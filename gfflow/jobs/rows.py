@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gfflow.io.writers.table import write_rows
+from gfflow.io.writers.formats.table import write_rows
 from gfflow.viz.report.values import shown
 
 

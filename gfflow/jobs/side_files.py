@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gfflow.core.paths import PathLike
 from gfflow.errors import InputError
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 
 
 def canonical(path: PathLike) -> str:

@@ -10,7 +10,7 @@ from gfflow.core.digest import digest
 from gfflow.plan import builtin_ops
 from gfflow.plan.fusion import Pass, fuse
 from gfflow.plan.held import with_held
-from gfflow.plan.lowering import Program
+from gfflow.plan.lowering.program import Program
 from gfflow.plan.memory import Budget, TooSmall, sized
 from gfflow.plan.stages import BlockStage, Plan, Stage, StepStage
 from gfflow.plan.steps import Step, Value, values_in

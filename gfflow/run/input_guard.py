@@ -14,7 +14,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from gfflow.io.changes import InputChanged
+from gfflow.io.files.changes import InputChanged
 from gfflow.plan.stages import Stage
 from gfflow.run.request import Request
 from gfflow.run.results import Results

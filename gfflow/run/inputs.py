@@ -13,7 +13,7 @@ from gfflow.io.choices import Span
 from gfflow.io.opening import ReadOptions, open_source
 from gfflow.io.parts import box_of, cut, pick_channels
 from gfflow.io.source import Source
-from gfflow.plan.pairing import Pairing, coincide, has_geometry, pair
+from gfflow.plan.alignment.pairing import Pairing, coincide, has_geometry, pair
 
 
 def with_shared_file(

@@ -15,9 +15,9 @@ from gfflow.errors import GfflowError, RunError
 from gfflow.io.source import Source
 from gfflow.node.context import Context
 from gfflow.node.object_rows import stacked, table_of
+from gfflow.node.output_checks import as_array
 from gfflow.plan.per_object import SPANNING, Boxes, boxes_in
 from gfflow.plan.steps import Step
-from gfflow.run.output_checks import as_array
 
 Call = Callable[[Mapping[str, Any], Context], Any]
 Read = Callable[[Region], dict[str, Any]]

@@ -12,13 +12,13 @@ import numpy as np
 
 from gfflow.core.spec import Spec
 from gfflow.io.source import ArraySource, Values
-from gfflow.node.code_hash import is_fixed
-from gfflow.plan.lowering import Program
+from gfflow.node.hashing.code_hash import is_fixed
+from gfflow.plan.lowering.program import Program
 from gfflow.plan.planner import Planner
 from gfflow.plan.stages import Plan
 from gfflow.plan.steps import Value
 from gfflow.run.executors.threads import Threads
-from gfflow.run.iteration import iterate
+from gfflow.run.iteration.passes import iterate
 from gfflow.run.progress import Progress
 from gfflow.run.request import Request
 from gfflow.run.results import Results

@@ -8,13 +8,13 @@ from typing import Any
 from gfflow.core.digest import digest
 from gfflow.errors import InputError
 from gfflow.graph.flat import FlatGraph
-from gfflow.io.changes import Watched
+from gfflow.io.files.changes import Watched
 from gfflow.io.filled import filled_voxels
 from gfflow.io.source import Source
 from gfflow.plan.builtin_ops import _copy, _narrowed
-from gfflow.plan.lowering import Program
+from gfflow.plan.lowering.program import Program
 from gfflow.plan.steps import Input, Value
-from gfflow.run.magnitudes import is_extreme
+from gfflow.run.checks.magnitudes import is_extreme
 
 
 @dataclass(frozen=True)

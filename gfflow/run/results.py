@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gfflow.core.grid import Grid
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.plan.steps import Step, Value
 from gfflow.run.storage import buffers
 from gfflow.run.storage.cache import Cache

@@ -9,17 +9,17 @@ from time import perf_counter
 from typing import Any
 
 from gfflow.core.digest import digest
-from gfflow.node import loaders
+from gfflow.node.hashing import loaders
 from gfflow.plan.describe import label_of
-from gfflow.plan.lowering import Program
+from gfflow.plan.lowering.program import Program
 from gfflow.plan.per_object import SPANNING, with_room_for_boxes
 from gfflow.plan.planner import Planner
 from gfflow.plan.stages import BlockStage, Plan, Stage, StepStage
 from gfflow.plan.steps import Step, Value
-from gfflow.run import block_numbering
+from gfflow.run.checks import block_numbering
+from gfflow.run.checks.held_values import threads_for
 from gfflow.run.executors import heap
 from gfflow.run.executors.threads import Executor
-from gfflow.run.held_values import threads_for
 from gfflow.run.progress import Progress
 from gfflow.run.results import Results
 from gfflow.run.storage import buffers

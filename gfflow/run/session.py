@@ -14,7 +14,7 @@ from gfflow.core import boxes
 from gfflow.core.sizes import format_bytes
 from gfflow.errors import InputError, RunError
 from gfflow.io import writing
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.io.source import Source, Values
 from gfflow.plan.builtin_ops import MayBeExtreme
 from gfflow.plan.describe import describe
@@ -22,12 +22,12 @@ from gfflow.plan.memory import STORE_BUFFER, default_block
 from gfflow.plan.planner import Planner
 from gfflow.plan.stages import Plan
 from gfflow.plan.steps import Value
-from gfflow.run.block_numbering import repeat_warnings
-from gfflow.run.executors.cluster import holds_voxels
+from gfflow.run.checks.block_numbering import repeat_warnings
+from gfflow.run.executors.dask.cluster import holds_voxels
 from gfflow.run.executors.heap import peak_memory
 from gfflow.run.executors.threads import Executor, Threads
 from gfflow.run.input_guard import InputGuard
-from gfflow.run.iteration import iterate
+from gfflow.run.iteration.passes import iterate
 from gfflow.run.progress import Progress
 from gfflow.run.record import make_record
 from gfflow.run.repair import Repairs, as_one

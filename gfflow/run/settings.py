@@ -16,8 +16,8 @@ from gfflow.core.sizes import parse_bytes
 from gfflow.errors import InputError
 from gfflow.plan.memory import BASELINE, CLIENTS, Budget
 from gfflow.run.displays import Display
-from gfflow.run.executors.cluster import Cluster
-from gfflow.run.executors.surroundings import WORKER_SHARE, active_client, current_worker
+from gfflow.run.executors.dask.cluster import Cluster
+from gfflow.run.executors.dask.surroundings import WORKER_SHARE, active_client, current_worker
 from gfflow.run.storage.cache import Cache, UnusableFolder
 
 DEFAULT_SHARE = 0.5

@@ -15,21 +15,22 @@ from gfflow.core.grid import Region
 from gfflow.core.pages import Pages, held_bytes
 from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, RunError
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.io.paging import as_whole, repaged
 from gfflow.io.source import Source
 from gfflow.node.context import Context
 from gfflow.node.op import evaluate_rule
+from gfflow.node.output_checks import as_array, check_value, checked_pages
 from gfflow.plan import builtin_ops
 from gfflow.plan.held import Held as HeldValue
 from gfflow.plan.held import summary_of
 from gfflow.plan.memory import Budget
 from gfflow.plan.stages import BlockStage
 from gfflow.plan.steps import Step, Value
-from gfflow.run import block_numbering, call_limit
+from gfflow.run import call_limit
+from gfflow.run.checks import block_numbering
+from gfflow.run.checks.held_values import COPIES, check_fits
 from gfflow.run.executors import heap
-from gfflow.run.held_values import COPIES, check_fits
-from gfflow.run.output_checks import as_array, check_value, checked_pages
 from gfflow.run.own_tiles import Reader, call_on_tile
 from gfflow.run.storage.page_stores import PageStore
 from gfflow.run.storage.stores import Store

@@ -11,11 +11,11 @@ from gfflow.core import boxes
 from gfflow.core.digest import digest
 from gfflow.core.grid import Region
 from gfflow.io.source import Source
+from gfflow.node.output_checks import as_array
 from gfflow.plan.memory import Budget
 from gfflow.plan.planner import origin
 from gfflow.plan.steps import Step, Value, window_of
 from gfflow.plan.tails import Portion, Tail
-from gfflow.run.output_checks import as_array
 from gfflow.run.tasks import BlockTask, blame, call, spatial
 
 

@@ -14,7 +14,7 @@ from gfflow.errors import InputError
 from gfflow.io.opening import ReadOptions, open_source
 from gfflow.io.readers.interface import COLOURS
 from gfflow.io.source import Source
-from gfflow.io.xarray_conversion import to_dataset
+from gfflow.io.xarray.conversion import to_dataset
 from gfflow.run.inputs import open_inputs
 from gfflow.viewer.layers import File, Origin
 from gfflow.viewer.placement import AXES, Frame

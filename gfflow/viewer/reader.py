@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gfflow.io.lazy_array import as_dask
 from gfflow.io.opening import ReadOptions, open_source
 from gfflow.io.parts import pick_channels
 from gfflow.io.pyramids import coarser_levels
 from gfflow.io.readers.dispatch import may_read
 from gfflow.io.readers.errors import SeveralImages
 from gfflow.io.source import Source
+from gfflow.io.xarray.lazy_array import as_dask
 from gfflow.viewer.layers import File, LayerData, array_layers
 from gfflow.viewer.placement import Frame
 

@@ -16,9 +16,9 @@ from gfflow.io.source import Source, Values
 from gfflow.io.writing import Destination
 from gfflow.jobs.single import Job
 from gfflow.run.binding import bind
-from gfflow.run.delivery import deliver
 from gfflow.run.displays import Display
-from gfflow.run.lazy import lazy_results
+from gfflow.run.lazy.collections import lazy_results
+from gfflow.run.lazy.delivery import deliver
 from gfflow.run.settings import Settings
 from gfflow.viewer.layers import File
 from gfflow.viewer.preview import Box, cropped, widened

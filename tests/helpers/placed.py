@@ -10,7 +10,7 @@ from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
 from gfflow.io import writing
 from gfflow.io.source import ArraySource
-from gfflow.io.xarray_conversion import to_dataset
+from gfflow.io.xarray.conversion import to_dataset
 
 OBLIQUE = tuple(map(tuple, Rotation.from_rotvec([0.3, -0.2, 0.5]).as_matrix().T[::-1].tolist()))
 LENGTHS = {"t": 3, "c": 2, "z": 5, "y": 12, "x": 14}

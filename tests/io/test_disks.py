@@ -18,8 +18,8 @@ import zarr
 import gfflow
 import toy_ops  # noqa: F401
 from gfflow.core import paths
-from gfflow.io import locks
-from gfflow.io.folder import Folder
+from gfflow.io.files import locks
+from gfflow.io.files.folder import Folder
 from gfflow.io.readers import dispatch
 from gfflow.run.storage import leases
 from gfflow.run.storage.cache import Cache

@@ -12,7 +12,7 @@ from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
 from gfflow.io import spec_text
 from gfflow.io.source import Values
-from gfflow.io.xarray_conversion import in_order, spec_of, to_dataset
+from gfflow.io.xarray.conversion import in_order, spec_of, to_dataset
 from placed import grid_of, labelled, rgb_grid, source_of
 from support import chain
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import gfflow
-from gfflow.node import libraries
-from gfflow.node.code_hash import Accountant, code_hash
+from gfflow.node.hashing import libraries
+from gfflow.node.hashing.code_hash import Accountant, code_hash
 from gfflow.node.registry import is_standard, ops
 from support import apply
 

@@ -9,7 +9,7 @@ import pytest
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 
-from gfflow.node import jit
+from gfflow.node.hashing import jit
 
 SCRIPT = """
 import json, numba, numba.core.caching, numpy as np

@@ -8,7 +8,7 @@ import pytest
 
 import gfflow
 from gfflow import Image, Pages, Table, ops
-from gfflow.run import held_values
+from gfflow.run.checks import held_values
 
 HUGE = np.broadcast_to(np.uint16(0), (8192,) * 3)
 

@@ -12,7 +12,7 @@ import zarr
 
 import gfflow
 import toy_ops
-from gfflow.io import stamps
+from gfflow.io.files import stamps
 from gfflow.run import tasks
 from gfflow.run.input_guard import InputGuard
 from support import chain, statuses

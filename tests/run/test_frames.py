@@ -8,7 +8,7 @@ import pytest
 
 import gfflow
 from gfflow import Image, Scalar
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.plan.planner import Planner
 from gfflow.run.session import Session
 

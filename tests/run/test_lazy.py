@@ -4,8 +4,8 @@ import pytest
 
 import gfflow
 import toy_ops
-from gfflow.io.changes import Watched
-from gfflow.io.folder import Folder
+from gfflow.io.files.changes import Watched
+from gfflow.io.files.folder import Folder
 from support import chain, run_op
 
 

@@ -9,8 +9,8 @@ from scipy import ndimage
 import gfflow
 import servers  # noqa: F401
 import toy_ops
-from gfflow.io.folder import Folder
-from gfflow.run import delivery
+from gfflow.io.files.folder import Folder
+from gfflow.run.lazy import delivery
 from gfflow.run.session import Session
 from gfflow.run.storage import block_files
 from support import chain, record_of, statuses
@@ -195,7 +195,7 @@ def test_a_disk_that_spoils_everything_is_named(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("shape", [(3, 40, 700), (5, 20_000), (2, 1, 3, 40_000), (70_000,)])
 def test_no_window_of_a_block_gives_a_damaged_voxel(tmp_path, rng, monkeypatch, shape):
-    monkeypatch.setattr("gfflow.io.memory_map.MAP_BYTES", 200_000)
+    monkeypatch.setattr("gfflow.io.files.memory_map.MAP_BYTES", 200_000)
     block, path = rng.random(shape, "float32"), tmp_path / "0"
     content = np.zeros(block_files.file_bytes(block.nbytes), "u1")
     content[: block.nbytes] = block.ravel().view("u1")

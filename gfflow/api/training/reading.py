@@ -12,7 +12,7 @@ from gfflow.errors import GraphError, InputError
 from gfflow.graph.flat import FlatGraph, FlatNode, Ref
 from gfflow.io.opening import ReadOptions, open_source
 from gfflow.node import registry
-from gfflow.plan.pairing import has_geometry, pair
+from gfflow.plan.alignment.pairing import has_geometry, pair
 from gfflow.run.binding import bind
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings

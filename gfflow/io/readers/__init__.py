@@ -1,1 +1,1 @@
-"""A module or folder for each format. Its `find` reads a file's header into a `StoredImage`."""
+"""From a path or an array to a `Source`. The formats are in `formats/`."""

@@ -13,11 +13,11 @@ from gfflow.core.units import unit_of
 from gfflow.errors import InputError
 from gfflow.io import spec_text
 from gfflow.io.axis_names import letters_of
-from gfflow.io.coordinates import Coordinate, origin_and_step
 from gfflow.io.readers.geometry import placed
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels, described
 from gfflow.io.readers.raw import Scaled
 from gfflow.io.source import fingerprint_files
+from gfflow.io.xarray.coordinates import Coordinate, origin_and_step
 
 NO_IMAGES = (*VALUE_TYPES, "column")
 """The kinds of the other arrays in a dataset that gfflow wrote."""

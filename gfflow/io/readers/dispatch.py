@@ -8,7 +8,7 @@ from importlib import import_module
 
 from gfflow.core.paths import local_path, matching
 from gfflow.errors import InputError
-from gfflow.io.folder import ZARR_ROOTS, is_url
+from gfflow.io.files.folder import ZARR_ROOTS, is_url
 from gfflow.io.readers import other_packages, slices
 from gfflow.io.readers.errors import SeveralImages, blamed, choose, damaged
 from gfflow.io.readers.interface import ReadOptions, StoredImage
@@ -118,7 +118,7 @@ def may_hold_scenes(path: str) -> bool:
 
 def _read(reader: str, path: str, part: str | None, options: ReadOptions) -> StoredImage:
     with blamed(path, quote=reader != "dicom"):
-        return import_module(f"gfflow.io.readers.{_MODULES.get(reader, reader)}").find(
+        return import_module(f"gfflow.io.readers.formats.{_MODULES.get(reader, reader)}").find(
             path, part, options
         )
 
@@ -186,7 +186,7 @@ def _in_many(location: str, part: str | None, options: ReadOptions) -> StoredIma
         below = [path for entry in entries if os.path.isdir(entry) for path in _walk(entry)]
         readers |= _readers(location, below)
         if files := [path for path, reader in readers.items() if reader == "dicom"]:
-            from gfflow.io.readers.dicom import series
+            from gfflow.io.readers.formats.dicom import series
 
             empty = [p for p, r in readers.items() if r is None and _is_blank(p)]
             with blamed(location, quote=False):

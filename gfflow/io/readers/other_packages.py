@@ -18,7 +18,6 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
-from gfflow.io.coordinates import Coordinate
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.array_attributes import find_named
 from gfflow.io.readers.calibration import calibrated, step_of, timed, with_stains
@@ -26,6 +25,7 @@ from gfflow.io.readers.errors import choose, choose_scene
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.reshaped import squeezed
 from gfflow.io.source import change_stamp, fingerprint_files
+from gfflow.io.xarray.coordinates import Coordinate
 
 GROUP = "gfflow.readers"
 

@@ -123,11 +123,11 @@ def open_array(given: Any, options: ReadOptions, port_type: str | None) -> Sourc
         given, spec = _labelled(given, options, port_type)
         return _wrap(given, spec, replace(options, axes=None), port_type)
     if is_instance(given, "zarr", "Array") or is_instance(given, "zarr", "Group"):
-        from gfflow.io.readers.zarr import store
+        from gfflow.io.readers.formats.zarr import store
 
         return OrderedSource(NAME, store.find_held(given, options, _Indexed), options, port_type)
     if is_instance(given, "h5py", "Dataset"):
-        from gfflow.io.readers import hdf5
+        from gfflow.io.readers.formats import hdf5
 
         return OrderedSource(NAME, hdf5.find_held(given, options, _Indexed), options, port_type)
     return _wrap(given, None, options, port_type)
@@ -139,7 +139,7 @@ def is_instance(given: Any, module: str, name: str) -> bool:
 
 
 def _labelled(array: Any, options: ReadOptions, port_type: str | None) -> tuple[Any, Spec]:
-    from gfflow.io.xarray_conversion import in_order, spec_of
+    from gfflow.io.xarray.conversion import in_order, spec_of
 
     if array.dtype.kind not in "biuf":
         raise InputError(f"{NAME} holds {array.dtype.name} values. Give it real numbers.")
@@ -157,7 +157,7 @@ def _labelled(array: Any, options: ReadOptions, port_type: str | None) -> tuple[
 def _wrap(array: Any, spec: Spec | None, options: ReadOptions, port_type: str | None) -> Source:
     voxels: Voxels
     if is_instance(array, "dask.array", "Array"):
-        from gfflow.io.lazy_array import source_behind
+        from gfflow.io.xarray.lazy_array import source_behind
 
         array, voxels = source_behind(array) or array, _Computed(array)
     elif is_instance(array, "xarray", "Variable"):

@@ -11,7 +11,7 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
-from gfflow.io import memory_map
+from gfflow.io.files import memory_map
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.compressed_stream import CompressedStream
 from gfflow.io.readers.errors import damaged

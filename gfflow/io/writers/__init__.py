@@ -1,1 +1,1 @@
-"""One module for each format that is written. Each is imported only when it is used."""
+"""What all writers share. The formats are in `formats/`."""

@@ -12,7 +12,7 @@ from gfflow.core.paths import is_desktop_file
 from gfflow.core.sizes import format_bytes
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
-from gfflow.io.folder import ZARR_ROOTS, Folder
+from gfflow.io.files.folder import ZARR_ROOTS, Folder
 from gfflow.io.writers.formats import OME_ZARR, Format
 from gfflow.io.writers.staging import UNFINISHED, Staging, split
 

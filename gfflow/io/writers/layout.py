@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from gfflow.core.spec import Spec
-from gfflow.io.coordinates import COMPONENTS
+from gfflow.io.xarray.coordinates import COMPONENTS
 
 
 def sizes_of(spec: Spec) -> dict[str, int]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
-from gfflow.io.memory_map import read_window
+from gfflow.io.files.memory_map import read_window
 from gfflow.io.pieces import slab
 from gfflow.io.source import Source
 from gfflow.io.writers.job import Job

@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
 from gfflow.errors import RunError
-from gfflow.io.folder import ZARR_ROOTS, Folder, flush
-from gfflow.io.locks import Presence, is_in_use
+from gfflow.io.files.folder import ZARR_ROOTS, Folder, flush
+from gfflow.io.files.locks import Presence, is_in_use
 from gfflow.io.remote.faults import Unreachable
 
 UNFINISHED = ".gfflow-unfinished"

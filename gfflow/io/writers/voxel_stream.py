@@ -9,12 +9,12 @@ import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
-from gfflow.io.coordinates import COMPONENTS
 from gfflow.io.pieces import slab
 from gfflow.io.source import Source
 from gfflow.io.writers.job import Job
 from gfflow.io.writers.layout import sizes_of
 from gfflow.io.writers.spool import piece_voxels, seekable
+from gfflow.io.xarray.coordinates import COMPONENTS
 
 
 @dataclass(frozen=True)

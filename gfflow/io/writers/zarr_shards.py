@@ -21,7 +21,7 @@ from zarr.codecs import BloscCodec
 from gfflow.core import boxes
 from gfflow.core.grid import SPACE, Region
 from gfflow.core.spec import Spec
-from gfflow.io.folder import is_url
+from gfflow.io.files.folder import is_url
 from gfflow.io.pieces import slab
 from gfflow.io.remote.faults import retried
 from gfflow.io.remote.files import Remote

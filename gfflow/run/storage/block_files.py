@@ -22,7 +22,7 @@ import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from gfflow.core.grid import Region
-from gfflow.io.memory_map import SEGMENT, copy_window
+from gfflow.io.files.memory_map import SEGMENT, copy_window
 
 SETTLED_NANOSECONDS = 50_000_000
 """A file that was written more recently could be written again within one tick of its clock."""

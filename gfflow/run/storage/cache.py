@@ -5,7 +5,7 @@
     v1/entries/KEY/values/          scalars, tables, meshes or partial results
     v1/usage.json                   the size of all entries: see usage.py
     v1/warnings/KEY                 a step that gave wrong results, which entries may be made from
-    v1/runs/ID/alive, heartbeat     the signs that a run lives: see gfflow.io.locks
+    v1/runs/ID/alive, heartbeat     the signs that a run lives: see gfflow.io.files.locks
     v1/runs/ID/HOLDER.keys          the entries that it is using
 
 Scratch space is a cache too, with a cap of 0: what no live run holds is swept away. Files and
@@ -29,8 +29,8 @@ from platformdirs import user_cache_dir
 from gfflow.core.paths import PathLike
 from gfflow.core.sizes import parse_bytes
 from gfflow.errors import InputError
-from gfflow.io.folder import Folder
-from gfflow.io.locks import SILENCE_SECONDS, exclusive, is_in_use
+from gfflow.io.files.folder import Folder
+from gfflow.io.files.locks import SILENCE_SECONDS, exclusive, is_in_use
 from gfflow.io.remote.faults import StoreError
 from gfflow.run.storage.usage import Usage
 

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from gfflow.errors import RunError
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 
 
 class Checked(Protocol):

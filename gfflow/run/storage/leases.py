@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-from gfflow.io.folder import Folder
-from gfflow.io.locks import HEARTBEAT_SECONDS, Presence
+from gfflow.io.files.folder import Folder
+from gfflow.io.files.locks import HEARTBEAT_SECONDS, Presence
 from gfflow.io.remote.faults import StoreError
 from gfflow.run.storage.cache import Cache
 

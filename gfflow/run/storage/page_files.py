@@ -18,7 +18,7 @@ import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
 
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.run.storage.packing import Packed
 
 _ENTRY = struct.Struct("<3Q")

@@ -21,7 +21,7 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.io.source import Source
 from gfflow.run.storage import block_files, buffers
 from gfflow.run.storage.damage import Damaged

@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 
 FORMAT = 1
 TRUSTED_SECONDS = 3600

@@ -12,7 +12,7 @@ import numpy as np
 from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
 
 from gfflow.core.grid import Grid
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.run.storage.damage import Damaged
 from gfflow.run.storage.packing import Packed, pack, unpack
 from gfflow.run.storage.page_stores import Allowance, PageStore

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from gfflow import Context, Field, Image, InputError, Scalar, local, param
-from gfflow_nodes._shared.summaries import extrema
+from gfflow_nodes._shared.statistics.summaries import extrema
 
 Negatives = Annotated[
     Literal["refuse", "clip", "shift"],

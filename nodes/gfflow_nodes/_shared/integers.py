@@ -6,8 +6,14 @@ from typing import Any
 import numpy as np
 
 from gfflow import Image, Mask, reduction
-from gfflow_nodes._shared.masked import inside
-from gfflow_nodes._shared.summaries import NO_VALUES, Extrema, copy_bytes, found_extrema, wider
+from gfflow_nodes._shared.statistics.masked import inside
+from gfflow_nodes._shared.statistics.summaries import (
+    NO_VALUES,
+    Extrema,
+    copy_bytes,
+    found_extrema,
+    wider,
+)
 
 Level = float | int
 """The type of a parameter that is compared with voxels. As a float alone, it would be rounded."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, local, note, param
-from gfflow_nodes._shared.summaries import extrema, percentile
+from gfflow_nodes._shared.statistics.summaries import extrema, percentile
 from gfflow_nodes.adaptive.coarse import cell_minima, interpolated, nearest_known, with_values
 from gfflow_nodes.adaptive.size import KnownDiameter
 from gfflow_nodes.filters.gaussian import gaussian

@@ -8,7 +8,7 @@ import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, local, note, param
 from gfflow_nodes._shared.axes import plane
-from gfflow_nodes._shared.stencils import correlate_axis
+from gfflow_nodes._shared.filtering.stencils import correlate_axis
 from gfflow_nodes.adaptive.sections import sections
 from gfflow_nodes.sketch.noise_edge_statistics import bell
 

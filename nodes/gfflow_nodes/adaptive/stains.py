@@ -18,7 +18,7 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes._shared.summaries import average
+from gfflow_nodes._shared.statistics.summaries import average
 from gfflow_nodes.adaptive.coarse import cell_sums, interpolated, spread, with_values
 from gfflow_nodes.adaptive.preparation import less, share_of, subtract_uneven_light
 from gfflow_nodes.adaptive.size import Diameter, measured_size

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, Vector, composite, formula, local, note, param
-from gfflow_nodes._shared.summaries import percentile
+from gfflow_nodes._shared.statistics.summaries import percentile
 from gfflow_nodes.adaptive.preparation import log_scale, share_of
 from gfflow_nodes.adaptive.size import LINE, Dark, Diameter, measured_size
 from gfflow_nodes.gradient.calculus import magnitude

@@ -20,10 +20,10 @@ from gfflow import (
     note,
     param,
 )
-from gfflow_nodes._shared.gaussian_weights import gaussian_weights
-from gfflow_nodes._shared.sample import mirror
-from gfflow_nodes._shared.stencils import correlate_axis
-from gfflow_nodes._shared.valid_filters import trim
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
+from gfflow_nodes._shared.filtering.stencils import correlate_axis
+from gfflow_nodes._shared.filtering.valid_filters import trim
+from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
     Beta,

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, kernel, local
-from gfflow_nodes._shared.sample import mirror
-from gfflow_nodes._shared.simd import inlined
-from gfflow_nodes._shared.valid_filters import trim
+from gfflow_nodes._shared.filtering.valid_filters import trim
+from gfflow_nodes._shared.kernels.simd import inlined
+from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.stepping import line, over_edges
 
 _LENGTH = {2: 6, 4: 12}

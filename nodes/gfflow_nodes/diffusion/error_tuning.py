@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, formula, note
-from gfflow_nodes._shared.noise_fit import Noise
-from gfflow_nodes._shared.risk import Trial, descend, least, trial_sample
+from gfflow_nodes._shared.noise.noise_fit import Noise
+from gfflow_nodes._shared.noise.risk import Trial, descend, least, trial_sample
 from gfflow_nodes.diffusion.tuning import Tuned, level
 from gfflow_nodes.measures.noise_model import figures, fitted_noise
 

@@ -24,9 +24,9 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.domain import squarable
+from gfflow_nodes._shared.filtering.valid_filters import trim
 from gfflow_nodes._shared.placeholders import is_number
-from gfflow_nodes._shared.sample import mirror
-from gfflow_nodes._shared.valid_filters import trim
+from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
     Beta,

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from gfflow import Context, Image, local
-from gfflow_nodes._shared.rows import neighbours
-from gfflow_nodes._shared.sample import mirror
-from gfflow_nodes._shared.stencils import weigh_differences
-from gfflow_nodes._shared.transforms import angles, cosine, inverse_cosine
-from gfflow_nodes._shared.valid_filters import trim
+from gfflow_nodes._shared.filtering.stencils import weigh_differences
+from gfflow_nodes._shared.filtering.transforms import angles, cosine, inverse_cosine
+from gfflow_nodes._shared.filtering.valid_filters import trim
+from gfflow_nodes._shared.kernels.rows import neighbours
+from gfflow_nodes._shared.statistics.sample import mirror
 
 
 def potential(image: Image, epsilon: float, radius: int | None) -> Any:

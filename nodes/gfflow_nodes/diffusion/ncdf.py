@@ -20,9 +20,9 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes._shared.sample import mirror
-from gfflow_nodes._shared.summaries import extrema
-from gfflow_nodes._shared.valid_filters import bell, smooth, trim
+from gfflow_nodes._shared.filtering.valid_filters import bell, smooth, trim
+from gfflow_nodes._shared.statistics.sample import mirror
+from gfflow_nodes._shared.statistics.summaries import extrema
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
     Beta,

@@ -19,8 +19,8 @@ from gfflow import (
     note,
     param,
 )
-from gfflow_nodes._shared.sample import mirror
-from gfflow_nodes._shared.valid_filters import trim
+from gfflow_nodes._shared.filtering.valid_filters import trim
+from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
     Beta,

@@ -18,8 +18,8 @@ from gfflow import (
     note,
     param,
 )
-from gfflow_nodes._shared.sample import mirror
-from gfflow_nodes._shared.valid_filters import trim
+from gfflow_nodes._shared.filtering.valid_filters import trim
+from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.cycles import cycle, cycle_stack, longest, schedule
 from gfflow_nodes.diffusion.error_tuning import settle_by_error, tune_by_error
 from gfflow_nodes.diffusion.fractional import potential, stack_potential

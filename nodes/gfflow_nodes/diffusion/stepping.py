@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Scalar, kernel, param
-from gfflow_nodes._shared.rows import flat_offsets, row_starts
+from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts
 
 Beta = Annotated[
     float | Literal["auto"],

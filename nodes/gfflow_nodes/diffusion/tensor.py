@@ -21,9 +21,9 @@ from gfflow import (
     param,
 )
 from gfflow_nodes._shared.domain import squarable
-from gfflow_nodes._shared.gaussian_weights import gaussian_radii
-from gfflow_nodes._shared.sample import mirror
-from gfflow_nodes._shared.valid_filters import bell, central, smooth, trim
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii
+from gfflow_nodes._shared.filtering.valid_filters import bell, central, smooth, trim
+from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
     Beta,

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Image, Mask, Scalar, Table, formula, note, param
-from gfflow_nodes._shared.sample import mirror, sample
-from gfflow_nodes._shared.valid_filters import box
+from gfflow_nodes._shared.filtering.valid_filters import box
+from gfflow_nodes._shared.statistics.sample import mirror, sample
 from gfflow_nodes.measures.noise_level import estimate_noise
 from gfflow_nodes.measures.quality import similarity, window_variance
 

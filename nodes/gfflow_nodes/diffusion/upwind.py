@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 
 from gfflow import kernel
-from gfflow_nodes._shared.valid_filters import shifted, trim
+from gfflow_nodes._shared.filtering.valid_filters import shifted, trim
 from gfflow_nodes.diffusion.stepping import Rows, flow, heat_limit, line, over_edges
 
 

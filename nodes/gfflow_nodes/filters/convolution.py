@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Field, Image, Scalar, composite, local, param, reduction
-from gfflow_nodes._shared.stencils import weigh_differences
+from gfflow_nodes._shared.filtering.stencils import weigh_differences
 
 Numbers = list[float] | list[list[float]] | list[list[list[float]]]
 Kernel = Annotated[

@@ -7,8 +7,8 @@ import numpy as np
 
 from gfflow import Context, Field, Image, Scalar, composite, local, param
 from gfflow_nodes._shared.domain import Negatives, finite, not_negative, restored
-from gfflow_nodes._shared.summaries import average
-from gfflow_nodes._shared.transforms import angles, cosine, inverse_cosine
+from gfflow_nodes._shared.filtering.transforms import angles, cosine, inverse_cosine
+from gfflow_nodes._shared.statistics.summaries import average
 
 Profile = Annotated[
     Literal["butterworth", "gaussian", "ideal"], param("How the response falls at a cutoff.")

@@ -3,11 +3,11 @@
 from typing import Annotated, Any
 
 from gfflow import Context, Field, Image, composite, local, param
-from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.axes import per_axis
-from gfflow_nodes._shared.gaussian_weights import gaussian_radii
-from gfflow_nodes._shared.valid_filters import smooth
-from gfflow_nodes._shared.windows import check_odd
+from gfflow_nodes._shared.filtering import wide
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii
+from gfflow_nodes._shared.filtering.valid_filters import smooth
+from gfflow_nodes._shared.filtering.windows import check_odd
 
 
 @composite(check=lambda size: check_odd(size), examples=[{}, {"sigma": 2.5, "size": 3}])

@@ -7,10 +7,15 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from gfflow import Context, Field, Image, composite, local, param
-from gfflow_nodes._shared import wide
-from gfflow_nodes._shared.balls import BallRadius, check_window, radii_in_image, window_radii
 from gfflow_nodes._shared.domain import Negatives, finite, not_negative, restored
-from gfflow_nodes._shared.windows import (
+from gfflow_nodes._shared.filtering import wide
+from gfflow_nodes._shared.filtering.balls import (
+    BallRadius,
+    check_window,
+    radii_in_image,
+    window_radii,
+)
+from gfflow_nodes._shared.filtering.windows import (
     Edges,
     Isotropic,
     Size,

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, kernel, param
-from gfflow_nodes._shared import simd
+from gfflow_nodes._shared.filtering.windows import as_volume
 from gfflow_nodes._shared.integers import Level, holds
-from gfflow_nodes._shared.windows import as_volume
+from gfflow_nodes._shared.kernels import simd
 from gfflow_nodes.geometry.turning import refuse_fields
 
 Order = Annotated[

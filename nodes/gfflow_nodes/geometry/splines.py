@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Field, local, param
-from gfflow_nodes._shared.stencils import correlate_axis
+from gfflow_nodes._shared.filtering.stencils import correlate_axis
 
 
 @cache

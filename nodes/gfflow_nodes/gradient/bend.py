@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from gfflow import Context, Image, Tensor, Vector, kernel, local
-from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.rows import flat
-from gfflow_nodes._shared.simd import WIDTH, fma, if_above, load
+from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.rows import flat
+from gfflow_nodes._shared.kernels.simd import WIDTH, fma, if_above, load
 
 FLAT = 1e-3
 """|q| up to this share of the gradient's length counts as 0."""

@@ -5,9 +5,9 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gfflow import Context, Field, Image, Vector, kernel, local, param
-from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.rows import flat, neighbours, rows_in_place
-from gfflow_nodes._shared.stencils import weigh_differences, weigh_pairs
+from gfflow_nodes._shared.filtering.stencils import weigh_differences, weigh_pairs
+from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.rows import flat, neighbours, rows_in_place
 
 
 @local(cost=1, workspace=0, _strided=True)

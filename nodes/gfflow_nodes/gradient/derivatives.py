@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Tensor, Vector, composite, local, param
-from gfflow_nodes._shared import wide
-from gfflow_nodes._shared.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.filtering import wide
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.filtering.stencils import correlate_axis, weigh_differences
+from gfflow_nodes._shared.filtering.windows import check_odd
+from gfflow_nodes._shared.kernels.rows import neighbours
 from gfflow_nodes._shared.placeholders import offer
-from gfflow_nodes._shared.rows import neighbours
-from gfflow_nodes._shared.stencils import correlate_axis, weigh_differences
-from gfflow_nodes._shared.windows import check_odd
 from gfflow_nodes.gradient.bend import bend
 from gfflow_nodes.gradient.taylor import most_outliers, robust_fit, taylor_fit
 from gfflow_nodes.gradient.taylor_simd import central_differences, quadratic_fit

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gfflow import kernel
-from gfflow_nodes._shared.simd import inlined
+from gfflow_nodes._shared.kernels.simd import inlined
 
 _RUN = 512
 """Voxels rotated at a time, so that they stay in the cache."""

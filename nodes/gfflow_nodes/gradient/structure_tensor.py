@@ -7,11 +7,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gfflow import Array, Context, Image, Mask, Tensor, Vector, composite, local, param
-from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.domain import squarable
-from gfflow_nodes._shared.gaussian_weights import gaussian_radii
+from gfflow_nodes._shared.filtering import wide
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii
+from gfflow_nodes._shared.filtering.valid_filters import bell, central, smooth
 from gfflow_nodes._shared.placeholders import is_image
-from gfflow_nodes._shared.valid_filters import bell, central, smooth
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.gradient.derivatives import as_tensor, derivatives
 from gfflow_nodes.gradient.eigen import eigen, eigenvalues, sort_by_magnitude

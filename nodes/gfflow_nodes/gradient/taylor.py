@@ -8,7 +8,7 @@ from math import factorial
 import numpy as np
 
 from gfflow import kernel
-from gfflow_nodes._shared.rows import flat_offsets, neighbours, row_starts
+from gfflow_nodes._shared.kernels.rows import flat_offsets, neighbours, row_starts
 
 TIE = 1e-3
 """Neighbours whose score is within this share of the worst count as worst too."""

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from gfflow import kernel
-from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.rows import flat_offsets, row_starts
-from gfflow_nodes._shared.simd import WIDTH, absolute, fma, if_above, load, maximum, repeat
+from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts
+from gfflow_nodes._shared.kernels.simd import WIDTH, absolute, fma, if_above, load, maximum, repeat
 from gfflow_nodes.gradient.bend import bend_of
 from gfflow_nodes.gradient.taylor import TIE, Fit
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from gfflow import kernel
-from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.simd import WIDTH, fma, load, maximum, minimum, sqrt, store
+from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.simd import WIDTH, fma, load, maximum, minimum, sqrt, store
 
 GROUP = 64
 """The voxels that are classified together: one for each bit of a word."""

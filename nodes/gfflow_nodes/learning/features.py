@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow_nodes._shared.gaussian_weights import gaussian_weights
-from gfflow_nodes._shared.simd import WIDTH
-from gfflow_nodes._shared.stencils import correlate_axis
-from gfflow_nodes._shared.valid_filters import central, smooth, trim
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
+from gfflow_nodes._shared.filtering.stencils import correlate_axis
+from gfflow_nodes._shared.filtering.valid_filters import central, smooth, trim
+from gfflow_nodes._shared.kernels.simd import WIDTH
 from gfflow_nodes.learning import feature_kernel as kernels
 from gfflow_nodes.learning.feature_names import terms_of
 

@@ -16,7 +16,7 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes._shared.rng import streams
+from gfflow_nodes._shared.kernels.rng import streams
 from gfflow_nodes.learning.exposure import Exposure, levels_of, measured
 from gfflow_nodes.learning.feature_names import feature_names
 from gfflow_nodes.learning.features import Features

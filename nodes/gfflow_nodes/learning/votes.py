@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from gfflow import kernel
-from gfflow_nodes._shared.simd import WIDTH
+from gfflow_nodes._shared.kernels.simd import WIDTH
 from gfflow_nodes.learning.feature_kernel import GROUP, RUNS, fill_group
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from gfflow import Context, Image, Labels, Table, composite, reduction
+from gfflow_nodes._shared.kernels.runs import label_runs
 from gfflow_nodes._shared.placeholders import port_type_of
-from gfflow_nodes._shared.runs import label_runs
 from gfflow_nodes.objects.labelling import label
 
 _Found = tuple[np.ndarray, np.ndarray, np.ndarray]

@@ -16,7 +16,7 @@ from gfflow import (
     original_input,
     param,
 )
-from gfflow_nodes._shared.windows import over_windows, widths
+from gfflow_nodes._shared.filtering.windows import over_windows, widths
 from gfflow_nodes.measures.frame_search import with_frame
 from gfflow_nodes.measures.padding_search import NO_PADDING, decide, halo, near_gaps, radii
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gfflow import Context, Field, Image, InputError, Mask, Scalar, composite, param, reduction
 from gfflow_nodes._shared.axes import plane
-from gfflow_nodes._shared.windows import over_windows, widths
+from gfflow_nodes._shared.filtering.windows import over_windows, widths
 from gfflow_nodes.measures.noise_model import estimate_noise_model
 
 Model = Annotated[

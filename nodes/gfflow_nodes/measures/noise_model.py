@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula
-from gfflow_nodes._shared.noise_fit import Noise, fit
-from gfflow_nodes._shared.sample import sample
+from gfflow_nodes._shared.noise.noise_fit import Noise, fit
+from gfflow_nodes._shared.statistics.sample import sample
 
 _VOXELS = 2**18
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, reduction
-from gfflow_nodes._shared.windows import over_windows, widths
+from gfflow_nodes._shared.filtering.windows import over_windows, widths
 
 NO_PADDING = -inf
 """As the value of the padding: no voxel has it."""

@@ -19,9 +19,9 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes._shared.summaries import extrema, per_voxel
-from gfflow_nodes._shared.valid_filters import bell, box, smooth
-from gfflow_nodes._shared.windows import check_odd
+from gfflow_nodes._shared.filtering.valid_filters import bell, box, smooth
+from gfflow_nodes._shared.filtering.windows import check_odd
+from gfflow_nodes._shared.statistics.summaries import extrema, per_voxel
 
 DataRange = Annotated[
     float | None,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Scalar, composite, reduction
-from gfflow_nodes._shared.windows import over_windows, widths, window_moments
+from gfflow_nodes._shared.filtering.windows import over_windows, widths, window_moments
 from gfflow_nodes.point.arithmetic import subtract
 
 _CHANCE = 2.5

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Mask, composite, local, param
-from gfflow_nodes._shared.balls import SLACK, Radius
+from gfflow_nodes._shared.filtering.balls import SLACK, Radius
+from gfflow_nodes._shared.kernels.rows import flat_offsets
 from gfflow_nodes._shared.mask_steps import complement
-from gfflow_nodes._shared.rows import flat_offsets
 from gfflow_nodes.segmentation.distance import radii, squared_distance
 
 _SMALL = {2: 32, 3: 5}

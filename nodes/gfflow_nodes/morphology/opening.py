@@ -3,8 +3,8 @@
 from typing import Any
 
 from gfflow import Array, Context, Image, InputError, composite, local
-from gfflow_nodes._shared.balls import Radius
 from gfflow_nodes._shared.domain import place
+from gfflow_nodes._shared.filtering.balls import Radius
 from gfflow_nodes._shared.mask_steps import without
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes.filters.window_filters import maximum, minimum

@@ -17,9 +17,9 @@ from gfflow import (
     param,
 )
 from gfflow_nodes._shared.domain import place
+from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts
 from gfflow_nodes._shared.mask_steps import complement
-from gfflow_nodes._shared.repeating import passes_if
-from gfflow_nodes._shared.rows import flat_offsets, row_starts
+from gfflow_nodes._shared.propagation.repeating import passes_if
 from gfflow_nodes.morphology.opening import is_mask
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.tile_components import adjacent

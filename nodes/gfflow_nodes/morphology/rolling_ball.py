@@ -11,11 +11,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, kernel, local, param
-from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.balls import SLACK, radii_in_image
-from gfflow_nodes._shared.rows import flat_offsets, row_starts
-from gfflow_nodes._shared.simd import WIDTH, load
-from gfflow_nodes._shared.windows import over_windows
+from gfflow_nodes._shared.filtering.balls import SLACK, radii_in_image
+from gfflow_nodes._shared.filtering.windows import over_windows
+from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts
+from gfflow_nodes._shared.kernels.simd import WIDTH, load
 
 _BOX = {2: (8, 8), 3: (4, 4, 8)}
 

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 from gfflow import Context, Labels, Mask, Table, composite, reduction
+from gfflow_nodes._shared.kernels.rows import flat_offsets, neighbours
+from gfflow_nodes._shared.kernels.runs import label_runs
 from gfflow_nodes._shared.placeholders import port_type_of
-from gfflow_nodes._shared.rows import flat_offsets, neighbours
-from gfflow_nodes._shared.runs import label_runs
 from gfflow_nodes.objects.labelling import label
 
 _Part = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import Context, Mask, Scalar, composite, iteration, kernel, local
-from gfflow_nodes._shared.repeating import ENDLESS, any_set
-from gfflow_nodes._shared.rows import flat_offsets
+from gfflow_nodes._shared.kernels.rows import flat_offsets
+from gfflow_nodes._shared.propagation.repeating import ENDLESS, any_set
 
 _ROUNDS = {2: 16, 3: 1}
 """By dimension, the rounds in one pass over the image."""

@@ -8,8 +8,8 @@ from math import hypot, pi, prod
 import numpy as np
 
 from gfflow import Context, kernel
-from gfflow_nodes._shared.rows import flat_offsets, neighbours
-from gfflow_nodes._shared.runs import Runs, as_words
+from gfflow_nodes._shared.kernels.rows import flat_offsets, neighbours
+from gfflow_nodes._shared.kernels.runs import Runs, as_words
 
 HALO = {2: 2, 3: 1}
 """By dimension. The outline asks whether a pixel's neighbours lie on it too."""

@@ -16,8 +16,8 @@ from gfflow import (
     local,
     param,
 )
+from gfflow_nodes._shared.kernels.runs import label_dtype, replaced
 from gfflow_nodes._shared.ranges import High, Low, check_range, within
-from gfflow_nodes._shared.runs import label_dtype, replaced
 from gfflow_nodes.objects.labelling import as_labels
 from gfflow_nodes.tables.columns import Column, by_frame, labels_of, numbers
 

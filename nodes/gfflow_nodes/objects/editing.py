@@ -20,9 +20,9 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.axes import per_axis
+from gfflow_nodes._shared.kernels.runs import label_dtype, replaced
 from gfflow_nodes._shared.mask_steps import as_mask, without
 from gfflow_nodes._shared.placeholders import port_type_of
-from gfflow_nodes._shared.runs import label_dtype, replaced
 from gfflow_nodes.objects.labelling import MOST_LABELS, as_labels
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.sizes import label_sizes, only_labels, other_labels

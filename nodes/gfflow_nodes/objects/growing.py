@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, composite, kernel, local, param
-from gfflow_nodes._shared.runs import as_words, label_dtype
+from gfflow_nodes._shared.kernels.runs import as_words, label_dtype
 from gfflow_nodes.objects.labelling import as_labels
 from gfflow_nodes.objects.tile_components import Connectivity, adjacent
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gfflow import Image, Labels, Scalar, Table, formula, reduction
-from gfflow_nodes._shared.runs import Counts, Runs, summed
+from gfflow_nodes._shared.kernels.runs import Counts, Runs, summed
 
 
 def percentile_columns(labels: Any, image: Any, table: Any, wanted: dict[str, float]) -> Any:

@@ -8,8 +8,14 @@ from typing import Any
 import numpy as np
 
 from gfflow import Context, Image, Labels, Pages, Table, kernel, reduction
-from gfflow_nodes._shared.runs import Runs, label_runs
-from gfflow_nodes._shared.sorted_rows import WORKING_BYTES, Gathered, gathered, in_ranges, merged
+from gfflow_nodes._shared.kernels.runs import Runs, label_runs
+from gfflow_nodes._shared.statistics.sorted_rows import (
+    WORKING_BYTES,
+    Gathered,
+    gathered,
+    in_ranges,
+    merged,
+)
 
 Sums = dict[str, np.ndarray]
 """By name, an array whose last axis has an entry for each label, in order."""

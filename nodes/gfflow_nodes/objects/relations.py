@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gfflow import Context, Labels, Table, composite, reduction
-from gfflow_nodes._shared.runs import label_runs
+from gfflow_nodes._shared.kernels.runs import label_runs
 from gfflow_nodes.objects.growing import at_offset
 from gfflow_nodes.objects.labelling import as_labels
 from gfflow_nodes.objects.tile_components import Connectivity, adjacent, borders

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gfflow import Context, Labels, Pages, Table, reduction
-from gfflow_nodes._shared.runs import Runs
-from gfflow_nodes._shared.sorted_rows import (
+from gfflow_nodes._shared.kernels.runs import Runs
+from gfflow_nodes._shared.statistics.sorted_rows import (
     Gathered,
     Rows,
     gathered,

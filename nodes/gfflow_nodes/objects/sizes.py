@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 
 from gfflow import Context, Labels, Scalar, local, reduction
-from gfflow_nodes._shared.runs import label_dtype, label_runs, replaced, summed
+from gfflow_nodes._shared.kernels.runs import label_dtype, label_runs, replaced, summed
 
 
 def _usual_bytes(ctx: Context) -> float:

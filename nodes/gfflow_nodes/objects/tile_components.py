@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, kernel, param
-from gfflow_nodes._shared.rows import flat_offsets, neighbours, row_starts
+from gfflow_nodes._shared.kernels.rows import flat_offsets, neighbours, row_starts
 
 Connectivity = Annotated[
     int,

@@ -6,7 +6,7 @@ import numpy as np
 
 from gfflow import Context, Field, Image, Scalar, composite, local, param
 from gfflow_nodes._shared.domain import finite
-from gfflow_nodes._shared.summaries import extrema
+from gfflow_nodes._shared.statistics.summaries import extrema
 
 Operand = Annotated[float | None, param('A number in place of the image at "other".', port=True)]
 

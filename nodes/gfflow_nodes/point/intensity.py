@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 
 from gfflow import Context, Field, Grid, Image, Mask, Scalar, composite, kernel, local, param, remap
-from gfflow_nodes._shared.rows import rows_in_place
-from gfflow_nodes._shared.summaries import percentile
+from gfflow_nodes._shared.kernels.rows import rows_in_place
+from gfflow_nodes._shared.statistics.summaries import percentile
 
 
 def _check_gray(channels: str, weights: tuple[float, ...], ctx: Context) -> None:

@@ -9,7 +9,7 @@ from gfflow import Array, Context, Field, Image, InputError, Scalar, composite, 
 from gfflow_nodes._shared.domain import Negatives, finite, not_negative
 from gfflow_nodes._shared.integers import Level
 from gfflow_nodes._shared.placeholders import check_levels
-from gfflow_nodes._shared.summaries import average
+from gfflow_nodes._shared.statistics.summaries import average
 
 Gain = Annotated[float, param("The factor c.")]
 

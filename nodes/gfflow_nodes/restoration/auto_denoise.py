@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, local, note, param
-from gfflow_nodes._shared.noise_fit import Noise
-from gfflow_nodes._shared.risk import Trial, descend, least, trial_sample
-from gfflow_nodes._shared.sample import mirror
+from gfflow_nodes._shared.noise.noise_fit import Noise
+from gfflow_nodes._shared.noise.risk import Trial, descend, least, trial_sample
+from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.measures.noise_model import figures, fitted_noise
 from gfflow_nodes.restoration.anscombe import stabilised, unstabilised

@@ -12,9 +12,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, kernel, local, param, reduction
-from gfflow_nodes._shared.simd import WORTH_COMPILING, inlined
-from gfflow_nodes._shared.summaries import extrema
-from gfflow_nodes._shared.windows import Edges, Isotropic, as_volume, tile_edges
+from gfflow_nodes._shared.filtering.windows import Edges, Isotropic, as_volume, tile_edges
+from gfflow_nodes._shared.kernels.simd import WORTH_COMPILING, inlined
+from gfflow_nodes._shared.statistics.summaries import extrema
 from gfflow_nodes.restoration.equalization import Bins, Range
 
 _SMALL = 2**18

@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 
 from gfflow import Image, Mask, composite, param
-from gfflow_nodes._shared.windows import Edges
+from gfflow_nodes._shared.filtering.windows import Edges
 from gfflow_nodes.restoration.clahe import clahe
 from gfflow_nodes.restoration.sharpening import dct_enhance, unsharp
 

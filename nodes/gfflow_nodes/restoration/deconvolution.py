@@ -22,8 +22,8 @@ from gfflow import (
     separable,
 )
 from gfflow_nodes._shared.axes import per_axis
-from gfflow_nodes._shared.gaussian_weights import gaussian_radii, gaussian_weights
-from gfflow_nodes._shared.transforms import angles, cosine
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.filtering.transforms import angles, cosine
 from gfflow_nodes.filters.convolution import kernel_of
 from gfflow_nodes.restoration.psf import Psf, PsfSigma, check_psf, check_spacing, unit_sum
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Image, Mask, Sample, Scalar, composite, formula, local, param, reduction
-from gfflow_nodes._shared.masked import inside
-from gfflow_nodes._shared.summaries import extrema
+from gfflow_nodes._shared.statistics.masked import inside
+from gfflow_nodes._shared.statistics.summaries import extrema
 
 Bins = Annotated[int, param("How many bins span the image's range.", ge=2, le=2**16)]
 Range = Annotated[

@@ -19,7 +19,7 @@ from gfflow import (
     remap,
 )
 from gfflow_nodes._shared.domain import finite
-from gfflow_nodes._shared.summaries import average
+from gfflow_nodes._shared.statistics.summaries import average
 
 
 @composite(examples=[{"offset": -1e5}])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gfflow import Context, Field, Image, Mask, Scalar, composite, local
-from gfflow_nodes._shared import wide
-from gfflow_nodes._shared.windows import Isotropic, Size, check_odd, radii, window_moments
+from gfflow_nodes._shared.filtering import wide
+from gfflow_nodes._shared.filtering.windows import Isotropic, Size, check_odd, radii, window_moments
 from gfflow_nodes.measures.noise_level import Model
 from gfflow_nodes.restoration.noise_sigma import Sigma, given_or_estimated
 

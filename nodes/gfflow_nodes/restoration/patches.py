@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import kernel
-from gfflow_nodes._shared.windows import as_volume
+from gfflow_nodes._shared.filtering.windows import as_volume
 
 _PLANE = 24_000
 """Voxels in a plane of one piece, so that its sums stay in the second-level cache."""

@@ -9,7 +9,7 @@ import numpy as np
 from gfflow import Context, Image, InputError, Scalar, composite, formula, iteration, local, param
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.domain import Negatives, not_negative, restored
-from gfflow_nodes._shared.valid_filters import smooth
+from gfflow_nodes._shared.filtering.valid_filters import smooth
 from gfflow_nodes.filters.convolution import convolved, kernel_of
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.restoration.psf import Psf, PsfSigma, check_psf, check_spacing, unit_sum

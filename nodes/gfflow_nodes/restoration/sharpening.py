@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Field, Image, composite, local, param
-from gfflow_nodes._shared.windows import Edges, Isotropic, tile_edges
+from gfflow_nodes._shared.filtering.windows import Edges, Isotropic, tile_edges
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.gradient.calculus import laplacian
 

@@ -21,8 +21,8 @@ from gfflow import (
     note,
     param,
 )
-from gfflow_nodes._shared.noise_fit import Noise
-from gfflow_nodes._shared.risk import Trial, descend, trial_sample
+from gfflow_nodes._shared.noise.noise_fit import Noise
+from gfflow_nodes._shared.noise.risk import Trial, descend, trial_sample
 from gfflow_nodes.measures.noise_model import figures, fitted_noise
 
 _AT_ONCE = 5

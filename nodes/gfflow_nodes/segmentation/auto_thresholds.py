@@ -20,7 +20,7 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.integers import above, number, offsets
-from gfflow_nodes._shared.masked import check_not_empty, inside
+from gfflow_nodes._shared.statistics.masked import check_not_empty, inside
 from gfflow_nodes.segmentation.histogram_levels import LEVELS, otsu_splits
 from gfflow_nodes.segmentation.thresholds import Otsu, otsu, threshold
 

@@ -19,8 +19,8 @@ from gfflow import (
     param,
 )
 from gfflow_nodes._shared.domain import squarable
+from gfflow_nodes._shared.kernels.rows import flat, flat_offsets, row_starts
 from gfflow_nodes._shared.placeholders import check_levels, is_image
-from gfflow_nodes._shared.rows import flat, flat_offsets, row_starts
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.gradient.calculus import magnitude
 from gfflow_nodes.gradient.derivatives import derivatives

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Array, Context, Image, Mask, composite, kernel, local, param, separable
-from gfflow_nodes._shared.simd import inlined
+from gfflow_nodes._shared.kernels.simd import inlined
 
 NEAR = {2: 16, 3: 8}
 """By dimension, the greatest cap for which one pass with a halo beats passes over whole lines."""

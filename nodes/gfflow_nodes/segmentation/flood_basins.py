@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gfflow import Context, Labels, Scalar, kernel, local, reduction
-from gfflow_nodes._shared.rows import flat_offsets, row_starts
+from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts
 from gfflow_nodes.objects import seams
 from gfflow_nodes.objects.seams import TileSeams
 from gfflow_nodes.objects.tile_components import adjacent, borders

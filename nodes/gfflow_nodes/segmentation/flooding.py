@@ -24,8 +24,8 @@ from gfflow import (
     local,
 )
 from gfflow_nodes._shared.integers import exact_extrema, offsets
-from gfflow_nodes._shared.repeating import passes_if
-from gfflow_nodes._shared.rows import flat_offsets
+from gfflow_nodes._shared.kernels.rows import flat_offsets
+from gfflow_nodes._shared.propagation.repeating import passes_if
 from gfflow_nodes.objects.tile_components import adjacent
 
 WALL = np.uint32(0xFFFF_FFFF)

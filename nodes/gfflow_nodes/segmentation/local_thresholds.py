@@ -5,11 +5,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, local, param
-from gfflow_nodes._shared import wide
-from gfflow_nodes._shared.gaussian_weights import gaussian_weights
-from gfflow_nodes._shared.stencils import correlate_axis
-from gfflow_nodes._shared.summaries import extrema
-from gfflow_nodes._shared.windows import (
+from gfflow_nodes._shared.filtering import wide
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
+from gfflow_nodes._shared.filtering.stencils import correlate_axis
+from gfflow_nodes._shared.filtering.windows import (
     Edges,
     Isotropic,
     Size,
@@ -17,6 +16,7 @@ from gfflow_nodes._shared.windows import (
     radii,
     window_mean,
 )
+from gfflow_nodes._shared.statistics.summaries import extrema
 
 Below = Annotated[bool, param("Take the voxels at or below the threshold: dark objects.")]
 

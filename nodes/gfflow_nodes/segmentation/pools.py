@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import Context, Labels, iteration, kernel, local
-from gfflow_nodes._shared.repeating import passes_if
-from gfflow_nodes._shared.rows import flat_offsets
+from gfflow_nodes._shared.kernels.rows import flat_offsets
+from gfflow_nodes._shared.propagation.repeating import passes_if
 from gfflow_nodes.objects.tile_components import adjacent
 from gfflow_nodes.segmentation.flooding import HALF, LOW_HALF, OVERLAP, WALL
 

@@ -10,7 +10,7 @@ from gfflow_nodes._shared.axes import spatial_dims
 from gfflow_nodes._shared.integers import Level, number
 from gfflow_nodes._shared.placeholders import check_levels
 from gfflow_nodes._shared.ranges import High, Low
-from gfflow_nodes._shared.summaries import Extrema
+from gfflow_nodes._shared.statistics.summaries import Extrema
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.tile_components import Connectivity
 from gfflow_nodes.segmentation.masks import in_range, logical_or

@@ -18,9 +18,9 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.integers import Level, above, exact_extrema, number, offsets
-from gfflow_nodes._shared.masked import check_not_empty, inside
 from gfflow_nodes._shared.placeholders import check_levels
-from gfflow_nodes._shared.value_counts import (
+from gfflow_nodes._shared.statistics.masked import check_not_empty, inside
+from gfflow_nodes._shared.statistics.value_counts import (
     ValueCounts,
     add_counts,
     is_small_integer,

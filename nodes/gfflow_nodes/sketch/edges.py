@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, Vector, composite, kernel, local, param
-from gfflow_nodes._shared.rows import (
+from gfflow_nodes._shared.kernels.rows import (
     contiguous,
     flat_offsets,
     neighbours,

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Tensor, Vector, composite, kernel, local
-from gfflow_nodes._shared.placeholders import offered
-from gfflow_nodes._shared.rows import (
+from gfflow_nodes._shared.kernels.rows import (
     contiguous,
     face_neighbours,
     flat_offsets,
     row_starts,
     rows_in_place,
 )
+from gfflow_nodes._shared.placeholders import offered
 from gfflow_nodes.gradient.bend import bend
 from gfflow_nodes.gradient.calculus import magnitude
 

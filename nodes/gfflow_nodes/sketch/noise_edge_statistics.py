@@ -10,9 +10,9 @@ import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, kernel, reduction
 from gfflow_nodes._shared.axes import plane
-from gfflow_nodes._shared.gaussian_weights import gaussian_weights
-from gfflow_nodes._shared.rows import face_neighbours
-from gfflow_nodes._shared.stencils import correlate_axis, weigh_differences
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
+from gfflow_nodes._shared.filtering.stencils import correlate_axis, weigh_differences
+from gfflow_nodes._shared.kernels.rows import face_neighbours
 
 SAMPLES = 1 << 18
 """An image of at least four times as many voxels is surveyed on some of its rows or planes."""

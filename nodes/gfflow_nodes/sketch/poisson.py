@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 
 from gfflow import Context, Image, Scalar, Vector, composite, local, param
-from gfflow_nodes._shared.summaries import average
-from gfflow_nodes._shared.transforms import angles, cosine, inner_sine, inverse_cosine
+from gfflow_nodes._shared.filtering.transforms import angles, cosine, inner_sine, inverse_cosine
+from gfflow_nodes._shared.statistics.summaries import average
 from gfflow_nodes.gradient.calculus import divergence, laplacian
 
 # For each scheme: the weight of sin²θ (centred rows), and of 4 sin²(θ/2) (first-order rows).

@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Image, Vector, composite, kernel, local, param
-from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.rows import flat_offsets, row_starts, rows_in_place
-from gfflow_nodes._shared.simd import WIDTH, fma, if_above, load, minimum
+from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts, rows_in_place
+from gfflow_nodes._shared.kernels.simd import WIDTH, fma, if_above, load, minimum
 from gfflow_nodes.gradient.calculus import magnitude
 
 EDGE_WIDTH = 4.0

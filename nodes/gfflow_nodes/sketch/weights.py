@@ -5,9 +5,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, Vector, composite, kernel, local, note, param
-from gfflow_nodes._shared import simd, summaries
-from gfflow_nodes._shared.rows import flat, flat_offsets, neighbours, row_starts
-from gfflow_nodes._shared.simd import WIDTH, fma, if_above, load
+from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.rows import flat, flat_offsets, neighbours, row_starts
+from gfflow_nodes._shared.kernels.simd import WIDTH, fma, if_above, load
+from gfflow_nodes._shared.statistics import summaries
 from gfflow_nodes.gradient.calculus import magnitude
 
 

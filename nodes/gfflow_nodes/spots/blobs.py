@@ -5,10 +5,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, composite, local, param
-from gfflow_nodes._shared import wide
 from gfflow_nodes._shared.axes import per_axis
-from gfflow_nodes._shared.gaussian_weights import gaussian_weights
-from gfflow_nodes._shared.stencils import correlate_axis
+from gfflow_nodes._shared.filtering import wide
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
+from gfflow_nodes._shared.filtering.stencils import correlate_axis
 from gfflow_nodes.filters.gaussian import gaussian
 
 Sigmas = float | tuple[float, ...]

@@ -19,9 +19,9 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes._shared import wide
+from gfflow_nodes._shared.filtering import wide
+from gfflow_nodes._shared.filtering.windows import over_windows, widths
 from gfflow_nodes._shared.integers import Level, above, exact_extrema
-from gfflow_nodes._shared.windows import over_windows, widths
 from gfflow_nodes.filters.window_filters import maximum
 from gfflow_nodes.objects.region_sums import positions
 

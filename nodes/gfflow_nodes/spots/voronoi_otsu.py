@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, composite, local, param
+from gfflow_nodes._shared.filtering.windows import over_windows, widths
 from gfflow_nodes._shared.mask_steps import complement
-from gfflow_nodes._shared.windows import over_windows, widths
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.segmentation.distance import squared_distance

@@ -9,10 +9,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Mask, Mesh, Scalar, composite, kernel, param, reduction
+from gfflow_nodes._shared.kernels.rows import flat_offsets
 from gfflow_nodes._shared.mask_steps import as_mask
 from gfflow_nodes._shared.placeholders import port_type_of
-from gfflow_nodes._shared.rows import flat_offsets
-from gfflow_nodes._shared.sorted_rows import gathered
+from gfflow_nodes._shared.statistics.sorted_rows import gathered
 from gfflow_nodes.objects.tile_components import in_image
 from gfflow_nodes.surfaces.cells import table
 from gfflow_nodes.surfaces.welding import (

@@ -11,8 +11,8 @@ from math import prod
 import numpy as np
 
 from gfflow import Context, Mesh, Pages, kernel
-from gfflow_nodes._shared.rows import flat_offsets
-from gfflow_nodes._shared.sorted_rows import (
+from gfflow_nodes._shared.kernels.rows import flat_offsets
+from gfflow_nodes._shared.statistics.sorted_rows import (
     WORKING_BYTES,
     Gathered,
     Rows,

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from gfflow import Context, Image, Scalar, composite, formula, local, param
-from gfflow_nodes._shared import rng
 from gfflow_nodes._shared.domain import Negatives, not_negative, restored
-from gfflow_nodes._shared.summaries import Extrema, extrema
+from gfflow_nodes._shared.kernels import rng
+from gfflow_nodes._shared.statistics.summaries import Extrema, extrema
 
 _ADDED = ("sigma", "mean", "dependent")
 _TAKES = {

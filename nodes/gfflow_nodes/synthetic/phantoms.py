@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Grid, Image, Mask, generator, param
-from gfflow_nodes._shared import rng
+from gfflow_nodes._shared.kernels import rng
 
 _SHAPES = {"arctan": (50, 50), "disk": (128, 128), "blobs": (64, 64, 64)}
 _CELL = 32

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from gfflow import InputError, Pages, Table, formula, param
+from gfflow_nodes._shared.kernels.runs import find
 from gfflow_nodes._shared.ranges import High, Low, check_range, within
-from gfflow_nodes._shared.runs import find
 from gfflow_nodes.tables.columns import FRAME_COLUMNS, Column, as_columns, column_of, numbers
 
 

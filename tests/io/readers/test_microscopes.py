@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from gfflow.io.readers import other_packages
-from gfflow.io.readers.microscopes import lif
+from gfflow.io.readers.formats.microscopes import lif
 from microscope_files import write_czi, write_lif
 from reading import counted, cut, holds, opened, refusal
 

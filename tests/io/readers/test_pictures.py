@@ -10,8 +10,8 @@ from PIL import Image
 
 from gfflow import InputError
 from gfflow.core import boxes
-from gfflow.io.readers import picture
-from gfflow.io.readers.tiff import pages
+from gfflow.io.readers.formats import picture
+from gfflow.io.readers.formats.tiff import pages
 from reading import counted, cut, holds, opened, refusal, voxels
 
 GREY = {"photometric": "minisblack"}

@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 
 from gfflow import InputError
 from gfflow.core import boxes
-from gfflow.io import memory_map
+from gfflow.io.files import memory_map
 from gfflow.io.readers import compressed_stream
 from reading import counted, cut, holds, opened, refusal, voxels
 

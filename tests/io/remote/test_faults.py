@@ -14,7 +14,7 @@ import zarr
 
 import gfflow
 import toy_ops  # noqa: F401
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.io.remote import faults
 from gfflow.run.session import Session
 from servers import Folders, web_server

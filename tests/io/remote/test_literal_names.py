@@ -11,7 +11,7 @@ from fsspec.utils import infer_storage_options
 import gfflow
 import servers  # noqa: F401
 import toy_ops  # noqa: F401
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.jobs.patterns import expand
 from support import chain
 

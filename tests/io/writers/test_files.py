@@ -17,7 +17,7 @@ from PIL import Image
 import gfflow
 from gfflow.core.grid import Grid
 from gfflow.io.writers import tiff_pages
-from gfflow.io.xarray_conversion import spec_of
+from gfflow.io.xarray.conversion import spec_of
 from placed import grid_of, labelled, rgb_grid, source_of, write
 
 MEDICAL = [".nii", ".nii.gz", ".nrrd"]

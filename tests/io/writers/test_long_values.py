@@ -16,9 +16,9 @@ from gfflow import Context, Image, Mesh, Pages, Table, ops
 from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
 from gfflow.io import paging, writing
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.io.source import Values
-from gfflow.io.writers import parquet, zarr_dataset
+from gfflow.io.writers.formats import parquet, zarr_dataset
 from gfflow.io.writers.job import WriteContext
 from gfflow.run.storage import page_stores
 from gfflow.run.storage.values import FolderValueStore

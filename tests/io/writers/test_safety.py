@@ -14,7 +14,7 @@ import gfflow
 from gfflow.core import boxes
 from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.io.source import Source, Values
 from gfflow.io.writers import zarr_shards
 from placed import grid_of, in_turn, source_of, write

@@ -13,7 +13,7 @@ import gfflow
 from gfflow import Context, Mask, Table
 from gfflow.core.spec import Spec
 from gfflow.io.source import Values
-from gfflow.io.xarray_conversion import to_dataset
+from gfflow.io.xarray.conversion import to_dataset
 from placed import grid_of, source_at, write
 from support import chain
 

@@ -12,7 +12,7 @@ import xarray as xr
 import gfflow
 from gfflow.core.spec import Spec
 from gfflow.io.source import Values
-from gfflow.io.xarray_conversion import to_dataset
+from gfflow.io.xarray.conversion import to_dataset
 from placed import grid_of, write
 
 CORNERS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1.0]]) * 2 + 0.1

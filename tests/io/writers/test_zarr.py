@@ -12,7 +12,7 @@ from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
 from gfflow.io.source import ArraySource, Values
 from gfflow.io.writers import pyramid, zarr_shards
-from gfflow.io.xarray_conversion import spec_of
+from gfflow.io.xarray.conversion import spec_of
 from placed import grid_of, in_turn, rgb_grid, source_of, write
 from support import chain
 
@@ -196,7 +196,7 @@ def test_adding_to_hdf5_on_object_storage(s3):
 
 @pytest.mark.parametrize(("limit", "listed"), [(10, [3, 7, 70000]), (2, [])])
 def test_every_label_has_a_colour_or_none_has(tmp_path, monkeypatch, limit, listed):
-    monkeypatch.setattr("gfflow.io.writers.ome_zarr._COLOURED_LABELS", limit)
+    monkeypatch.setattr("gfflow.io.writers.formats.ome_zarr._COLOURED_LABELS", limit)
     grid, array = Grid(("y", "x"), (2, 3)), np.array([[7, 0, 3], [3, 3, 70000]], "u4")
     labels = ArraySource(array, Spec("labels", grid, array.dtype))
     write({"image": source_of(grid), "cells": labels}, tmp_path / "a.ome.zarr", map=in_turn)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from gfflow_nodes._shared import transforms
-from gfflow_nodes._shared.cosine_kernel import suits, transform
+from gfflow_nodes._shared.filtering import transforms
+from gfflow_nodes._shared.kernels.cosine_kernel import suits, transform
 from support import apply
 
 

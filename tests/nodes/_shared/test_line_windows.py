@@ -3,7 +3,8 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gfflow_nodes._shared import line_windows, simd
+from gfflow_nodes._shared.filtering import line_windows
+from gfflow_nodes._shared.kernels import simd
 
 
 @pytest.mark.parametrize("dtype", ["float32", "int16"])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gfflow_nodes._shared.rows import rows_in_place
+from gfflow_nodes._shared.kernels.rows import rows_in_place
 
 WHOLE = np.arange(3 * 5 * 6 * 7, dtype="float32").reshape(3, 5, 6, 7)
 UNALIGNED = np.frombuffer(b"\0" + WHOLE.tobytes(), "float32", offset=1).reshape(WHOLE.shape)

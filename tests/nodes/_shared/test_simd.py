@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from gfflow_nodes._shared import simd
+from gfflow_nodes._shared.kernels import simd
 
 WITHOUT_THE_OPTION = """
 import numba.core.cpu, numpy as np
@@ -12,7 +12,7 @@ for options in numba.core.cpu.CPUTargetOptions.__mro__:
     if "_nrt" in vars(options):
         del options._nrt
 from gfflow import ops
-from gfflow_nodes._shared import simd
+from gfflow_nodes._shared.kernels import simd
 assert not simd.without_reference_counts()
 assert (ops.magnitude(np.stack([np.full((2, 9), 3), np.full((2, 9), 4)])) == 5).all()
 """

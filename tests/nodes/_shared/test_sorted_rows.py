@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 from gfflow.io import paging
-from gfflow_nodes._shared import sorted_rows
+from gfflow_nodes._shared.statistics import sorted_rows
 from gfflow_nodes.surfaces import welding
 from support import apply
 

@@ -7,7 +7,7 @@ from scipy import ndimage
 import gfflow
 from balls import CASES, ball
 from gfflow import ops
-from gfflow_nodes._shared.balls import half_widths
+from gfflow_nodes._shared.filtering.balls import half_widths
 from gfflow_nodes.filters.ball import cells, rows
 from support import apply
 

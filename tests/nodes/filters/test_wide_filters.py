@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from gfflow import ops
-from gfflow_nodes._shared import wide
+from gfflow_nodes._shared.filtering import wide
 from support import chain, run_op
 
 WIDE = [

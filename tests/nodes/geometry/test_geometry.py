@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import gfflow
 from gfflow.io.source import Source
-from gfflow.io.xarray_conversion import spec_of
+from gfflow.io.xarray.conversion import spec_of
 from placed import grid_of, labelled, source_of
 from support import apply, chain, run_op
 

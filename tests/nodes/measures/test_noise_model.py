@@ -4,7 +4,7 @@ from scipy import ndimage
 from skimage import data
 
 import gfflow
-from gfflow_nodes._shared.noise_fit import fit
+from gfflow_nodes._shared.noise.noise_fit import fit
 from support import apply, run_op
 
 CAMERA = data.camera().astype(float)

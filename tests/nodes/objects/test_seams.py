@@ -2,7 +2,7 @@
 
 import pytest
 
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.run.storage import page_files
 from support import apply
 

@@ -14,7 +14,7 @@ from distributed import get_worker
 
 import gfflow
 from clusters import cluster_of
-from gfflow.run.executors import cluster as cluster_module
+from gfflow.run.executors.dask import cluster as cluster_module
 from support import record_of
 
 IMAGE = np.arange(32 * 32, dtype="float32").reshape(32, 32)
@@ -26,7 +26,7 @@ def run(monkeypatch):
     """Runs a graph of 16 blocks that calls `on_block` in each, and checks its result."""
     hooks = types.ModuleType("toy_hooks")
     monkeypatch.setitem(sys.modules, "toy_hooks", hooks)
-    monkeypatch.setattr("gfflow.run.executors.submitted.LOOK_SECONDS", 0.05)
+    monkeypatch.setattr("gfflow.run.executors.dask.submitted.LOOK_SECONDS", 0.05)
 
     @gfflow.local()
     def toy_hooked(image: gfflow.Image) -> gfflow.Image:

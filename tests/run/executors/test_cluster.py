@@ -15,10 +15,10 @@ from distributed import SchedulerPlugin
 
 import gfflow
 from clusters import cluster_of
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from gfflow.node.registry import load_plugin
-from gfflow.run.executors.cluster import Cluster
-from gfflow.run.executors.local_cluster import _can_fork
+from gfflow.run.executors.dask.cluster import Cluster
+from gfflow.run.executors.dask.local_cluster import _can_fork
 from support import chain
 
 GRAPH = gfflow.load("primal_sketch")
@@ -157,7 +157,7 @@ def test_workers_follow_an_edit_or_are_refused(process, volume, tmp_path, monkey
 
 
 def test_workers_of_another_version_are_refused(client, volume, monkeypatch):
-    monkeypatch.setattr("gfflow.run.executors.cluster.__version__", "99")
+    monkeypatch.setattr("gfflow.run.executors.dask.cluster.__version__", "99")
     with pytest.raises(gfflow.InputError, match=r"has gfflow [\d.]+, not 99"):
         GRAPH.run(volume, scheduler=client)
 
@@ -171,7 +171,7 @@ def test_a_worker_that_missed_the_check_is_refused_at_its_first_task(process, vo
     monkeypatch.setattr(process, "run", lambda *arguments, **how: {})
     with pytest.raises(gfflow.InputError, match=r"A worker on .* cannot see memory://only-here"):
         GRAPH.run(volume, scheduler=process, cache="memory://only-here")
-    monkeypatch.setattr("gfflow.run.executors.cluster.__version__", "99")
+    monkeypatch.setattr("gfflow.run.executors.dask.cluster.__version__", "99")
     with pytest.raises(gfflow.InputError, match=r"A worker on .* has gfflow [\d.]+, not 99"):
         GRAPH.run(volume, scheduler=process, cache=None)
 
@@ -189,7 +189,7 @@ def test_scheduler_local_starts_its_own_cluster(cli, volume, expected, tmp_path)
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere each worker is a new Python")
 def test_local_workers_start_with_their_imports_and_todays_variables(monkeypatch):
     def look():
-        return os.environ.get("TOY_SETTING"), "gfflow.run.executors.preload" in sys.modules
+        return os.environ.get("TOY_SETTING"), "gfflow.run.executors.dask.preload" in sys.modules
 
     for value in ("first", "second"):
         monkeypatch.setenv("TOY_SETTING", value)

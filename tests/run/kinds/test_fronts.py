@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import gfflow
 from gfflow import Context, Labels, Mask, ops
-from gfflow.run import front_tasks
+from gfflow.run.iteration import front_tasks
 from support import record_of
 
 

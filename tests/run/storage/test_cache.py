@@ -14,8 +14,8 @@ import zarr
 
 import gfflow
 import toy_ops
-from gfflow.io.folder import Folder
-from gfflow.node.code_walk import Walk
+from gfflow.io.files.folder import Folder
+from gfflow.node.hashing.code_walk import Walk
 from gfflow.node.registry import is_standard, load_plugin, ops
 from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.leases import Lease

@@ -6,7 +6,7 @@ import zarr
 
 import gfflow
 import toy_ops  # noqa: F401
-from gfflow.io.folder import Folder
+from gfflow.io.files.folder import Folder
 from support import chain, record_of, statuses
 
 

@@ -9,8 +9,8 @@ import gfflow
 from gfflow import Image, Mesh, Pages, Table, ops
 from gfflow.core.grid import Grid
 from gfflow.io import paging
-from gfflow.io.folder import Folder
-from gfflow.run import delivery
+from gfflow.io.files.folder import Folder
+from gfflow.run.lazy import delivery
 from gfflow.run.storage import page_stores
 from gfflow.run.storage.damage import Damaged
 from gfflow.run.storage.values import FolderValueStore, MemoryValueStore

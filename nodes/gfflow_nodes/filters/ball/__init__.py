@@ -5,8 +5,8 @@ from math import prod
 import numpy as np
 
 from gfflow import Context
-from gfflow_nodes._shared.balls import half_widths
-from gfflow_nodes._shared.windows import as_volume
+from gfflow_nodes._shared.filtering.balls import half_widths
+from gfflow_nodes._shared.filtering.windows import as_volume
 from gfflow_nodes.filters.ball import cells, rows
 
 _MANY_ROWS = 1100

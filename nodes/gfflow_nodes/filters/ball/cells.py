@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from gfflow import kernel
-from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.rows import flat_offsets
-from gfflow_nodes._shared.simd import WIDTH, load, store
+from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.rows import flat_offsets
+from gfflow_nodes._shared.kernels.simd import WIDTH, load, store
 
 _CELL = WIDTH
 _HALF = _CELL // 2

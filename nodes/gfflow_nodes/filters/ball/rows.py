@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from gfflow import kernel
-from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.simd import WIDTH, load, store
+from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.simd import WIDTH, load, store
 
 _STRIP = 4 * WIDTH
 

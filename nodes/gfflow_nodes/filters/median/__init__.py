@@ -12,9 +12,14 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Array, Context, Field, composite, local, param
-from gfflow_nodes._shared.balls import BallRadius, check_window, footprint_of, window_radii
-from gfflow_nodes._shared.simd import WORTH_COMPILING
-from gfflow_nodes._shared.windows import Edges, Isotropic, Size, widths
+from gfflow_nodes._shared.filtering.balls import (
+    BallRadius,
+    check_window,
+    footprint_of,
+    window_radii,
+)
+from gfflow_nodes._shared.filtering.windows import Edges, Isotropic, Size, widths
+from gfflow_nodes._shared.kernels.simd import WORTH_COMPILING
 from gfflow_nodes.filters.convolution import Numbers, check_numbers, kernel_of
 from gfflow_nodes.filters.median import histograms, network, sliding, unrolled
 

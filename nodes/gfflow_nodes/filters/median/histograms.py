@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from gfflow import kernel
-from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.simd import load, store
-from gfflow_nodes._shared.windows import as_volume
+from gfflow_nodes._shared.filtering.windows import as_volume
+from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.simd import load, store
 
 _TOP = 16**3 - 1
 """The greatest value in a tree of three levels. A wider range takes several passes."""

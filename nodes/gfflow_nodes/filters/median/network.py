@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import kernel
-from gfflow_nodes._shared.rows import flat_offsets
+from gfflow_nodes._shared.kernels.rows import flat_offsets
 
 _LANES = 256
 """Voxels at a time, so that the rows in use stay in the first-level cache."""

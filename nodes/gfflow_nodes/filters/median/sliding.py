@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from gfflow import kernel
-from gfflow_nodes._shared.rows import flat_offsets, row_starts
+from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts
 
 _GROUP = 6
 """Ranks are also counted in groups of 2^6, over which the search strides."""

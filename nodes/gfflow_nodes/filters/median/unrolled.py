@@ -14,8 +14,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from gfflow import kernel
-from gfflow_nodes._shared import simd
-from gfflow_nodes._shared.rows import flat_offsets
+from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.rows import flat_offsets
 from gfflow_nodes.filters.median.network import merge, sort
 
 _MOST_VOXELS = 49

@@ -1,0 +1,1 @@
+"""Files and folders: access, locks, memory maps, and noticing changes."""

@@ -1,0 +1,1 @@
+"""Between gfflow's results and xarray's objects."""

@@ -1,0 +1,1 @@
+"""What decides an op's results: its code hash, and all that is kept under that hash."""

@@ -1,0 +1,1 @@
+"""Bringing the arrays that meet at a node to one grid."""

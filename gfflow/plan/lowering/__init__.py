@@ -1,0 +1,1 @@
+"""From op calls to primitive steps."""

@@ -1,0 +1,1 @@
+"""Running an iteration, a pass at a time."""

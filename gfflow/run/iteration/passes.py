@@ -1,0 +1,252 @@
+"""Running an iteration: several steps a pass, the stop rule after every step, and checkpoints."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from gfflow.core.digest import digest
+from gfflow.node.op import evaluate_rule
+from gfflow.plan.describe import label_of
+from gfflow.plan.planner import one_image
+from gfflow.plan.stages import ENDLESS, Plan, StepStage
+from gfflow.plan.steps import Value
+from gfflow.run.iteration.fronts import spread
+from gfflow.run.iteration.lanes import Lanes
+from gfflow.run.progress import Advance
+from gfflow.run.results import Results
+from gfflow.run.runner import Runner, StageStats
+from gfflow.run.storage.values import ValueStore
+from gfflow.run.tasks import BlockTask, blame, scalars
+from gfflow.run.views import ItemSource
+
+CLUSTER_PATIENCE = 5
+"""The seconds for which a failed run waits for its other frames, which may have no worker."""
+_Pass = tuple[Plan, dict[str, Value], list[dict[str, Value]]]
+
+
+@dataclass(frozen=True)
+class _State:
+    """One time point and channel, after `done` steps."""
+
+    values: dict[str, Value]
+    history: dict[str, list[Any]]
+    done: int = 0
+    has_stopped: bool = False
+
+
+def iterate(runner: Runner, stage: StepStage, reads: Mapping[str, Any]) -> None:
+    """Run a stage that is an iteration."""
+    if stage.step.op.rules.front:
+        spread(runner, stage, reads)
+    else:
+        _Iteration(runner, stage, reads).run()
+
+
+class _Iteration:
+    """Takes each time point and channel to its own last step, in the stage's lanes."""
+
+    def __init__(self, runner: Runner, stage: StepStage, reads: Mapping[str, Any]) -> None:
+        self.runner, self.results = runner, runner.results
+        self.stage, self.step, self.reads = stage, stage.step, reads
+        self.label = label_of(stage)
+        self.lanes = Lanes(stage.lanes, CLUSTER_PATIENCE if runner.planner.budget.workers else None)
+        planner, self.states = runner.planner, runner.results
+        if held := _held_in_memory(runner, stage):
+            planner, self.states = planner.holding(held), Results(self.results.cache, False)
+            self.states.in_memory = True
+        self.planner = planner.for_one_of(stage.lanes)
+        fed = {self.step.outputs[name].port_type for name in self.step.op.state}
+        self.reuses_plans = self.states.in_memory and not fed & {"table", "mesh"}
+        """In RAM no key names anything that lasts. A long table may be on disk even then."""
+        self.passes: dict[str, _Pass] = {}
+        self.copies: dict[str, BlockTask] = {}
+        self.value_stores: dict[str, ValueStore] = {}
+        for name, value in self.step.outputs.items():
+            if not value.spec.is_array:
+                self.value_stores[name] = self.results.value_store(value.key, value.grid)
+                continue
+            final = Value(digest(value.key, "final"), "", value.spec)
+            copy = self.planner.copy(runner.program, self.step, final, value.dtype.str)
+            store = self.results.store(value, copy.block, self.label)
+            self.copies[name] = BlockTask(copy, {}, {copy.writes[0].key: store})
+        self.missing = {k: set(c.unfinished(range(c.stage.blocks))) for k, c in self.copies.items()}
+
+    def run(self) -> None:
+        items = list(self.step.grid.batch_indices())
+        outer = self.runner.item
+        known = [
+            {**self.step.params, **scalars(self.step, self.reads, {**(outer or {}), **item})}
+            for item in items
+        ]
+        total = sum(int(arguments["steps"]) for arguments in known)
+        label = self.label if outer is None else None
+        stored = set.intersection(*(set(store.numbers()) for store in self.value_stores.values()))
+        pending = [n for n in range(len(items)) if n not in stored or any(self._lacks(n).values())]
+        stats = [StageStats(self.label) for _ in range(self.stage.lanes)]
+        with self.runner.progress.bar(label, total if total < ENDLESS else None, "step") as advance:
+
+            def run_one(lane: int, number: int) -> None:
+                inner = self.runner.inside({**(outer or {}), **items[number]})
+                inner = replace(
+                    inner, results=self.states, planner=self.planner, stage_stats=[stats[lane]]
+                )
+                tag = f"lane {lane}" if self.reuses_plans else str(number)
+                self._run_one(inner, number, one_image(self.step, tag), known[number], advance)
+
+            try:
+                self.lanes.run(run_one, pending)
+            finally:
+                for each in stats:
+                    self.runner.stage_stats[-1].add(each)
+        for name in self.value_stores:
+            self.results.seal(self.step.outputs[name].key, self.label)
+
+    def _lacks(self, number: int) -> dict[str, list[int]]:
+        """By output, the blocks of one time point and channel that no earlier run has finished."""
+        counts = {name: prod(copy.stage.counts) for name, copy in self.copies.items()}
+        return {
+            name: [
+                n for n in range(number * count, (number + 1) * count) if n in self.missing[name]
+            ]
+            for name, count in counts.items()
+        }
+
+    def _run_one(
+        self,
+        runner: Runner,
+        number: int,
+        arguments: Mapping[str, Any],
+        known: Mapping[str, Any],
+        advance: Advance,
+    ) -> None:
+        step, results = self.step, self.states
+        lent = {}
+        for inner, outer in _pairs(arguments, step.inputs):
+            read = self.reads[outer.key]
+            lent[inner.key] = ItemSource(read, runner.item or {}) if outer.spec.is_array else read
+        results.available |= lent
+        mark = digest(step.key, "checkpoint", number)
+        checkpoint = results.value_store(mark, step.grid.with_batch({}))
+        state = self._resumed(checkpoint) or _State(
+            {name: arguments[name] for name in step.op.state},
+            {name: [] for name in step.op.watched},
+        )
+        advance(state.done)
+        while state.done < known["steps"] and not state.has_stopped:
+            self.lanes.check()
+            count = min(self.stage.steps_per_pass, int(known["steps"]) - state.done)
+            before, state = state, self._pass(runner, arguments, state, count, known)
+            keys = {name: value.key for name, value in state.values.items()}
+            if results.is_kept:
+                checkpoint.put(0, (keys, state.history, state.done, state.has_stopped))
+                results.seal(mark, self.label)
+            results.drop((), {v.key for v in before.values.values()} - {*keys.values(), *lent})
+            advance(state.done - before.done)
+        self._finish(runner, number, state)
+        results.drop((), {mark, *lent, *(value.key for value in state.values.values())})
+
+    def _resumed(self, checkpoint: ValueStore) -> _State | None:
+        if not checkpoint.numbers():
+            return None
+        keys, history, done, has_stopped = checkpoint.get(0)
+        specs = {name: self.step.outputs[name].spec for name in keys}
+        values = {
+            name: Value(key, key, replace(specs[name], grid=checkpoint.grid))
+            for name, key in keys.items()
+        }
+        self.states.refresh()
+        if not all(map(self.states.have, values.values())):
+            return None
+        return _State(values, history, done, has_stopped)
+
+    def _planned(self, runner: Runner, arguments: Mapping[str, Any], count: int) -> _Pass:
+        plan = partial(runner.planner.iteration_pass, runner.program, self.step, arguments, count)
+        if not self.reuses_plans:
+            self.states.refresh()
+            return plan(self.states.have)
+        key = digest(count, [(arguments[n].key, arguments[n].spec) for n in self.step.op.state])
+        if key not in self.passes:
+            self.passes[key] = plan()
+        return self.passes[key]
+
+    def _pass(
+        self,
+        runner: Runner,
+        arguments: Mapping[str, Any],
+        state: _State,
+        count: int,
+        known: Mapping[str, Any],
+    ) -> _State:
+        step, results = self.step, self.states
+        plan, ends, watched = self._planned(runner, {**arguments, **state.values}, count)
+        runner.run(plan)
+        history = {name: list(series) for name, series in state.history.items()}
+        taken, has_stopped = 0, False
+        while taken < count and not has_stopped:
+            for name, value in watched[taken].items():
+                history[name].append(float(results.available[value.key].of(runner.item or {})))
+            taken += 1
+            if step.op.rules.stop:
+                with blame(step):
+                    has_stopped = bool(
+                        evaluate_rule(step.op.rules.stop, {**known, "ctx": step.ctx}, history)
+                    )
+        made = {value.key for value in plan.targets if value.step}
+        if taken < count:  # the rule fired inside the pass, so take just that many steps
+            results.drop((), made)
+            return self._pass(runner, arguments, state, taken, known)
+        keys = {name: value.key for name, value in ends.items()}
+        if self.reuses_plans:  # States take two keys in turn, so that few plans serve all passes.
+            for name, end in ends.items():
+                turns = (digest(arguments[name].key, name, turn) for turn in (0, 1))
+                keys[name] = next(key for key in turns if key != state.values[name].key)
+                results.available[keys[name]] = results.available[end.key]
+        results.drop((), made - {*keys.values()})
+        values = {name: Value(key, key, ends[name].spec) for name, key in keys.items()}
+        return _State(values, history, state.done + count, has_stopped)
+
+    def _finish(self, runner: Runner, number: int, state: _State) -> None:
+        for name, value in state.values.items():
+            last = self.states.available[value.key]
+            if name in self.value_stores:
+                self.value_stores[name].put(number, last.of(runner.item))
+                continue
+            copy = self.copies[name]
+            task = replace(copy, reads={copy.stage.leaves[0].key: last}, item=runner.item or {})
+            missing = self._lacks(number)[name]
+            runner.stage_stats[-1].reused += prod(copy.stage.counts) - len(missing)
+            runner.compute(task, missing)
+        columns = {name: np.array(series, float) for name, series in state.history.items()}
+        self.value_stores["history"].put(number, {"step": np.arange(1, state.done + 1), **columns})
+        self.value_stores["steps"].put(number, state.done)
+
+
+def _held_in_memory(runner: Runner, stage: StepStage) -> int:
+    """The bytes of the frames under way, if they are to stay in RAM though all frames do not fit.
+
+    A cache keeps every pass, to resume from, and a cluster's workers share nothing but the store.
+    """
+    results, budget = runner.results, runner.planner.budget
+    if results.in_memory or results.is_kept or budget.workers or not stage.step.grid.batch:
+        return 0
+    assert stage.one_pass
+    if any(
+        value.port_type in ("table", "mesh") for s in stage.one_pass.stages for value in s.makes
+    ):
+        return 0
+    held = stage.lanes * 2 * stage.one_pass.stored_bytes  # a pass, and the state before it
+    working = stage.lanes * stage.one_pass.working_bytes
+    return held if 4 * held <= budget.room and held + working <= budget.room else 0
+
+
+def _pairs(inner: Mapping[str, Any], outer: Mapping[str, Any]) -> list[tuple[Value, Value]]:
+    """Each input of an iteration for one image, with that for all of them."""
+    pairs: list[tuple[Value, Value]] = []
+    for name, given in outer.items():
+        many = isinstance(given, list)
+        pairs += zip(inner[name], given, strict=True) if many else [(inner[name], given)]
+    return pairs

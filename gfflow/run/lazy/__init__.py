@@ -1,0 +1,1 @@
+"""Handing results to a Python caller, computed or as Dask collections."""

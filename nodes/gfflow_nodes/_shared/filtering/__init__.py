@@ -1,0 +1,1 @@
+"""Stencils, windows and transforms."""

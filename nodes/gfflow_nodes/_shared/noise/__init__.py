@@ -1,0 +1,1 @@
+"""Models of noise, and the error of a filter."""

@@ -1,0 +1,1 @@
+"""Spreading values through an image until nothing changes."""

@@ -1,0 +1,1 @@
+"""Figures of a whole image, and samples of it."""

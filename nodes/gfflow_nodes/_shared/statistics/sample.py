@@ -1,0 +1,89 @@
+"""A seeded sample of windows on which to tune. It follows from the image's shape alone."""
+
+from collections.abc import Sequence
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from gfflow import Context, Image, Mask, Scalar, reduction
+from gfflow_nodes._shared.statistics.masked import inside
+from gfflow_nodes._shared.statistics.summaries import NO_VALUES, copy_bytes, found_extrema
+
+VOXELS = 2**16
+"""The size of a sample. An image no larger is its own sample."""
+_EDGES = {1: 1024, 2: 32, 3: 16}
+_IN_MASK = 0.9
+"""A window is kept if it has this share of as many voxels in the mask as the best one has."""
+
+
+def _windows(shape: Sequence[int], voxels: int, edge: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """The first voxel of each window, and their shape."""
+    if prod(shape) <= voxels:
+        return np.zeros((1, len(shape)), int), np.array(shape)
+    size = np.minimum(shape, edge or _EDGES[len(shape)])
+    count = voxels // prod(size)
+    # A Latin hypercube: along every axis, one window from each of `count` equal stretches.
+    rng = np.random.RandomState(0)  # whose stream NumPy never changes
+    shares = np.array([(rng.permutation(count) + rng.rand(count)) / count for _ in shape])
+    return (shares.T * (shape - size + 1)).astype(int), size
+
+
+def _assemble(total: Any, voxels: int, edge: int | None, ctx: Context) -> Scalar:
+    (low, high), pieces = found_extrema(total[:2]), total[2]
+    starts, size = _windows(ctx.shape, voxels, edge)
+    windows = np.empty((len(starts), *size), ctx.dtype)
+    masks = np.empty(windows.shape, bool)
+    for number, corner, piece, mask in pieces:
+        box = (number, *map(slice, corner, corner + piece.shape))
+        windows[box], masks[box] = piece, mask
+    counts = masks.reshape(len(starts), -1).sum(axis=1)
+    is_kept = counts >= _IN_MASK * counts.max()
+    return {"windows": windows[is_kept], "masks": masks[is_kept], "low": low, "high": high}
+
+
+@reduction(
+    merge=lambda a, b: (min(a[0], b[0]), max(a[1], b[1]), [*a[2], *b[2]]),
+    finish=_assemble,
+    hidden=True,
+    cost=1,
+    workspace=copy_bytes,
+)
+def sample(
+    image: Image,
+    mask: Mask | None = None,
+    *,
+    voxels: int = VOXELS,
+    edge: int | None = None,
+    ctx: Context,
+) -> Any:
+    """A stack of `windows`, their `masks`, and the `low` and `high` of the image or of the mask."""
+    starts, size = _windows(ctx.shape, voxels, edge)
+    first = np.maximum(starts, ctx.start)
+    end = np.minimum(starts + size, np.add(ctx.start, ctx.size))
+    pieces = []
+    for n in np.flatnonzero((first < end).all(axis=1)).tolist():
+        box = tuple(map(slice, first[n] - ctx.start, end[n] - ctx.start))
+        marks = True if mask is None else mask[box].copy()
+        pieces.append((n, first[n] - starts[n], image[box].copy(), marks))
+    values = inside(image, mask)
+    return *((float(values.min()), float(values.max())) if values.size else NO_VALUES), pieces
+
+
+def without_plateaus(found: dict[str, Any], axes: Sequence[int]) -> np.ndarray:
+    """The masks of a sample, less the constant 7 × 7 squares along `axes`: they hold no noise."""
+    from scipy import ndimage
+
+    windows = found["windows"]
+    size = [1] + [7 if axis in axes else 1 for axis in range(windows.ndim - 1)]
+    is_centre = ndimage.minimum_filter(windows, size) == ndimage.maximum_filter(windows, size)
+    return found["masks"] & ~(
+        ndimage.maximum_filter(is_centre, size) if is_centre.any() else is_centre
+    )
+
+
+def mirror(windows: np.ndarray, radii: Sequence[int] | int = 1) -> np.ndarray:
+    """A stack of windows with the halo that the engine would give each, were it an image."""
+    radii = [radii] * (windows.ndim - 1) if isinstance(radii, int) else radii
+    lead = windows.ndim - len(radii)
+    return np.pad(windows, [(0, 0)] * lead + [(r, r) for r in radii], "symmetric")

@@ -1,0 +1,168 @@
+"""Whole-image figures on which composites build: extrema, the mean and percentiles."""
+
+from math import inf, prod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gfflow import Context, Image, Mask, Scalar, kernel, reduction
+from gfflow_nodes._shared.statistics.masked import check_not_empty, inside
+
+_LOW_BITS = 15
+"""A float32's first 17 bits name its bin: 256 bins for each power of two."""
+
+
+class Extrema(NamedTuple):
+    low: Scalar
+    high: Scalar
+
+
+NO_VALUES = Extrema(inf, -inf)
+
+
+def wider(a: Extrema, b: Extrema) -> Extrema:
+    """For `merge`."""
+    return Extrema(min(a[0], b[0]), max(a[1], b[1]))
+
+
+def found_extrema(total: Extrema) -> Extrema:
+    """For `finish`."""
+    check_not_empty(tuple(total) != NO_VALUES)
+    return Extrema(*total)
+
+
+def copy_bytes(mask: Any, ctx: Context) -> int:
+    """For `workspace`: the values in a mask are copied."""
+    return 0 if mask is None else ctx.dtype.itemsize
+
+
+@reduction(
+    merge=wider,
+    finish=found_extrema,
+    _small_integers=True,
+    hidden=True,
+    workspace=copy_bytes,
+    _strided=True,
+)
+def extrema(image: Image, mask: Mask | None = None) -> Extrema:
+    """The least and the greatest value."""
+    values = inside(image, mask)
+    return Extrema(float(values.min()), float(values.max())) if values.size else NO_VALUES
+
+
+def per_voxel(total: float, ctx: Context) -> Scalar:
+    """For `finish`: a sum over the image, as a mean."""
+    return total / prod(ctx.shape)
+
+
+def _mean(total: np.ndarray) -> Scalar:
+    check_not_empty(total[1])
+    return float(total[0] / total[1])
+
+
+@reduction(merge=np.add, finish=_mean, hidden=True, workspace=copy_bytes)
+def average(image: Image, mask: Mask | None = None) -> np.ndarray:
+    """The mean."""
+    values = inside(image, mask)
+    return np.array([values.sum(dtype=np.float64), values.size])
+
+
+def percentile(image: Image, q: float, mask: Mask | None = None, *, exact: bool = False) -> Any:
+    """In a composite: the `q`-th percentile of `image`, interpolated as NumPy does.
+
+    0 and 100 are exact. Others come from a histogram whose bins are 0.4% of their value wide; with
+    `exact`, a second pass then finds the very float32.
+    """
+    if q in (0, 100):
+        return extrema(image, mask)[q == 100]
+    coarse = _coarse_percentile(image, mask, q=q)
+    return _exact_percentile(image, mask, coarse.ranks) if exact else coarse.estimate
+
+
+@kernel(inline="always")
+def _sortable(bits: Any) -> Any:
+    """The bits of a float32 as an unsigned number that sorts as the floats do."""
+    return np.uint32(~bits if bits >> 31 else bits | 0x8000_0000)
+
+
+def _float(sortable: int) -> float:
+    bits = sortable ^ (0x8000_0000 if sortable >> 31 else 0xFFFF_FFFF)
+    return float(np.uint32(bits).view(np.float32))
+
+
+@kernel
+def _count(bits: np.ndarray, bin: int) -> np.ndarray:
+    """How many values each bin has; or, given a `bin`, each float32 in it."""
+    counts = np.zeros(1 << (32 - _LOW_BITS if bin < 0 else _LOW_BITS), np.int32)
+    for value in bits:
+        key = _sortable(value)
+        if bin < 0:
+            counts[key >> _LOW_BITS] += 1
+        elif key >> _LOW_BITS == bin:
+            counts[key & ((1 << _LOW_BITS) - 1)] += 1
+    return counts
+
+
+Histogram = tuple[np.ndarray, np.ndarray]
+"""The bins that are not empty, in order, and their counts."""
+
+
+def _histogram(image: np.ndarray, bin: int = -1) -> Histogram:
+    bits = image.astype(np.float32, copy=False).reshape(-1).view(np.uint32)
+    bits.flags.writeable = False
+    counts = _count(bits, bin)
+    bins = np.flatnonzero(counts != 0)
+    return bins, counts[bins].astype(np.int64)
+
+
+def _add(a: Histogram, b: Histogram) -> Histogram:
+    bins = np.union1d(a[0], b[0])
+    counts = np.zeros(len(bins), np.int64)
+    for own, added in (a, b):
+        counts[np.searchsorted(bins, own)] += added
+    return bins, counts
+
+
+def _find(histogram: Histogram, rank: int) -> tuple[int, int, int]:
+    """The bin of the value of this rank, its rank within that bin, and the bin's count."""
+    bins, counts = histogram
+    ends = np.cumsum(counts)
+    at = np.searchsorted(ends, rank, side="right")
+    return int(bins[at]), int(rank - ends[at] + counts[at]), int(counts[at])
+
+
+class _Coarse(NamedTuple):
+    estimate: Scalar
+    ranks: Scalar
+
+
+def _estimate(histogram: Histogram, q: float) -> _Coarse:
+    last = int(histogram[1].sum()) - 1
+    check_not_empty(last + 1)
+    below, share = divmod(q / 100 * last, 1)
+    found = [_find(histogram, min(int(below) + step, last)) for step in (0, 1)]
+    values = []
+    for bin, rank, count in found:
+        first, end = _float(bin << _LOW_BITS), _float(((bin + 1) << _LOW_BITS) - 1)
+        values.append(0.0 if first * end == 0 else first + (end - first) * rank / count)
+    return _Coarse(values[0] + share * (values[1] - values[0]), (found, share))
+
+
+@reduction(merge=_add, finish=_estimate, workspace=12)
+def _coarse_percentile(image: Image, mask: Mask | None, *, q: float) -> Histogram:
+    return _histogram(inside(image, mask))
+
+
+def _interpolate(histograms: list[Histogram], ranks: Any) -> Scalar:
+    found, share = ranks
+    low, high = (
+        _float(bin << _LOW_BITS | _find(histogram, rank)[0])
+        for histogram, (bin, rank, _) in zip(histograms, found, strict=True)
+    )
+    return low + share * (high - low)
+
+
+@reduction(merge=lambda a, b: [*map(_add, a, b)], finish=_interpolate, workspace=12)
+def _exact_percentile(image: Image, mask: Mask | None, ranks: Scalar) -> list[Histogram]:
+    values = inside(image, mask)
+    return [_histogram(values, bin) for bin, _, _ in ranks[0]]
