@@ -14,6 +14,7 @@ from .api.training.train import train as train
 from .core.grid import Grid as Grid
 from .core.pages import Pages as Pages
 from .errors import GfflowError as GfflowError
+from .errors import GfflowWarning as GfflowWarning
 from .errors import GraphError as GraphError
 from .errors import InputError as InputError
 from .errors import RunError as RunError

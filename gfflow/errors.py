@@ -1,4 +1,4 @@
-"""The errors that users see. Each message names a place, a cause and a remedy."""
+"""The errors and warnings that users see. Each message names a place, a cause and a remedy."""
 
 import re
 from collections.abc import Iterable
@@ -26,6 +26,10 @@ class GraphError(InputError):
 
 class RunError(GfflowError, RuntimeError):
     """A run that failed though its graph and inputs were sound. The command line exits with 1."""
+
+
+class GfflowWarning(UserWarning):
+    """The class of every warning that gfflow gives."""
 
 
 def nearest(name: str, choices: Iterable[str], otherwise: str | None = None) -> str:

@@ -53,3 +53,20 @@ def test_a_module_that_has_moved_gives_its_names_and_no_others():
     assert names["Grid"] is gfflow.Grid
     with pytest.raises(ImportError):
         exec("from gfflow.grid import absent")
+
+
+def test_every_warning_is_a_gfflow_warning():
+    assert issubclass(gfflow.GfflowWarning, UserWarning)
+    root, others = Path(__file__).parents[1], []
+    for path in [*root.glob("gfflow/**/*.py"), *root.glob("nodes/**/*.py")]:
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        sound = {n.func for n in nodes if isinstance(n, ast.Call) and "GfflowWarning" in texts(n)}
+        mentions = [
+            n for n in nodes if isinstance(n, ast.Attribute) and ast.unparse(n) == "warnings.warn"
+        ]
+        others += [f"{path.name}:{n.lineno}" for n in mentions if n not in sound]
+    assert not others
+
+
+def texts(call):
+    return [ast.unparse(argument).rpartition(".")[2] for argument in call.args]

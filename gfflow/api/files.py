@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from gfflow.api.options import ReadKeywords, RunKeywords, shows_options, split
 from gfflow.core.paths import PathLike
 from gfflow.core.sizes import format_bytes
-from gfflow.errors import InputError
+from gfflow.errors import GfflowWarning, InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +30,7 @@ def open(path: Any, **how: Unpack[ReadKeywords]) -> "xr.DataArray":
 
     source = open_source(path, split(how, ReadKeywords)[0])
     for note in source.notes:
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, GfflowWarning, stacklevel=2)
     data = as_dask(source, source.spec, default_block(source.spec))
     return to_dataset({"image": (source.spec, data)})["image"]
 

@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import Any
 
 from gfflow.core.digest import digest
-from gfflow.errors import GfflowError, InputError, nearest
+from gfflow.errors import GfflowError, GfflowWarning, InputError, nearest
 from gfflow.graph.flat import FlatGraph
 from gfflow.io.files.folder import Folder
 from gfflow.io.opening import ReadOptions
@@ -153,7 +153,7 @@ class Batch:
                     "Give --overwrite to replace it."
                 )
         for caveat in dict.fromkeys(filter(None, map(code.caveat, kept.values()))):
-            warnings.warn(caveat, stacklevel=1)
+            warnings.warn(caveat, GfflowWarning, stacklevel=1)
         if (
             paths
             and len(kept) == len(paths)

@@ -11,7 +11,7 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
 
-from gfflow.errors import InputError
+from gfflow.errors import GfflowWarning, InputError
 from gfflow.node.op import Op
 
 _ops: dict[str, Op] = {}
@@ -30,6 +30,7 @@ def add(op: Op) -> None:
         op, hidden = (earlier, op) if is_standard(op) else (op, earlier)
         warnings.warn(
             f'The op "{op.name}" of {op.__module__} hides that of {hidden.__module__}.',
+            GfflowWarning,
             stacklevel=3,
         )
     _ops[op.name] = op
@@ -66,7 +67,9 @@ def _load_installed() -> None:
         except Exception as error:
             if entry.module == "gfflow_nodes":
                 raise
-            warnings.warn(f'The plugin "{entry.value}" did not load: {error!r}', stacklevel=2)
+            warnings.warn(
+                f'The plugin "{entry.value}" did not load: {error!r}', GfflowWarning, stacklevel=2
+            )
 
 
 def load_plugin(path: str | Path) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gfflow.errors import InputError, RunError
+from gfflow.errors import GfflowWarning, InputError, RunError
 from gfflow.node.context import Context
 from gfflow.node.decorators import formula, local
 from gfflow.node.ports import Array, Image, Mesh, Scalar, Table, Tensor, Vector
@@ -52,6 +52,7 @@ def _checked(image: Array, *, name: str, cost: float, watches: bool, ctx: Contex
         warnings.warn(
             f'The input "{name}" holds values beyond {SQUARABLE:g}, whose squares overflow in '
             "float32. If they mark missing data, clip them first.",
+            GfflowWarning,
             stacklevel=1,
         )
     return image
@@ -70,7 +71,9 @@ def _narrowed(image: Array, *, name: str) -> Array:
     if float(holds.max) < greatest < np.inf:
         raise InputError(f'"{name}" reaches {greatest:.3g}, too large for float32. {remedy}')
     if 0 < greatest < float(holds.tiny):
-        warnings.warn(f'Parts of "{name}" are too small for float32. {remedy}', stacklevel=1)
+        warnings.warn(
+            f'Parts of "{name}" are too small for float32. {remedy}', GfflowWarning, stacklevel=1
+        )
     return image
 
 

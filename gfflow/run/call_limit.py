@@ -16,6 +16,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from gfflow.core.digest import digest
+from gfflow.errors import GfflowWarning
 
 POLL_SECONDS = 0.005
 
@@ -52,6 +53,7 @@ def _free_lock(count: int, name: str) -> BaseFileLock | None:
         warnings.warn(
             f'The concurrency of "{name}" holds for each process alone, as no file can be locked '
             f"in {folder} ({type(error).__name__}). Set TMPDIR to a local folder.",
+            GfflowWarning,
             stacklevel=1,
         )
         return None

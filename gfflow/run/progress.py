@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from numba.core import event
 
+from gfflow.errors import GfflowWarning
 from gfflow.plan.describe import nodes_of
 from gfflow.plan.stages import BlockStage, Stage
 from gfflow.run.displays import Display, Status, display_for
@@ -45,7 +46,7 @@ class Progress(ExitStack):
     def notify(self, message: str) -> None:
         """Tell the user something: as a line among the bars, or else as a warning."""
         if not self._display.notify(message):
-            warnings.warn(message, stacklevel=2)
+            warnings.warn(message, GfflowWarning, stacklevel=2)
 
     def remark(self, remarks: Iterable[str]) -> None:
         """Pass on notes, and warnings, which begin with that word."""

@@ -13,7 +13,7 @@ import psutil
 
 from gfflow.core.paths import PathLike
 from gfflow.core.sizes import parse_bytes
-from gfflow.errors import InputError
+from gfflow.errors import GfflowWarning, InputError
 from gfflow.plan.memory import BASELINE, CLIENTS, Budget
 from gfflow.run.displays import Display
 from gfflow.run.executors.dask.cluster import Cluster
@@ -74,7 +74,7 @@ class Settings:
             try:
                 self.store().create()
             except UnusableFolder as error:
-                warnings.warn(f"Running without a cache. {error}", stacklevel=2)
+                warnings.warn(f"Running without a cache. {error}", GfflowWarning, stacklevel=2)
                 return replace(self, cache=None)
         return self
 

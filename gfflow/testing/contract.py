@@ -12,7 +12,7 @@ import numpy as np
 
 from gfflow.core.grid import Grid
 from gfflow.core.own_tiles import with_extent
-from gfflow.errors import GraphError, InputError, nearest
+from gfflow.errors import GfflowWarning, GraphError, InputError, nearest
 from gfflow.graph.flat import FlatGraph
 from gfflow.graph.hints import op_hint
 from gfflow.io.opening import ReadOptions, open_source
@@ -243,6 +243,7 @@ def _check_matches(matches: np.ndarray, case: _Case, title: str) -> None:
         warnings.warn(
             f"{title} found no object, so its seams are not checked. Give check_node an image= "
             "in which it finds some.",
+            GfflowWarning,
             stacklevel=2,
         )
     if matched < _LEAST_F1 * total:

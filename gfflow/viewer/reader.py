@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from gfflow.errors import GfflowWarning
 from gfflow.io.opening import ReadOptions, open_source
 from gfflow.io.parts import pick_channels
 from gfflow.io.pyramids import coarser_levels
@@ -40,6 +41,7 @@ def read(path: str, options: ReadOptions) -> list[LayerData]:
         warnings.warn(
             f"{path}: holds {len(choices)} images, of which the first {MOST_IMAGES} are opened. "
             "Open another with: gfflow view FILE --series ID",
+            GfflowWarning,
             stacklevel=2,
         )
     layers = []
@@ -57,7 +59,7 @@ def _title(path: str) -> str:
 def _image(path: str, options: ReadOptions, name: str) -> list[LayerData]:
     source = open_source(path, options)
     for note in source.notes:
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, GfflowWarning, stacklevel=2)
     levels = [] if options.region else coarser_levels(path, options.whole)
     if options.channel:
         levels = [pick_channels(level, options.channels[None], name) for level in levels]

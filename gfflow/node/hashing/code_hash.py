@@ -12,6 +12,7 @@ from functools import cache
 from typing import Any
 
 from gfflow.core.digest import digest
+from gfflow.errors import GfflowWarning
 from gfflow.node.hashing import jit, libraries, outside
 from gfflow.node.hashing.code_walk import Findings, Memo, Walk
 from gfflow.node.op import Op
@@ -124,6 +125,7 @@ def refresh(found: Findings) -> None:
             warnings.warn(
                 f"Something that {name} uses has changed, but Numba keeps what it compiled "
                 "before. Run its definition again.",
+                GfflowWarning,
                 stacklevel=2,
             )
 

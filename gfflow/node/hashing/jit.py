@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 import numba
 from numba.extending import is_jitted
 
+from gfflow.errors import GfflowWarning
 from gfflow.node.hashing.code_walk import Walk
 
 try:
@@ -23,6 +24,7 @@ except ImportError as error:
     warnings.warn(
         f"gfflow cannot keep compiled kernels with Numba {numba.__version__} ({error}), so every "
         "process compiles them again. Results are the same. Upgrade gfflow, or use an older Numba.",
+        GfflowWarning,
         stacklevel=1,
     )
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from gfflow.core.grid import Grid
 from gfflow.core.slices import sliced, sliced_along, stacked
+from gfflow.errors import GfflowWarning
 from gfflow.graph.flat import FlatNode
 from gfflow.node.context import Context
 from gfflow.node.decorators import remap
@@ -151,6 +152,7 @@ class Slicer:
                 f'{node.place}: the labels at "{next(iter(crossed))}" are numbered anew in each '
                 f"slice along {axis}, but this node takes equal numbers for one object. Set "
                 f'"slicewise": "{axis}" on it too, unless the numbers stand for classes.',
+                GfflowWarning,
                 stacklevel=1,
             )
         for port, value in outputs.items():

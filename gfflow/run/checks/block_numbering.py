@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from gfflow.core import boxes
+from gfflow.errors import GfflowWarning
 from gfflow.io.files.folder import Folder
 from gfflow.node.context import Context
 from gfflow.node.registry import is_standard
@@ -122,6 +123,6 @@ def _warn(step: Step) -> None:
         "@gfflow.instances in place of @gfflow.local."
     )
     if "distributed" in sys.modules:
-        sys.modules["distributed"].warn(message)
+        sys.modules["distributed"].warn(message, GfflowWarning)
     else:
-        warnings.warn(message, stacklevel=1)
+        warnings.warn(message, GfflowWarning, stacklevel=1)

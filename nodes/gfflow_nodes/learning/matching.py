@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from gfflow import Context, param
+from gfflow import Context, GfflowWarning, param
 from gfflow_nodes._shared.units import unit_ratio
 
 Scales = Annotated[
@@ -63,7 +63,7 @@ def _described(spacing: Sequence[float], unit: str | None) -> str:
 
 
 def _warn(text: str) -> None:
-    warnings.warn(text[0].upper() + text[1:], stacklevel=1)
+    warnings.warn(text[0].upper() + text[1:], GfflowWarning, stacklevel=1)
 
 
 def channel_order(wanted: Sequence[str], match_channels: str, ctx: Context) -> list[int]:

@@ -5,7 +5,7 @@ from math import nan, sqrt
 
 import numpy as np
 
-from gfflow import Image, InputError, Mask, Scalar, kernel, reduction
+from gfflow import GfflowWarning, Image, InputError, Mask, Scalar, kernel, reduction
 
 _LANES = 256
 """Many partial sums side by side, so that a loop can be vectorised."""
@@ -59,7 +59,7 @@ def _add_products(a: np.ndarray, b: np.ndarray, lanes: np.ndarray) -> None:
 def _undefined(op: str, count: float, reason: str) -> float:
     if not count:
         raise InputError(f'"{op}" got an empty mask. Give one that marks a voxel, or none.')
-    warnings.warn(f'"{op}" gives NaN, because {reason}.', stacklevel=1)
+    warnings.warn(f'"{op}" gives NaN, because {reason}.', GfflowWarning, stacklevel=1)
     return nan
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from gfflow import (
     Array,
     Context,
+    GfflowWarning,
     InputError,
     Labels,
     Mask,
@@ -93,6 +94,7 @@ def _warn_if_mask(labels: np.ndarray, op: str) -> None:
         warnings.warn(
             f'The only label is {found[0]}, so "{op}" takes all of it as one object. If it is a '
             'mask, put "label" first, or declare the input as a "mask".',
+            GfflowWarning,
             stacklevel=1,
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import Context, Image, Labels, Pages, Table, kernel, reduction
+from gfflow import Context, GfflowWarning, Image, Labels, Pages, Table, kernel, reduction
 from gfflow_nodes._shared.kernels.runs import Runs, label_runs
 from gfflow_nodes._shared.statistics.sorted_rows import (
     WORKING_BYTES,
@@ -68,6 +68,7 @@ def _tables(total: Gathered, ctx: Context) -> Pages[Table]:
             warnings.warn(
                 f"The only label is {labels[0]}, so all of it is measured as one object. If "
                 'it is a mask, put "label" before "measure", or declare the input as a "mask".',
+                GfflowWarning,
                 stacklevel=1,
             )
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from gfflow import (
     Context,
+    GfflowWarning,
     Image,
     Labels,
     Mask,
@@ -78,6 +79,7 @@ def heights_of(
             warnings.warn(
                 f"The heights run from {low} to {high}, too far to be told apart exactly. They "
                 'are rounded to float32. To avoid that, put "clip" before the watershed.',
+                GfflowWarning,
                 stacklevel=1,
             )
     return heights if mask is None else heights | (~mask * WALL)

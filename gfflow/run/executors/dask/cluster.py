@@ -14,7 +14,7 @@ from typing import Any
 import cloudpickle
 
 from gfflow._version import __version__
-from gfflow.errors import InputError
+from gfflow.errors import GfflowWarning, InputError
 from gfflow.io.files.changes import Watched
 from gfflow.io.files.folder import Folder
 from gfflow.io.remote.faults import StoreError
@@ -87,7 +87,9 @@ class Cluster:
     def __init__(self, client: Any, is_own: bool = False) -> None:
         _wait_until_started(client)
         self.client = client
-        self.notify: Callable[[str], None] = warnings.warn
+        self.notify: Callable[[str], None] = lambda text: warnings.warn(
+            text, GfflowWarning, stacklevel=2
+        )
         self.peak_memory = 0
         """The highest of the workers that have run a task."""
         self._requirements = b""
