@@ -14,8 +14,9 @@ MOVED = {
     "gfflow.building.wires": "gfflow.api.placeholders",
     "gfflow.files": "gfflow.api.files",
     "gfflow.grid": "gfflow.core.grid",
+    "gfflow.node.decorators": "gfflow",
     "gfflow.node.jit": "gfflow.node.hashing.jit",
-    "gfflow.node.kinds": "gfflow.node.decorators",
+    "gfflow.node.kinds": "gfflow",
     "gfflow.node.loaders": "gfflow.node.hashing.loaders",
     "gfflow.plan.regridding": "gfflow.plan.alignment.regridding",
 }
@@ -30,12 +31,12 @@ def with_old_names(module: str, first: Callable[[str], Any] | None = None) -> Ca
             return import_module(f"{module}.{name}")
         if first:
             return first(name)
-        if home := MOVED.get(module):
-            names = vars(import_module(home)) if name == "__all__" or name[0] != "_" else {}
-            if name in names:
-                return names[name]
+        if (home := MOVED.get(module)) and (name == "__all__" or name[0] != "_"):
+            names = [key for key in dir(import_module(home)) if key[0] != "_"]
             if name == "__all__":
-                return [key for key in names if key[0] != "_"]
+                return getattr(import_module(home), name, names)
+            if name in names:
+                return getattr(import_module(home), name)
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
     return find

@@ -31,13 +31,13 @@ def call(op: Op, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
             f"{op.name}.params.{fixed[0]}: cannot take another op's result. Give it a value or a "
             "gfflow.parameter, or make both calls in a @gfflow.composite."
         )
-    offered = registry.ops().get(op.name)
-    if offered is None or offered.__module__ != op.__module__:
+    if op.is_hidden:
         raise GraphError(
             f"{op.name}: is hidden, so no graph can name it. Call it in a @gfflow.composite, or "
             "declare it under a name of its own, with no leading _."
         )
-    return add_node(op.name, {"op": op.name}, ports, params)
+    slot = registry.slot_of(op)
+    return add_node(op.name, {"op": slot.alias}, ports, params, (op, slot))
 
 
 def without_align(
@@ -92,7 +92,11 @@ def has_data(title: str, ports: Mapping[str, Any]) -> bool:
 
 
 def add_node(
-    title: str, what: Mapping[str, Any], ports: Mapping[str, Any], params: Mapping[str, Any]
+    title: str,
+    what: Mapping[str, Any],
+    ports: Mapping[str, Any],
+    params: Mapping[str, Any],
+    called: Any,
 ) -> Wire:
     """Check a node, whose "op" or "graph" is in `what`, and give its placeholder."""
     used: list[GraphParameter] = []
@@ -125,7 +129,7 @@ def add_node(
     model = NodeModel.model_validate({**entry, "in": {k: reference(v) for k, v in wires.items()}})
     defaults = {parameter.name: ParamModel(default=parameter.default) for parameter in used}
     outputs = check_call(title, model, sources, defaults)
-    return Wire(Node(title, outputs, entry, wires, tuple(used), _compute))
+    return Wire(Node(title, outputs, entry, wires, tuple(used), _compute, called))
 
 
 def _compute(wire: Wire) -> Any:

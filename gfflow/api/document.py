@@ -7,6 +7,7 @@ from typing import Any
 from gfflow.api.placeholders import Node, Wire, each
 from gfflow.errors import GraphError
 from gfflow.graph.model import FORMAT
+from gfflow.node import registry
 
 
 def document_of(results: Mapping[str, Wire], description: str = "") -> dict[str, Any]:
@@ -29,9 +30,18 @@ def document_of(results: Mapping[str, Wire], description: str = "") -> dict[str,
         name = names[wire._node]
         return f"{name}.{wire._port}" if len(wire._node.outputs) > 1 else name
 
+    # Calls before and after an edit are of two ops if they meet in one graph.
+    called = {node: node.called for node in nodes if node.entry and "op" in node.entry}
+    versions = Counter(slot for _, slot in set(called.values()))
+    own = {
+        node: {"op": registry.slot_of(op).alias}
+        for node, (op, slot) in called.items()
+        if versions[slot] > 1
+    }
     entries = {
         names[node]: {
             **node.entry,
+            **own.get(node, {}),
             "in": {port: text(wire) for port, wire in node.inputs.items()},
             "cache": node.cache,
             "slicewise": node.slicewise,

@@ -25,7 +25,7 @@ from gfflow.node.op import Op
 from gfflow.node.ports import Port
 from gfflow.plan.builtin_ops import MayBeExtreme
 from gfflow.run.binding import bind
-from gfflow.run.executors.dask.surroundings import active_client, current_worker
+from gfflow.run.executors.choice import is_alone, is_in_task
 from gfflow.run.lazy.delivery import deliver
 from gfflow.run.replay import Replay
 from gfflow.run.session import Session
@@ -69,7 +69,7 @@ def _call_key(op: Op, ports: Mapping[str, Any], given: Mapping[str, Any], align:
         if op.inputs[name].many or (op.inputs[name].port_type == "mask" and array.dtype != bool):
             return None
         arrays.append((name, array.shape, array.dtype.str))
-    return None if current_worker() or active_client() else (op, repr(given), *arrays)
+    return (op, repr(given), *arrays) if is_alone() else None
 
 
 def _is_plain(value: Any) -> bool:
@@ -169,7 +169,7 @@ def _packed(delivered: Mapping[str, tuple[Spec, Any]], given: Mapping[str, Any])
     is_labelled = any(not isinstance(item, np.ndarray | np.generic | int | float) for item in items)
     results = []
     for name, (spec, data) in delivered.items():
-        if spec.is_array and not isinstance(data, np.ndarray) and current_worker():
+        if spec.is_array and not isinstance(data, np.ndarray) and is_in_task():
             data = data.compute(scheduler="sync")  # from scratch that other workers may not see
         if not (spec.is_array or spec.grid.batch):
             results.append((data if isinstance(data, Values) else data.compute()).items[0])

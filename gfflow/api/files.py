@@ -74,12 +74,8 @@ def store(
     with Session(settings) as session:
         for note in dict.fromkeys(note for source in sources for note in source.notes):
             session.progress.notify(note)
-        if session.cluster:
-            seen = [
-                *(p for source in sources for p in source.paths[:1000]),
-                writing.folder_of(path),
-            ]
-            session.cluster.check((), session.results.lease.folder, seen)
+        seen = [path for source in sources for path in source.paths[:1000]]
+        session.prepare([*seen, writing.folder_of(path)])
         room, record = _task_bytes(session, sources), saving.record_of(data)
         context = writing.WriteContext(
             session.map, room, session.progress.notify, record, overwrite
@@ -99,7 +95,7 @@ def _task_bytes(session: "Session", sources: Sequence["Source"]) -> int:
 
     budget = session.budget
     least = LEAST_TASK_BYTES + max((source.workspace for source in sources), default=0)
-    threads = budget.threads if budget.workers else min(budget.threads, budget.room // least)
+    threads = min(budget.threads, budget.room // least) if budget.shares_memory else budget.threads
     if budget.room < least * max(threads, 1):
         enough = 1.01 * (budget.memory - budget.room + least * max(threads, 1))
         raise InputError(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from gfflow.api.options import RunKeywords, check_argument_types, shows_options, split
 from gfflow.core.paths import PathLike
+from gfflow.graph.aliases import slots_in, without_aliases
 from gfflow.graph.bundled import bundled, locate
 from gfflow.graph.flat import FlatGraph
 from gfflow.graph.json_text import read_json, to_json
@@ -38,6 +39,7 @@ class Graph:
         self._written = written.to_dict()
         # With its subgraphs' files read in, so that it no longer depends on them.
         self._model = GraphModel.model_validate(inlined(self._written, self._folder))
+        self._slots = slots_in(self._model.to_dict())
         self._file: Path | None = None
 
     @property
@@ -64,7 +66,7 @@ class Graph:
 
         It stands alone: a subgraph that was named by its path is written out in it.
         """
-        return self._model.to_dict()
+        return without_aliases(self._model.to_dict(), self._slots)
 
     def to_json(self) -> str:
         """`to_dict` as text."""
@@ -76,7 +78,8 @@ class Graph:
 
         check_file(path, "save", overwrite)
         folder = split_path(path)[0]
-        document = moved(self._written, self._folder, Path(folder.url)) if folder.is_local else None
+        written = without_aliases(self._written, self._slots)
+        document = moved(written, self._folder, Path(folder.url)) if folder.is_local else None
         write_file(path, (to_json(document or self.to_dict()) + "\n").encode())
 
     def to_svg(self) -> str:
@@ -117,26 +120,27 @@ class Graph:
 
             return run_graph(self._resolve(params), ports, ports, align)
         is_bundled = self._file in bundled().values()
-        return add_node(title, {"graph": stem if is_bundled else self.to_dict()}, ports, params)
+        what = {"graph": stem if is_bundled else self._model.to_dict()}
+        return add_node(title, what, ports, params, self)
 
     def slicewise(self, axis: SliceAxis = "z") -> "Graph":
         """A graph in which every node treats each slice along `axis` as a 2D image of its own."""
         from gfflow.api.placeholders import checked_axis
 
-        document = self.to_dict()
+        document = self._model.to_dict()
         for node in document.get("nodes", {}).values():
             node["slicewise"] = checked_axis(axis)
         return Graph(document, self._folder)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Graph) and self._model == other._model
+        return isinstance(other, Graph) and self.to_dict() == other.to_dict()
 
     def __repr__(self) -> str:
         return f"<gfflow.Graph: {', '.join(self.inputs)} → {', '.join(self.outputs)}>"
 
     def _resolve(self, params: Mapping[str, Any] | None) -> FlatGraph:
         # Afresh each time, so that an op declared again in a notebook takes effect.
-        return resolve(self._model, self._folder, params or {}, [])
+        return resolve(self._model, self._folder, params or {}, [], self._slots)
 
     def _request(
         self, inputs: Any, params: Any, outputs: Any, how: Mapping[str, Any]

@@ -37,6 +37,8 @@ class Node:
     parameters: tuple[GraphParameter, ...] = ()
     compute: Callable[["Wire"], Any] | None = None
     """Gives the voxels of one of the node's outputs, or None if they depend on an input."""
+    called: Any = None
+    """The graph; or the op and its slot. Holding them keeps the aliases in `entry` known."""
     name: str | None = None
     cache: bool = False
     slicewise: str | None = None

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from gfflow.graph.model import FORMAT
+from gfflow.node import registry
 from gfflow.node.op import Op
 from gfflow.node.params import plain
 
@@ -80,7 +81,7 @@ class FlatGraph:
 
         nodes = {
             names[name]: {
-                "op": node.op.name,
+                "op": registry.public_name(node.op),
                 "in": {port: text(wire) for port, wire in node.inputs.items()},
                 "params": {
                     key: _escaped(plain(value))

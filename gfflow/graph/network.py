@@ -21,7 +21,9 @@ def to_networkx(model: GraphModel, flat: FlatGraph) -> nx.MultiDiGraph:
     defaults = {name: param.default for name, param in model.params.items()}
     for name, node in model.nodes.items():
         if node.op:
-            network.add_node(name, op=node.op, params=plain(dict(flat.nodes[name].params)))
+            network.add_node(
+                name, op=flat.nodes[name].op.name, params=plain(dict(flat.nodes[name].params))
+            )
             first_outputs[name] = next(iter(flat.nodes[name].op.outputs))
         else:
             params = {key: _filled(value, defaults) for key, value in node.params.items()}

@@ -24,7 +24,7 @@ from gfflow.graph.limits import (
 from gfflow.graph.model import INVALID_NODE, INVALID_PARAM, GraphModel, NodeModel, ParamModel, parse
 from gfflow.graph.order import references, sorted_nodes
 from gfflow.node import registry
-from gfflow.node.op import Op, argument_names, evaluate_rule
+from gfflow.node.op import Op, Slot, argument_names, evaluate_rule
 from gfflow.node.ports import Port
 
 _ADAPTERS = {
@@ -56,13 +56,18 @@ class _Scope:
 
 
 def resolve(
-    model: GraphModel, folder: Path, settings: Mapping[str, Any], problems: list[str]
+    model: GraphModel,
+    folder: Path,
+    settings: Mapping[str, Any],
+    problems: list[str],
+    slots: Mapping[str, Slot] | None = None,
 ) -> FlatGraph:
     """Check `model` under `settings` (values by "PARAM" or "NODE.PARAM") and flatten it.
 
-    Paths of subgraphs start at `folder`. `problems` are those found while parsing.
+    Paths of subgraphs start at `folder`. `problems` are those found while parsing. `slots`
+    has the ops that the document names by an alias.
     """
-    resolver = _Resolver(problems)
+    resolver = _Resolver(problems, slots or {})
     inputs = {name: Ref(name, None, port_type) for name, port_type in model.inputs.items()}
     outputs = resolver.graph(_Scope(model, folder, inputs, json_copy(settings, "params")))
     if problems:
@@ -81,7 +86,7 @@ def check_call(
 
     `sources` has the output types of each node that it reads, and `params` the graph's parameters.
     """
-    resolver = _Resolver([])
+    resolver = _Resolver([], {})
     around: Any = {"params": params, "nodes": dict.fromkeys(sources)}
     scope = _Scope(GraphModel.model_construct(**around), Path(), {}, {})
     for name, port_types in sources.items():
@@ -95,8 +100,8 @@ def check_call(
 
 
 class _Resolver:
-    def __init__(self, problems: list[str]) -> None:
-        self.problems = problems
+    def __init__(self, problems: list[str], slots: Mapping[str, Slot]) -> None:
+        self.problems, self.slots = problems, slots
         self.nodes: dict[str, FlatNode] = {}
         self.ops = registry.ops()
         self.files: dict[Path, GraphModel] = {}
@@ -146,6 +151,12 @@ class _Resolver:
             self.subgraph(scope, name, node, place)
         elif node.op in self.ops:
             self.op(scope, name, node, self.ops[node.op], place)
+        elif slot := self.slots.get(node.op) or registry.slot_named(node.op):
+            self.op(scope, name, node, slot.op, place)
+        elif "@" in node.op:
+            shared = f'one of several ops named "{node.op.partition("@")[0]}"'
+            remedy = "Give each function a __name__ of its own before you declare it."
+            self.report(f"{place}.op", f"is {shared}, which no document can tell apart. {remedy}")
         else:
             hint = op_hint(node.op)
             if node.op in bundled():

@@ -109,10 +109,9 @@ class Batch:
         check_distinct(written, [p for item in self.items for p in self.inputs(item).values()])
 
     def run(self, options: ReadOptions, settings: Settings) -> Iterator[Result]:
-        cluster = settings.cluster()  # once, not for each input
+        executor = settings.executor()  # A cluster is started once, not for each input
         try:
-            if cluster:
-                settings = replace(settings, scheduler=cluster.client)
+            settings = replace(settings, scheduler=executor.scheduler or settings.scheduler)
             listings: Listings = {}
             for item in self.items:
                 with listing_once(listings), warnings.catch_warnings(record=True) as caught:
@@ -123,8 +122,7 @@ class Batch:
                         result = Result(item, "failed", error=text or repr(error))
                 yield replace(result, warnings=[str(each.message) for each in caught])
         finally:
-            if cluster:
-                cluster.close()
+            executor.close()
 
     def _one(self, item: str, options: ReadOptions, settings: Settings) -> Result:
         given = by_name(self.graph, self.inputs(item), options)
@@ -175,7 +173,7 @@ class Batch:
             if path not in kept or path in (record, report):
                 receipt = {"gfflow_receipt": FORMAT, "made_by": stamp, "values": values}
                 folder, name = _receipt_place(path)
-                folder.write(name, json.dumps(receipt | code.entries()).encode())
+                folder.write(name, json.dumps(receipt | code.entries(outcome.record)).encode())
         return Result(item, "done", values)
 
     def _stamp(self, request: Request, outputs: list[str]) -> str:

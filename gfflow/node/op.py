@@ -2,29 +2,33 @@
 
 import inspect
 import sys
+import uuid
 from collections import namedtuple
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cache, update_wrapper
 from importlib import import_module
-from typing import Any, Protocol, get_type_hints
+from types import FunctionType
+from typing import Any, ClassVar, Protocol, get_type_hints
 
-from gfflow.node import dispatch
+from gfflow.node import callables, dispatch
 from gfflow.node.params import Parameter
 from gfflow.node.ports import Port, port_of
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Rules:
-    """The arguments of the decorators in `gfflow.node.decorators`, which describe them."""
+    """What a decorator was given. `Options` describes these, which every kind of op has.
 
-    halo: Any = 0
-    tiled: bool = False
-    tile: Any = None
-    concurrency: int | None = None
-    cost: Any = 4.0
-    workspace: Any = None
+    Each kind is a subclass in `gfflow.plan.kinds`, and adds its own.
+    """
+
+    name: ClassVar[str]
+
+    check: Any = ()
+    output: str | None = None
+    examples: Sequence[Mapping[str, Any]] = ({},)
     dtype: Any = None
     exact: bool = False
     small_integers: bool = False
@@ -32,17 +36,22 @@ class Rules:
     without_halo: tuple[str, ...] = ()
     staggered: Any = None
     channels: Any = None
-    check: Any = ()
-    output: str | None = None
-    examples: Sequence[Mapping[str, Any]] = ({},)
-    merge: Callable[[Any, Any], Any] | None = None
-    finish: Callable[..., Any] | None = None
-    holds: Any = None
-    axes: Any = None
-    grid: Callable[..., Any] | None = None
-    window: Callable[..., Any] | None = None
-    stop: Callable[..., bool] | None = None
-    front: str | None = None
+    cost: Any = 4.0
+    workspace: Any = None
+    concurrency: int | None = None
+    cache: bool = True
+    depends_on: Any = None
+
+    def annotated(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """The function whose return annotation declares the op's outputs."""
+        return function
+
+    def adapt_ports(self, op: "Op") -> None:
+        """Change the op's ports where they are not those of its function."""
+
+    def problem(self, op: "Op") -> str | None:
+        """What is wrong with the op's declaration, with the remedy."""
+        return None
 
 
 class Expansion(Protocol):
@@ -61,51 +70,42 @@ expanding: ContextVar[Expansion | None] = ContextVar("expanding", default=None)
 class Op:
     """A declared op. Its ports are the function's positional arguments; the rest are parameters."""
 
-    def __init__(self, function: Callable[..., Any], kind: str, rules: Rules) -> None:
-        update_wrapper(self, function)
-        self.function, self.kind, self.rules = function, kind, rules
-        self.name: str = function.__name__
-        self.doc = inspect.getdoc(function) or ""
-        signature = inspect.signature(function)
-        self.takes_context = "ctx" in signature.parameters
-        arguments = [arg for arg in signature.parameters.values() if arg.name != "ctx"]
+    def __init__(self, function: Callable[..., Any], rules: Rules, module: str) -> None:
+        """`module` is where the op is declared."""
+        self.function, self.rules, self.kind = function, rules, rules.name
+        self.name, definition = callables.name_of(function), callables.definition_of(function)
+        update_wrapper(self, definition)
+        self.__name__, self.__module__ = self.name, module
+        self.doc = callables.doc_of(function)
+        self.slot, self.is_hidden = Slot(self), False
+        arguments = callables.arguments_of(function)
+        self.takes_context = arguments.pop("ctx", None) is not None
 
-        hints = get_type_hints(function, include_extras=True)
+        hints = get_type_hints(definition, include_extras=True)
         self.inputs: dict[str, Port] = {}
         self.params: dict[str, Parameter] = {}
-        for arg in arguments:
+        for name, arg in arguments.items():
             if arg.kind is arg.KEYWORD_ONLY:
-                self.params[arg.name] = Parameter.of(hints.get(arg.name, Any), arg.default)
-            elif port := port_of(hints.get(arg.name)):
+                self.params[name] = Parameter.of(hints.get(name, Any), arg.default)
+            elif arg.kind is arg.POSITIONAL_ONLY:
+                raise TypeError(f'{self.name}: "{name}" is given by name. Remove the / after it.')
+            elif port := port_of(hints.get(name)):
                 is_small = rules.small_integers and port.port_type in ("image", "field")
-                self.inputs[arg.name] = replace(port, small_integers=is_small)
+                self.inputs[name] = replace(port, small_integers=is_small)
             else:
                 raise TypeError(
-                    f'{self.name}: "{arg.name}" has no port type. Annotate it with one, such as '
-                    "gfflow.Image, or put it after a * to make it a parameter."
+                    f'{self.name}: "{name}" has no port type. Annotate it with one, such as '
+                    "gfflow.Image, or put it after a * to make it a parameter. If you cannot, "
+                    "call it from a function that has the annotations."
                 )
-        self.outputs = self._outputs(function if kind == "per_object" else rules.finish or function)
-        if kind == "per_object":
-            masks = [name for name, port in self.inputs.items() if port == Port("mask")]
-            if not masks:
-                raise TypeError(f"{self.name}: needs an argument of type gfflow.Mask: the object.")
-            self.objects = masks[0]
-            self.inputs[self.objects] = Port("labels")
-        if kind == "iteration":
-            if "steps" not in self.params:
-                raise TypeError(f'{self.name}: an iteration needs a parameter named "steps".')
-            self.state = tuple(name for name in self.outputs if name in self.inputs)
-            if not self.state:
-                raise TypeError(f"{self.name}: no output is named after an input, to feed it.")
-            self.watched = tuple(name for name in self.outputs if name not in self.inputs)
-            self.outputs = {name: self.outputs[name] for name in self.state}
-            self.outputs |= {"steps": Port("scalar"), "history": Port("table")}
-        self.__signature__ = self._signature()
+        self.outputs = self._outputs(callables.definition_of(rules.annotated(function)))
+        rules.adapt_ports(self)
+        self.__signature__ = self._signature(arguments)
 
-    def _signature(self) -> inspect.Signature:
+    def _signature(self, declared: Mapping[str, inspect.Parameter]) -> inspect.Signature:
         """How the op is called, with annotations short enough to read."""
         arguments = []
-        for name, argument in inspect.signature(self.function).parameters.items():
+        for name, argument in declared.items():
             if name in self.params:
                 arguments.append(argument.replace(annotation=_Shown(self.params[name].type_name)))
             elif port := self.inputs.get(name):
@@ -170,19 +170,29 @@ class Op:
     def __reduce__(self) -> tuple[Any, ...]:
         # Workers import installed ops. Those from a notebook or a plugin file travel as code.
         if self.is_importable:
-            return _imported, (self.function.__module__, self.name)
-        return Op, (self.function, self.kind, self.rules)
+            return _imported, (self.__module__, self.name)
+        return Op, (self.function, self.rules, self.__module__)
 
     @property
     def is_importable(self) -> bool:
         """Whether another process gets this op by importing its module."""
-        module = sys.modules.get(self.function.__module__)
+        module = sys.modules.get(self.__module__)
         by_value = import_module("cloudpickle").list_registry_pickle_by_value()
-        local = self.function.__module__ in ("__main__", *by_value)
+        local = self.__module__ in ("__main__", *by_value)
         return not local and getattr(module, self.name, None) is self
 
     def __repr__(self) -> str:
         return f"<{self.kind} op {self.name}>"
+
+
+class Slot:
+    """How a graph that is built in Python refers to an op, whose name others may share.
+
+    An edit of the op takes over its slot.
+    """
+
+    def __init__(self, op: Op) -> None:
+        self.op, self.alias = op, f"{op.name}@{uuid.uuid4().hex[:12]}"
 
 
 class _Shown(str):
@@ -200,8 +210,10 @@ def evaluate_rule(rule: Any, available: Mapping[str, Any], *args: Any) -> Any:
     return rule(*args, **{name: available[name] for name in names if name in available})
 
 
-@cache
 def argument_names(function: Callable[..., Any]) -> tuple[str, ...]:
+    if type(function) is FunctionType and not vars(function):  # much quicker, for most rules
+        code = function.__code__
+        return code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
     return tuple(inspect.signature(function).parameters)
 
 

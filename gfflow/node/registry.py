@@ -1,31 +1,36 @@
 """The ops that graphs can name: those installed, and those declared in this process."""
 
 import importlib.util
+import inspect
 import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
 
 from gfflow.errors import GfflowWarning, InputError
-from gfflow.node.op import Op
+from gfflow.node.op import Op, Slot
 
 _ops: dict[str, Op] = {}
 _hidden: dict[str, Op] = {}
+_slots: WeakValueDictionary[str, Slot] = WeakValueDictionary()
 _loading = threading.RLock()
 
 
-def add(op: Op) -> None:
-    """Offer `op` to graphs. A later declaration replaces an earlier one, as in a notebook.
+def add(op: Op, beside: Sequence[Any] = ()) -> None:
+    """Offer `op` to graphs. A later declaration takes the name of an earlier one.
 
     A user's op also wins over a standard one, whichever came first, so that a release which adds
-    an op of the same name does not change their graphs.
+    an op of the same name does not change their graphs. `beside` holds the code of the functions
+    that the declaring script or cell defines.
     """
-    earlier = _ops.get(op.name)
+    earlier, op.is_hidden = _ops.get(op.name), False
     if earlier and earlier.__module__ != op.__module__:
         op, hidden = (earlier, op) if is_standard(op) else (op, earlier)
         warnings.warn(
@@ -33,11 +38,43 @@ def add(op: Op) -> None:
             GfflowWarning,
             stacklevel=3,
         )
+    elif earlier and _is_edit(earlier, op, beside):
+        op.slot, earlier.slot = earlier.slot, op.slot
+        op.slot.op, earlier.slot.op = op, earlier
     _ops[op.name] = op
+
+
+def _is_edit(earlier: Op, later: Op, beside: Sequence[Any]) -> bool:
+    """Whether a `def` at the top of a module or a notebook has been run anew.
+
+    Ops from a factory or a loop, methods, and two definitions in one script only share a name.
+    """
+    functions = [inspect.unwrap(op.function) for op in (earlier, later)]
+    if not all(inspect.isfunction(each) and "." not in each.__qualname__ for each in functions):
+        return False
+    if any(map(inspect.ismethod, (earlier.function, later.function))):
+        return False
+    return all(functions[0].__code__ is not code for code in (functions[1].__code__, *beside))
+
+
+def slot_of(op: Op) -> Slot:
+    """The slot by which a graph may refer to `op`, for as long as it holds that."""
+    _slots[op.slot.alias] = op.slot
+    return op.slot
+
+
+def slot_named(alias: Any) -> Slot | None:
+    return _slots.get(alias)
+
+
+def public_name(op: Op) -> str:
+    """What a document calls `op`: its name, unless that has gone to another op."""
+    return op.name if ops().get(op.name, op) is op else slot_of(op).alias
 
 
 def add_hidden(op: Op) -> None:
     """Keep an op that graphs cannot name, for `hidden_op`."""
+    op.is_hidden = True
     if is_standard(op):
         _hidden[f"{op.__module__.removeprefix('gfflow_nodes.')}.{op.name}"] = op
 
@@ -49,7 +86,11 @@ def hidden_op(path: str) -> Op:
 
 
 def is_standard(op: Op) -> bool:
-    return op.__module__.partition(".")[0] == "gfflow_nodes"
+    return is_standard_module(op.__module__)
+
+
+def is_standard_module(name: str | None) -> bool:
+    return (name or "").partition(".")[0] == "gfflow_nodes"
 
 
 def ops() -> Mapping[str, Op]:

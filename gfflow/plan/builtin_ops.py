@@ -7,8 +7,9 @@ import numpy as np
 
 from gfflow.errors import GfflowWarning, InputError, RunError
 from gfflow.node.context import Context
-from gfflow.node.decorators import formula, local
 from gfflow.node.ports import Array, Image, Mesh, Scalar, Table, Tensor, Vector
+from gfflow.plan.kinds.formula import formula
+from gfflow.plan.kinds.local import local
 
 SQUARABLE = 1e18
 LEAST, MOST = 1e-11, 1e15

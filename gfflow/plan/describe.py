@@ -8,12 +8,6 @@ from gfflow.plan.memory import Budget
 from gfflow.plan.stages import BlockStage, Plan, Stage
 
 FORMAT = 1
-_STAGE_KINDS = {
-    "separable": "lines",
-    "whole": "whole",
-    "instances": "tiles",
-    "per_object": "objects",
-}
 
 
 def nodes_of(stage: Stage) -> list[str]:
@@ -80,8 +74,7 @@ def _blocks(stage: BlockStage) -> dict[str, Any]:
         )
         axes = zip(extent, counts, stage.margins[leaf.key], strict=True)
         read += leaf.spec.voxel_bytes * prod(n + 2 * m * (count - 1) for n, count, m in axes)
-    kinds = {step.op.kind for step in stage.steps}
-    kind = next((name for of, name in _STAGE_KINDS.items() if of in kinds), "local")
+    kind = next((s.kind.stage_name for s in stage.steps if s.kind.stage_name != "local"), "local")
     return {
         "kind": "stream" if stage.serial else kind,
         "block": list(stage.block),

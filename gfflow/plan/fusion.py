@@ -21,7 +21,8 @@ from math import prod
 from typing import NamedTuple
 
 from gfflow.core.grid import Grid
-from gfflow.plan.steps import Step, Value, usual_tiling
+from gfflow.plan.steps import Step, usual_tiling
+from gfflow.plan.values import Value
 
 STORE_COST = 1.25
 """Nanoseconds to write a byte to the store and read it back."""
@@ -75,7 +76,7 @@ def fuse(
     for value in stored:
         fuser.store(value)
     fuser.fill()
-    alone = [step for step in steps if step.op.kind in ("formula", "iteration")]
+    alone = [step for step in steps if not (step.kind.in_blocks or step.kind.is_view)]
     ordered: list[tuple[int, Pass | Step]] = [(fuser.runs[s.key].level, s) for s in alone]
     ordered += [(id.level, fuser.passes[id]) for id in sorted(fuser.passes)]
     return [stage for _, stage in sorted(ordered, key=lambda pair: pair[0])]
@@ -95,7 +96,7 @@ class _Fuser:
     def maker(self, value: Value) -> Step | None:
         """The step that will compute `value` block by block, if it is not there already."""
         step = self.steps.get(value.step or "")
-        return step if step and step.in_blocks and value.spec.is_array else None
+        return step if step and step.kind.in_blocks and value.spec.is_array else None
 
     def home(self, step: Step) -> Pass:
         """The earliest pass in which `step` can run."""
@@ -107,7 +108,7 @@ class _Fuser:
 
     def store(self, value: Value) -> None:
         step = self.steps.get(value.step or "")
-        if step and (self.maker(value) or step.op.kind == "remap"):
+        if step and (self.maker(value) or step.kind.is_view):
             home = self.home(step)
             home.writes[value.key] = value
             self.writers[value.key] = home.id
@@ -119,21 +120,21 @@ class _Fuser:
             return 0
         if self.maker(value):
             self.store(value)
-        return self.runs[step.key].level + step.in_blocks
+        return self.runs[step.key].level + step.kind.in_blocks
 
     def place(self, step: Step) -> None:
         """Find the earliest level of `step`, storing the inputs that it cannot be fused with."""
         if step.own_tiles:
             self.place_alone(step)
             return
-        feeds = {v.key: (v, m) for v in step.values() if step.in_blocks and (m := self.maker(v))}
+        feeds = {
+            v.key: (v, m) for v in step.values() if step.kind.in_blocks and (m := self.maker(v))
+        }
         level = max((self.ready(v) for v in step.values() if v.key not in feeds), default=0)
         level = max([level, *(self.runs[maker.key].level for _, maker in feeds.values())])
         raw = next((value.unchecked for value in step.values() if value.unchecked), None)
-        whole = (step.ctx.axis,) if step.op.kind == "separable" else ()
-        own = _Run(
-            level, max(step.ctx.halo), whole, step.op.rules.tiled, raw.chunks if raw else None
-        )
+        whole = (step.ctx.axis,) if step.kind.takes_lines else ()
+        own = _Run(level, max(step.ctx.halo), whole, step.kind.tiled, raw.chunks if raw else None)
         while True:
             run = own
             for value, maker in feeds.values():
@@ -145,7 +146,7 @@ class _Fuser:
             else:
                 break
         self.runs[step.key] = run
-        if step.op.kind == "reduction":
+        if step.kind.in_blocks and step.summaries:
             self.home(step).steps.append(step)
 
     def place_alone(self, step: Step) -> None:
@@ -250,7 +251,7 @@ def _lines_fit(run: _Run, step: Step, share: int) -> bool:
 
 def _tiles_fit(step: Step, share: int) -> bool:
     """Whether `step` has room for a tile of the usual size, if it needs more than tiled ops do."""
-    if step.op.rules.tiled or step.workspace <= TILED_WORKSPACE:
+    if step.kind.tiled or step.workspace <= TILED_WORKSPACE:
         return True
     return 2 * step.workspace * prod(usual_tiling(step.grid)) <= share
 

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from gfflow.core import boxes
-from gfflow.core.sizes import format_bytes, parse_bytes
-from gfflow.node.op import evaluate_rule
-from gfflow.plan.memory import Budget, TooSmall
+from gfflow.core.sizes import format_bytes
+from gfflow.plan.memory import Budget, TooSmall, too_small
 from gfflow.plan.stages import BlockStage, Stage
-from gfflow.plan.steps import Step, Value, values_in
+from gfflow.plan.steps import Step
+from gfflow.plan.values import Value, values_in
 
 
 @dataclass(frozen=True)
@@ -27,35 +26,14 @@ def taken_whole(step: Step) -> list[Value]:
     return [value for value in values if value.port_type in ("table", "mesh")]
 
 
-def summary_of(step: Step) -> str:
-    """What a user would call the merged partial results of `step`."""
-    if step.op.rules.tiled:
-        return "the seams between its tiles"
-    if step.own_tiles and step.op.kind != "whole":
-        return "the list of its objects"
-    for name, value in step.outputs.items():
-        if value.port_type in ("table", "mesh"):
-            share = "a part of its" if step.op.outputs[name].is_paged else "its whole"
-            return f"{share} {value.port_type}"
-    return "its summary of the image"
-
-
 def held_by(stage: Stage) -> Iterator[Held]:
     for step in stage.steps:
         for port_type in dict.fromkeys(value.port_type for value in taken_whole(step)):
             yield Held(step, f"the whole {port_type} that it takes", None)
-    if not isinstance(stage, BlockStage):
-        return
-    if stage.own_tiles and stage.steps[0].op.kind == "whole":
-        yield Held(stage.steps[0], "the whole image", stage.task_bytes)
-        return
-    for step in stage.reductions:
-        if step.op.rules.holds is not None:
-            known = {**step.params, "ctx": replace(step.ctx, box=boxes.whole(stage.tile))}
-            if size := int(evaluate_rule(step.op.rules.holds, known)):
-                yield Held(step, summary_of(step), size)
-        elif step.own_tiles or any(value.port_type != "scalar" for value in step.summaries):
-            yield Held(step, summary_of(step), None)
+        if isinstance(stage, BlockStage) and (
+            own := step.kind.held(step, stage.tile, stage.task_bytes)
+        ):
+            yield Held(step, *own)
 
 
 def with_held(stage: BlockStage, budget: Budget) -> BlockStage:
@@ -72,14 +50,13 @@ def with_held(stage: BlockStage, budget: Budget) -> BlockStage:
 
 def refusal(held: Held, budget: Budget) -> TooSmall:
     assert held.bytes
-    enough = format_bytes(1.01 * (budget.baseline + budget.held + held.bytes))
-    if held.step.op.rules.tiled:
+    if held.step.kind.tiled:
         other = "give larger --chunks, which have fewer seams"
     else:
         other = "work on a part of the image"
-    return TooSmall(
-        budget.memory,
-        parse_bytes(enough, "memory"),
+    return too_small(
+        budget,
+        held.bytes,
         held.step.place,
         f"as it holds {held.what} in memory, about {format_bytes(held.bytes)}. Raise --memory, "
         f"or {other}.",

@@ -10,8 +10,9 @@ from gfflow.core.grid import Grid
 from gfflow.core.slices import sliced_along
 from gfflow.core.spec import ChannelStack, Spec
 from gfflow.node.context import Context
-from gfflow.node.op import Op, argument_names, evaluate_rule
-from gfflow.plan.steps import Value
+from gfflow.node.op import Op, evaluate_rule
+from gfflow.plan.steps import kind_of
+from gfflow.plan.values import Value
 
 
 def context(arrays: Sequence[Spec], grids: Sequence[Grid], outer: Grid) -> Context:
@@ -53,22 +54,13 @@ def exact_dtype(images: Sequence[Spec], real: np.dtype) -> np.dtype:
 def halo(op: Op, known: Mapping[str, Any]) -> tuple[int, ...]:
     """The op's radius along each spatial axis."""
     ctx = known["ctx"]
-    radius = evaluate_rule(op.rules.halo, known)
+    radius = evaluate_rule(kind_of(op).halo, known)
     radii = (radius,) * ctx.ndim if np.ndim(radius) == 0 else tuple(radius)
     if len(radii) != ctx.ndim or any(r < 0 or r != int(r) for r in radii):
         raise ValueError(f"its halo {radius} is not one whole radius, or one per spatial axis.")
-    if ctx.ndim < 2 and (any(radii) or op.rules.tiled or op.kind == "separable"):
+    if ctx.ndim < 2 and (any(radii) or kind_of(op).tiled or kind_of(op).takes_lines):
         raise ValueError(f"needs a 2D or 3D image, but gets one of shape {ctx.grid.sizes}.")
     return tuple(map(int, radii))
-
-
-def tile(op: Op, known: Mapping[str, Any]) -> tuple[int, ...]:
-    """The edge of the op's own tiles along each spatial axis."""
-    ndim, edge = known["ctx"].ndim, evaluate_rule(op.rules.tile, known)
-    edges = (edge,) * ndim if np.ndim(edge) == 0 else tuple(edge)
-    if len(edges) != ndim or any(n < 1 or n != int(n) for n in edges):
-        raise ValueError(f"its tile {edge} is not one whole length, or one per spatial axis.")
-    return tuple(map(int, edges))
 
 
 def outputs(op: Op, first: Value | None, grid: Grid, known: Mapping[str, Any]) -> dict[str, Spec]:
@@ -102,10 +94,7 @@ def outputs(op: Op, first: Value | None, grid: Grid, known: Mapping[str, Any]) -
 
 def _sees_spacing(op: Op) -> bool:
     """Whether an op can measure in the image's unit. One that gets only voxels cannot."""
-    finish = op.rules.finish if op.kind == "reduction" else None
-    if op.takes_context or (finish and "ctx" in argument_names(finish)):
-        return True
-    return not all(port.is_array for port in op.inputs.values())
+    return kind_of(op).sees_context(op) or not all(port.is_array for port in op.inputs.values())
 
 
 def channels(op: Op, given: Mapping[str, Any]) -> tuple[int, tuple[str, ...] | None]:

@@ -7,6 +7,7 @@ task = SLACK × (blocks read, with margins + blocks written + the widest moment 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import prod
+from typing import Any
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
@@ -14,7 +15,8 @@ from gfflow.core.sizes import format_bytes, parse_bytes
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
 from gfflow.plan.stages import BlockStage
-from gfflow.plan.steps import Step, Value, values_in, window_of
+from gfflow.plan.steps import Step
+from gfflow.plan.values import Value, values_in
 
 BASELINE = 350_000_000
 """Python, the libraries and Numba's compiler."""
@@ -35,8 +37,6 @@ MANY_BLOCKS = 2**14
 """Blocks grow beyond BLOCK_VOXELS, as far as memory allows, rather than outnumber this."""
 FEW_BLOCKS = 2**10
 """A step with its own tiles has a block for each, unless that gives it more blocks than this."""
-BOX_SEARCH = 96
-"""Bytes per voxel for finding the boxes in a tile in which every voxel is an object."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,9 @@ class Budget:
     """For each process."""
     threads: int
     """In each process."""
-    workers: int = 0
-    """A cluster's processes; 0 for the threads of this one."""
+    processes: int = 1
+    shares_memory: bool = True
+    """Whether tasks run in this process. If not, their executor sets the number of threads."""
     held: int = 0
     """What stored arrays take of `memory`."""
     copies: int = 1
@@ -56,7 +57,7 @@ class Budget:
 
     @property
     def baseline(self) -> int:
-        return BASELINE + (CLIENTS if self.workers or self.copies > 1 else 0)
+        return BASELINE + (0 if self.shares_memory and self.copies == 1 else CLIENTS)
 
     @property
     def room(self) -> int:
@@ -88,7 +89,7 @@ def task_bytes(
     """The most that one task of `stage` takes."""
     written = prod(block) * sum(value.spec.voxel_bytes for value in stage.writes)
     if tiles := stage.own_tiles:
-        search = BOX_SEARCH * prod(tile) if stage.steps[0].op.kind == "per_object" else 0
+        search = stage.steps[0].kind.search_bytes(tile)
         beside = int(SLACK * (copies * written + search))
         return own_tile_bytes(stage, views, tiles.window, copies) + beside
     arrays = [leaf for leaf in stage.leaves if leaf.spec.is_array]
@@ -127,7 +128,7 @@ def _grown(size: Sequence[int], margin: Sequence[int], extent: Sequence[int]) ->
 def _read_bytes(value: Value, region: Region, views: Mapping[str, Step]) -> float:
     size = prod(boxes.shape_of(region)) * value.spec.voxel_bytes
     if view := views.get(value.key):
-        window = window_of(view, region)
+        window = view.kind.window_of(view, region)
         source = next(view.values())
         voxels = max(prod(boxes.shape_of(window)), prod(boxes.shape_of(region)))
         return size + view.workspace * voxels + _read_bytes(source, window, views)
@@ -151,39 +152,47 @@ def sized(
 ) -> BlockStage:
     """`stage` with its block, tile and threads.
 
-    It runs on fewer threads rather than not at all, except on a cluster, which sets their number.
+    It runs on fewer threads rather than not at all, where their number is ours to set.
     """
     most = 1 if stage.serial else budget.threads
-    for threads in [most] if budget.workers else range(most, 0, -1):
+    for threads in range(most, 0, -1) if budget.shares_memory else [most]:
         share = budget.room // threads
         block, tile = _shapes(stage, views, replace(budget, threads=threads), chunks)
         needed = task_bytes(stage, views, block, tile, budget.copies)
         if needed <= share:
             return replace(stage, block=block, tile=tile, threads=threads, task_bytes=needed)
     widest = max(stage.steps, key=lambda step: max(step.ctx.halo), default=None)
-    enough = format_bytes(1.01 * (budget.baseline + budget.held + threads * needed))
-    raise TooSmall(
-        budget.memory,
-        parse_bytes(enough, "memory"),  # just what the user will read, and type
-        widest.place if widest else "",
-        _remedy(stage, block, chunks),
+    raise too_small(
+        budget, threads * needed, widest.place if widest else "", _remedy(stage, block, chunks)
     )
 
 
+def fitted(
+    stage: BlockStage, views: Mapping[str, Step], reads: Mapping[str, Any], budget: Budget
+) -> BlockStage:
+    """`stage` on as many threads as its largest call leaves room for, now that `reads` tell it."""
+    step = stage.steps[0] if stage.own_tiles else None
+    if not (step and (largest := step.kind.largest_call(step, reads))):
+        return stage
+    needed = max(stage.task_bytes, own_tile_bytes(stage, views, largest[0], budget.copies))
+    least = 1 if budget.shares_memory else budget.threads
+    if least * needed > budget.room:
+        raise too_small(budget, least * needed, step.place, largest[1])
+    return replace(stage, threads=min(stage.threads, budget.room // needed), task_bytes=needed)
+
+
+def too_small(budget: Budget, room: int, place: str, remedy: str) -> TooSmall:
+    """The refusal of work that needs this `room`. It asks for just what the user will type."""
+    enough = format_bytes(1.01 * (budget.baseline + budget.held + room))
+    return TooSmall(budget.memory, parse_bytes(enough, "memory"), place, remedy)
+
+
 def _remedy(stage: BlockStage, block: Sequence[int], chunks: tuple[int, ...] | None) -> str:
-    op = stage.steps[0].op if stage.own_tiles else None
-    shape = "×".join(map(str, stage.own_tiles.window if stage.own_tiles else block))
-    if op and op.kind == "whole":
-        return (
-            f'as "{op.name}" gets the whole image of {shape} voxels. Raise --memory, crop the '
-            "image, or declare the op as local or instances, which work on parts of it."
-        )
-    if op and op.kind == "instances":
-        return (
-            f'as "{op.name}" gets tiles of {shape} voxels, with their halo. Raise --memory, or '
-            "declare a smaller tile."
-        )
-    smaller = " or give smaller --chunks" if chunks and not op else ""
+    tiles = stage.own_tiles
+    shape = "×".join(map(str, tiles.window if tiles else block))
+    if tiles and (own := stage.steps[0].kind.remedy(stage.steps[0], shape)):
+        return own
+    smaller = " or give smaller --chunks" if chunks and not tiles else ""
     return f"with blocks of {shape}. Raise --memory{smaller}."
 
 
@@ -194,7 +203,7 @@ def _shapes(
     chunks: tuple[int, ...] | None,
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
     extent, unit = stage.grid.extent, stage.unit
-    share, workers = budget.room // budget.threads, budget.threads * max(budget.workers, 1)
+    share, workers = budget.room // budget.threads, budget.threads * budget.processes
     reach = [max(radii) for radii in zip(*stage.margins.values(), strict=True)]
     # Below the first floor the halo outweighs the tile; below the second, Python does.
     roomy = [max(6 * r, 1) for r in reach]

@@ -1,6 +1,6 @@
 """From a program and the values wanted of it, to a plan."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import prod
@@ -10,10 +10,12 @@ from gfflow.core.digest import digest
 from gfflow.plan import builtin_ops
 from gfflow.plan.fusion import Pass, fuse
 from gfflow.plan.held import with_held
+from gfflow.plan.kinds.iteration import Front
 from gfflow.plan.lowering.program import Program
 from gfflow.plan.memory import Budget, TooSmall, sized
 from gfflow.plan.stages import BlockStage, Plan, Stage, StepStage
-from gfflow.plan.steps import Step, Value, values_in
+from gfflow.plan.steps import Step
+from gfflow.plan.values import Value, values_in
 
 PASS_REACH = {3: 6, 2: 16, 1: 16}
 """By dimension, the summed halo of the steps that an iteration takes in one pass."""
@@ -80,7 +82,7 @@ class Planner:
         steps, given = _prune(program, targets, have)
         read = {value for step in steps for value in step.values()}
         stored = [*targets, *(value for value in keep if value in read)]
-        views = {v.key: s for s in steps if s.op.kind == "remap" for v in s.outputs.values()}
+        views = {v.key: s for s in steps if s.kind.is_view for v in s.outputs.values()}
         share = self.budget.room // self.budget.threads
         passes = fuse(steps, stored, program.streams, share, self.fusing)
         stages = [
@@ -129,7 +131,7 @@ class Planner:
         return with_held(sized(stage, views, self.budget, program.given_chunks(grid)), self.budget)
 
     def _step(self, program: Program, step: Step) -> StepStage:
-        if step.op.kind != "iteration":
+        if not step.kind.repeats:
             return StepStage(step)
         alone = self._iteration(program, step)
         lanes = self._most_lanes(alone)
@@ -144,10 +146,10 @@ class Planner:
     def _most_lanes(self, stage: StepStage) -> int:
         """Frames run side by side where one has too few blocks to keep all threads busy."""
         assert stage.one_pass
-        budget, workers = self.budget, max(self.budget.workers, 1)
+        budget, workers = self.budget, self.budget.processes
         threads = budget.threads * workers
         blocks = [each.blocks for each in stage.one_pass.stages if isinstance(each, BlockStage)]
-        if stage.step.op.rules.front or min(blocks, default=0) >= 4 * threads:
+        if isinstance(stage.step.kind, Front) or min(blocks, default=0) >= 4 * threads:
             return 1
         fitting = workers * budget.room // (4 * max(_pass_bytes(stage), 1))
         return min(prod(stage.step.grid.batch.values()), threads, fitting, MOST_LANES)
@@ -155,8 +157,10 @@ class Planner:
     def for_one_of(self, lanes: int) -> "Planner":
         """The planner of one among so many lanes, with its share of the threads and the memory."""
         budget = self.budget
-        if budget.workers:  # each of them bounds its own tasks
-            return replace(self, budget=replace(budget, workers=max(1, budget.workers // lanes)))
+        if not budget.shares_memory:  # each process bounds its own tasks
+            return replace(
+                self, budget=replace(budget, processes=max(1, budget.processes // lanes))
+            )
         held = budget.held + budget.room - budget.room // lanes
         return replace(
             self, budget=replace(budget, threads=max(1, budget.threads // lanes), held=held)
@@ -185,8 +189,7 @@ class Planner:
         have: Callable[[Value], bool] = lambda value: False,
     ) -> tuple[Plan, dict[str, Value], list[dict[str, Value]]]:
         """The plan of `count` steps of an iteration, the state after them and what they watch."""
-        inner = program.fork()
-        inner.place = step.place
+        inner = program.fork(step)
         # A step that has no input would otherwise have one key in all frames that run side by side.
         inner.salt = digest(inner.salt, [v.key for a in arguments.values() for v in values_in(a)])
         state, watched = inner.unroll(step.op, arguments, count)
@@ -195,8 +198,7 @@ class Planner:
 
     def copy(self, program: Program, step: Step, value: Value, dtype: str) -> BlockStage:
         """A stage that reads `value` and writes it as `dtype`."""
-        inner = program.fork()
-        inner.place = step.place
+        inner = program.fork(step)
         copied = inner.call(builtin_ops._copy, {"image": value, "dtype": dtype})["image"]
         [stage] = self.plan(inner, [copied]).stages
         assert isinstance(stage, BlockStage)
@@ -215,6 +217,15 @@ def one_image(step: Step, item: str) -> dict[str, Any]:
         for name, given in step.inputs.items()
     }
     return {**step.params, **inputs}
+
+
+def steps_of(plan: Plan) -> Iterator[Step]:
+    """With its views, and one pass of each iteration."""
+    yield from plan.views.values()
+    for stage in plan.stages:
+        yield from stage.steps
+        if isinstance(stage, StepStage) and stage.one_pass:
+            yield from steps_of(stage.one_pass)
 
 
 def first_stages(plan: Plan, count: int) -> Plan:
@@ -271,7 +282,7 @@ def _passing(passes: Sequence[Pass | Step]) -> frozenset[str]:
     """Plain copies of inputs, and the turns of a transform."""
     fused = [item for item in passes if isinstance(item, Pass)]
     steps = [step for item in fused for step in item.steps]
-    turned = {v.key for step in steps if step.op.kind == "separable" for v in step.values()}
+    turned = {v.key for step in steps if step.kind.takes_lines for v in step.values()}
     turns = {key for item in fused if item.id.whole for key in item.writes if key in turned}
     copies = {
         v.key for step in steps if step.op is builtin_ops._checked for v in step.outputs.values()
@@ -285,7 +296,7 @@ def _stored_bytes(stages: Sequence[Stage], spent: Sequence[Sequence[Value]]) -> 
     for stage, done in zip(stages, spent, strict=True):
         live |= {value.key: value.spec.nbytes for value in stage.makes}
         inner = 0
-        if isinstance(stage, StepStage) and stage.step.op.rules.front:
+        if isinstance(stage, StepStage) and isinstance(stage.step.kind, Front):
             inner = sum(value.spec.nbytes for value in stage.makes)  # two versions of each tile
         elif isinstance(stage, StepStage) and stage.one_pass:
             inner = stage.lanes * _pass_bytes(stage)

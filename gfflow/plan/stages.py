@@ -11,7 +11,8 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.grid import Grid, Region
 from gfflow.core.own_tiles import OwnTiles
-from gfflow.plan.steps import Step, Value
+from gfflow.plan.steps import Step
+from gfflow.plan.values import Value
 
 ENDLESS = 2**31
 """An iteration with this many steps runs until its rule stops it."""
@@ -61,7 +62,7 @@ class BlockStage:
 
     @cached_property
     def is_tiled(self) -> bool:
-        return any(step.op.rules.tiled for step in self.steps)
+        return any(step.kind.tiled for step in self.steps)
 
     @property
     def own_tiles(self) -> OwnTiles | None:

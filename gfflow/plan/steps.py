@@ -1,70 +1,16 @@
-"""The planner's vocabulary: primitive steps, and the values that flow between them."""
+"""A primitive step, and what the engine asks of its kind of op. The kinds are in `kinds/`."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, Protocol, cast
 
 from gfflow.core.grid import Grid, Region
 from gfflow.core.own_tiles import OwnTiles
-from gfflow.core.spec import Spec
-from gfflow.errors import GraphError
 from gfflow.node.context import Context
-from gfflow.node.op import Op, evaluate_rule
-
-
-@dataclass(frozen=True)
-class Input:
-    """What the planner knows about reading one of a graph's inputs."""
-
-    name: str
-    chunks: tuple[int, ...] | None = None
-    """The spatial pieces that are decoded whole, however little of one is needed."""
-    sequential: bool = False
-    cost: float = 0.0
-    """Nanoseconds per voxel."""
-    workspace: int = 0
-    """Bytes that a read takes beside its result."""
-
-
-@dataclass(frozen=True, eq=False)
-class Value:
-    """One output of a step. Composites get these in place of arrays."""
-
-    key: str
-    """Names the content in the cache."""
-    identity: str
-    """The key, less any dependence on the tiling."""
-    spec: Spec
-    step: str | None = None
-    """The key of the step that makes it; None for what is there from the start."""
-    unchecked: Input | None = None
-    """The input, if this is still its raw voxels, which may hold NaN."""
-
-    @property
-    def port_type(self) -> str:
-        return self.spec.port_type
-
-    kind = port_type
-    """The name by which composites written for 0.1.0 know `port_type`."""
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.spec.dtype
-
-    @property
-    def grid(self) -> Grid:
-        return self.spec.grid
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Value) and other.key == self.key
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    def __bool__(self) -> bool:
-        raise TypeError("a composite cannot look at its inputs' values, only hand them to ops")
+from gfflow.node.hashing.dependencies import Dependencies
+from gfflow.node.op import Op, Rules
+from gfflow.plan.values import Value, values_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +29,8 @@ class Step:
     workspace: float = 0.0
     own_tiles: OwnTiles | None = None
     """If set, the step has a stage to itself, and reads what it needs for each of these tiles."""
+    dependencies: Dependencies | None = None
+    """Of a user's op: what its key covers, and so what it may read."""
     nodes: set[str] = field(default_factory=set)
     """The graph's nodes that this step serves: several, if equal ones were merged."""
 
@@ -92,9 +40,20 @@ class Step:
             yield from given if isinstance(given, list) else [given]
 
     @property
-    def in_blocks(self) -> bool:
-        """Whether the step runs block by block, inside a stage."""
-        return self.op.kind in ("local", "separable", "reduction") or bool(self.own_tiles)
+    def kind(self) -> "Kind":
+        return kind_of(self.op)
+
+    @cached_property
+    def array_inputs(self) -> list[str]:
+        return [name for name, given in self.inputs.items() if values_in(given)[0].spec.is_array]
+
+    def cut(self, arguments: Mapping[str, Any], box: Region) -> dict[str, Any]:
+        """`arguments`, with only `box` of the arrays among them."""
+        parts = dict(arguments)
+        for name in parts.keys() & self.array_inputs:
+            given = parts[name]
+            parts[name] = [each[box] for each in given] if isinstance(given, list) else given[box]
+        return parts
 
     @property
     def summaries(self) -> list[Value]:
@@ -102,39 +61,154 @@ class Step:
         return [value for value in self.outputs.values() if not value.spec.is_array]
 
 
-def values_in(argument: Any) -> list[Value]:
-    """The placeholders in an argument, which may be a list of them or a constant."""
-    items = argument if isinstance(argument, list) else [argument]
-    return [item for item in items if isinstance(item, Value)]
+class Lowering(Protocol):
+    """The program to which a kind adds its steps. `Program` describes these."""
+
+    def add_step(
+        self, op: Op, given: Mapping[str, Any], axis: int = 0, *, own_tiles: OwnTiles | None = None
+    ) -> dict[str, Value]: ...
+
+    def context(self, op: Op, given: Mapping[str, Any]) -> Context: ...
+
+    def checked(self, given: Mapping[str, Any]) -> dict[str, Any]: ...
+
+    def expand(self, op: Op, given: Mapping[str, Any]) -> dict[str, Value]: ...
+
+    def untiled(self, value: Value) -> Value: ...
+
+    def trial(self, op: Op, given: Mapping[str, Any]) -> tuple[dict[str, Value], list[Step]]: ...
 
 
-def wired_values(arguments: Mapping[str, Any]) -> list[tuple[str, Value]]:
-    """Each placeholder in the arguments of a call, with its port."""
-    return [(port, value) for port, given in arguments.items() for value in values_in(given)]
+Invoke = Callable[[Mapping[str, Any], Context], Any]
+"""Calls the function of a step's op with these arguments."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind(Rules):
+    """How an op meets chunks: its checks, its steps, its memory and its calls.
+
+    These defaults are those of an op that turns each tile of its inputs into that of its outputs.
+    """
+
+    in_blocks: ClassVar[bool] = True
+    """Its steps run block by block, inside a stage. Others are stages of their own, or views."""
+    is_view: ClassVar[bool] = False
+    """Its result is computed from its input whenever it is read."""
+    repeats: ClassVar[bool] = False
+    """Its function is written in other ops, and is lowered again for each pass."""
+    calls_ops: ClassVar[bool] = False
+    """Its function runs while planning, on placeholders."""
+    takes_lines: ClassVar[bool] = False
+    """Its function needs whole lines along `ctx.axis`."""
+    is_local: ClassVar[bool] = False
+    """Its result at a voxel follows from the voxels within its halo, bit for bit."""
+    takes_channels: ClassVar[bool] = True
+    """Its ports may be of the type `Channels`."""
+    stage_name: ClassVar[str] = "local"
+    """What a plan calls a stage with such a step."""
+
+    halo: Any = 0
+    tiled: bool = False
+
+    # Declaring
+
+    def problem(self, op: Op) -> str | None:
+        takes, gives = (any(p.all_channels for p in s.values()) for s in (op.inputs, op.outputs))
+        if (takes or gives) and not self.takes_channels:
+            return (
+                f"a {self.name} op works on one channel at a time. Annotate it with gfflow.Image."
+            )
+        if self.calls_ops and self.concurrency is not None:
+            return "it only calls other ops. Give concurrency= to the one that does the work."
+        if gives and not takes and self.channels is None and not self.calls_ops:
+            return (
+                'say which channels it gives, as in channels=2 or channels=("inside", "outside").'
+            )
+        return None
+
+    def lacks_array(self, op: Op) -> str | None:
+        """The `problem` of an op that takes no array, for the kinds that need one."""
+        if any(port.is_array for port in op.inputs.values()):
+            return None
+        return f"a {self.name} op needs an array input. To make an image, declare a generator."
+
+    def gives_values(self, op: Op) -> str | None:
+        """The `problem` of an op that gives more than arrays, for the kinds that cannot."""
+        if all(port.is_array for port in op.outputs.values()):
+            return None
+        return f"a {self.name} op gives only arrays. Compute other results in a reduction."
+
+    # Lowering
+
+    def lower(self, program: Lowering, op: Op, given: Mapping[str, Any]) -> dict[str, Value]:
+        """Add the steps of one call to `program`, and give its outputs by port."""
+        return program.add_step(op, program.checked(given))
+
+    def context(self, ctx: Context, given: Mapping[str, Any]) -> Context:
+        """The op's context, from that of its inputs."""
+        return ctx
+
+    def result_grid(self, known: Mapping[str, Any]) -> Grid:
+        """`known` has the op's arguments and `ctx`."""
+        return cast(Grid, known["ctx"].grid)
+
+    def sees_context(self, op: Op) -> bool:
+        return op.takes_context
+
+    # Memory
+
+    def search_bytes(self, tile: Sequence[int]) -> int:
+        """What a task takes for one of the op's own tiles, beside the calls of its function."""
+        return 0
+
+    def held(
+        self, step: Step, tile: Sequence[int], task_bytes: int
+    ) -> tuple[str, int | None] | None:
+        """What the step holds as a whole, in a user's words, and its bytes if they can be told."""
+        return None
+
+    def partials_name(self, step: Step) -> str | None:
+        """What a user would call the merged partial results, if they may outgrow the budget."""
+        return None
+
+    def remedy(self, step: Step, shape: str) -> str | None:
+        """What to do if the budget cannot hold one of the step's own tiles, of this shape."""
+        return None
+
+    def largest_call(self, step: Step, reads: Mapping[str, Any]) -> tuple[list[int], str] | None:
+        """The shape of a call that only the step's inputs tell, and the remedy for a large one."""
+        return None
+
+    # Running
+
+    def call(
+        self, step: Step, invoke: Invoke, arguments: Mapping[str, Any], ctx: Context
+    ) -> tuple[Mapping[str, Any], Any]:
+        """For `ctx.box`: the array outputs by port, and the partial result behind the others.
+
+        `arguments` has the step's inputs, and of arrays their blocks. A step with its own tiles
+        gets readers instead, of which `reader[box]` or `step.cut` gives a copy of any box.
+        """
+        return step.op.named(invoke(arguments, ctx)), None
+
+    def merged(self, a: Any, b: Any) -> Any:
+        """Two partial results as one."""
+        raise NotImplementedError
+
+    def finished(self, step: Step, total: Any, known: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The outputs that are not arrays, from all partial results as one."""
+        return step.op.named(total)
+
+    def window_of(self, step: Step, region: Region) -> Region:
+        """The part of its input that a view needs for `region` of its result."""
+        raise NotImplementedError
+
+
+def kind_of(op: Op) -> Kind:
+    return cast(Kind, op.rules)
 
 
 def usual_tiling(grid: Grid) -> tuple[int, ...]:
     """The tile of tiled ops, unless the user gives chunks."""
     edge = 128 if len(grid.axes) == 3 else 1024
     return tuple(min(edge, n) for n in grid.extent)
-
-
-Call = Callable[[Op, Mapping[str, Any]], dict[str, Value]]
-"""Lowers one call of an op, and gives its outputs by port."""
-AddStep = Callable[..., dict[str, Value]]
-"""Adds a step to a program, given an op and its arguments, and gives its outputs by port."""
-
-
-def window_of(remap: Step, region: Region) -> Region:
-    """The part of its input that a remap needs for `region` of its result."""
-    known = {**remap.params, "ctx": replace(remap.ctx, box=region)}
-    try:
-        window = tuple(evaluate_rule(remap.op.rules.window, known))
-        if len(window) != len(remap.ctx.grid.dims) or any(s.stop <= s.start for s in window):
-            raise ValueError(f"{window} is not a slice of voxels for each axis")
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise GraphError(
-            f'{remap.place}: the window of "{remap.op.name}" failed: {cause}'
-        ) from error
-    return window

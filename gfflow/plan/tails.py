@@ -10,7 +10,8 @@ from gfflow.core import boxes
 from gfflow.core.grid import Grid, Region
 from gfflow.plan.memory import Budget, task_bytes
 from gfflow.plan.stages import BlockStage, Plan
-from gfflow.plan.steps import Step, Value, window_of
+from gfflow.plan.steps import Step
+from gfflow.plan.values import Value
 
 _LEAST_EDGE = 8
 
@@ -72,7 +73,7 @@ class Tail:
     def _stored(self, value: Value, region: Region) -> tuple[str, Region]:
         """The array behind any remaps, and the region of it that they read."""
         while view := self.views.get(value.key):
-            value, window = next(view.values()), window_of(view, region)
+            value, window = next(view.values()), view.kind.window_of(view, region)
             pairs = zip(window, value.grid.shape, strict=True)
             seen = [boxes.reflect(np.arange(span.start, span.stop), n) for span, n in pairs]
             region = tuple(slice(int(index.min()), int(index.max()) + 1) for index in seen)
@@ -126,7 +127,7 @@ def _is_worth_storing(last: BlockStage, plan: Plan) -> bool:
 
     Only one that runs within the slices, after local stages alone, is left to each slice.
     """
-    if not any(step.op.kind == "separable" for step in last.steps):
+    if not any(step.kind.takes_lines for step in last.steps):
         return False
     is_local = all(isinstance(each, BlockStage) and _is_local(each) for each in plan.stages[:-1])
     return last.unit[0] > 1 or not is_local

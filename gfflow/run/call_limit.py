@@ -5,7 +5,6 @@ Threads wait on a semaphore. Processes, such as the workers of a cluster, each t
 """
 
 import getpass
-import tempfile
 import threading
 import time
 import warnings
@@ -17,6 +16,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from gfflow.core.digest import digest
 from gfflow.errors import GfflowWarning
+from gfflow.run.storage.cache import temporary_folder
 
 POLL_SECONDS = 0.005
 
@@ -39,7 +39,7 @@ def _free_lock(count: int, name: str) -> BaseFileLock | None:
     user = ""
     with suppress(KeyError, OSError):  # a container may have no name for its user
         user = getpass.getuser()
-    folder = Path(tempfile.gettempdir(), f"gfflow-calls-{digest(user)[:8]}")
+    folder = Path(temporary_folder(), f"gfflow-calls-{digest(user)[:8]}")
     try:
         folder.mkdir(0o700, exist_ok=True)
         while True:

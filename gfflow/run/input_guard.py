@@ -11,10 +11,11 @@ The second is needed only where the files are too many to look at after every re
 """
 
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from gfflow.io.files.changes import InputChanged
+from gfflow.io.source import Source
 from gfflow.plan.stages import Stage
 from gfflow.run.request import Request
 from gfflow.run.results import Results
@@ -23,9 +24,15 @@ from gfflow.run.results import Results
 class InputGuard:
     """Watches the inputs of one request. Without `is_cached`, no key outlives the run."""
 
-    def __init__(self, request: Request, results: Results, is_cached: bool) -> None:
-        self.inputs, self.results = request.watched, results
-        self.fingerprints = request.fingerprints if is_cached else {}
+    def __init__(
+        self,
+        request: Request,
+        results: Results,
+        is_cached: bool,
+        fingerprint: Callable[[Source], str],
+    ) -> None:
+        self.inputs, self.results, self.fingerprint = request.watched, results, fingerprint
+        self.fingerprints = request.take_fingerprints(fingerprint) if is_cached else {}
         self.folder = results.cache.root / "inputs"
 
     def epochs(self) -> dict[str, str]:
@@ -96,7 +103,7 @@ class InputGuard:
         for name, content in self.fingerprints.items():
             watched = self.inputs[name]
             may_change_unseen = not watched.paths or watched.stamp.is_recent
-            if may_change_unseen and watched.fingerprint() != content:
+            if may_change_unseen and self.fingerprint(watched) != content:
                 raise watched.error()
         self._close(notes)
 

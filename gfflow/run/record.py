@@ -102,8 +102,7 @@ def _nodes(
     ran = [*plan.views.values()]
     for stage, stats in zip(plan.stages, stage_stats, strict=True):
         for step in stage.steps:
-            is_loop = step.op.kind == "iteration"
-            busy = sum(stats.busy.values()) if is_loop else stats.busy[step.key]
+            busy = sum(stats.busy.values()) if step.kind.repeats else stats.busy[step.key]
             seconds.update(dict.fromkeys(step.nodes, busy))
         ran += stage.steps
     # A step that several nodes share does not say for which of them it ran.
@@ -113,13 +112,13 @@ def _nodes(
     for node, ports in lowered.program.ports.items():
         if any(value.key in fresh for value in ports.values()):
             computed.add(node)
-    needed, doubts = lowered.program.ports, lowered.program.code_keys.doubts
+    needed, reasons = lowered.program.ports, lowered.program.code_keys.reasons()
     return {
         name: {
             "op": node.op.name,
             "status": "computed" if name in computed else "cached" if name in needed else "skipped",
             "seconds": round(seconds[name], 6) if name in computed else 0,
-            **({"not_cached": list(doubts[name])} if name in doubts else {}),
+            **({"not_cached": list(reasons[name])} if name in reasons else {}),
         }
         for name, node in request.graph.nodes.items()
     }

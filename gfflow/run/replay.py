@@ -5,43 +5,36 @@ are. And only plans of standard ops are kept, as nobody edits those while a proc
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gfflow.core.spec import Spec
-from gfflow.io.source import ArraySource, Values
+from gfflow.io.source import ArraySource
 from gfflow.node.hashing.code_hash import is_fixed
-from gfflow.plan.lowering.program import Program
-from gfflow.plan.planner import Planner
+from gfflow.plan.memory import Budget
 from gfflow.plan.stages import Plan
-from gfflow.plan.steps import Value
-from gfflow.run.executors.threads import Threads
-from gfflow.run.iteration.passes import iterate
-from gfflow.run.progress import Progress
-from gfflow.run.request import Request
-from gfflow.run.results import Results
-from gfflow.run.runner import Runner
+from gfflow.run.request import Lowered, Request
+from gfflow.run.session import Session
 from gfflow.run.settings import Settings
-from gfflow.run.storage.cache import Cache
+
+_SETTINGS = Settings(cache=None, scheduler="threads")
 
 
 @dataclass(frozen=True)
 class Replay:
     """A plan that runs in RAM, on this process's threads."""
 
-    program: Program
-    planner: Planner
+    lowered: Lowered
     plan: Plan
-    inputs: Mapping[str, Value]
-    outputs: Mapping[str, Value]
-    scratch: Cache
+    budget: Budget
+    inputs: Mapping[str, tuple[str, Spec]]
+    """By name, the key and the spec."""
 
     @classmethod
     def of(cls, request: Request) -> "Replay | None":
         """None if the run has more to do than to compute, such as to tell the user something."""
-        settings = Settings(cache=None)
         lowered = request.lower(None, "replay", reads_voxels=False)
         program, outputs = lowered.program, lowered.outputs
         if program.remarks or lowered.warnings or any(s.notes for s in request.sources.values()):
@@ -51,34 +44,20 @@ class Replay:
         is_own = len({*outputs.values()}) == len(outputs) and all(v.step for v in outputs.values())
         if not is_own or any(value.port_type in ("table", "mesh") for value in outputs.values()):
             return None
-        planner = Planner(settings.budget(None))
-        plan = planner.plan(program, lowered.targets, prefer_memory=True)
+        with Session(_SETTINGS) as session:
+            plan = session.planner.plan(program, lowered.targets, prefer_memory=True)
         if not plan.in_memory:
             return None
         keys = {id(source): key for key, source in lowered.inputs.items()}
-        inputs = {n: Value(keys[id(s)], "", s.spec) for n, s in request.sources.items()}
-        planner = planner.holding(plan.stored_bytes)
-        return cls(program, planner, plan, inputs, outputs, settings.store())
+        inputs = {name: (keys[id(each)], each.spec) for name, each in request.sources.items()}
+        return cls(replace(lowered, inputs={}), plan, session.budget, inputs)
 
     def __call__(self, arrays: Mapping[str, np.ndarray]) -> dict[str, tuple[Spec, Any]]:
         """As `deliver`. The arrays must have the shapes and dtypes of the inputs' specs."""
-        results = Results(self.scratch, is_kept=False)
-        results.in_memory = True
-        results.allowance.total = self.planner.budget.room - self.plan.working_bytes
-        for name, value in self.inputs.items():
-            results.available[value.key] = ArraySource(arrays[name], value.spec)
-        threads = Threads(self.planner.budget.threads)
-        try:
-            with Progress(None) as progress:
-                Runner(self.program, self.planner, results, threads, progress, iterate).run(
-                    self.plan
-                )
-            found = {name: (v.spec, results.available[v.key]) for name, v in self.outputs.items()}
-            return {
-                name: (spec, store.array if spec.is_array else Values(spec, store.items()))
-                for name, (spec, store) in found.items()
-            }
-        finally:
-            threads.close()
-            if results.opened:
-                results.opened.close()
+        sources = {
+            key: ArraySource(arrays[name], spec) for name, (key, spec) in self.inputs.items()
+        }
+        with Session(_SETTINGS, budget=self.budget) as session:
+            session.runner(replace(self.lowered, inputs=sources), self.plan).run(self.plan)
+            found: dict[str, Any] = {k: session.result(v) for k, v in self.lowered.outputs.items()}
+        return {k: (r.spec, r.array if r.spec.is_array else r) for k, r in found.items()}

@@ -1,6 +1,6 @@
 """A graph, its inputs and the outputs wanted, lowered to a program."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any
@@ -11,9 +11,10 @@ from gfflow.graph.flat import FlatGraph
 from gfflow.io.files.changes import Watched
 from gfflow.io.filled import filled_voxels
 from gfflow.io.source import Source
+from gfflow.node.hashing.dependencies import Notes
 from gfflow.plan.builtin_ops import _copy, _narrowed
 from gfflow.plan.lowering.program import Program
-from gfflow.plan.steps import Input, Value
+from gfflow.plan.values import Input, Value
 from gfflow.run.checks.magnitudes import is_extreme
 
 
@@ -57,6 +58,12 @@ class Request:
     def fingerprints(self) -> dict[str, str]:
         return {name: source.fingerprint() for name, source in self.watched.items()}
 
+    def take_fingerprints(self, how: Callable[[Source], str]) -> dict[str, str]:
+        """`fingerprints`, by way of `how` if they are not known yet."""
+        if "fingerprints" not in vars(self):
+            vars(self)["fingerprints"] = {name: how(each) for name, each in self.watched.items()}
+        return self.fingerprints
+
     def sampled(self) -> "Request":
         """This request with `widened` known, for which a few voxels of each input are read."""
         extreme = tuple(name for name, source in self.sources.items() if is_extreme(source))
@@ -69,6 +76,7 @@ class Request:
         *,
         reads_voxels: bool = True,
         epochs: Mapping[str, str] | None = None,
+        notes: Notes | None = None,
     ) -> Lowered:
         """The program. With a `salt` its keys are its own, and no input is fingerprinted."""
         sources = self.watched if reads_voxels else self.sources
@@ -76,7 +84,7 @@ class Request:
             name: (salt, name) if salt else (self.fingerprints[name], (epochs or {}).get(name))
             for name in sources
         }
-        lower = partial(self._lower, chunks, salt, sources, contents)
+        lower = partial(self._lower, chunks, salt, notes, sources, contents)
         plain = lower(())
         if not self.widened:
             return plain
@@ -92,11 +100,12 @@ class Request:
         self,
         chunks: tuple[int, ...] | None,
         salt: str,
+        notes: Notes | None,
         sources: Mapping[str, Source],
         contents: Mapping[str, Any],
         widened: Sequence[str],
     ) -> Lowered:
-        program = Program(chunks, salt)
+        program = Program(chunks, salt, notes)
         program.watches_magnitudes = self.widened is None
         values, inputs = {}, {}
 

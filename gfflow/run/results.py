@@ -10,8 +10,8 @@ import numpy as np
 
 from gfflow.core.grid import Grid
 from gfflow.io.files.folder import Folder
-from gfflow.plan.steps import Step, Value
-from gfflow.run.storage import buffers
+from gfflow.plan.steps import Step
+from gfflow.plan.values import Value
 from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.leases import Lease
 from gfflow.run.storage.page_stores import Allowance
@@ -20,7 +20,7 @@ from gfflow.run.storage.values import FolderValueStore, MemoryValueStore, ValueS
 from gfflow.run.views import opened
 
 LARGE_BYTES = 64_000_000
-"""Before an array of this size is written, the cache is pruned."""
+"""Before an array of this size is written, the cache is held to its cap."""
 
 
 class Results:
@@ -99,22 +99,27 @@ class Results:
 
     def entry(self, key: str, label: str, size: int) -> Folder:
         """The folder in the cache for `size` bytes. It is held from then on."""
+        self._hold([key])
+        if not self.cache.has_room(size):
+            self.cache.make_room(free=size)
         with self._lock:
-            self.lease.hold([key])
             self.cache.touch(key, label, size)
         if size >= LARGE_BYTES:
-            self.cache.make_room(free=size)
+            self.cache.make_room()
         return self.cache.entry(key)
 
     def _spare_for(self, value: Value) -> np.ndarray | None:
         with self._lock:
-            for n in buffers.unused(self._spares):
-                if (self._spares[n].shape, self._spares[n].dtype) == (
-                    value.spec.shape,
-                    value.dtype,
-                ):
+            for n, spare in enumerate(self._spares):
+                if (spare.shape, spare.dtype) == (value.spec.shape, value.dtype):
                     return self._spares.pop(n)
         return None
+
+    def give_away(self, keys: Iterable[str]) -> None:
+        """A user's op is to read these, and may keep what it gets. So they never become spares."""
+        for key in keys:
+            if isinstance(found := self.available.get(key), MemoryStore):
+                found.owns_array = False
 
     def free_spares(self) -> None:
         with self._lock:
@@ -145,8 +150,11 @@ class Results:
         """Let go of `keys`, which the cache may keep, and of `passing`, which it does not."""
         keys, passing = set(keys), set(passing)
         for key in keys | passing:
-            if isinstance(found := self.available.pop(key, None), MemoryStore):
-                with self._lock:
+            with self._lock:
+                found = self.available.pop(key, None)
+                # An iteration has its state under two keys for a moment.
+                is_spare = isinstance(found, MemoryStore) and found.owns_array
+                if is_spare and all(other is not found for other in list(self.available.values())):
                     self._spares.append(found.array)
         if self.opened:
             with self._lock:

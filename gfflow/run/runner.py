@@ -12,14 +12,14 @@ from gfflow.core.digest import digest
 from gfflow.node.hashing import loaders
 from gfflow.plan.describe import label_of
 from gfflow.plan.lowering.program import Program
-from gfflow.plan.per_object import SPANNING, with_room_for_boxes
-from gfflow.plan.planner import Planner
+from gfflow.plan.memory import fitted
+from gfflow.plan.planner import Planner, origin
 from gfflow.plan.stages import BlockStage, Plan, Stage, StepStage
-from gfflow.plan.steps import Step, Value
+from gfflow.plan.steps import Step
 from gfflow.run.checks import block_numbering
 from gfflow.run.checks.held_values import threads_for
 from gfflow.run.executors import heap
-from gfflow.run.executors.threads import Executor
+from gfflow.run.executors.protocol import Executor
 from gfflow.run.progress import Progress
 from gfflow.run.results import Results
 from gfflow.run.storage import buffers
@@ -60,9 +60,16 @@ class Runner:
 
     def run(self, plan: Plan, *, retain: bool = False) -> None:
         """Run the stages. With `retain`, results worth caching stay available."""
-        if self.item is None:
-            loaders.start_run()
-            block_numbering.forget(step for stage in plan.stages for step in stage.steps)
+        if self.item is not None:
+            return self._run(plan, retain)
+        loaders.start_run()
+        block_numbering.forget(step for stage in plan.stages for step in stage.steps)
+        try:
+            self._run(plan, retain)
+        finally:
+            self.program.code_keys.confirm()
+
+    def _run(self, plan: Plan, retain: bool) -> None:
         self.results.expect(value.key for stage in plan.stages for value in stage.makes)
         stages = plan.stages
         followed = self.progress.follow(stages) if self.item is None else stages
@@ -86,8 +93,10 @@ class Runner:
 
     def _stage(self, stage: Stage, plan: Plan) -> None:
         reads = self.reads(stage, plan)
+        if any(step.dependencies for step in (*stage.steps, *plan.views.values())):
+            self.results.give_away(origin(leaf, plan.views).key for leaf in stage.leaves)
         if isinstance(stage, BlockStage):
-            stage = self._fitted(stage, plan, reads)
+            stage = fitted(stage, plan.views, reads, self.planner.budget)
             self._blocks(replace(stage, threads=self._threads(stage, reads)), reads)
         elif stage.one_pass:
             self.iterate(self, stage, reads)
@@ -96,15 +105,6 @@ class Runner:
 
     def _threads(self, stage: Stage, reads: Mapping[str, Any]) -> int:
         return threads_for(stage, reads, self.planner.budget, self.item)
-
-    def _fitted(self, stage: BlockStage, plan: Plan, reads: Mapping[str, Any]) -> BlockStage:
-        """How large the objects of a `per_object` op are is known only now."""
-        spanning = stage.steps[0].inputs.get(SPANNING) if stage.own_tiles else None
-        if isinstance(spanning, Value):
-            for item in spanning.grid.batch_indices():
-                found = reads[spanning.key].of(item)
-                stage = with_room_for_boxes(stage, plan.views, found, self.planner.budget)
-        return stage
 
     def _blocks(self, stage: BlockStage, reads: Mapping[str, Any]) -> None:
         label = label_of(stage)

@@ -16,16 +16,16 @@ from gfflow.errors import InputError, RunError
 from gfflow.io import writing
 from gfflow.io.files.folder import Folder
 from gfflow.io.source import Source, Values
+from gfflow.node.hashing.dependencies import Dependencies
 from gfflow.plan.builtin_ops import MayBeExtreme
 from gfflow.plan.describe import describe
-from gfflow.plan.memory import STORE_BUFFER, default_block
-from gfflow.plan.planner import Planner
+from gfflow.plan.memory import STORE_BUFFER, Budget, default_block
+from gfflow.plan.planner import Planner, steps_of
 from gfflow.plan.stages import Plan
-from gfflow.plan.steps import Value
+from gfflow.plan.steps import Step
+from gfflow.plan.values import Value
 from gfflow.run.checks.block_numbering import repeat_warnings
-from gfflow.run.executors.dask.cluster import holds_voxels
-from gfflow.run.executors.heap import peak_memory
-from gfflow.run.executors.threads import Executor, Threads
+from gfflow.run.executors.protocol import Needs
 from gfflow.run.input_guard import InputGuard
 from gfflow.run.iteration.passes import iterate
 from gfflow.run.progress import Progress
@@ -38,6 +38,8 @@ from gfflow.run.settings import Settings
 from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.leases import Lease
 from gfflow.run.storage.stores import Store
+
+_FULL = errno.ENOSPC, errno.EDQUOT
 
 
 @dataclass(frozen=True)
@@ -56,24 +58,23 @@ class Outcome:
 
 
 class Session:
-    """Holds the threads or the cluster, and the claim on the cache, until it is closed."""
+    """Holds the executor, and the claim on the cache, until it is closed."""
 
-    def __init__(self, settings: Settings, lease: Lease | None = None) -> None:
+    def __init__(
+        self, settings: Settings, lease: Lease | None = None, budget: Budget | None = None
+    ) -> None:
+        """`budget` is that of an earlier session with these settings. Finding it takes a while."""
         self.settings = settings = settings.usable()
         self.results = Results(settings.store(), bool(settings.cache or lease), lease)
+        self._remarked: set[str] = set()
         with ExitStack() as if_failed:
             self.progress = Progress(settings.progress)
             if_failed.callback(self.progress.close)
-            self.cluster = settings.cluster()
-            if self.cluster:
-                if_failed.callback(self.cluster.close)
-                self.cluster.notify = self.progress.notify
-            self.budget = settings.budget(self.cluster)
-            if self.cluster:
-                self.cluster.keep_within(self.budget, is_given=settings.memory is not None)
+            self.executor = settings.executor(self.progress.notify)
+            if_failed.callback(self.executor.close)
+            self.budget = budget or settings.budget(self.executor)
             if_failed.pop_all()
         self.planner = Planner(self.budget, settings.fuse)
-        self.executor: Executor = self.cluster or Threads(self.budget.threads)
 
     def __enter__(self) -> "Session":
         return self
@@ -83,30 +84,49 @@ class Session:
         self.executor.close()
         if self.results.opened:
             self.results.opened.close()
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        if isinstance(error, OSError) and error.errno in _FULL:
             resumes = " Finished blocks are kept." if self.settings.cache else ""
             raise RunError(
                 f"The disk is full{f' at {error.filename}' if error.filename else ''}. Free some "
                 f"space, or give --cache another place, and run again.{resumes}"
             ) from error
 
-    @property
-    def has_remote_workers(self) -> bool:
-        """Whether tasks may run on other machines."""
-        return bool(self.cluster) and self.settings.scheduler != "local"
-
     def repairs(self) -> Repairs:
-        return Repairs(self.map, self.progress.notify, self._settle)
-
-    def _settle(self) -> None:
-        if not self.cluster:  # there, a task that ends late only writes its block once more
-            self.executor.close()
-            self.executor = Threads(self.planner.budget.threads)
+        return Repairs(self.map, self.progress.notify, self.executor.settle)
 
     def detach_lease(self) -> Lease | None:
         """Take over the claim on the stored results, so that they outlive the session."""
         lease, self.results.opened = self.results.opened, None
         return lease
+
+    def lower(self, request: Request, salt: str) -> tuple[Lowered, InputGuard]:
+        """The program of `request`, and what watches its inputs. With no `salt` it is cached."""
+        guard = InputGuard(request, self.results, not salt, self._fingerprint)
+        notes = None if salt else self.results.cache.warnings
+        edges = self.settings.block_edges
+        return request.lower(edges, salt, epochs=guard.epochs(), notes=notes), guard
+
+    def _fingerprint(self, source: Source) -> str:
+        """A source that is computed, such as a Dask array, is hashed where the tasks run."""
+        if self.budget.shares_memory or not self.executor.can_read(source):
+            return source.fingerprint()
+
+        def in_order(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+            numbered = list(enumerate(items))
+            found = self.map(partial(_numbered, function), numbered, len(numbered), "hash")
+            return [result for _, result in sorted(found, key=lambda pair: pair[0])]
+
+        return source.fingerprint_on(in_order)
+
+    def with_room(self, compute: Callable[[], Any]) -> Any:
+        """Call `compute`. While it finds the disk full, evict from the cache and call it again."""
+        while True:
+            try:
+                return compute()
+            except OSError as error:
+                self.executor.settle()
+                if error.errno not in _FULL or not self.results.cache.evict_half():
+                    raise
 
     def plan(self, lowered: Lowered, targets: Sequence[Value], may_use_memory: bool) -> Plan:
         """Plan `targets` from what the cache has."""
@@ -118,11 +138,17 @@ class Session:
     def remark(self, lowered: Lowered) -> None:
         """Say how the inputs were aligned, and which nodes the cache cannot keep."""
         self.progress.remark(lowered.program.remarks)
-        if self.settings.cache:
-            self.progress.remark(lowered.program.code_keys.remarks())
+        self._remarked = set()
+        self._remark_uncached(lowered)
+
+    def _remark_uncached(self, lowered: Lowered) -> None:
+        remarks = lowered.program.code_keys.remarks() if self.settings.cache else {}
+        self.progress.remark(text for node, text in remarks.items() if node not in self._remarked)
+        self._remarked |= remarks.keys()
 
     def warn(self, lowered: Lowered) -> None:
         """Pass on the warnings that ops have noted, on whichever worker and in whichever run."""
+        self._remark_uncached(lowered)
         for value in filter(self.results.have, lowered.warnings):
             places: dict[str, list[str]] = {}
             items = self.results.available[value.key].items()
@@ -153,7 +179,7 @@ class Session:
             targets,
             keep=lowered.marked if self.settings.cache else (),
             have=have,
-            prefer_memory=may_use_memory and not self.settings.cache and not self.cluster,
+            prefer_memory=may_use_memory and not self.settings.cache and self.budget.shares_memory,
         )
 
     def runner(self, lowered: Lowered, plan: Plan, written: Sequence[str] = ()) -> Runner:
@@ -162,18 +188,25 @@ class Session:
         results.in_memory = plan.in_memory
         if not plan.in_memory:
             self._check_disk(plan)
-        if self.cluster:
-            ops = {step.op for step in lowered.program.steps.values()}
-            paths = [p for s in lowered.inputs.values() for p in _local(s.paths)]
-            paths += [os.path.dirname(path) for path in _local(written)]
-            self.cluster.check(ops, results.lease.folder, paths)
+        paths = [p for source in lowered.inputs.values() for p in _local(source.paths)]
+        paths += [os.path.dirname(path) for path in _local(written)]
+        self.prepare(paths, [*steps_of(plan)], lowered.program.code_keys.dependencies)
         for value in plan.given:
             if source := lowered.inputs.get(value.key):
-                is_sent = self.cluster and holds_voxels(source)
-                results.available[value.key] = self.spill(value, source) if is_sent else source
+                is_read = self.executor.can_read(source)
+                results.available[value.key] = source if is_read else self.spill(value, source)
         planner = self.planner.holding(plan.stored_bytes if plan.in_memory else 0)
         results.allowance.total = planner.budget.room - plan.working_bytes
         return Runner(lowered.program, planner, results, self.executor, self.progress, iterate)
+
+    def prepare(
+        self,
+        paths: Sequence[str],
+        steps: Sequence[Step] = (),
+        dependencies: Sequence[Dependencies] = (),
+    ) -> None:
+        """Have the executor check that its tasks can run `steps`, and see `paths` and the store."""
+        self.executor.prepare(Needs(lambda: self.results.lease.folder, paths, steps, dependencies))
 
     def spill(self, value: Value, source: Source) -> Store:
         """Put an array of this process in the store, where workers can read it."""
@@ -182,9 +215,8 @@ class Session:
         finished = store.finished()
         for region in boxes.tiles(boxes.whole(grid.shape), store.piece):
             if store.name(region) not in finished:
-                buffer = store.buffer(region)
-                buffer[...] = source.read(region)
-                store.commit(region, buffer)
+                with store.writing(region) as block:
+                    block[...] = source.read(region)
         return store
 
     def _check_disk(self, plan: Plan) -> None:
@@ -233,10 +265,8 @@ class Session:
     ) -> Outcome:
         started, sources = perf_counter(), request.sources.values()
         Cache.scratch(self.settings.scratch).sweep()
-        is_cached = bool(self.settings.cache)
-        guard = InputGuard(request, self.results, is_cached)
-        salt = "" if is_cached else uuid.uuid4().hex
-        lowered = request.lower(self.settings.block_edges, salt, epochs=guard.epochs())
+        salt = "" if self.settings.cache else uuid.uuid4().hex
+        lowered, guard = self.lower(request, salt)
         self.remark(lowered)
         specs = {name: value.spec for name, value in lowered.outputs.items()}
         writing.check(destinations, specs, sources, overwrite)
@@ -246,7 +276,7 @@ class Session:
 
         def compute() -> None:
             plan = self.plan(lowered, lowered.targets, may_use_memory=not attempts)
-            with guard.computing(plan.stages, self.has_remote_workers):
+            with guard.computing(plan.stages, self.executor.is_remote):
                 runner = self.runner(lowered, plan, [each.path for each in destinations])
                 attempts.append((plan, runner))
                 runner.run(plan)
@@ -255,8 +285,8 @@ class Session:
             self.warn(lowered)
 
         repairs = self.repairs()
-        repairs.until_sound(compute)
-        until_sound = partial(repairs.until_sound, compute=compute)
+        until_sound = partial(repairs.until_sound, compute=partial(self.with_room, compute))
+        repairs.until_sound(partial(self.with_room, compute))
         if destinations:
             room = attempts[0][1].planner.budget.room - self.results.allowance.used
             context = writing.WriteContext(
@@ -282,7 +312,7 @@ class Session:
 
     def _share(self, room: int) -> int:
         """A writing task's share of `room`. As in a stage, threads are given up to make it do."""
-        if not self.cluster:
+        if self.budget.shares_memory:
             threads = max(1, min(self.budget.threads, room // STORE_BUFFER))
             self.budget = replace(self.budget, threads=threads)
         return room // self.budget.threads
@@ -295,8 +325,12 @@ class Session:
         return {
             "seconds": round(perf_counter() - started, 6),
             "memory": self.budget.memory,
-            "peak_memory": (self.cluster and self.cluster.peak_memory) or peak_memory(),
+            "peak_memory": self.executor.peak_memory(),
         }
+
+
+def _numbered(function: Callable[[Any], Any], pair: tuple[int, Any]) -> tuple[int, Any]:
+    return pair[0], function(pair[1])
 
 
 def _local(paths: Iterable[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -14,16 +14,14 @@ import psutil
 from gfflow.core.paths import PathLike
 from gfflow.core.sizes import parse_bytes
 from gfflow.errors import GfflowWarning, InputError
-from gfflow.plan.memory import BASELINE, CLIENTS, Budget
+from gfflow.plan.memory import Budget
 from gfflow.run.displays import Display
-from gfflow.run.executors.dask.cluster import Cluster
-from gfflow.run.executors.dask.surroundings import WORKER_SHARE, active_client, current_worker
+from gfflow.run.executors.choice import check_scheduler, executor_for, warn_from_task
+from gfflow.run.executors.protocol import Executor
 from gfflow.run.storage.cache import Cache, UnusableFolder
 
 DEFAULT_SHARE = 0.5
 """With no budget given, the share of the machine's or the container's memory that is used."""
-LEAST_ROOM = 64_000_000
-"""What a call inside a Dask task may use beside the baseline, if its worker has that at all."""
 
 
 @dataclass(frozen=True)
@@ -44,11 +42,7 @@ class Settings:
         is_tiny = self.memory is not None and parse_bytes(self.memory, "--memory") < 10**6
         if is_tiny and str(self.memory)[-1].isdigit():
             raise InputError(f"--memory: {self.memory} counts bytes. Add a unit: 768MB, or 2GB.")
-        if not isinstance(self.scheduler, str | None) and not hasattr(self.scheduler, "submit"):
-            raise InputError(
-                'scheduler: needs an address, "local", "threads" or a distributed.Client, '
-                f"not {self.scheduler!r}."
-            )
+        check_scheduler(self.scheduler)
         for name, location in {"cache": self.cache, "scratch": self.scratch}.items():
             if not isinstance(location, str | os.PathLike | bool | None):
                 raise InputError(f"{name}: needs a folder or None, not {location!r}.")
@@ -84,55 +78,19 @@ class Settings:
             return Cache.scratch(self.scratch)
         return Cache.at(None if self.cache is True else self.cache, self.cache_size)
 
-    def cluster(self) -> Cluster | None:
-        """The cluster to run on, started or connected to if need be; None for threads.
+    def executor(self, notify: Callable[[str], None] = warn_from_task) -> Executor:
+        """Where the tasks run. A cluster is started or connected to if need be."""
+        return executor_for(self.scheduler, self.workers, notify)
 
-        A call inside a Dask task stays there, unless it names a scheduler.
-        """
-        if self.scheduler == "threads":
-            return None
-        if self.scheduler == "local":
-            return Cluster.start(self.workers or cores())
-        if isinstance(self.scheduler, str):
-            return Cluster.connect(self.scheduler)
-        client = self.scheduler or (not current_worker() and active_client())
-        return Cluster(client) if client else None
-
-    def budget(self, cluster: Cluster | None) -> Budget:
+    def budget(self, executor: Executor) -> Budget:
         given = None if self.memory is None else parse_bytes(self.memory, "--memory")
-        default = int(DEFAULT_SHARE * memory_limit())
         # Object storage holds a block as voxels, as compressed chunks and as a request's body.
         copies = 1 if self.store().root.is_local else 3
-        if workers := cluster and cluster.workers():
-            limits = [int(WORKER_SHARE * (w["memory_limit"] or 0)) for w in workers]
-            memory = min(limit or default // len(workers) for limit in limits)
-            threads = max(worker["nthreads"] for worker in workers)
-            count = cluster.expected_workers(len(workers))
-            return Budget(memory if given is None else given, threads, count, copies=copies)
-        if worker := current_worker():
-            return Budget(_task_memory(worker, given, default), self.workers or 1, copies=copies)
-        return Budget(default if given is None else given, self.workers or cores(), copies=copies)
-
-
-def _task_memory(worker: Any, given: int | None, default: int) -> int:
-    """The budget of a call inside a Dask task: one thread's share of what its worker has."""
-    limit = worker.memory_manager.memory_limit
-    if given is not None:
-        return int(min(given, limit or given))
-    room = (int(WORKER_SHARE * limit) if limit else default) - BASELINE - CLIENTS
-    memory = BASELINE + max(room // worker.state.nthreads, LEAST_ROOM)
-    return int(min(memory, limit or memory))
+        return executor.budget(given, int(DEFAULT_SHARE * memory_limit()), copies)
 
 
 def _is_count(value: Any) -> bool:
     return hasattr(value, "__index__") and not isinstance(value, bool) and value > 0
-
-
-def cores() -> int:
-    """The cores that this process may use, within any container's quota."""
-    from dask.system import CPU_COUNT
-
-    return int(CPU_COUNT)
 
 
 def memory_limit(root: Path = Path("/")) -> int:

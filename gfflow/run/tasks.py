@@ -2,10 +2,11 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from time import perf_counter
+from traceback import walk_tb
 from typing import Any
 
 import numpy as np
@@ -14,44 +15,87 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.core.pages import Pages, held_bytes
 from gfflow.core.spec import Spec
-from gfflow.errors import GfflowError, RunError
+from gfflow.errors import GfflowError, InputError, RunError
 from gfflow.io.files.folder import Folder
 from gfflow.io.paging import as_whole, repaged
 from gfflow.io.source import Source
 from gfflow.node.context import Context
-from gfflow.node.op import evaluate_rule
+from gfflow.node.hashing.watching import unwatched
 from gfflow.node.output_checks import as_array, check_value, checked_pages
 from gfflow.plan import builtin_ops
-from gfflow.plan.held import Held as HeldValue
-from gfflow.plan.held import summary_of
+from gfflow.plan.held import Held
 from gfflow.plan.memory import Budget
 from gfflow.plan.stages import BlockStage
-from gfflow.plan.steps import Step, Value
+from gfflow.plan.steps import Step
+from gfflow.plan.values import Value
 from gfflow.run import call_limit
 from gfflow.run.checks import block_numbering
 from gfflow.run.checks.held_values import COPIES, check_fits
 from gfflow.run.executors import heap
-from gfflow.run.own_tiles import Reader, call_on_tile
+from gfflow.run.storage.buffers import Loan
 from gfflow.run.storage.page_stores import PageStore
-from gfflow.run.storage.stores import Store
+from gfflow.run.storage.stores import DiskStore, Store
 from gfflow.run.storage.values import ValueStore
 
 Seconds = dict[str, float]
 """By the key of a step, or "read" or "write"."""
-Held = tuple[np.ndarray, Region]
+Placed = tuple[np.ndarray, Region]
 """An array, and the box of the image that it holds."""
 
 
-@contextmanager
-def blame(step: Step) -> Iterator[None]:
-    """Name the node in whatever its op raises."""
-    try:
-        yield
-    except GfflowError:
-        raise
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise RunError(f'{step.place}: the op "{step.op.name}" failed: {cause}') from error
+class Blame:
+    """Around the code of an op: watches what it reads, and names node and place in what it raises.
+
+    `where` has an index or a slice for some axes. This is a class, as `contextmanager` would let
+    StopIteration through.
+    """
+
+    def __init__(self, step: Step, where: Mapping[str, int | slice] | None = None) -> None:
+        self.step, self.where = step, where or {}
+
+    def __enter__(self) -> None:
+        self.watch = self.step.dependencies and self.step.dependencies.watched()
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        if self.watch:
+            self.watch.close()
+        if error is None or isinstance(error, KeyboardInterrupt) or _is_of_store(error):
+            return
+        step, cause = self.step, f"{kind.__name__}: {error}".removesuffix(": ")
+        if isinstance(error, GfflowError):
+            # Ours say all that is needed, and those that are caught by their class must keep it.
+            if not self.watch or kind not in (InputError, RunError) or step.op.name in str(error):
+                return
+            cause = str(error)
+        at = ", ".join(
+            f"{dim}={at.start}:{at.stop}" if isinstance(at, slice) else f"{dim}={at}"
+            for dim, at in self.where.items()
+        )
+        failure = InputError if kind is InputError else RunError
+        text = (
+            f'{step.place}: the op "{step.op.name}" failed: {cause}{at and f" (in the block {at})"}'
+        )
+        raise failure(text) from error
+
+
+def _is_of_store(error: BaseException) -> bool:
+    """Pages are stored while the op that makes them runs. A full disk is not its fault."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))
+    return isinstance(error, OSError) and "gfflow.run.storage.page_files" in modules
+
+
+@dataclass(frozen=True)
+class Reader:
+    """One time point and channel of an input. `reader[box]` gives a copy of that part."""
+
+    source: Source
+    item: Mapping[str, int]
+    dtype: np.dtype
+
+    def __getitem__(self, box: Region) -> np.ndarray:
+        with unwatched():
+            array = self.source.read(self.source.spec.grid.region(self.item, box))
+        return spatial(array, self.source.spec, box).astype(self.dtype, order="C")
 
 
 def call(step: Step, arguments: Mapping[str, Any], ctx: Context) -> Any:
@@ -97,7 +141,7 @@ class Folding:
     def add(self, partial: Any) -> None:
         height = 0
         while self.stack and self.stack[-1][0] == height:
-            partial, height = self._merge(self.stack.pop()[1], partial), height + 1
+            partial, height = self.step.kind.merged(self.stack.pop()[1], partial), height + 1
         if self.page_store is not None:
             self.page_store.take_in(partial)
         self.stack.append((height, partial))
@@ -105,13 +149,8 @@ class Folding:
     def total(self) -> Any:
         total = self.stack.pop()[1]
         while self.stack:
-            total = self._merge(self.stack.pop()[1], total)
+            total = self.step.kind.merged(self.stack.pop()[1], total)
         return total
-
-    def _merge(self, a: Any, b: Any) -> Any:
-        assert self.step.op.rules.merge
-        with blame(self.step):
-            return self.step.op.rules.merge(a, b)
 
 
 @dataclass(frozen=True)
@@ -131,16 +170,16 @@ class BlockTask:
     def __call__(self, number: int) -> Seconds:
         item, box = self.stage.locate(number)
         item = {**self.item, **item}
-        regions = {key: store.spec.grid.region(item, box) for key, store in self.writes.items()}
-        buffers = {key: store.buffer(regions[key]) for key, store in self.writes.items()}
-        views = {key: spatial(buffers[key], store.spec, box) for key, store in self.writes.items()}
         page_stores = {key: store.page_store(number) for key, store in self.partials.items()}
-        partials, seconds = self.compute(item, box, views, page_stores)
-        started = perf_counter()
-        for key, store in self.writes.items():
-            store.commit(regions[key], buffers[key])
-        for key, partial in partials.items():
-            self.partials[key].put(number, partial, page_stores[key])
+        with Loan() as loan, ExitStack() as writing:
+            into = {}
+            for key, store in self.writes.items():
+                block = writing.enter_context(store.writing(store.spec.grid.region(item, box)))
+                into[key] = spatial(block, store.spec, box)
+            partials, seconds = self.compute(item, box, into, page_stores, loan)
+            started = perf_counter()
+            for key, partial in partials.items():
+                self.partials[key].put(number, partial, page_stores[key])
         seconds["write"] += perf_counter() - started
         return seconds
 
@@ -164,20 +203,26 @@ class BlockTask:
         box: Region,
         into: Mapping[str, np.ndarray],
         page_stores: Mapping[str, PageStore] | None = None,
+        loan: Loan | None = None,
     ) -> tuple[dict[str, Any], Seconds]:
-        """Fill the arrays `into` with `box` of their values. Gives the reductions' partials."""
+        """Fill the arrays `into` with `box` of their values. Gives the reductions' partials.
+
+        Those may be views of what was read into `loan`.
+        """
         heap.reuse_tiles()
         stage, started = self.stage, perf_counter()
         arrays = [v for v in stage.leaves if v.spec.is_array and not stage.own_tiles]
-        leaves = {v.key: self._read(v, item, box) for v in arrays}
+        if any(step.dependencies for step in stage.steps):  # a user's op may keep what it gets
+            loan = None
+        leaves = {v.key: self._read(v, item, box, loan) for v in arrays}
         values = {step.key: scalars(step, self.reads, item) for step in stage.steps}
         seconds = defaultdict(float, read=perf_counter() - started)
         folds = {s.key: Folding(s, (page_stores or {}).get(s.key)) for s in stage.reductions}
         for tile in boxes.tiles(box, stage.tile):
-            held = dict(leaves)
+            held, where = dict(leaves), self._place(item, tile)
             for index, step in enumerate(stage.steps):
                 started = perf_counter()
-                with blame(step):
+                with Blame(step, where):
                     self._apply(step, item, tile, held, values[step.key], folds.get(step.key))
                 for value in step.values():
                     if stage.last_uses[value.key] == index:
@@ -185,23 +230,36 @@ class BlockTask:
                 seconds[step.key] += perf_counter() - started
             for key, array in into.items():
                 array[boxes.within(tile, box)] = held[key][0][boxes.within(tile, held[key][1])]
-        return {key: fold.total() for key, fold in folds.items()}, seconds
+        partials = {}
+        for key, fold in folds.items():
+            with Blame(fold.step, self._place(item, box)):
+                partials[key] = fold.total()
+                if fold.page_store is not None:
+                    fold.page_store.take_in(partials[key])
+        return partials, seconds
+
+    def _place(self, item: Mapping[str, int], box: Region) -> dict[str, int | slice]:
+        return {**item, **dict(zip(self.stage.grid.axes, box, strict=True))}
 
     def _around(self, box: Region, key: str) -> Region:
         image = boxes.whole(self.stage.grid.extent)
         return boxes.overlap(boxes.grow(box, self.stage.margins[key]), image)
 
-    def _read(self, value: Value, item: Mapping[str, int], box: Region) -> Held:
+    def _read(
+        self, value: Value, item: Mapping[str, int], box: Region, loan: Loan | None
+    ) -> Placed:
         source: Source = self.reads[value.key]
         box = self._around(box, value.key)
-        return spatial(source.read(source.spec.grid.region(item, box)), source.spec, box), box
+        region = source.spec.grid.region(item, box)
+        array = source.read(region, loan) if isinstance(source, DiskStore) else source.read(region)
+        return spatial(array, source.spec, box), box
 
     def _apply(
         self,
         step: Step,
         item: Mapping[str, int],
         tile: Region,
-        held: dict[str, Held],
+        held: dict[str, Placed],
         values: Mapping[str, Any],
         fold: Folding | None,
     ) -> None:
@@ -231,22 +289,16 @@ class BlockTask:
         wanted = [name for name, v in step.outputs.items() if fold or v.key in self.stage.last_uses]
         own = {dim: at for dim, at in item.items() if dim in step.grid.batch or dim in self.item}
         ctx = replace(step.ctx, box=box, item=own, wanted=frozenset(wanted))
-        if step.own_tiles:
-            result = call_on_tile(step, functools.partial(call, step), arrays, values, ctx)
-        else:
-            result = call(step, {**values, **arrays}, ctx)
-        if fold and step.op.kind != "whole":
-            fold.add(result)
-            return
-        results = step.op.named(result)
+        invoke = functools.partial(call, step)
+        results, partial = step.kind.call(step, invoke, {**values, **arrays}, ctx)
         for name in wanted:
             if (value := step.outputs[name]).spec.is_array:
                 array = results[name]
                 if not (step.op.rules.small_integers and _is_lossless(array, value.spec)):
                     array = as_array(array, value.spec)
                 held[value.key] = array, _box_held(array, value.spec, box, padded)
-        if fold:  # a whole op, which gives its other outputs in the same call
-            fold.add({k: v for k, v in results.items() if not step.outputs[k].spec.is_array})
+        if fold:
+            fold.add(partial)
         elif block_numbering.is_suspect(step, ctx):
 
             def again(given: Mapping[str, Any], at: Context) -> Any:
@@ -288,19 +340,19 @@ class ValueTask:
         number = step.grid.batch_number(item)
         ctx = replace(step.ctx, item={**self.item, **item}, wanted=frozenset(step.outputs))
         arguments = scalars(step, self.reads, ctx.item)
-        with blame(step):
+        with Blame(step, ctx.item):
             if self.partials is None:
-                result = call(step, arguments, ctx)
+                results: Mapping[str, Any] = step.op.named(call(step, arguments, ctx))
             else:
-                result = self._total(self.partials, number)
-                if step.op.rules.finish:
-                    result = evaluate_rule(
-                        step.op.rules.finish, {**step.params, **arguments, "ctx": ctx}, result
-                    )
-            results = result if step.op.kind == "whole" else step.op.named(result)
+                total = self._total(self.partials, number)
+                results = step.kind.finished(step, total, {**step.params, **arguments, "ctx": ctx})
             results = {name: self._checked(name, value) for name, value in results.items()}
+            stores = {name: self.writes[step.outputs[name].key] for name in results}
+            page_stores = {name: store.page_store(number) for name, store in stores.items()}
+            for name, value in results.items():  # the op's code runs as its pages are stored
+                page_stores[name].take_in(value)
         for name, value in results.items():
-            self.writes[step.outputs[name].key].put(number, value)
+            stores[name].put(number, value, page_stores[name])
         return {step.key: perf_counter() - started}
 
     def _total(self, partials: ValueStore, number: int) -> Any:
@@ -309,9 +361,8 @@ class ValueTask:
         for done, block in enumerate(range(number * self.blocks, (number + 1) * self.blocks), 1):
             fold.add(partials.get(block))
             sizes[len(fold.stack) - 1 :] = [COPIES * held_bytes(fold.stack[-1][1])]
-            if self.budget and self.step.op.kind != "whole":
-                held = HeldValue(self.step, summary_of(self.step), sum(sizes))
-                check_fits(held, self.budget, self.blocks / done)
+            if self.budget and (name := self.step.kind.partials_name(self.step)):
+                check_fits(Held(self.step, name, sum(sizes)), self.budget, self.blocks / done)
         return fold.total()
 
     def _checked(self, name: str, result: Any) -> Any:
@@ -319,9 +370,4 @@ class ValueTask:
         if port_type == "scalar" or not isinstance(result, Pages):
             check_value(result, port_type)
             return result
-
-        def pages() -> Iterator[Any]:  # the op's code runs only as they are stored
-            with blame(self.step):
-                yield from checked_pages(result, port_type)
-
-        return Pages(pages())
+        return Pages(checked_pages(result, port_type))

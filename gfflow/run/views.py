@@ -14,9 +14,10 @@ from gfflow.io.source import Source
 from gfflow.node.output_checks import as_array
 from gfflow.plan.memory import Budget
 from gfflow.plan.planner import origin
-from gfflow.plan.steps import Step, Value, window_of
+from gfflow.plan.steps import Step
 from gfflow.plan.tails import Portion, Tail
-from gfflow.run.tasks import BlockTask, blame, call, spatial
+from gfflow.plan.values import Value
+from gfflow.run.tasks import Blame, BlockTask, call, spatial
 
 
 class RemapSource(Source):
@@ -32,7 +33,7 @@ class RemapSource(Source):
 
     def read(self, region: Region) -> np.ndarray:
         step, shape = self.step, self.source.spec.grid.shape
-        window = window_of(step, region)
+        window = step.kind.window_of(step, region)
         ctx = replace(step.ctx, box=region, window=window)
         seen = [
             boxes.reflect(np.arange(s.start, s.stop), n) for s, n in zip(window, shape, strict=True)
@@ -44,7 +45,7 @@ class RemapSource(Source):
         name, port = next(iter(step.op.inputs.items()))
         array = array.astype(port.dtype(array.dtype, ctx.dtype), copy=False).view()
         array.flags.writeable = False  # it may be the caller's own array
-        with blame(step):
+        with Blame(step, dict(zip(self.spec.grid.dims, region, strict=True))):
             result = as_array(call(step, {name: array}, ctx), self.spec)
             expected = self.spec.components + boxes.shape_of(region)
             if result.squeeze().shape != tuple(n for n in expected if n != 1):

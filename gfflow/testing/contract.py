@@ -19,6 +19,7 @@ from gfflow.io.opening import ReadOptions, open_source
 from gfflow.io.source import ArraySource
 from gfflow.node import registry
 from gfflow.node.op import Op
+from gfflow.plan.kinds.instances import Instances
 from gfflow.plan.steps import Step
 from gfflow.testing import images, trials
 from gfflow.testing.trials import Found, Sources
@@ -92,7 +93,9 @@ class _Case:
     @property
     def tiles(self) -> list[tuple[int, ...]]:
         """The tile of each `instances` op."""
-        return [s.own_tiles.tile for s in self.steps if s.own_tiles and s.op.kind == "instances"]
+        return [
+            s.own_tiles.tile for s in self.steps if s.own_tiles and isinstance(s.kind, Instances)
+        ]
 
     @property
     def hint(self) -> str:
@@ -105,7 +108,7 @@ class _Case:
         return trials.run(self.graph, sources or self.sources, self.title + what, **how)
 
     def compare(self, found: Found, expected: Found, what: str) -> None:
-        is_exact = all(step.op.kind in ("local", "remap") for step in self.steps)
+        is_exact = all(step.kind.is_local and not step.summaries for step in self.steps)
         trials.compare(found, expected, 0 if is_exact else _ROUNDING, f"{self.title}, {what}")
 
     def check_blocks(self, expected: Found, **how: Any) -> None:

@@ -12,11 +12,11 @@ from gfflow.graph.flat import FlatGraph, FlatNode, Ref
 from gfflow.io.source import Source
 from gfflow.node import registry
 from gfflow.node.context import Context
-from gfflow.node.decorators import local
 from gfflow.node.op import Op
 from gfflow.node.ports import Array, Mesh, Port
-from gfflow.plan.instances import trial_tile
-from gfflow.plan.steps import Step
+from gfflow.plan.kinds.instances import trial_tile
+from gfflow.plan.kinds.local import local
+from gfflow.plan.steps import Step, kind_of
 from gfflow.run.request import Request
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings
@@ -75,7 +75,7 @@ def graph_around(op: Op, example: Mapping[str, Any]) -> FlatGraph:
     first = next(iter(inputs.values()), "image")
     outputs = {name: Ref("op", name, port.gives(first)) for name, port in op.outputs.items()}
     for name in [name for name, port in op.outputs.items() if port.is_array]:
-        if op.kind != "remap":
+        if not kind_of(op).is_view:
             outputs[f"{name}, shifted"] = shifted(outputs[name])
     return FlatGraph("", inputs, nodes, outputs)
 
@@ -85,8 +85,8 @@ def steps_of(graph: FlatGraph, sources: Sources) -> list[Step]:
     program = Request(graph, sources, list(graph.outputs)).lower(None, "check").program
     steps = list(program.steps.values())
     for step in steps:  # it grows
-        if step.op.kind == "iteration":
-            inner = program.fork()
+        if step.kind.repeats:
+            inner = program.fork(step)
             inner.unroll(step.op, {**step.params, **step.inputs}, 1)
             steps += inner.steps.values()
     return steps

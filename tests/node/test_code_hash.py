@@ -7,7 +7,7 @@ import pytest
 
 import gfflow
 from gfflow.node.hashing import libraries
-from gfflow.node.hashing.code_hash import Accountant, code_hash
+from gfflow.node.hashing.code_hash import Hasher, code_hash
 from gfflow.node.registry import is_standard, ops
 from support import apply
 
@@ -44,9 +44,9 @@ def test_an_edit_behind_an_op_changes_its_version(source):
 
 
 def test_every_standard_op_is_accounted_for_in_full():
-    accountant = Accountant()
-    walks = {name: accountant.walk(op)[0] for name, op in ops().items() if is_standard(op)}
-    assert {name: walk.found.doubts for name, walk in walks.items() if walk.found.doubts} == {}
+    hasher = Hasher()
+    walks = {name: hasher.walk(op) for name, op in ops().items() if is_standard(op)}
+    assert {name: walk.found.reasons for name, walk in walks.items() if walk.found.reasons} == {}
 
 
 def test_the_ports_count():

@@ -40,7 +40,7 @@ def test_the_installed_numba_has_the_private_parts():
     ("owner", "name", "changed"),
     [
         (FunctionCache, "_load_overload", lambda self, sig, target_context: self._new_key(sig)),
-        (FunctionCache, "_index_key", lambda self, sig, codegen, flags: codegen.magic_tuple()),
+        (FunctionCache, "_index_key", lambda self, sig, codegen, flags: codegen.target()),
         (Dispatcher, "compile", lambda self, sig: self._store.load_overload(sig)),
         (Dispatcher, "_uuid", None),
     ],

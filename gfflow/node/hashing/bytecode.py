@@ -1,4 +1,4 @@
-"""What a function's bytecode says about the variables that it uses."""
+"""What a function's bytecode says about the variables and the texts that it uses."""
 
 import dis
 from collections.abc import Iterator, Sequence
@@ -10,12 +10,10 @@ from typing import Any, NamedTuple
 _ATTRIBUTE = ("LOAD_ATTR", "LOAD_METHOD")
 _GLOBAL = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
 _FILLING = ("EXTENDED_ARG", "NOP", "NOT_TAKEN", "PRECALL", "PUSH_NULL", "KW_NAMES")
-_CALLS = ("CALL", "CALL_KW", "BINARY_SUBSCR", "BINARY_OP")
 _STOPS_OR_LOGS = frozenset(
     "kill killpg _exit exit abort raise_signal sleep print flush warn info debug warning".split()
 )
-_LONGEST_CALL = 40
-"""The arguments of a call are looked for in this many instructions."""
+_APPENDING = ("'a'", "'ab'", "'at'")
 
 Instructions = Sequence[dis.Instruction]
 
@@ -30,12 +28,8 @@ class Use:
     is_global: bool = False
     is_target: bool = False
     """Whether it is loaded only to be written, as in `count += 1` or `log[key] = value`."""
-    is_in_guard: bool = False
-    """Whether it is part of an `if` that can only stop the function, wait or print."""
-    argument: "str | Use | None" = None
-    """The first argument or the index that follows, if that is a text or a variable."""
-    texts: tuple[str, ...] = ()
-    """All text constants among the arguments."""
+    is_quiet: bool = False
+    """Whether it cannot decide a result: see `_quiet`."""
     is_bare_call: bool = False
     """Whether it is called with no arguments."""
 
@@ -59,6 +53,9 @@ class Effects(NamedTuple):
     assigned: frozenset[str]
     """The variables that it assigns to."""
     assigned_attributes: frozenset[str]
+    texts: frozenset[str]
+    """Its constants that are texts, but for the quiet ones."""
+    quiet_texts: frozenset[str]
 
 
 def names(code: CodeType) -> list[str]:
@@ -79,13 +76,22 @@ def effects(code: CodeType) -> Effects:
     found: list[Import] = []
     assigned: set[str] = set()
     attributes: set[str] = set()
+    texts: dict[bool, set[str]] = {False: set(), True: set()}
     for part in _nested(code):
         steps = [step for step in dis.get_instructions(part) if step.opname not in _FILLING]
-        uses += _uses(steps)
+        quiet = _quiet(steps)
+        uses += _uses(steps, quiet)
+        for step in steps:
+            if step.opname in ("LOAD_CONST", "RETURN_CONST") and isinstance(step.argval, str):
+                texts[step.offset in quiet].add(step.argval)
         found += _imports(steps)
         assigned.update(name for step in steps for name in _stored(step))
         attributes.update(step.argval for step in steps if step.opname == "STORE_ATTR")
-    return Effects(tuple(uses), tuple(found), frozenset(assigned), frozenset(attributes))
+    return Effects(
+        tuple(uses),
+        tuple(found),
+        *map(frozenset, (assigned, attributes, texts[False], texts[True])),
+    )
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
@@ -134,36 +140,46 @@ def _chain(steps: Instructions, index: int) -> tuple[Use, int]:
     return Use("".join(_loaded(step)[-1:]), path, step.opname in _GLOBAL), end
 
 
-def _uses(steps: Instructions) -> Iterator[Use]:
+def _uses(steps: Instructions, quiet: set[int]) -> Iterator[Use]:
     writes = ("STORE_SUBSCR", "STORE_GLOBAL", "STORE_DEREF")
     targets = {_start(step) for step in steps if step.opname in writes}
-    guards, end = set(_guard_lines(steps)), 0
+    end = 0
     for index, step in enumerate(steps):
         loaded = _loaded(step)
         if index < end or not (loaded or step.opname in _ATTRIBUTE):
             continue
         yield from map(Use, loaded[:-1])
         use, end = _chain(steps, index)
-        use = replace(use, is_target=_start(step) in targets, is_in_guard=_line(step) in guards)
-        yield _with_arguments(use, _start(step), steps[end : end + _LONGEST_CALL])
+        is_bare_call = end < len(steps) and (steps[end].opname, steps[end].arg) == ("CALL", 0)
+        is_target, is_quiet = _start(step) in targets, step.offset in quiet
+        yield replace(use, is_target=is_target, is_quiet=is_quiet, is_bare_call=is_bare_call)
 
 
-def _with_arguments(use: Use, start: Any, following: Instructions) -> Use:
-    ends = (
-        n for n, step in enumerate(following) if step.opname in _CALLS and _start(step) == start
-    )
-    end = next(ends, None)
-    if end == 0:
-        return replace(use, is_bare_call=True)
-    given = following[: end or 0]
-    constants = [step.argval for step in given if step.opname == "LOAD_CONST"]
-    argument: str | Use | None = None
-    if given and all(step.opname.startswith("LOAD_") for step in given):
-        if loaded := _loaded(given[0]):
-            argument = _chain(given, 0)[0] if len(loaded) == 1 else Use(loaded[0])
-        elif isinstance(given[0].argval, str):
-            argument = given[0].argval
-    return replace(use, argument=argument, texts=tuple(c for c in constants if isinstance(c, str)))
+def _quiet(steps: Instructions) -> set[int]:
+    """The offsets of all that only stops the function, waits, prints or opens a log to append.
+
+    What is named there alone does not count, so that such an op can be stopped and resumed.
+    """
+    lines = set(_guard_lines(steps))
+    quiet = {step.offset for step in steps if _line(step) in lines}
+    for mode in (s for s in steps if s.opname == "LOAD_CONST" and s.argrepr in _APPENDING):
+        calls = (s for s in steps if s.opname.startswith("CALL") and _is_within(mode, s))
+        if call := next(calls, None):
+            inside = [
+                step for step in steps if step.offset <= call.offset and _is_within(step, call)
+            ]
+            if "open" in (inside[0].argval, inside[inside.index(mode) - 1].argval):
+                quiet.update(step.offset for step in inside)
+    return quiet
+
+
+def _is_within(step: dis.Instruction, outer: dis.Instruction) -> bool:
+    """Whether the source of `step` is a part of that of `outer`."""
+    a, b = step.positions, outer.positions
+    if not a or not b or None in (*a, *b):
+        return False
+    starts_inside = (a.lineno, a.col_offset) >= (b.lineno, b.col_offset)
+    return starts_inside and (a.end_lineno, a.end_col_offset) <= (b.end_lineno, b.end_col_offset)
 
 
 def _guard_lines(steps: Instructions) -> Iterator[int | None]:

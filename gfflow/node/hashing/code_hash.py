@@ -1,37 +1,35 @@
 """An op's code hash: a hash of its function and of all that the function uses.
 
-Comments and line numbers do not count. What the hash cannot account for in full is a doubt, and
-the results of an op with a doubt are never reused.
+Comments and line numbers do not count. Whatever the hash cannot account for in full is a reason
+not to reuse the op's results.
 """
 
+import inspect
+import math
 import os
+import sys
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from gfflow.core.digest import digest
 from gfflow.errors import GfflowWarning
-from gfflow.node.hashing import jit, libraries, outside
+from gfflow.node import callables
+from gfflow.node.hashing import bytecode, files, jit, libraries
 from gfflow.node.hashing.code_walk import Findings, Memo, Walk
+from gfflow.node.hashing.dependencies import Dependencies, NamedFile, hidden_value
 from gfflow.node.op import Op
 from gfflow.node.registry import is_standard
 
-
-@dataclass(frozen=True)
-class Account:
-    """All that decides what some code gives."""
-
-    code: str
-    """Of the code and its data, and of the files and environment variables that it reads."""
-    versions: str
-    """Of the versions of Python, gfflow and the libraries that the code uses."""
-    doubts: tuple[str, ...]
+_SEEN_THROUGH = {*libraries.ALWAYS, *sys.stdlib_module_names}
+"""These open their files through Python. Any other library may do so unseen."""
 
 
-class Accountant:
-    """Gives accounts at one moment, such as the planning of a run. It looks at each thing once.
+class Hasher:
+    """Looks at code and files at one moment, such as the planning of a run, and at each once.
 
     It also has kernels compiled again, and memos emptied, that are older than an edit. They would
     put the results of the old code under the key of the new.
@@ -39,52 +37,115 @@ class Accountant:
 
     def __init__(self, names_standard: bool = False) -> None:
         self.names_standard = names_standard
-        self._walks: dict[int, tuple[Any, Walk, str]] = {}
-        self._versions: dict[frozenset[str], str] = {}
-        self._files: dict[tuple[Any, bool], str | None] = {}
+        self._walks: dict[int, tuple[Any, Walk]] = {}
+        self._versions = cache(lambda packages: digest(libraries.versions(packages)))
+        self._file = cache(NamedFile.at)
 
-    def walk(self, item: Any) -> tuple[Walk, str]:
-        """The walk from `item`, and a digest of the versions behind it."""
+    def walk(self, item: Any) -> Walk:
         if id(item) not in self._walks:
             if is_fixed(item) and not self.names_standard:
                 walk = _standard_walk(item)
             else:
                 walk = Walk(item, names_standard=self.names_standard)
             refresh(walk.found)
-            if (packages := frozenset(walk.found.packages)) not in self._versions:
-                self._versions[packages] = digest(libraries.versions(packages))
-            self._walks[id(item)] = item, walk, self._versions[packages]
-        return self._walks[id(item)][1:]
+            self._walks[id(item)] = item, walk  # Holding the item keeps its id from being reused.
+        return self._walks[id(item)][1]
 
-    def account(self, item: Any, params: Mapping[str, Any] | None = None) -> Account:
-        """Of an op that is called with `params`, or of any other object."""
-        walk, versions = self.walk(item)
-        found, params = walk.found, params or {}
-        read = [*found.reads.files.items()]
-        given = [(params.get(name, ""), doubt) for name, doubt in found.reads.params.items()]
-        read += [(path, doubt) for path, doubt in given if path is not None]
-        contents = [self._content(path, folders=True) for path, _ in read]
-        unread = [doubt for (_, doubt), content in zip(read, contents, strict=True) if not content]
-        if not found.writes_files:  # a library may read any file whose name it is given
-            named = [params[name] for name in sorted(params) if outside.may_be_file(params[name])]
-            contents += [self._content(path, False) for path in [*sorted(found.mentioned), *named]]
-        if found.keepers:
-            _forget_older_files(found.keepers, [content for content in contents if content])
-        variables = [(name, os.environ.get(name)) for name in sorted(found.variables)]
-        doubts = tuple(dict.fromkeys([*found.doubts, *unread]))
-        return Account(digest(walk.digest, contents, variables), versions, doubts)
+    def dependencies(
+        self, item: Any, params: Mapping[str, Any], vouched: Sequence[str] | None = None
+    ) -> Dependencies:
+        """Of an op or a function that is called with `params`. Their plain values are left out.
 
-    def _content(self, path: Any, folders: bool) -> str | None:
-        if not isinstance(path, str | os.PathLike):
-            return None
-        if (path, folders) not in self._files:
-            self._files[path, folders] = outside.content_of(path, folders=folders)
-        return self._files[path, folders]
+        `vouched` are the paths that `depends_on` gives.
+        """
+        quiet = _quiet_params(item)
+        given = [x for name in sorted(params) if name not in quiet for x in leaves(params[name])]
+        walks = [self.walk(each) for each in (item, *given) if not is_plain(each)]
+        found = [walk.found for walk in walks]
+        own = {os.fspath(each) for each in given if isinstance(each, str | os.PathLike)}
+        texts = own.union(*(each.texts for each in found))
+        packages = frozenset().union(*(each.packages for each in found))
+        reasons = {reason: "" for each in found for reason in each.reasons}
+        name = getattr(item, "__name__", "a function")
+
+        environment, variables = None, {}
+        if any(each.reads_variables for each in found):
+            variables = {t: os.environ.get(t) for t in sorted(texts) if t.isidentifier()}
+            unread = set().union(*(each.quiet_texts for each in found)) - texts
+            environment = {k: hidden_value(k) for k in os.environ} | dict.fromkeys(unread, "quiet")
+        allowed = {*variables, *(k for k, v in (environment or {}).items() if v == "quiet")}
+
+        # Where a library may read unseen, all counts that could lead it to a file.
+        libraries_used = [] if is_fixed(item) else sorted(packages - _SEEN_THROUGH)
+        if libraries_used:
+            texts.update(filter(None, variables.values()))
+        held = set().union(*(each.held_paths for each in found))
+        named = {}
+        for text in filter(
+            files.looks_like_path if is_fixed(item) else files.may_be_path, texts | held
+        ):
+            takes_folder = text in own or (libraries_used and (text in texts or os.sep in text))
+            if text in texts or os.path.exists(os.path.expanduser(text)):
+                named[text] = self._file(text, files.MOST_FILES if takes_folder else 0)
+        for text in sorted(texts & named.keys()) if libraries_used else ():
+            if named[text].content is None and (files.is_part_of_name(text) or os.path.isdir(text)):
+                reasons[
+                    f"{name} may give {libraries_used[0]} a file whose name it puts together"
+                ] = text
+
+        if vouched is not None:
+            named |= {path: self._file(path, math.inf) for path in vouched}
+            missing = [path for path in vouched if named[path].content is None]
+            reasons = {f"depends_on of {name} gives a path with no file": path for path in missing}
+        contents = [(path, each.content) for path, each in sorted(named.items()) if each.content]
+        for memo in (m for each in found for m in each.caches if type(m) is Memo):
+            if _has_moved(memo, "files", digest(contents, variables), at_first=False):
+                memo.cache_clear()  # it may hold a model from a file that has changed since
+        return Dependencies(
+            name,
+            libraries.package_of(getattr(item, "__module__", "")),
+            digest([walk.digest for walk in walks], contents, variables),
+            self._versions(packages),
+            named,
+            frozenset(allowed),
+            environment,
+            vouched is not None or is_fixed(item),
+            reasons,
+        )
+
+    def trust_memos(self, item: Any) -> None:
+        """After a run in which all that `item` has read was known, keep what its memos hold."""
+        for memo in (each for each in self.walk(item).found.caches if type(each) is Memo):
+            vars(memo)["_gfflow_misses"] = memo.cache_info().misses
 
 
-def fingerprint(item: Any) -> str:
-    """A digest of any object, with the code, the data and the files behind it."""
-    return Accountant().account(item).code
+def is_plain(item: Any) -> bool:
+    """Whether a key can hold a parameter's value itself. Anything else counts by its code hash."""
+    if type(item) is np.ndarray:
+        return not item.dtype.hasobject
+    return (
+        item is None
+        or type(item) in (str, int, float, bool)
+        or isinstance(item, np.number | np.bool_)
+    )
+
+
+def leaves(item: Any) -> Iterable[Any]:
+    """What a parameter holds in its lists, tuples and dicts, but for Python's numbers."""
+    if type(item) is dict:
+        item = [item[key] for key in sorted(item, key=repr)]
+    if type(item) not in (list, tuple):
+        return [item]
+    return [leaf for part in item if type(part) not in (int, float) for leaf in leaves(part)]
+
+
+def _quiet_params(item: Any) -> set[str]:
+    """The parameters that an op uses only where they cannot decide a result."""
+    if not isinstance(item, Op) or is_fixed(item):
+        return set()
+    code = getattr(inspect.unwrap(callables.definition_of(item.function)), "__code__", None)
+    uses = bytecode.effects(code).uses if code else ()
+    return {use.name for use in uses if use.is_quiet} - {u.name for u in uses if not u.is_quiet}
 
 
 def code_hash(item: Any) -> str:
@@ -109,18 +170,20 @@ def imported_by(op: Op) -> set[tuple[str, str]]:
 
 
 def refresh(found: Findings) -> None:
-    """Drop what older code has left in kernels and memos. Where that cannot be done, doubt."""
-    jit.refresh([each for each in found.keepers if type(each) is not Memo])
-    for memo in (each for each in found.keepers if type(each) is Memo):
-        if _has_moved(memo, "code", Walk(memo).digest, at_first=True):
+    """Drop what older code has left in kernels and memos, or give that as a reason."""
+    jit.refresh([each for each in found.caches if type(each) is not Memo])
+    for memo in (each for each in found.caches if type(each) is Memo):
+        # What it has gained outside a run may come from any file.
+        is_trusted = memo.cache_info().misses in (0, vars(memo).get("_gfflow_misses"))
+        if _has_moved(memo, "code", Walk(memo).digest, at_first=True) or not is_trusted:
             memo.cache_clear()
+            vars(memo)["_gfflow_misses"] = 0
     for item in found.frozen:
         name, walk = getattr(item, "__name__", "a stencil"), Walk(item)
         if not walk.found.has_own_values:
             continue
-        found.doubts[f"Numba has compiled outer variables into {name}, and does not say when"] = (
-            None
-        )
+        reason = f"Numba has compiled outer variables into {name}, and does not say when"
+        found.reasons[reason] = None
         if _first_digests.setdefault(id(item), (item, walk.digest))[1] != walk.digest:
             warnings.warn(
                 f"Something that {name} uses has changed, but Numba keeps what it compiled "
@@ -132,13 +195,6 @@ def refresh(found: Findings) -> None:
 
 _first_digests: dict[int, tuple[Any, str]] = {}
 """By id. Holding the object keeps its id from being used again."""
-
-
-def _forget_older_files(keepers: list[Any], contents: list[str]) -> None:
-    """A memoised function may hold a model that it has read from a file that has changed since."""
-    for memo in (each for each in keepers if type(each) is Memo and contents):
-        if _has_moved(memo, "files", digest(contents), at_first=False):
-            memo.cache_clear()
 
 
 def _has_moved(memo: Any, what: str, digest: str, at_first: bool) -> bool:
@@ -158,5 +214,5 @@ def is_fixed(item: Any) -> bool:
 @cache
 def _standard_walk(op: Op) -> Walk:
     walk = Walk(op)
-    walk.found.mentioned.clear()  # docstrings and messages, but never a file that the op reads
+    walk.found.held_paths.clear()  # messages and names, but never a file that the op reads
     return walk

@@ -1,7 +1,8 @@
 """A walk through all that some code can reach, which hashes what it finds.
 
 It follows functions, classes, objects and modules of the user's, and names those of libraries.
-Whatever it meets and cannot account for becomes a doubt; nothing is passed over in silence.
+Whatever it meets and cannot account for becomes a reason not to reuse results; nothing
+is passed over in silence.
 """
 
 import functools
@@ -22,9 +23,9 @@ from typing import Any
 import numpy as np
 from numba.extending import is_jitted
 
-from gfflow.node.hashing import bytecode, compiled, libraries, object_parts, outside
+from gfflow.node import callables
+from gfflow.node.hashing import bytecode, compiled, files, libraries, object_parts
 from gfflow.node.hashing.bytecode import Use
-from gfflow.node.hashing.file_reads import FileReads
 from gfflow.node.hashing.libraries import package_of
 from gfflow.node.hashing.scope import Scope, closure
 from gfflow.node.op import Op
@@ -39,6 +40,18 @@ _CHANGERS = ("setdefault", "pop", "popitem", "remove", "discard", "appendleft", 
 _GENERATORS = {id(draw.__self__) for draw in (random.random, np.random.rand)}  # type: ignore
 _SEEDED = (random.Random, np.random.default_rng, np.random.RandomState, np.random.SeedSequence)
 _SEEDED_IDS = {*map(id, (*_SEEDED, *np.random.BitGenerator.__subclasses__()))}
+_UNFORESEEABLE = {
+    "looks up code by its name": "builtins.eval builtins.exec builtins.globals builtins.__import__ "
+    "importlib.import_module importlib.reload runpy sys._getframe inspect.currentframe "
+    "inspect.stack IPython gfflow.api.graph.Graph gfflow.api.graph.load",
+    "calls compiled code of its own": "ctypes _ctypes cffi",
+    "draws random bytes": "posix.urandom nt.urandom secrets uuid.uuid4",
+}
+"""What no audit event shows, with the modules and functions that do it."""
+_STORAGE = frozenset("zarr h5py netCDF4 dask distributed fsspec s3fs sqlite3 tensorstore".split())
+"""Objects of these libraries stand for data that are stored elsewhere."""
+_DISPLAYS = ("tqdm.", "rich.console.", "rich.progress.")
+"""Their counts and times decide no result."""
 _IS_HEAP_TYPE, _IS_IMMUTABLE_TYPE = 1 << 9, 1 << 8
 
 
@@ -46,16 +59,19 @@ _IS_HEAP_TYPE, _IS_IMMUTABLE_TYPE = 1 << 9, 1 << 8
 class Findings:
     """What a walk meets beside the digest."""
 
-    doubts: dict[str, None] = field(default_factory=dict)
+    reasons: dict[str, None] = field(default_factory=dict)
     """In words for the user, what it could not account for."""
     packages: set[str] = field(default_factory=set)
-    variables: set[str] = field(default_factory=set)
-    """The environment variables that the code reads."""
-    reads: FileReads = field(default_factory=FileReads)
-    mentioned: set[str] = field(default_factory=set)
-    """Its constants that may name files."""
-    writes_files: bool = False
-    keepers: list[Any] = field(default_factory=list)
+    texts: set[str] = field(default_factory=set)
+    """Its constants, and the texts and paths in the variables that it uses."""
+    quiet_texts: set[str] = field(default_factory=set)
+    """Those that are used only where they cannot decide a result."""
+    held_paths: set[str] = field(default_factory=set)
+    """All that looks like a path, deep inside its objects too."""
+    reads_variables: bool = False
+    """Whether it uses the environment."""
+    ops: list[Op] = field(default_factory=list)
+    caches: list[Any] = field(default_factory=list)
     """The user's kernels and memoised functions, which keep what older code gave."""
     frozen: list[Any] = field(default_factory=list)
     imported: set[tuple[str, str]] = field(default_factory=set)
@@ -85,10 +101,8 @@ class Walk:
         self.package = package_of(root.__module__ if is_code else own)
         self.label = getattr(root, "__name__", "") if is_code else ""
         self._is_followed: dict[Any, bool] = {}
+        self._entry = callables.definition_of(root.function) if isinstance(root, Op) else None
         self.digest = self._hash(root)
-        # The arguments of an op's function and of its rules are its parameters.
-        entries = [root.function, *vars(root.rules).values()] if isinstance(root, Op) else []
-        self.found.doubts |= dict.fromkeys(self.found.reads.settle(entries))
 
     def _hash(self, root: Any) -> str:
         """Without recursion, as objects may nest more deeply than Python's stack."""
@@ -104,21 +118,19 @@ class Walk:
                 self.label = item.text
             elif (text := object_parts.plain_text(item)) is not None:
                 texts.append(text)
-                if type(item) is str and outside.may_be_file(item):
-                    self.found.mentioned.add(item)
+                if type(item) is str and files.looks_like_path(item):
+                    self.found.held_paths.add(item)
             elif id(item) in seen:
                 texts.append(f"@{seen[id(item)][0]}")
-                self.found.reads.references[id(item)] += 1
             elif len(seen) < MOST_OBJECTS:
                 seen[id(item)] = len(seen), item
-                self.found.reads.references[id(item)] += 1
-                pending += _Label(self.label), (type(item).__name__, *self._parts_or_doubt(item))
+                pending += _Label(self.label), (type(item).__name__, *self._parts_if_known(item))
             else:
-                self._doubt("holds too many objects to check")
+                self._unknown("holds too many objects to check")
         return hashlib.sha256(";".join(texts).encode(errors="backslashreplace")).hexdigest()[:32]
 
-    def _doubt(self, what: str) -> None:
-        self.found.doubts[f"{self.label or 'a value'} {what}"] = None
+    def _unknown(self, what: str) -> None:
+        self.found.reasons[f"{self.label or 'a value'} {what}"] = None
 
     def _follows(self, module: Any) -> bool:
         if module not in self._is_followed:
@@ -129,24 +141,29 @@ class Walk:
                 self.found.packages.add(top)
         return self._is_followed[module]
 
-    def _parts_or_doubt(self, item: Any) -> list[Any]:
+    def _parts_if_known(self, item: Any) -> list[Any]:
         try:
             return self._parts(item)
         except Exception:  # whatever an object raises when it is taken apart
-            self._doubt(f"holds an object of the type {type(item).__name__}, which hides its state")
+            self._unknown(
+                f"holds an object of the type {type(item).__name__}, which hides its state"
+            )
             return []
 
     def _parts(self, item: Any) -> list[Any]:
-        if item is sys.modules or item is os.environ:
-            self._doubt("is searched under names that are not constants")
+        if item is os.environ or item is os.getenv:
+            self.found.reads_variables = True
+            return []
+        if item is sys.modules:
+            self._unknown("is searched under names that are not constants")
             return []
         if id(item) in _GENERATORS:
             return []  # SciPy's distributions hold one, mostly unused
         if callable(item) and id(getattr(item, "__self__", None)) in _GENERATORS:
-            self._doubt(RANDOM)
+            self._unknown(RANDOM)
             return [item.__name__]
         if isinstance(item, PurePath):
-            self.found.mentioned.add(str(item))
+            self.found.held_paths.add(str(item))
             return [str(item)]
         if id(item) in self.left_out:
             return []
@@ -157,6 +174,7 @@ class Walk:
         if isinstance(item, Op):
             if self.names_standard and is_standard(item):
                 return [item.name]
+            self.found.ops.append(item)
             ports = repr((item.inputs, item.outputs, item.returned))
             return [item.kind, ports, item.function, item.rules]
         if isinstance(item, ModuleType):
@@ -164,8 +182,9 @@ class Walk:
         if type(item) is FunctionType and self._follows(item.__globals__.get("__name__")):
             return self._function(item)
         if name := self._library_name(item):
-            if action := outside.unforeseeable(*name):
-                self._doubt(action)
+            for action, places in _UNFORESEEABLE.items():
+                if any(f"{name[0]}.{name[1]}.".startswith(f"{at}.") for at in places.split()):
+                    self._unknown(action)
             return [*name]
         return self._wrapper(item) or self._object(item)
 
@@ -179,7 +198,7 @@ class Walk:
         if not self._follows(name):
             return [name]
         if file.endswith(tuple(EXTENSION_SUFFIXES)):
-            return [name, outside.content_of(file, folders=False)]
+            return [name, files.content_of(file)]
         members = [pair for pair in vars(module).items() if pair[0][:2] != "__"]
         members = [pair for pair in members if pair[0] not in self.left_out]
         self.found.imported |= {(name, member) for member, _ in members}
@@ -187,12 +206,11 @@ class Walk:
 
     def _wrapper(self, item: Any) -> list[Any] | None:
         """What Numba, `functools` or a library's decorator has made of a function."""
-        is_keeper = is_jitted(item) or type(item) is Memo
-        if is_keeper and package_of(item.__module__) != "gfflow_nodes":
-            self.found.keepers.append(item)
+        is_cache = is_jitted(item) or type(item) is Memo
+        if is_cache and package_of(item.__module__) != "gfflow_nodes":
+            self.found.caches.append(item)
         is_ours = package_of(type(item).__module__) == "gfflow"
         if type(item) is Memo or (is_ours and hasattr(item, "__wrapped__")):
-            self.found.reads.wrappers[id(item.__wrapped__)] = item
             return [item.__wrapped__]
         if (parts := compiled.frozen_parts(item)) is not None:
             self.found.frozen.append(item)
@@ -219,16 +237,19 @@ class Walk:
         if not self._follows(kind.__module__):
             if name := object_parts.singleton_name(item):
                 return [kind.__module__, name]
-            if outside.is_display(item):
+            if f"{kind.__module__}.".startswith(_DISPLAYS):
                 return [kind, getattr(item, "iterable", None)]
-            if outside.is_stored_elsewhere(item):
-                self._doubt(f"holds data that {package_of(kind.__module__)} keeps elsewhere")
+            if package_of(kind.__module__) in _STORAGE:
+                self._unknown(f"holds data that {package_of(kind.__module__)} keeps elsewhere")
                 return []
             return [kind, *object_parts.pickled_parts(item)]
         bases = [base for base in kind.__mro__ if base.__module__ not in ("abc", "typing")][:-1]
-        is_python = all(self._follows(b.__module__) and not self._extension(b) for b in bases)
+        is_python = all(self._follows(b.__module__) and not self._is_native(b) for b in bases)
         held = object_parts.attributes(item, self.left_out)
         return [kind, held, None if is_python else object_parts.pickled_parts(item)]
+
+    def _is_native(self, cls: type) -> bool:
+        return bool(self._extension(cls)) or object_parts.has_native_state(cls)
 
     def _extension(self, item: Any) -> ModuleType | None:
         """The compiled module of the user's that a function or a class comes from."""
@@ -246,6 +267,11 @@ class Walk:
             self.found.imported.add(name)
         if function.__name__ not in ("__init__", "__post_init__"):
             self.found.written |= effects.assigned_attributes
+        defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+        if function is not getattr(self._entry, "__func__", self._entry):  # those are parameters
+            self.found.texts.update(each for each in defaults if type(each) is str)
+        self.found.texts |= effects.texts
+        self.found.quiet_texts |= effects.quiet_texts
         scope = Scope(function)
         used = [part for use in effects.uses for part in self._use(use, scope)]
         held = object_parts.attributes(function, self.left_out)
@@ -274,16 +300,10 @@ class Walk:
     def _use(self, use: Use, scope: Scope) -> Iterator[Any]:
         """What one mention of a variable adds to the hash."""
         last = str(use).rpartition(".")[2]
-        is_writing = last in outside.WRITERS or (last == "open" and outside.is_writing(use.texts))
-        self.found.writes_files |= is_writing
-        values = scope.resolve(use)
-        is_method = use.path and (not values or any(rest for _, rest, _ in values))
-        if is_method and last in outside.READING_METHODS and not (is_writing or use.is_in_guard):
-            self.found.reads.add(Use(use.name, use.path[:-1], use.is_global), use, scope)
         is_changed = use.is_target or last in (*_FILLERS, *_CHANGERS)
         if is_changed and (path := use.path if use.is_target else use.path[:-1]):
             self.found.written.add(path[-1])
-        for value, rest, home in values:
+        for value, rest, home in scope.resolve(use):
             is_log = type(value) in _LOGS
             is_written = (use.is_target and not rest) or "".join(rest) in _FILLERS
             if is_log and is_changed and not isinstance(value, int | float):
@@ -291,7 +311,7 @@ class Walk:
             if use.name in scope.effects.assigned and use.name not in scope.imports:
                 self.found.written.add(use.name)
             is_state = id(value) in self.found.written or use.name in self.found.written
-            if (is_log and (is_written or (is_state and use.is_in_guard))) or (
+            if (is_log and (is_written or (is_state and use.is_quiet))) or (
                 use.name in self.left_out
             ):
                 continue
@@ -303,23 +323,13 @@ class Walk:
                 self.found.has_own_values = True
 
     def _value(self, value: Any, rest: tuple[str, ...], use: Use, scope: Scope) -> Any:
-        if value is os.environ or value is os.getenv:
-            if use.is_in_guard:
-                return None
-            names = scope.constants(use.argument) if rest in ((), ("get",)) else []
-            if names and all(isinstance(name, str) for name in names):
-                self.found.variables.update(names)
-                return "environ"
-        if (name := self._library_name(value)) and outside.is_reader(*name):
-            if outside.is_writing(use.texts):
-                self.found.writes_files = True
-            elif not use.is_in_guard:
-                self.found.reads.add(use.argument, use, scope)
-            return name
+        is_text = isinstance(value, str | PurePath)
+        if is_text:
+            (self.found.quiet_texts if use.is_quiet else self.found.texts).add(str(value))
+        if use.is_quiet and (is_text or value is os.environ or value is os.getenv):
+            return ascii(value).encode() if is_text else None
         if use.is_bare_call and not rest and id(value) in _SEEDED_IDS:
-            self._doubt(f'calls "{use}" with no seed')
-        if callable(value) and not rest:
-            self.found.reads.calls.setdefault(id(value), []).append((use, scope))
+            self._unknown(f'calls "{use}" with no seed')
         # An op or a kernel may have been given an attribute, as any function may.
         is_wrapper = isinstance(value, Op | Memo) or is_jitted(value)
         extra = vars(value).get(rest[0]) if rest and is_wrapper else None

@@ -1,6 +1,6 @@
 """The Python code behind Numba's objects.
 
-Much of it is in private attributes. If one is gone, the error becomes a doubt of the walk, and the
+Much of it is in private attributes. If one is gone, the walk gives that as a reason, and the
 op's results are not reused.
 """
 

@@ -23,6 +23,11 @@ def package_of(module: Any) -> str:
     return module.partition(".")[0] if isinstance(module, str) else ""
 
 
+def is_installed(path: str) -> bool:
+    """Whether a file is a part of Python or of a package."""
+    return path.startswith(_FOLDERS) or bool(_PACKAGES.search(path))
+
+
 def is_library(module: Any) -> bool:
     """Whether a module is installed and has a version, so that no edit of it is expected."""
     top = package_of(module)
@@ -35,7 +40,7 @@ def is_library(module: Any) -> bool:
     paths = [vars(loaded).get("__file__"), *vars(loaded).get("__path__", ())]
     if not (paths := [path for path in paths if path]):
         return top in sys.stdlib_module_names
-    if not all(path.startswith(_FOLDERS) or _PACKAGES.search(path) for path in paths):
+    if not all(map(is_installed, paths)):
         return False
     return top in sys.stdlib_module_names or bool(_distributions(top))
 

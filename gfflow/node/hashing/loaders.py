@@ -1,18 +1,30 @@
 """Things that are slow to load, such as a model, kept for as long as a process lives."""
 
 import inspect
+import os
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import update_wrapper
 from typing import Any, ParamSpec, TypeVar
 
-from gfflow.node.hashing import outside
-from gfflow.node.hashing.code_hash import fingerprint
+from gfflow.node.hashing import files, watching
+from gfflow.node.hashing.code_hash import Hasher
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+
+@dataclass
+class _Result:
+    value: Any
+    accesses: set[watching.Access]
+    """What was read to make it. Every op that gets the value has read that too."""
+    state: Any
+    """Of those files and variables, and of the files that the arguments name."""
+    named: dict[str, Any] = field(default_factory=dict)
+    """The content of the files of the ops that have used it, which it may have read unseen."""
 
 
 @dataclass
@@ -21,13 +33,11 @@ class _Loaded:
 
     run: str
     """The last run that used it."""
-    results: dict[Any, Any] = field(default_factory=dict)
-    files: dict[Any, Any] = field(default_factory=dict)
-    """The state of the files that the arguments name."""
+    results: dict[Any, "_Result"] = field(default_factory=dict)
     lock: threading.RLock = field(default_factory=threading.RLock)
 
 
-# Here, and not in the loader: a cluster's worker gets a new copy of that with every task.
+# Here, and not in the loader: a cluster's worker gets a new copy of that with every run.
 _loaded: dict[tuple[str, str], _Loaded] = {}
 _lock = threading.Lock()
 _run = uuid.uuid4().hex
@@ -63,7 +73,10 @@ class Loader:
         """The run, and the hash of the function as that run found it."""
         with _lock:
             if not self._sent and self._known[0] != _run:
-                self._known = _run, fingerprint(self._function)
+                with watching.unwatched():
+                    found = Hasher().dependencies(self._function, {})
+                is_unseen = any(found.reasons.values())  # it may read a file that cannot be told
+                self._known = _run, found.code + _run * is_unseen
         return self._sent or self._known
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
@@ -78,12 +91,25 @@ class Loader:
         given = self._signature.bind(*args, **kwargs)
         given.apply_defaults()
         key = _hashable(dict(given.arguments))
-        files = [outside.stamp_of(argument) for argument in given.arguments.values()]
+        watches = watching.active()
+        named = {k: v.content for w in watches if w.owner for k, v in w.owner.files.items()}
         with loaded.lock:
-            if key not in loaded.results or loaded.files[key] != files:
+            result = loaded.results.get(key)
+            if (
+                result is None
+                or result.state != _state(given.arguments.values(), result.accesses)
+                or any(result.named.get(path, now) != now for path, now in named.items())
+            ):
+                result = None
                 loaded.results.pop(key, None)  # so that two models are never held at once
-                loaded.results[key], loaded.files[key] = self._function(*args, **kwargs), files
-            return loaded.results[key]
+                with watching.Watch() as watch, watching.variables_watched():
+                    value = self._function(*args, **kwargs)
+                state = _state(given.arguments.values(), watch.seen)
+                result = loaded.results[key] = _Result(value, watch.seen, state)
+            result.named |= named
+        for watch in watches:
+            watch.seen |= result.accesses
+        return result.value
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The function comes as state, since its own globals may lead back to this loader.
@@ -91,6 +117,15 @@ class Loader:
 
     def __setstate__(self, state: tuple[Callable[..., Any], tuple[str, str]]) -> None:
         Loader.__init__(self, *state)
+
+
+def _state(arguments: Iterable[Any], accesses: Iterable[watching.Access]) -> Any:
+    with watching.unwatched():
+        read = {
+            name: files.stamp_of(name) if what == watching.FILE else os.environ.get(name)
+            for what, name, _ in accesses
+        }
+        return [files.stamp_of(argument) for argument in arguments], read
 
 
 def _hashable(item: Any) -> Any:

@@ -8,7 +8,14 @@ import sys
 import threading
 import weakref
 from collections.abc import Collection, Iterator, Mapping
-from types import CodeType, MappingProxyType, MemberDescriptorType, MethodType
+from types import (
+    CodeType,
+    MappingProxyType,
+    MemberDescriptorType,
+    MethodDescriptorType,
+    MethodType,
+    WrapperDescriptorType,
+)
 from typing import Any
 
 import numpy as np
@@ -43,7 +50,9 @@ def builtin_parts(item: Any) -> list[Any] | None:
         count = item.co_argcount + item.co_kwonlyargcount
         arguments = item.co_varnames[:count], item.co_argcount, item.co_flags & 0x0C
         steps = item.co_code.hex(), item.co_exceptiontable, item.co_names, arguments
-        return [repr(steps).encode(), item.co_consts]
+        # As bytes, since the bytecode tells which of its texts may name a file.
+        constants = [ascii(c).encode() + b"s" if type(c) is str else c for c in item.co_consts]
+        return [repr(steps).encode(), *constants]
     if kind in (np.ndarray, np.memmap):
         return [item.shape, item.dtype, item.tolist() if item.dtype.hasobject else _digest(item)]
     if kind in (list, dict, MappingProxyType):
@@ -101,6 +110,12 @@ def pickled_parts(item: Any) -> list[Any]:
     if isinstance(recipe, str):
         raise TypeError("it is pickled by its name")
     return [*recipe[:3], *(tuple(p) if isinstance(p, Iterator) else p for p in recipe[3:])]
+
+
+def has_native_state(cls: type) -> bool:
+    """Whether a class is written in C, so that its objects may hold more than their attributes."""
+    native = WrapperDescriptorType, MethodDescriptorType
+    return any(isinstance(m, native) and m.__objclass__ is cls for m in vars(cls).values())
 
 
 def singleton_name(item: Any) -> str | None:

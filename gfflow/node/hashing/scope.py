@@ -1,6 +1,5 @@
 """The values that a function's variables have now."""
 
-import os
 from contextlib import suppress
 from importlib import import_module
 from importlib.util import resolve_name
@@ -55,25 +54,6 @@ class Scope:
         outer = (function.__globals__, function.__builtins__) if use.is_global else (self.closure,)
         found = [Resolved(names[use.name], (), None) for names in outer if use.name in names][:1]
         return [_along(each, use.path) for each in found + self.imports.get(use.name, [])]
-
-    def constants(self, argument: str | Use | None) -> list[Any]:
-        """The texts or paths that an argument may be. Empty if it is known only at the call."""
-        if not isinstance(argument, Use):
-            return [argument] if argument else []
-        if argument.name in self.effects.assigned and argument.name not in self.imports:
-            return []
-        found = []
-        for value, rest, _ in self.resolve(argument):
-            for name in rest:
-                value = getattr(value, name, None)
-            found.append(value)
-        return found if all(isinstance(each, str | os.PathLike) for each in found) else []
-
-    def is_argument(self, use: Use) -> bool:
-        """Whether `use` is one of the function's arguments, as it was given."""
-        code = self.function.__code__
-        arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-        return use.name in set(arguments) - self.effects.assigned and not use.path
 
 
 def _along(start: Resolved, path: tuple[str, ...]) -> Resolved:

@@ -23,7 +23,7 @@ from gfflow.plan.alignment.pairing import (
     is_placeholder,
     pair,
 )
-from gfflow.plan.steps import Call, Value, wired_values
+from gfflow.plan.values import AddCall, Value, wired_values
 
 
 class _Wired(NamedTuple):
@@ -44,7 +44,7 @@ class _Wired(NamedTuple):
 class Aligner:
     """Aligns the nodes of one graph, in their order, and adds to `remarks` what it has done."""
 
-    def __init__(self, call: Call, remarks: list[str], by_index: bool) -> None:
+    def __init__(self, call: AddCall, remarks: list[str], by_index: bool) -> None:
         self._call, self._remarks, self._by_index = call, remarks, by_index
         self._roots: dict[Value, Value] = {}
         """For each result, the input or generated image from which its grid derives."""

@@ -10,9 +10,9 @@ from gfflow.core.grid import SPACE, Grid, Region
 from gfflow.core.index_map import IndexMap, corners, in_space_of, unit_factor
 from gfflow.core.slices import sliced_along
 from gfflow.node.context import Context
-from gfflow.node.decorators import remap
 from gfflow.node.ports import Array
 from gfflow.plan.alignment.interpolation import HALF, cubic, linear, nearest
+from gfflow.plan.kinds.remap import remap
 
 RADII = {"nearest": 0, "linear": 1, "cubic": 2}
 

@@ -13,10 +13,10 @@ import numpy as np
 from gfflow.core.grid import Grid, Region
 from gfflow.core.spec import ChannelStack
 from gfflow.node.context import Context
-from gfflow.node.decorators import remap
 from gfflow.node.op import Op
 from gfflow.node.ports import Array, Channels, Image
-from gfflow.plan.steps import AddStep, Value
+from gfflow.plan.kinds.remap import remap
+from gfflow.plan.values import AddStep, Value
 
 
 def with_channel_ports(

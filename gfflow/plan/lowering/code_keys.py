@@ -1,64 +1,158 @@
-"""The part of a step's key that stands for its op's code and its parameters."""
+"""The part of a step's key that stands for its op's code, its parameters and the files it reads."""
 
+import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from gfflow.node.hashing.code_hash import Account, Accountant, is_fixed
+from gfflow.core.digest import digest
+from gfflow.node.hashing.code_hash import Hasher, is_fixed, is_plain, leaves
+from gfflow.node.hashing.dependencies import Dependencies, Notes
 from gfflow.node.hashing.libraries import name_of
-from gfflow.node.op import Op
-from gfflow.node.registry import is_standard
+from gfflow.node.op import Op, evaluate_rule
+from gfflow.plan.values import values_in
+
+NOT_CACHED = "is declared with cache=False"
+
+
+@dataclass
+class _KeyedCall:
+    op: Op
+    key: Any
+    dependencies: Dependencies
+    nodes: set[str] = field(default_factory=set)
 
 
 class CodeKeys:
     """For one program. What cannot be accounted for gets a key that no other program has."""
 
-    def __init__(self, is_kept: bool = True) -> None:
+    def __init__(self, is_kept: bool = True, notes: Notes | None = None) -> None:
         self.is_kept = is_kept
         """Whether later runs may look for these keys. If not, our own ops need no code hash."""
-        self.doubts: dict[str, dict[str, None]] = {}
-        """By node, why its results cannot be reused."""
-        self._accountant = Accountant()
+        self._notes = notes
+        self._hasher = Hasher()
         self._unique = uuid.uuid4().hex
+        self._calls: dict[Any, _KeyedCall] = {}
+        self._vouched: dict[str, Any] = {}
 
-    def remarks(self) -> list[str]:
-        """For a user who expects the cache to keep every node."""
-        return [
-            f'"{node}" is computed again on every run, as {next(iter(doubts))}.'
-            for node, doubts in self.doubts.items()
-        ]
+    @property
+    def dependencies(self) -> list[Dependencies]:
+        return [call.dependencies for call in list(self._calls.values())]
+
+    def reasons(self) -> dict[str, dict[str, str]]:
+        """By node, why its results are not reused. A run may find more."""
+        found: dict[str, dict[str, str]] = {}
+        for call in self._calls.values():
+            for node in sorted(call.nodes) if call.dependencies.reasons else ():
+                found.setdefault(node, {}).update(call.dependencies.reasons)
+        return found
+
+    def remarks(self) -> dict[str, str]:
+        """By node, for a user who expects the cache to keep it."""
+        return {
+            node: f'"{node}" is computed again on every run, as {reason}{path and f" ({path})"}.'
+            for node, reasons in self.reasons().items()
+            if not any(reason.endswith(NOT_CACHED) for reason in reasons)
+            for reason, path in list(reasons.items())[:1]
+        }
+
+    def confirm(self) -> None:
+        """After a run, with or without an error."""
+        for each in self.dependencies:
+            each.confirm()
+        if not any(each.reasons for each in self.dependencies):
+            for call in list(self._calls.values()):
+                self._hasher.trust_memos(call.op)
 
     def prepare(self, op: Op) -> None:
-        """Before a composite or a rule is called, drop what older code has left in its memos."""
-        if not is_standard(op):
-            self._accountant.walk(op)
+        """Before a rule is called, drop what older code has left in its memos."""
+        if not is_fixed(op):
+            self._hasher.walk(op)
 
-    def of(self, op: Op, params: Mapping[str, Any], node: str) -> Any:
-        """A value whose repr holds all that decides what `op` makes of its inputs."""
-        settings = [(name, self._keyed(params[name], node)) for name in sorted(params)]
-        if not self.is_kept and is_fixed(op) and (name := name_of(op)):
-            return name, settings
-        return op.name, self._key(op, self._accountant.account(op, params), node), settings
+    @contextmanager
+    def expanding(self, op: Op, known: Mapping[str, Any], outer: "Outer") -> Iterator["Outer"]:
+        """Around the function of a composite. What it reads shows in the steps that it adds."""
+        if is_fixed(op):
+            yield outer
+            return
+        inner = outer.within(op, known)
+        params = {k: known[k] for k in op.params if not values_in(known[k])}
+        with self._call(op, params, inner, None).dependencies.watched():
+            yield inner
 
-    def _key(self, item: Any, account: Account, node: str) -> Any:
-        if not account.doubts:
-            return account.code, account.versions
-        self.doubts.setdefault(node, {}).update(dict.fromkeys(account.doubts))
-        return self._unique, id(item)  # the accountant holds the item, so its id is its own
+    def of(
+        self, op: Op, params: Mapping[str, Any], outer: "Outer", node: str
+    ) -> tuple[Any, Dependencies | None]:
+        """A value whose repr holds all that decides what `op` makes of its inputs.
 
-    def _keyed(self, item: Any, node: str) -> Any:
-        if item is None or type(item) in (str, int, float, bool):
-            return item
-        if type(item) is np.ndarray and not item.dtype.hasobject:
-            return item.shape, repr(item.dtype), item.tobytes()
-        if isinstance(item, np.number | np.bool_):
-            return item.dtype.str, item.tobytes()
-        if type(item) in (list, tuple):
-            return [self._keyed(part, node) for part in item]
-        if type(item) is dict:
-            pairs = sorted(item.items(), key=lambda pair: repr(pair[0]))
-            return [(key, self._keyed(part, node)) for key, part in pairs]
-        # The repr of a function, or of most objects, gives only an address, and that is used again.
-        return self._key(item, self._accountant.account(item), node)
+        And for a user's op, what it is held to while it runs.
+        """
+        name = not self.is_kept and is_fixed(op) and name_of(op)
+        if name and all(map(is_plain, leaves(dict(params)))):
+            return (name, _settings(dict(params))), None
+        call = self._call(op, params, outer, self._notes)
+        call.nodes.add(node)
+        is_held = not is_fixed(op) or any(f.content for f in call.dependencies.files.values())
+        return call.key, call.dependencies if is_held else None
+
+    def _call(
+        self, op: Op, params: Mapping[str, Any], outer: "Outer", notes: Notes | None
+    ) -> _KeyedCall:
+        found = self._hasher.dependencies(op, params, outer.paths)
+        key = digest(op.name, found.code, found.versions, _settings(dict(params)))
+        # The hasher holds these objects, so their ids are their own.
+        objects = [op, *(each for each in leaves(dict(params)) if not is_plain(each))]
+        ids = tuple(map(id, objects))
+        identity = key, outer.uncached, notes is None, ids
+        if identity not in self._calls:
+            if outer.uncached:
+                found.reasons[f"{outer.uncached} {NOT_CACHED}"] = ""
+            is_hidden = outer.paths is not None and self._hasher.walk(op).found.reasons
+            if is_hidden and self._vouched.setdefault(key, ids) != ids:
+                found.reasons[f"two ops named {op.name} differ only in what is hidden"] = ""
+            if notes and not found.reasons and not is_fixed(op):
+                found.keep_notes(notes, key)
+            own = (self._unique, identity) if found.reasons else key
+            self._calls[identity] = _KeyedCall(op, own, found)
+        return self._calls[identity]
+
+
+@dataclass(frozen=True)
+class Outer:
+    """What `cache=` and `depends_on=` say of an op, and of the composites around it."""
+
+    uncached: str = ""
+    """The name of one that has cache=False."""
+    paths: tuple[str, ...] | None = None
+
+    def within(self, op: Op, known: Mapping[str, Any]) -> "Outer":
+        """`known` has the op's arguments and `ctx`."""
+        rules, paths = op.rules, self.paths
+        if rules.depends_on is not None:
+            paths = (*(paths or ()), *paths_of(op, known))
+        return Outer(self.uncached or ("" if rules.cache else op.name), paths)
+
+
+def paths_of(op: Op, known: Mapping[str, Any]) -> list[str]:
+    """What the op's `depends_on` gives."""
+    found = evaluate_rule(op.rules.depends_on, known)
+    paths = [] if found is None else [found] if isinstance(found, str | os.PathLike) else found
+    try:
+        return sorted(os.fsdecode(path) for path in paths if path is not None)
+    except TypeError:
+        raise ValueError(f"its depends_on gave {found!r}, not a path or a list of them.") from None
+
+
+def _settings(item: Any) -> Any:
+    """The plain values in a parameter. Any other is in the code hash, as its repr may not tell."""
+    if type(item) in (list, tuple):
+        return [_settings(part) for part in item]
+    if type(item) is dict:
+        return [(key, _settings(item[key])) for key in sorted(item, key=repr)]
+    if isinstance(item, np.ndarray | np.generic) and is_plain(item):
+        return item.shape, repr(item.dtype), item.tobytes(), type(item) is np.ndarray
+    return item if is_plain(item) else ...

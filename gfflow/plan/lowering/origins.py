@@ -4,14 +4,18 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from gfflow.node.decorators import local
 from gfflow.node.ports import Array, Mask
 from gfflow.plan import builtin_ops
-from gfflow.plan.steps import Call, Step, Value
+from gfflow.plan.kinds.local import local
+from gfflow.plan.steps import Step
+from gfflow.plan.values import AddCall, Value
 
 
 def original_input(
-    value: Value, steps: Mapping[str, Step], filled: Mapping[str, Callable[[], Value]], call: Call
+    value: Value,
+    steps: Mapping[str, Step],
+    filled: Mapping[str, Callable[[], Value]],
+    call: AddCall,
 ) -> tuple[Value, Value | None]:
     """`filled` has, by the key of an input, what adds the mask of its voxels that were NaN."""
     path: list[Step] = []
@@ -27,7 +31,7 @@ def original_input(
     raw, mask = source, filled[source.key]() if source.key in filled else None
     is_computed = False
     for step in path:
-        if step.op.kind == "remap":
+        if step.kind.is_view:
             if is_computed and step.grid != raw.grid:
                 return value, None
             if not is_computed:
@@ -42,7 +46,7 @@ def original_input(
     return (raw if is_computed else value), mask
 
 
-def _moved(mask: Value, step: Step, call: Call) -> Value:
+def _moved(mask: Value, step: Step, call: AddCall) -> Value:
     """The voxels of a remap's result in which one of `mask` has a part."""
     [(port, image)] = step.inputs.items()
     assert isinstance(image, Value)

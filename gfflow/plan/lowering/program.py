@@ -1,44 +1,35 @@
 """Lowering: from op calls to primitive steps. Composites expand here."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gfflow.core.grid import Grid
-from gfflow.core.own_tiles import OwnTiles
 from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, GraphError, InputError
 from gfflow.graph.flat import FlatGraph, Ref
-from gfflow.node.context import Context
-from gfflow.node.op import Op, evaluate_rule, expanding
-from gfflow.plan import builtin_ops, instances, per_object
+from gfflow.node.hashing.dependencies import Notes
+from gfflow.node.op import Op, expanding
+from gfflow.plan import builtin_ops
 from gfflow.plan.alignment.aligner import Aligner
+from gfflow.plan.kinds.iteration import fed_outputs, watched_outputs
 from gfflow.plan.lowering import channels, lengths, origins
 from gfflow.plan.lowering.slicewise import Slicer
 from gfflow.plan.lowering.step_list import StepList
-from gfflow.plan.steps import AddStep, Input, Step, Value, values_in
-
-
-def _lower_whole(add: AddStep, op: Op, given: Mapping[str, Any], ctx: Context) -> dict[str, Value]:
-    return add(op, given, own_tiles=OwnTiles.of(ctx.shape, ctx.shape))
-
-
-_WITH_OWN_TILES = {
-    "whole": _lower_whole,
-    "instances": instances.lower,
-    "per_object": per_object.lower,
-}
+from gfflow.plan.steps import Step, kind_of
+from gfflow.plan.values import Input, Value, values_in
 
 
 class Program(StepList):
     """The steps of a graph, built up by `call`."""
 
-    def __init__(self, chunks: tuple[int, ...] | None = None, salt: str = "") -> None:
-        super().__init__(chunks, salt)
+    def __init__(
+        self, chunks: tuple[int, ...] | None = None, salt: str = "", notes: Notes | None = None
+    ) -> None:
+        super().__init__(chunks, salt, notes)
         self.watches_magnitudes = False
         """Whether very small or large values in a float32 input raise `MayBeExtreme`."""
         self.streams: set[str] = set()
@@ -53,17 +44,24 @@ class Program(StepList):
         """By the key of an input, what adds the mask of the voxels that were NaN in it."""
         self._suffix = ""
 
-    def fork(self) -> "Program":
-        """An empty program with the same settings, for the steps of an iteration."""
+    def fork(self, step: Step | None = None) -> "Program":
+        """An empty program with the same settings, for the passes of the iteration `step`.
+
+        Without one, it is for the iteration that is being added.
+        """
         program = Program(self.chunks, self.salt)
-        program.node, program.place, program.code_keys = self.node, self.place, self.code_keys
+        program.code_keys, program.outers = self.code_keys, self.outers
+        program.node, program.place, program.outer = self.node, self.place, self.outer
+        if step:
+            program.node, program.place = min(step.nodes), step.place
+            program.outer = self.outers[step.key]
         return program
 
     def source(self, key: str, spec: Spec, how: Input) -> Value:
         """The value of an input whose content `key` names."""
         value = Value(key, key, spec, unchecked=how)
         if how.sequential:
-            value = self._step(builtin_ops._copy, {"image": value, "dtype": spec.dtype.str})[
+            value = self.add_step(builtin_ops._copy, {"image": value, "dtype": spec.dtype.str})[
                 "image"
             ]
             self.streams.add(str(value.step))
@@ -113,32 +111,16 @@ class Program(StepList):
         given = {**dict.fromkeys(op.inputs), **defaults, **arguments}
         _check_arguments(op, given)
         if lengths.has_units(op, given):
-            given = lengths.without_units(op, given, self._context(op, given))
+            given = lengths.without_units(op, given, self.context(op, given))
         fields = [name for name, port in op.inputs.items() if port.port_type == "field"]
         if split := [
             name for name in fields if any(v.spec.components for v in values_in(given[name]))
         ]:
             return self._by_component(op, given, split)
-        if op.kind == "composite":
-            return self._expand(op, given)
-        return channels.with_channel_ports(self._step, op, given, self._primitive)
-
-    def _primitive(self, op: Op, given: dict[str, Any]) -> dict[str, Value]:
-        """Add an op that is not a composite."""
-        if op.kind != "remap":
-            given = {name: self._checked(argument) for name, argument in given.items()}
-        if op.kind in _WITH_OWN_TILES:
-            return _WITH_OWN_TILES[op.kind](self._step, op, given, self._context(op, given))
-        if op.kind != "separable":
-            return self._step(op, given)
-        ctx = self._context(op, given)
-        order = evaluate_rule(op.rules.axes, {**given, "ctx": ctx})
-        first = next(iter(op.inputs))
-        outputs = dict.fromkeys(op.outputs, given[first])
-        for axis in reversed(range(ctx.ndim)) if order is None else order:
-            outputs = self._step(op, given, axis)
-            given[first] = next(iter(outputs.values()))
-        return outputs
+        lower = partial(kind_of(op).lower, self)
+        if kind_of(op).calls_ops:
+            return lower(op, given)
+        return channels.with_channel_ports(self.add_step, op, given, lower)
 
     def note(self, values: Mapping[str, Any]) -> None:
         for name, value in values.items():
@@ -155,16 +137,18 @@ class Program(StepList):
         """Add `count` steps of an iteration. Gives the state after them, and what each watched."""
         given, watched = dict(arguments), []
         for _ in range(count):
-            results = self._run(op, given, self._context(op, given))
-            given |= {name: results[name] for name in op.state}
-            watched.append({name: results[name] for name in op.watched})
-        return {name: given[name] for name in op.state}, watched
+            results = self.expand(op, given)
+            given |= {name: results[name] for name in fed_outputs(op)}
+            watched.append({name: results[name] for name in watched_outputs(op)})
+        return {name: given[name] for name in fed_outputs(op)}, watched
 
-    def _try_iteration(
-        self, op: Op, given: Mapping[str, Any]
-    ) -> tuple[dict[str, Value], list[Step]]:
+    def trial(self, op: Op, given: Mapping[str, Any]) -> tuple[dict[str, Value], list[Step]]:
         trial = self.fork()
-        return trial.unroll(op, given, 1)[0], list(trial.steps.values())
+        return trial.expand(op, given), list(trial.steps.values())
+
+    def checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The arguments of a call, with a check for NaN on those that are still raw inputs."""
+        return {name: self._checked(argument) for name, argument in given.items()}
 
     def _checked(self, argument: Any) -> Any:
         if isinstance(argument, list):
@@ -176,55 +160,39 @@ class Program(StepList):
         given = {"image": argument, "name": how.name, "cost": how.cost * (3 if how.chunks else 1)}
         # An input's name and speed say nothing of its content, so they stay out of the key.
         given["watches"] = self.watches_magnitudes
-        return self._step(builtin_ops._checked, given, unkeyed=("name", "cost", "watches"))["image"]
+        return self.add_step(builtin_ops._checked, given, unkeyed=("name", "cost", "watches"))[
+            "image"
+        ]
 
-    @contextmanager
-    def _inside(self, grid: Grid) -> Iterator[None]:
-        outer, self._grid = self._grid, grid
+    def expand(self, op: Op, given: Mapping[str, Any]) -> dict[str, Value]:
+        """Call a function that is written in other ops."""
+        ctx, around = self.context(op, given), (self._grid, self.outer)
         token = expanding.set(self)
         try:
-            yield
+            with self.code_keys.expanding(op, {**given, "ctx": ctx}, self.outer) as self.outer:
+                self._grid = ctx.grid
+                context = {"ctx": ctx} if op.takes_context else {}
+                return {
+                    name: found
+                    if isinstance(found, Value)
+                    else self._held(_port_type(op, name), found)
+                    for name, found in op.named(op.function(**given, **context)).items()
+                }
         finally:
             expanding.reset(token)
-            self._grid = outer
-
-    def _run(self, op: Op, given: Mapping[str, Any], ctx: Context) -> dict[str, Value]:
-        """Call a function that is written in other ops."""
-        with self._inside(ctx.grid):
-            results = op.named(op.function(**given, **({"ctx": ctx} if op.takes_context else {})))
-            return {
-                name: result
-                if isinstance(result, Value)
-                else self._held(_port_type(op, name), result)
-                for name, result in results.items()
-            }
+            self._grid, self.outer = around
 
     def _held(self, port_type: str, value: Any) -> Value:
-        return self._step(builtin_ops.HOLDERS[port_type], {"value": value})[port_type]
+        return self.add_step(builtin_ops.HOLDERS[port_type], {"value": value})[port_type]
 
-    def _expand(self, op: Op, given: Mapping[str, Any]) -> dict[str, Value]:
-        ctx = self._context(op, given)
-        for check in op.checks:
-            evaluate_rule(check, {**given, "ctx": ctx})
-        results = self._run(op, given, ctx)
-        for name, value in results.items():
-            if not op.outputs[name].accepts(value.port_type):
-                port_type = op.outputs[name].port_type
-                raise InputError(
-                    f'"{op.name}" declares a {port_type} as {name}, but gives a {value.port_type}.'
-                )
-        if any(v.key != v.identity for item in given.values() for v in values_in(item)):
-            return results
-        return {name: self._untiled(value) for name, value in results.items()}
-
-    def _untiled(self, value: Value) -> Value:
+    def untiled(self, value: Value) -> Value:
         """`value` under a key that all tilings share, as the composite that returns it promises."""
         if value.key == value.identity:
             return value
         if value.spec.is_array:
             given = {"image": value, "dtype": value.dtype.str}
-            return self._step(builtin_ops._copy, given, untiled=True)["image"]
-        return self._step(builtin_ops.HOLDERS[value.port_type], {"value": value}, untiled=True)[
+            return self.add_step(builtin_ops._copy, given, untiled=True)["image"]
+        return self.add_step(builtin_ops.HOLDERS[value.port_type], {"value": value}, untiled=True)[
             value.port_type
         ]
 
@@ -268,9 +236,10 @@ def _check_arguments(op: Op, given: Mapping[str, Any]) -> None:
         for value in values_in(given[name]):
             if not port.accepts(value.port_type):
                 raise InputError(f'"{op.name}" cannot take a {value.port_type} at its port {name}.')
+    kind = kind_of(op)
     for name in op.params:
         for value in values_in(given.get(name)):
-            if op.kind == "remap" or (value.spec.is_array and op.kind != "composite"):
+            if kind.is_view or (value.spec.is_array and (kind.repeats or not kind.calls_ops)):
                 raise InputError(
                     f'"{op.name}" cannot take a computed {value.port_type} as its parameter {name}.'
                 )

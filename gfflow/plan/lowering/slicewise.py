@@ -16,11 +16,13 @@ from gfflow.core.slices import sliced, sliced_along, stacked
 from gfflow.errors import GfflowWarning
 from gfflow.graph.flat import FlatNode
 from gfflow.node.context import Context
-from gfflow.node.decorators import remap
+from gfflow.node.declaration import declare
 from gfflow.node.op import Op
 from gfflow.node.ports import Array
 from gfflow.plan.alignment.aligner import Aligner
-from gfflow.plan.steps import Call, Step, Value, wired_values
+from gfflow.plan.kinds.remap import Remap
+from gfflow.plan.steps import Step
+from gfflow.plan.values import AddCall, Value, wired_values
 
 Arguments = Mapping[str, Any]
 
@@ -29,7 +31,13 @@ def _regrouped_grid(along: str | None, ctx: Context) -> Grid:
     return sliced(ctx.grid, along) if along else stacked(ctx.grid)
 
 
-@remap(grid=_regrouped_grid, window=lambda ctx: ctx.box, cost=0, workspace=0)
+@declare(
+    Remap,
+    {"cost": 0, "workspace": 0},
+    grid=_regrouped_grid,
+    window=lambda ctx: ctx.box,
+    keeps_slices=False,
+)
 def _regrouped(image: Array, *, along: str | None, ctx: Context) -> Array:
     """The same voxels as slices, or as one image. A field has no component across slices."""
     old, new = ctx.grid.axes, _regrouped_grid(along, ctx).axes
@@ -39,16 +47,12 @@ def _regrouped(image: Array, *, along: str | None, ctx: Context) -> Array:
     return image
 
 
-def changes_slicing(op: Op) -> bool:
-    return op is _regrouped
-
-
 class Slicer:
     """Lowers the nodes of one graph, in their order, on slices or on whole images."""
 
     def __init__(
         self,
-        call: Call,
+        call: AddCall,
         checked: Callable[[Value], Value],
         steps: Mapping[str, Step],
         slices: dict[Value, Value],
@@ -125,7 +129,7 @@ class Slicer:
         """Whether a node gives the same for slices as for the whole, as a threshold does."""
         steps = [step for step in self._own_steps(name) if step.op is not _regrouped]
         return not any(value.spec.components for _, value in wired) and all(
-            step.op.kind in ("local", "formula") and not (any(step.ctx.halo) or step.op.rules.tiled)
+            step.kind.is_local and not (step.kind.is_view or step.kind.tiled or any(step.ctx.halo))
             for step in steps
         )
 
@@ -167,7 +171,7 @@ class Slicer:
         """Also through the views that align or slice labels."""
         while value not in self._numbered:
             step = self._steps.get(value.step or "")
-            if step is None or step.op.kind != "remap":
+            if step is None or not step.kind.is_view:
                 return False
             value = next(step.values())
         return True

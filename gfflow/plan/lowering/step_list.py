@@ -8,14 +8,14 @@ from typing import Any
 from gfflow.core.digest import digest
 from gfflow.core.grid import SPACE, Grid
 from gfflow.core.own_tiles import OwnTiles
-from gfflow.core.slices import sliced, sliced_along
 from gfflow.node.context import Context
+from gfflow.node.hashing.dependencies import Notes
 from gfflow.node.op import Op, evaluate_rule
 from gfflow.plan import builtin_ops, infer
 from gfflow.plan.lowering import channels
-from gfflow.plan.lowering.code_keys import CodeKeys
-from gfflow.plan.lowering.slicewise import changes_slicing
-from gfflow.plan.steps import Input, Step, Value, usual_tiling, values_in
+from gfflow.plan.lowering.code_keys import CodeKeys, Outer
+from gfflow.plan.steps import Step, kind_of, usual_tiling
+from gfflow.plan.values import Input, Value, values_in
 
 _NO_GRID = Grid(("x",), (1,))
 
@@ -23,11 +23,15 @@ _NO_GRID = Grid(("x",), (1,))
 class StepList(ABC):
     """Steps in an order in which they can run."""
 
-    def __init__(self, chunks: tuple[int, ...] | None, salt: str) -> None:
+    def __init__(self, chunks: tuple[int, ...] | None, salt: str, notes: Notes | None) -> None:
         self.chunks = chunks
         self.salt = salt
         self.steps: dict[str, Step] = {}
-        self.code_keys = CodeKeys(is_kept=not salt)
+        self.code_keys = CodeKeys(not salt, notes)
+        self.outer = Outer()
+        """Of the composites that are being expanded."""
+        self.outers: dict[str, Outer] = {}
+        """By the key of an iteration, for its passes."""
         self.node = ""
         """The node for which steps are being added."""
         self.place = ""
@@ -50,12 +54,11 @@ class StepList(ABC):
         return self.given_chunks(grid) or usual_tiling(grid)
 
     @abstractmethod
-    def _try_iteration(
-        self, op: Op, given: Mapping[str, Any]
-    ) -> tuple[dict[str, Value], list[Step]]:
-        """The state after one step of an iteration, and the steps that it takes. None is added."""
+    def trial(self, op: Op, given: Mapping[str, Any]) -> tuple[dict[str, Value], list[Step]]:
+        """What one step of an iteration returns, and the steps that it takes. None is added."""
 
-    def _context(self, op: Op, given: Mapping[str, Any]) -> Context:
+    def context(self, op: Op, given: Mapping[str, Any]) -> Context:
+        """What the op and its rules learn of the image."""
         shared = [name for name, port in op.inputs.items() if port.is_array]
         shared = [name for name in shared if not op.inputs[name].has_own_grid]
         arrays = [value.spec for name in shared for value in values_in(given[name])]
@@ -70,11 +73,9 @@ class StepList(ABC):
             real = [name for name in shared if op.inputs[name].port_type in ("image", "field")]
             images = [value.spec for name in real for value in values_in(given[name])]
             ctx = replace(ctx, dtype=infer.exact_dtype(images, ctx.dtype))
-        if op.kind == "local" and op.rules.grid:
-            ctx = replace(ctx, grid=evaluate_rule(op.rules.grid, {**given, "ctx": ctx}))
-        return ctx
+        return kind_of(op).context(ctx, given)
 
-    def _step(
+    def add_step(
         self,
         op: Op,
         given: Mapping[str, Any],
@@ -84,33 +85,35 @@ class StepList(ABC):
         untiled: bool = False,
         own_tiles: OwnTiles | None = None,
     ) -> dict[str, Value]:
+        """Add one step, unless an equal one is there, and give its outputs by port."""
+        kind = kind_of(op)
         inputs = {name: item for name, item in given.items() if values_in(item)}
         params = {name: item for name, item in given.items() if name not in inputs}
         values = [value for item in inputs.values() for value in values_in(item)]
-        ctx = replace(self._context(op, given), axis=axis)
+        ctx = replace(self.context(op, given), axis=axis)
         known = {**given, "ctx": ctx}
         for check in op.checks:
             evaluate_rule(check, known)
         known["ctx"] = ctx = replace(ctx, halo=infer.halo(op, known))
-        grid = evaluate_rule(op.rules.grid, known) if op.kind == "remap" else ctx.grid
-        if op.kind == "remap" and (along := sliced_along(ctx.grid)) and not changes_slicing(op):
-            grid = sliced(grid, along)  # also if its rule has made a new Grid
+        grid = kind.result_grid(known)
         grid = own_tiles.mosaic(grid) if own_tiles else grid
         specs = infer.outputs(op, values[0] if values else None, grid, known)
-        tiled = op.rules.tiled
-        if op.kind == "iteration":
-            state, inner = self._try_iteration(op, given)
-            specs |= {name: replace(value.spec, grid=grid) for name, value in state.items()}
+        tiled, returned = kind.tiled, dict[str, Value]()
+        if kind.repeats:
+            returned, inner = self.trial(op, given)
+            specs |= {k: replace(v.spec, grid=grid) for k, v in returned.items() if k in op.inputs}
             if any(channels.stacks_channels(s.op, s.outputs) for s in inner):
                 raise ValueError(
                     f'"{op.name}" repeats its step for one channel at a time, so no op in it can '
                     "take all channels. Write the loop in a composite."
                 )
-            tiled = any(step.op.rules.tiled for step in inner)
+            tiled = any(step.kind.tiled for step in inner)
 
         keyed = {name: item for name, item in params.items() if name not in unkeyed}
-        own: Any = (self.salt, self.code_keys.of(op, keyed, self.node), axis)
-        own += () if values else (grid,)
+        code, dependencies = self.code_keys.of(op, keyed, self.outer.within(op, known), self.node)
+        own: Any = self.salt, code, axis, [value.identity for value in returned.values()]
+        if dependencies or not values:  # a user's rules may follow from anything
+            own += (grid, ctx.halo, own_tiles and own_tiles.tile, specs)
         wires = sorted(inputs.items())
         identity = digest(own, [(name, [v.identity for v in values_in(w)]) for name, w in wires])
         key = identity
@@ -121,7 +124,7 @@ class StepList(ABC):
 
         if key not in self.steps:
             cost = float(evaluate_rule(op.rules.cost, known))
-            raw = _still_raw(values[0], grid, cost) if op.kind == "remap" else None
+            raw = _still_raw(values[0], grid, cost) if kind.is_view else None
             outputs = {
                 name: Value(digest(key, name), digest(identity, name), spec, key, raw)
                 for name, spec in specs.items()
@@ -130,8 +133,21 @@ class StepList(ABC):
             if workspace is None:
                 workspace = 2 * sum(v.spec.voxel_bytes for v in (*values, *outputs.values()))
             self.steps[key] = Step(
-                key, op, inputs, params, ctx, outputs, grid, self.place, cost, workspace, own_tiles
+                key,
+                op,
+                inputs,
+                params,
+                ctx,
+                outputs,
+                grid,
+                self.place,
+                cost,
+                workspace,
+                own_tiles,
+                dependencies,
             )
+        if kind.repeats:
+            self.outers[key] = self.outer
         if op is not builtin_ops._checked:  # which serves all that read an input
             self.steps[key].nodes.add(self.node)
         return dict(self.steps[key].outputs)

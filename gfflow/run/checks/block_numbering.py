@@ -8,8 +8,6 @@ voxels or number them by position give the same as before.
 The cache remembers such a step, so that a run which reuses its results gives the warning too.
 """
 
-import sys
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -18,11 +16,11 @@ from typing import Any
 import numpy as np
 
 from gfflow.core import boxes
-from gfflow.errors import GfflowWarning
 from gfflow.io.files.folder import Folder
 from gfflow.node.context import Context
 from gfflow.node.registry import is_standard
 from gfflow.plan.steps import Step
+from gfflow.run.executors.choice import warn_from_task
 
 TRIALS = 2
 """So many blocks with labels are tried, in each process."""
@@ -49,7 +47,7 @@ def repeat_warnings(steps: Iterable[Step], remembered: Folder) -> None:
 
 def _may_restart(step: Step) -> bool:
     op = step.op
-    if op.kind != "local" or op.rules.tiled:
+    if not (step.kind.is_local and step.kind.in_blocks) or step.kind.tiled:
         return False
     has_labels = any(port.port_type == "labels" for port in op.outputs.values())
     return has_labels and not (is_standard(op) or op.__module__.partition(".")[0] == "gfflow")
@@ -116,13 +114,9 @@ def _last(result: Any, size: tuple[int, ...], ctx: Context) -> np.ndarray:
 
 
 def _warn(step: Step) -> None:
-    """On a worker, the warning goes to the cluster's clients."""
     message = (
         f'{step.place}: the op "{step.op.name}" numbers the objects of each block anew, so '
         "objects far apart share a label, and those on a seam are cut. Declare it with "
         "@gfflow.instances in place of @gfflow.local."
     )
-    if "distributed" in sys.modules:
-        sys.modules["distributed"].warn(message, GfflowWarning)
-    else:
-        warnings.warn(message, GfflowWarning, stacklevel=1)
+    warn_from_task(message)

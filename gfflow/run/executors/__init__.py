@@ -1,1 +1,1 @@
-"""Where tasks run: on Dask's threads, or on a cluster."""
+"""Where tasks run. `protocol.py` has all that the rest of gfflow knows of it."""

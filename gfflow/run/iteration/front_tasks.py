@@ -11,7 +11,7 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.plan.stages import BlockStage
-from gfflow.plan.steps import Value
+from gfflow.plan.values import Value
 from gfflow.run.iteration.tile_versions import Index, Patched, TileVersions, index_of
 from gfflow.run.storage.stores import Store
 from gfflow.run.tasks import BlockTask, Seconds, spatial
@@ -21,7 +21,7 @@ _SIDES = (-1, slice(1)), (0, slice(None)), (1, slice(-1, None))
 """Along one axis: the step to a tile, and the voxels that touch it."""
 
 
-class Order(NamedTuple):
+class TileOrder(NamedTuple):
     """What one task is to do. It is small, however many tiles there are."""
 
     frame: int
@@ -33,7 +33,7 @@ class Order(NamedTuple):
     """Under which to store the tile."""
 
 
-class Outcome(NamedTuple):
+class TileResult(NamedTuple):
     frame: int
     tile: Index
     has_changed: bool
@@ -62,7 +62,7 @@ class FrontTask:
     fed: Mapping[str, Fed]
     front: Value
 
-    def __call__(self, order: Order) -> Outcome:
+    def __call__(self, order: TileOrder) -> TileResult:
         stage, box = self.stage, order.box
         reads = {
             leaf.key: ItemSource(self.reads[leaf.key], order.item)
@@ -89,9 +89,9 @@ class FrontTask:
         seconds["write"] += perf_counter() - started
         index, counts = index_of(box, stage.tile), boxes.counts(stage.grid.extent, stage.tile)
         touched = _touched(into[self.front.key], index, counts)
-        return Outcome(order.frame, index, has_changed, touched, dict(seconds))
+        return TileResult(order.frame, index, has_changed, touched, dict(seconds))
 
-    def state(self, fed: Fed, order: Order) -> Patched:
+    def state(self, fed: Fed, order: TileOrder) -> Patched:
         original = ItemSource(self.reads[fed.read.key], order.item)
         return Patched(original, fed.versions, order.current, self.stage.tile, fed.written.spec)
 
@@ -123,9 +123,8 @@ class CollectTask:
     fed: Fed
     store: Store
 
-    def __call__(self, order: Order) -> Seconds:
+    def __call__(self, order: TileOrder) -> Seconds:
         started, spec = perf_counter(), self.store.spec
-        buffer = self.store.buffer(region := spec.grid.region(order.item, order.box))
-        self.step.state(self.fed, order).fill(order.box, spatial(buffer, spec, order.box))
-        self.store.commit(region, buffer)
+        with self.store.writing(spec.grid.region(order.item, order.box)) as block:
+            self.step.state(self.fed, order).fill(order.box, spatial(block, spec, order.box))
         return {"write": perf_counter() - started}

@@ -15,11 +15,12 @@ from gfflow.core.digest import digest
 from gfflow.core.grid import Region
 from gfflow.errors import GraphError
 from gfflow.plan.describe import label_of
+from gfflow.plan.kinds.iteration import fed_outputs
 from gfflow.plan.planner import one_image
 from gfflow.plan.stages import BlockStage, StepStage
-from gfflow.plan.steps import Value, values_in
+from gfflow.plan.values import Value, values_in
 from gfflow.run.executors import heap
-from gfflow.run.iteration.front_tasks import CollectTask, Fed, FrontTask, Order
+from gfflow.run.iteration.front_tasks import CollectTask, Fed, FrontTask, TileOrder
 from gfflow.run.iteration.tile_versions import (
     FolderVersions,
     Index,
@@ -42,7 +43,7 @@ Waiting = dict[Index, int]
 
 
 @dataclass
-class _State:
+class _FrontState:
     current: np.ndarray
     """By frame and tile, the pass that last changed it, from 1; or 0."""
     waiting: dict[int, Waiting]
@@ -86,7 +87,7 @@ class _Spreading:
         if not (len(plan.stages) == len(one.steps) == 1 and isinstance(one, BlockStage)):
             raise GraphError(f'{step.place}: with _front, "{step.op.name}" must call only one op.')
         self.stage = one
-        self.least = max(LEAST_TILES, 2 * one.threads * max(runner.planner.budget.workers, 1))
+        self.least = max(LEAST_TILES, 2 * one.threads * runner.planner.budget.processes)
         self.key = self._own_key(digest(step.key, "front", one.tile, self.least, runner.item))
         self.keys = {name: digest(self.key, name) for name in ends}
         fed = {name: Fed(given[name], end, self._versions(name, end)) for name, end in ends.items()}
@@ -95,7 +96,7 @@ class _Spreading:
             for name, wire in step.inputs.items()
             for inner, outer in zip(values_in(given[name]), values_in(wire), strict=True)
         }
-        self.task = FrontTask(one, lent, fed, watched[str(step.op.rules.front)])
+        self.task = FrontTask(one, lent, fed, *watched.values())
 
     def _own_key(self, key: str) -> str:
         """`key`, from which a later run can resume, unless another run is using that now.
@@ -110,7 +111,7 @@ class _Spreading:
         with lease.cache.locked():
             is_taken = key in lease.cache.held()
         if is_taken:
-            results.drop((), [key, *(digest(key, name) for name in self.step.op.state)])
+            results.drop((), [key, *(digest(key, name) for name in fed_outputs(self.step.op))])
             return digest(key, lease.folder.url)
         return key
 
@@ -126,7 +127,7 @@ class _Spreading:
     def run(self) -> None:
         results, runner = self.results, self.runner
         checkpoint = results.value_store(self.key, self.stage.grid)
-        state = _State(*checkpoint.get(0)) if checkpoint.numbers() else None
+        state = _FrontState(*checkpoint.get(0)) if checkpoint.numbers() else None
         if state is None or not self._is_stored(state):
             state = self._start()
         label = self.label if runner.item is None else None
@@ -148,12 +149,12 @@ class _Spreading:
         if not results.in_memory:
             heap.release()
 
-    def _start(self) -> _State:
+    def _start(self) -> _FrontState:
         counts = boxes.counts(self.stage.grid.extent, self.stage.tile)
         frames = [frame for frame, limit in enumerate(self.limits) if limit > 0]
         waiting = {frame: dict.fromkeys(np.ndindex(counts), 1) for frame in frames}
         current = np.zeros((len(self.items), *counts), np.uint32)
-        return _State(current, waiting, [[] for _ in self.items])
+        return _FrontState(current, waiting, [[] for _ in self.items])
 
     def _version(self, frame: int, number: int) -> int:
         """That of a frame's tiles from the pass with this number."""
@@ -162,7 +163,7 @@ class _Spreading:
     def _box(self, index: Any) -> Region:
         return box_of(index, self.stage.tile, self.stage.grid.extent)
 
-    def _is_stored(self, state: _State) -> bool:
+    def _is_stored(self, state: _FrontState) -> bool:
         for fed in self.task.fed.values():
             assert isinstance(fed.versions, FolderVersions)
             names = fed.versions.store.finished()
@@ -172,21 +173,21 @@ class _Spreading:
                     return False
         return True
 
-    def _order(self, state: _State, frame: int, box: Region, margin: Any) -> Order:
+    def _order(self, state: _FrontState, frame: int, box: Region, margin: Any) -> TileOrder:
         tile = self.stage.tile
         around = boxes.overlap(boxes.grow(box, margin), boxes.whole(self.stage.grid.extent))
         indices = (index_of(each, tile) for each in boxes.tiles(boxes.snap(around, tile), tile))
         numbers = {index: state.current[frame, *index] for index in indices}
         current = {index: self._version(frame, n) for index, n in numbers.items() if n}
-        return Order(frame, self.items[frame], box, current)
+        return TileOrder(frame, self.items[frame], box, current)
 
-    def _pass(self, state: _State, outdated: list[tuple[int, Region]]) -> int:
+    def _pass(self, state: _FrontState, outdated: list[tuple[int, Region]]) -> int:
         """Advance `state`, and list the versions that this makes `outdated`. Counts its tiles."""
         state.done += 1
         least, margin = -(-self.least // len(state.waiting)), self.stage.steps[0].ctx.halo
         chosen = {frame: _most_urgent(waiting, least) for frame, waiting in state.waiting.items()}
 
-        def orders() -> Iterator[Order]:
+        def orders() -> Iterator[TileOrder]:
             for frame, indices in chosen.items():
                 for index in indices:
                     order = self._order(state, frame, self._box(index), margin)
@@ -211,7 +212,7 @@ class _Spreading:
         self.stats.computed += (count := sum(map(len, chosen.values())))
         return count
 
-    def _finish(self, state: _State) -> None:
+    def _finish(self, state: _FrontState) -> None:
         step, results, block = self.step, self.results, self.stage.block
         blocks = list(boxes.tiles(boxes.whole(step.grid.extent), block))
         for name, fed in self.task.fed.items():

@@ -4,28 +4,27 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from gfflow.core.digest import digest
 from gfflow.node.op import evaluate_rule
 from gfflow.plan.describe import label_of
+from gfflow.plan.kinds.iteration import Front, Iteration, fed_outputs, watched_outputs
 from gfflow.plan.planner import one_image
 from gfflow.plan.stages import ENDLESS, Plan, StepStage
-from gfflow.plan.steps import Value
+from gfflow.plan.values import Value
 from gfflow.run.iteration.fronts import spread
 from gfflow.run.iteration.lanes import Lanes
 from gfflow.run.progress import Advance
 from gfflow.run.results import Results
 from gfflow.run.runner import Runner, StageStats
 from gfflow.run.storage.values import ValueStore
-from gfflow.run.tasks import BlockTask, blame, scalars
+from gfflow.run.tasks import Blame, BlockTask, scalars
 from gfflow.run.views import ItemSource
 
-CLUSTER_PATIENCE = 5
-"""The seconds for which a failed run waits for its other frames, which may have no worker."""
-_Pass = tuple[Plan, dict[str, Value], list[dict[str, Value]]]
+_PlannedPass = tuple[Plan, dict[str, Value], list[dict[str, Value]]]
 
 
 @dataclass(frozen=True)
@@ -40,29 +39,29 @@ class _State:
 
 def iterate(runner: Runner, stage: StepStage, reads: Mapping[str, Any]) -> None:
     """Run a stage that is an iteration."""
-    if stage.step.op.rules.front:
+    if isinstance(stage.step.kind, Front):
         spread(runner, stage, reads)
     else:
-        _Iteration(runner, stage, reads).run()
+        _Passes(runner, stage, reads).run()
 
 
-class _Iteration:
+class _Passes:
     """Takes each time point and channel to its own last step, in the stage's lanes."""
 
     def __init__(self, runner: Runner, stage: StepStage, reads: Mapping[str, Any]) -> None:
         self.runner, self.results = runner, runner.results
         self.stage, self.step, self.reads = stage, stage.step, reads
         self.label = label_of(stage)
-        self.lanes = Lanes(stage.lanes, CLUSTER_PATIENCE if runner.planner.budget.workers else None)
+        self.lanes = Lanes(stage.lanes, runner.executor.patience)
         planner, self.states = runner.planner, runner.results
         if held := _held_in_memory(runner, stage):
             planner, self.states = planner.holding(held), Results(self.results.cache, False)
             self.states.in_memory = True
         self.planner = planner.for_one_of(stage.lanes)
-        fed = {self.step.outputs[name].port_type for name in self.step.op.state}
+        fed = {self.step.outputs[name].port_type for name in fed_outputs(self.step.op)}
         self.reuses_plans = self.states.in_memory and not fed & {"table", "mesh"}
         """In RAM no key names anything that lasts. A long table may be on disk even then."""
-        self.passes: dict[str, _Pass] = {}
+        self.passes: dict[str, _PlannedPass] = {}
         self.copies: dict[str, BlockTask] = {}
         self.value_stores: dict[str, ValueStore] = {}
         for name, value in self.step.outputs.items():
@@ -132,8 +131,8 @@ class _Iteration:
         mark = digest(step.key, "checkpoint", number)
         checkpoint = results.value_store(mark, step.grid.with_batch({}))
         state = self._resumed(checkpoint) or _State(
-            {name: arguments[name] for name in step.op.state},
-            {name: [] for name in step.op.watched},
+            {name: arguments[name] for name in fed_outputs(step.op)},
+            {name: [] for name in watched_outputs(step.op)},
         )
         advance(state.done)
         while state.done < known["steps"] and not state.has_stopped:
@@ -163,12 +162,14 @@ class _Iteration:
             return None
         return _State(values, history, done, has_stopped)
 
-    def _planned(self, runner: Runner, arguments: Mapping[str, Any], count: int) -> _Pass:
+    def _planned(self, runner: Runner, arguments: Mapping[str, Any], count: int) -> _PlannedPass:
         plan = partial(runner.planner.iteration_pass, runner.program, self.step, arguments, count)
         if not self.reuses_plans:
             self.states.refresh()
             return plan(self.states.have)
-        key = digest(count, [(arguments[n].key, arguments[n].spec) for n in self.step.op.state])
+        key = digest(
+            count, [(arguments[n].key, arguments[n].spec) for n in fed_outputs(self.step.op)]
+        )
         if key not in self.passes:
             self.passes[key] = plan()
         return self.passes[key]
@@ -190,11 +191,9 @@ class _Iteration:
             for name, value in watched[taken].items():
                 history[name].append(float(results.available[value.key].of(runner.item or {})))
             taken += 1
-            if step.op.rules.stop:
-                with blame(step):
-                    has_stopped = bool(
-                        evaluate_rule(step.op.rules.stop, {**known, "ctx": step.ctx}, history)
-                    )
+            if stop := cast(Iteration, step.kind).stop:
+                with Blame(step, runner.item):
+                    has_stopped = bool(evaluate_rule(stop, {**known, "ctx": step.ctx}, history))
         made = {value.key for value in plan.targets if value.step}
         if taken < count:  # the rule fired inside the pass, so take just that many steps
             results.drop((), made)
@@ -228,10 +227,15 @@ class _Iteration:
 def _held_in_memory(runner: Runner, stage: StepStage) -> int:
     """The bytes of the frames under way, if they are to stay in RAM though all frames do not fit.
 
-    A cache keeps every pass, to resume from, and a cluster's workers share nothing but the store.
+    A cache keeps every pass, to resume from, and other processes share nothing but the store.
     """
     results, budget = runner.results, runner.planner.budget
-    if results.in_memory or results.is_kept or budget.workers or not stage.step.grid.batch:
+    if (
+        results.in_memory
+        or results.is_kept
+        or not budget.shares_memory
+        or not stage.step.grid.batch
+    ):
         return 0
     assert stage.one_pass
     if any(

@@ -75,9 +75,8 @@ class FolderVersions:
         return self.store.name(self._region(version, box))
 
     def put(self, version: int, box: Region, array: np.ndarray) -> None:
-        buffer = self.store.buffer(region := self._region(version, box))
-        buffer[...] = array.reshape(buffer.shape)
-        self.store.commit(region, buffer)
+        with self.store.writing(self._region(version, box)) as block:
+            block[...] = array.reshape(block.shape)
 
     def get(self, version: int, part: Region) -> np.ndarray:
         array = self.store.read(self._region(version, part))

@@ -7,6 +7,7 @@ result runs all but the last stage whole after all, so that no more halos are co
 Each computation is of the inputs as they are at its start.
 """
 
+import pickle
 import threading
 import uuid
 from collections.abc import Iterator, Sequence
@@ -26,15 +27,15 @@ from gfflow.io.files.changes import Watched, current
 from gfflow.io.filled import filled_voxels
 from gfflow.io.source import ArraySource, Source, Values
 from gfflow.io.xarray.lazy_array import as_dask
+from gfflow.node.hashing.dependencies import Dependencies, this_process
 from gfflow.plan.memory import default_block
 from gfflow.plan.planner import first_stages
-from gfflow.plan.steps import Value
 from gfflow.plan.tails import last_stage, tail_of
-from gfflow.run.executors.dask.cluster import holds_voxels
-from gfflow.run.executors.dask.surroundings import is_task_thread
-from gfflow.run.input_guard import InputGuard
+from gfflow.plan.values import Value
+from gfflow.run.executors.choice import scheduler_in_task
+from gfflow.run.executors.parcels import pickled
 from gfflow.run.repair import SelfRepairing
-from gfflow.run.request import Request
+from gfflow.run.request import Lowered, Request
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings
 from gfflow.run.storage.damage import Damaged
@@ -61,7 +62,7 @@ def lazy_results(request: Request, settings: Settings) -> dict[str, tuple[Spec, 
         plans = {k: session.planner.plan(lowered.program, [v]) for k, v in lowered.outputs.items()}
         sources = dict(request.sources)
         for name, source in request.sources.items():
-            if session.cluster and holds_voxels(source):
+            if not session.executor.can_read(source):
                 key = source.fingerprint() + salt[:8]
                 sources[name] = session.spill(Value(key, key, source.spec), source)
                 if mask := filled_voxels(source):
@@ -71,7 +72,14 @@ def lazy_results(request: Request, settings: Settings) -> dict[str, tuple[Spec, 
     made = {v for plan in plans.values() for stage in plan.stages for v in stage.makes}
     is_small = sum(value.spec.nbytes for value in made) < session.budget.room / 2
     salt = "" if settings.cache else salt
-    early = _EarlyStages(replace(request, sources=sources), settings, lease, salt, is_small)
+    early = _EarlyStages(
+        replace(request, sources=sources),
+        settings,
+        lease,
+        salt,
+        is_small,
+        lowered.program.code_keys.dependencies,
+    )
 
     results = {}
     for name, value in lowered.outputs.items():
@@ -87,10 +95,18 @@ class _EarlyStages:
     """Runs what an output needs before its tail. It keeps the lease, and so the results."""
 
     def __init__(
-        self, request: Request, settings: Settings, lease: Lease, salt: str, is_small: bool
+        self,
+        request: Request,
+        settings: Settings,
+        lease: Lease,
+        salt: str,
+        is_small: bool,
+        first: Sequence[Dependencies],
     ) -> None:
         self.request, self.settings, self.lease = request, settings, lease
         self.salt, self.is_small = salt, is_small
+        self.first = first
+        """Those of the ops where the graph was made. Their keys are made anew where this runs."""
         self.available: dict[str, Any] = {}
         self.state: str | None = None
         """Of the inputs, when `available` was made."""
@@ -99,7 +115,16 @@ class _EarlyStages:
         self.lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.request, self.settings, self.lease, self.salt, self.is_small)
+        parts = self.request, self.settings, self.lease, self.salt, self.is_small, self.first
+        return _rebuilt, (pickled(parts, [node.op for node in self.request.graph.nodes.values()]),)
+
+    def _held_to_first(self, lowered: Lowered) -> Lowered:
+        for first in (each for each in self.first if each.process != this_process()):
+            first.check_files()
+            for each in lowered.program.code_keys.dependencies:
+                if each.name == first.name:
+                    each.stand_in_for(first)
+        return lowered
 
     def __call__(self, name: str) -> Source | Values:
         request = self._current()
@@ -117,7 +142,8 @@ class _EarlyStages:
         with session_under(self.lease, self.settings, self.lock, damage) as session:
             session.results.available = self.available
             self._renew()
-            return session.repairs().until_sound(partial(self._prepare, session, name, is_longest))
+            prepare = partial(self._prepare, session, name, is_longest)
+            return session.repairs().until_sound(partial(session.with_room, prepare))
 
     def _current(self) -> Request:
         sources = {name: current(source) for name, source in self.request.sources.items()}
@@ -131,7 +157,7 @@ class _EarlyStages:
         if self.settings.cache and any(node.cache for node in request.graph.nodes.values()):
             return None
         with session_under(self.lease, self.settings, self.lock, None) as session:
-            lowered = request.lower(self.settings.block_edges, "direct")
+            lowered = self._held_to_first(request.lower(self.settings.block_edges, "direct"))
             plan = session.planner.plan(lowered.program, [value := lowered.outputs[name]])
         tail = tail_of(plan, value, is_longest=True)
         if tail is None or len(tail.stages) < len(plan.stages):
@@ -150,10 +176,9 @@ class _EarlyStages:
 
     def _prepare(self, session: Session, name: str, is_longest: bool) -> Source | Values:
         is_known = "fingerprints" in vars(self.request)
-        guard = InputGuard(self.request, session.results, not self.salt)
         salt = self.salt and f"{self.salt}{self.state}"
-        lowered = self.request.lower(self.settings.block_edges, salt, epochs=guard.epochs())
-        value = lowered.outputs[name]
+        lowered, guard = session.lower(self.request, salt)
+        value = self._held_to_first(lowered).outputs[name]
         plan = session.plan(lowered, [value], may_use_memory=self.is_small)
         tail = tail_of(plan, value, is_longest)
         early = first_stages(plan, len(plan.stages) - len(tail.stages)) if tail else plan
@@ -165,13 +190,17 @@ class _EarlyStages:
             # An input may have changed since, and must not fill the cache under its old key.
             self.request = replace(self.request)
             return self._prepare(session, name, is_longest)
-        with guard.computing(early.stages, session.has_remote_workers):
+        with guard.computing(early.stages, session.executor.is_remote):
             session.runner(lowered, early).run(early, retain=True)
         session.warn(lowered)
         if tail:
             return TailSource(tail, self.available, session.budget)
         result = session.result(value)
         return result.loaded() if isinstance(result, Values) else result
+
+
+def _rebuilt(parts: bytes) -> _EarlyStages:
+    return _EarlyStages(*pickle.loads(parts))
 
 
 class _OnDemand(Source):
@@ -221,12 +250,7 @@ def session_under(
 ) -> Iterator[Session]:
     """A session inside a Dask task, one at a time for a `lease`. It first discards any `damage`."""
     with ExitStack() as stack:
-        scheduler: Any = "threads"
-        if is_task_thread():
-            from distributed import Lock, worker_client
-
-            scheduler = stack.enter_context(worker_client())
-            stack.enter_context(Lock(lease.folder.url))
+        scheduler = stack.enter_context(scheduler_in_task(lease.folder.url))
         stack.enter_context(lock)
         session = stack.enter_context(Session(replace(settings, scheduler=scheduler), lease))
         stack.callback(session.detach_lease)

@@ -14,8 +14,6 @@ from gfflow.core.spec import Spec
 from gfflow.io.source import Source, Values
 from gfflow.plan.memory import default_block
 from gfflow.run.checks.held_values import COPIES, NEGLIGIBLE
-from gfflow.run.executors.dask.cluster import holds_voxels
-from gfflow.run.input_guard import InputGuard
 from gfflow.run.repair import SelfRepairing
 from gfflow.run.request import Request
 from gfflow.run.session import Outcome, Session
@@ -77,9 +75,9 @@ def _paged_bytes(values: Values) -> int:
 
 
 def _can_repair(session: Session, request: Request) -> bool:
-    """Arrays must be known by a fingerprint, and must not travel to a cluster with every task."""
+    """Arrays must be known by a fingerprint, and must not travel with every task."""
     sources = request.sources.values()
-    if session.cluster and any(map(holds_voxels, sources)):
+    if not all(map(session.executor.can_read, sources)):
         return False
     return bool(session.settings.cache) or all(source.paths for source in sources)
 
@@ -99,17 +97,16 @@ class _Recipe:
         for watched in self.request.watched.values():
             watched.check()
         with session_under(self.lease, self.settings, _repairing, damage) as session:
-            request = replace(self.request)  # which takes the fingerprints anew
-            guard = InputGuard(request, session.results, not self.salt)
-            lowered = request.lower(self.settings.block_edges, self.salt, epochs=guard.epochs())
+            # A copy of the request takes the fingerprints anew.
+            lowered, guard = session.lower(replace(self.request), self.salt)
 
             def compute() -> Any:
                 plan = session.plan(lowered, [lowered.outputs[name]], may_use_memory=False)
-                with guard.computing(plan.stages, session.has_remote_workers):
+                with guard.computing(plan.stages, session.executor.is_remote):
                     session.runner(lowered, plan).run(plan, retain=True)
                 return session.result(lowered.outputs[name])
 
-            return session.repairs().until_sound(compute)
+            return session.repairs().until_sound(partial(session.with_room, compute))
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 The allocator maps a large array afresh every time, and the system then clears each of its pages.
 """
 
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ MOST_WASTE = 1.2
 """A buffer may be this much larger than asked for, which is within the memory model's slack."""
 
 _lock = threading.Lock()
-_kept: list[np.ndarray] = []
+_free: list[np.ndarray] = []
 _stages = 0
 
 
@@ -31,29 +31,31 @@ def reused() -> Iterator[None]:
     finally:
         with _lock:
             _stages -= 1
-            _kept.clear()
+            _free.clear()
 
 
-def take(size: int) -> np.ndarray:
-    """So many bytes, with any content. They are free again once no view of them is left."""
-    if size < LEAST_BYTES or not _stages:
-        return np.empty(size, np.uint8)
-    with _lock:
-        free = unused(_kept)
-        for n in free:
-            if size <= _kept[n].size <= MOST_WASTE * size:
-                return _kept[n][:size]
-        for n in reversed(free):  # so that no more is ever held than was in use at one time
-            del _kept[n]
-        _kept.append(np.empty(size, np.uint8))
-        return _kept[-1][:size]
+class Loan:
+    """Owns the buffers that it takes until its `with` ends. No view of them may outlive that."""
 
+    def __init__(self) -> None:
+        self._taken: list[np.ndarray] = []
 
-def unused(arrays: list[np.ndarray]) -> list[int]:
-    """The indices of those `arrays` that nothing but the list refers to, not even a view."""
-    alone = _references([np.empty(0)], 0)
-    return [n for n in range(len(arrays)) if _references(arrays, n) == alone]
+    def __enter__(self) -> "Loan":
+        return self
 
+    def __exit__(self, *error: Any) -> None:
+        with _lock:
+            if _stages:
+                _free.extend(self._taken)
+        self._taken = []
 
-def _references(arrays: list[np.ndarray], index: int) -> int:
-    return sys.getrefcount(arrays[index])
+    def take(self, size: int) -> np.ndarray:
+        """So many bytes, with any content."""
+        if size < LEAST_BYTES:
+            return np.empty(size, np.uint8)
+        with _lock:
+            fitting = [n for n, free in enumerate(_free) if size <= free.size <= MOST_WASTE * size]
+            if not fitting:  # so that no more is ever held than was in use at one time
+                _free.clear()
+            self._taken.append(_free.pop(fitting[0]) if fitting else np.empty(size, np.uint8))
+        return self._taken[-1][:size]

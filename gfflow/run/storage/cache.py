@@ -5,8 +5,10 @@
     v1/entries/KEY/values/          scalars, tables, meshes or partial results
     v1/usage.json                   the size of all entries: see usage.py
     v1/warnings/KEY                 a step that gave wrong results, which entries may be made from
+    v1/warnings/KEY.unknown         what an op has read beside its key, so that it is not reused
     v1/runs/ID/alive, heartbeat     the signs that a run lives: see gfflow.io.files.locks
     v1/runs/ID/HOLDER.keys          the entries that it is using
+    v1/runs/ID/DIGEST.ops           its ops, on their way to the workers
 
 Scratch space is a cache too, with a cap of 0: what no live run holds is swept away. Files and
 folders with other names, such as those that Finder leaves, are passed over.
@@ -69,7 +71,7 @@ class Cache:
     @classmethod
     def scratch(cls, location: PathLike | None = None) -> "Cache":
         """Scratch space in `place`, by default GFFLOW_SCRATCH or the temporary folder."""
-        location = location or os.environ.get("GFFLOW_SCRATCH") or tempfile.gettempdir()
+        location = location or os.environ.get("GFFLOW_SCRATCH") or temporary_folder()
         user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
         return cls(Folder.at(location) / f"gfflow-scratch-{user}", 0)
 
@@ -108,7 +110,7 @@ class Cache:
 
     @property
     def warnings(self) -> Folder:
-        """Its files are empty. They stay for as long as any entry does."""
+        """Its files stay for as long as any entry does."""
         return self.root / "warnings"
 
     def entry(self, key: str) -> Folder:
@@ -190,10 +192,17 @@ class Cache:
             return
         with self.locked(wait):
             held, total = self.held(), Usage(self.root).total()
-            if not self.cap or total is None or total > self.cap or not self._has(free):
+            if not self.cap or total is None or total > self.cap or not self.has_room(free):
                 self._evict(self.cap, free, held, REFILL)
 
-    def _has(self, free: int) -> bool:
+    def evict_half(self) -> bool:
+        """After a write has found the disk full. Says whether anything could be evicted."""
+        before = self.keys()
+        with suppress(OSError):  # noting the new total may find it full too
+            self.prune(sum(entry.bytes for entry in self.entries()) // 2)
+        return bool(before - self.keys())
+
+    def has_room(self, free: int) -> bool:
         room = self.root.free_bytes() if free else None
         return room is None or room >= free
 
@@ -204,7 +213,7 @@ class Cache:
         for entry in entries:
             # Spare room is not worth an entry that is larger than it, such as the latest result.
             is_sparing = evicted and entry.bytes <= spare * cap
-            if cap and total <= (cap - spare * cap if is_sparing else cap) and self._has(free):
+            if cap and total <= (cap - spare * cap if is_sparing else cap) and self.has_room(free):
                 break
             if entry.key not in held:
                 self.entry(entry.key).remove()
@@ -215,6 +224,13 @@ class Cache:
         if self.cap or Usage(self.root).total() is not None:
             Usage(self.root).counted(total)
         return evicted
+
+
+def temporary_folder() -> str:
+    """Also if it is full, as a run that stays in memory does not need it."""
+    with suppress(FileNotFoundError):
+        return tempfile.gettempdir()
+    return os.environ.get("TMPDIR") or os.environ.get("TEMP") or "/tmp"
 
 
 def _claims(run: Folder) -> Iterator[str]:

@@ -10,7 +10,8 @@ import json
 import re
 import uuid
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from math import prod
 from typing import Any
@@ -43,12 +44,9 @@ class Store(Source):
         index = [span.start // edge for span, edge in zip(region, self.piece, strict=True)]
         return "/".join(map(str, ["c", *[0] * len(self.spec.components), *index]))
 
-    def buffer(self, region: Region) -> np.ndarray:
-        """An array for a block, to be filled and handed to `commit`."""
-        return np.empty(self.spec.components + boxes.shape_of(region), self.spec.dtype)
-
     @abstractmethod
-    def commit(self, region: Region, block: np.ndarray) -> None: ...
+    def writing(self, region: Region) -> AbstractContextManager[np.ndarray]:
+        """Lends an array for a block. It is stored when the `with` ends, unless by an error."""
 
     @abstractmethod
     def finished(self) -> set[str]:
@@ -64,14 +62,16 @@ class MemoryStore(Store):
     ) -> None:
         super().__init__(key, spec, block)
         self.array = np.empty(spec.shape, spec.dtype) if spare is None else spare
+        self.owns_array = True
+        """False once a view of it has gone to code that may keep it."""
         self._finished: set[str] = set()
 
     def read(self, region: Region) -> np.ndarray:
         return self.array[boxes.last_axes(region)]
 
-    buffer = read
-
-    def commit(self, region: Region, block: np.ndarray) -> None:
+    @contextmanager
+    def writing(self, region: Region) -> Iterator[np.ndarray]:
+        yield self.read(region)
         self._finished.add(self.name(region))
 
     def finished(self) -> set[str]:
@@ -148,24 +148,17 @@ class DiskStore(ZarrStore):
     def is_whole(self, size: int) -> bool:
         return size == block_files.file_bytes(self._voxel_bytes)
 
-    def buffer(self, region: Region) -> np.ndarray:
-        # Zarr's chunks at the far edges are full size too.
-        is_full = boxes.shape_of(region) == self.piece
-        dtype = self.spec.dtype.newbyteorder("<")
-        size = block_files.file_bytes(self._voxel_bytes)
-        content = buffers.take(size)
-        if not is_full:
-            content[:] = 0
-        chunk = np.ndarray(self.spec.components + self.piece, dtype, content)
-        return chunk[boxes.within(region, region)]
-
-    def commit(self, region: Region, block: np.ndarray) -> None:
-        content: Any = block
-        while content.base is not None:
-            content = content.base
-        name, content = self.name(region), content[: block_files.file_bytes(self._voxel_bytes)]
-        block_files.seal(content, self._voxel_bytes, f"{self.key}/{name}")
-        self.folder.write(name, content.data)
+    @contextmanager
+    def writing(self, region: Region) -> Iterator[np.ndarray]:
+        with buffers.Loan() as loan:
+            content = loan.take(block_files.file_bytes(self._voxel_bytes))
+            if boxes.shape_of(region) != self.piece:  # Zarr's chunks at the far edges are full size
+                content[:] = 0
+            shape, dtype = self.spec.components + self.piece, self.spec.dtype.newbyteorder("<")
+            yield np.ndarray(shape, dtype, content)[boxes.within(region, region)]
+            name = self.name(region)
+            block_files.seal(content, self._voxel_bytes, f"{self.key}/{name}")
+            self.folder.write(name, content.data)
 
     def is_sound(self, name: str) -> bool:
         try:
@@ -176,10 +169,11 @@ class DiskStore(ZarrStore):
             return False
         return True
 
-    def read(self, region: Region) -> np.ndarray:
+    def read(self, region: Region, loan: buffers.Loan | None = None) -> np.ndarray:
+        """With a `loan`, the result belongs to that."""
         components, dtype = self.spec.components, self.spec.dtype
         size = components + boxes.shape_of(region)
-        out = buffers.take(prod(size) * dtype.itemsize).view(dtype).reshape(size)
+        out = (loan or buffers.Loan()).take(prod(size) * dtype.itemsize).view(dtype).reshape(size)
         for chunk in boxes.tiles(boxes.snap(region, self.piece), self.piece):
             part, name = boxes.overlap(chunk, region), self.name(chunk)
             window = boxes.whole(components) + boxes.within(part, chunk)[1:]
@@ -254,7 +248,9 @@ class ObjectStore(ZarrStore):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_array"}
 
-    def commit(self, region: Region, block: np.ndarray) -> None:
+    @contextmanager
+    def writing(self, region: Region) -> Iterator[np.ndarray]:
+        yield (block := np.empty(self.spec.components + boxes.shape_of(region), self.spec.dtype))
         objects: dict[str, Any] = {}
         self._array_in(objects)[..., *region] = block
         self.folder.write(name := self.name(region), objects[name].as_numpy_array().data)

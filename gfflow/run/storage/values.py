@@ -73,9 +73,9 @@ class MemoryValueStore(ValueStore):
 
     def put(self, number: int, item: Any, page_store: PageStore | None = None) -> None:
         page_store = self.page_store(number) if page_store is None else page_store
-        packed = pack(item, page_store.place_of)
+        outline, arrays = pack(item, page_store.place_of)
         page_store.contents()
-        self._items[number] = packed, page_store
+        self._items[number] = (outline, [array.copy() for array in arrays]), page_store
 
     def get(self, number: int) -> Any:
         (outline, arrays), page_store = self._items[number]

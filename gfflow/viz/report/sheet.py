@@ -8,8 +8,8 @@ from PIL import Image, ImageDraw, ImageFont
 
 from gfflow.core.grid import Grid
 from gfflow.node.context import Context
-from gfflow.node.decorators import reduction
 from gfflow.node.ports import Array, Table
+from gfflow.plan.kinds.reduction import reduction
 from gfflow.viz.report import pictures
 from gfflow.viz.report.preview_voxels import View, cut, view
 from gfflow.viz.report.sampling import preview_of

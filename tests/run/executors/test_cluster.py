@@ -157,7 +157,7 @@ def test_workers_follow_an_edit_or_are_refused(process, volume, tmp_path, monkey
 
 
 def test_workers_of_another_version_are_refused(client, volume, monkeypatch):
-    monkeypatch.setattr("gfflow.run.executors.dask.cluster.__version__", "99")
+    monkeypatch.setattr("gfflow.run.executors.processes.__version__", "99")
     with pytest.raises(gfflow.InputError, match=r"has gfflow [\d.]+, not 99"):
         GRAPH.run(volume, scheduler=client)
 
@@ -171,7 +171,7 @@ def test_a_worker_that_missed_the_check_is_refused_at_its_first_task(process, vo
     monkeypatch.setattr(process, "run", lambda *arguments, **how: {})
     with pytest.raises(gfflow.InputError, match=r"A worker on .* cannot see memory://only-here"):
         GRAPH.run(volume, scheduler=process, cache="memory://only-here")
-    monkeypatch.setattr("gfflow.run.executors.dask.cluster.__version__", "99")
+    monkeypatch.setattr("gfflow.run.executors.processes.__version__", "99")
     with pytest.raises(gfflow.InputError, match=r"A worker on .* has gfflow [\d.]+, not 99"):
         GRAPH.run(volume, scheduler=process, cache=None)
 

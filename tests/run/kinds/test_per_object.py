@@ -4,7 +4,7 @@ from scipy import ndimage
 
 import gfflow
 from gfflow import Context, Image, Mask, Table, ops
-from gfflow.plan import per_object
+from gfflow.plan.kinds import per_object
 
 calls = []
 

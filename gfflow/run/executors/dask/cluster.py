@@ -1,11 +1,8 @@
 """Running a stage's tasks on a Dask cluster, whose workers may come and go."""
 
-import os
-import sys
 import uuid
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
 from itertools import islice
 from operator import length_hint
 from time import monotonic, sleep
@@ -13,14 +10,7 @@ from typing import Any
 
 import cloudpickle
 
-from gfflow._version import __version__
-from gfflow.errors import GfflowWarning, InputError
-from gfflow.io.files.changes import Watched
-from gfflow.io.files.folder import Folder
-from gfflow.io.remote.faults import StoreError
-from gfflow.io.source import ArraySource, Source
-from gfflow.node.hashing.code_hash import code_hash, imported_by
-from gfflow.node.op import Op
+from gfflow.errors import InputError
 from gfflow.plan.memory import Budget
 from gfflow.run.executors.dask import local_cluster
 from gfflow.run.executors.dask.submitted import (
@@ -29,13 +19,13 @@ from gfflow.run.executors.dask.submitted import (
     explained,
     require_connection,
 )
-from gfflow.run.executors.dask.surroundings import worker_thread_freed
+from gfflow.run.executors.dask.surroundings import WORKER_SHARE, worker_thread_freed
+from gfflow.run.executors.processes import Workers, refuse
+from gfflow.run.executors.protocol import Needs, Task
 
 CONNECT_SECONDS = 10
 CHECK_SECONDS = 5
 """A worker that has not answered the check by then is checked before its first task."""
-RECIPE_BYTES = 50_000
-"""A pickled source of up to this size is taken for a recipe, such as a Dask graph."""
 LEAST_TASKS, TASKS_PER_THREAD = 1024, 32
 """How many tasks the scheduler holds. It scales up, and feeds new workers, from those alone."""
 THREADS_PER_ITEM, LEAST_ROUNDS = 32, 8
@@ -45,68 +35,29 @@ MOST_EXPECTED = 64
 """Blocks are made smaller for at most this many workers that are not there yet."""
 LEAST_EXPECTED = 4
 """And for this many on a cluster that is known only by its address, and may grow."""
-PATHS_PER_FOLDER, MOST_PATHS = 4, 64
-"""Of the paths that a worker must see. They travel with every task."""
-
-# As source text, since a worker with another gfflow or none could not unpickle a function of ours.
-# Gives the host, its version of gfflow, and if that is ours, what `name` of worker.py gives.
-_ON_WORKER = """(
-    __import__("socket").gethostname(),
-    theirs := __import__("importlib.util").util.find_spec("gfflow")
-    and __import__("gfflow").__version__,
-    theirs == version
-    and getattr(__import__("gfflow.run.executors.dask.worker", fromlist=[name]), name)(*arguments),
-)"""
 
 
-def holds_voxels(source: Source) -> bool:
-    """Whether `source` is in this process alone, or would take its voxels along in every task."""
-    source = source.source if isinstance(source, Watched) else source
-    if isinstance(source, ArraySource):
-        return True
-    if source.paths:
-        return False
-    scale = _Scale()
-    try:
-        cloudpickle.dump(source, scale)
-    except Exception:  # whatever an open file or a lock raises
-        return True
-    return scale.bytes > max(RECIPE_BYTES, source.spec.nbytes / 100)
-
-
-class _Scale:
-    bytes = 0
-
-    def write(self, content: Any) -> None:
-        self.bytes += memoryview(content).nbytes
-
-
-class Cluster:
+class Cluster(Workers):
     """The workers of a `distributed.Client`."""
 
-    def __init__(self, client: Any, is_own: bool = False) -> None:
+    def __init__(self, client: Any, notify: Callable[[str], None], is_own: bool = False) -> None:
+        super().__init__()
         _wait_until_started(client)
-        self.client = client
-        self.notify: Callable[[str], None] = lambda text: warnings.warn(
-            text, GfflowWarning, stacklevel=2
-        )
-        self.peak_memory = 0
-        """The highest of the workers that have run a task."""
-        self._requirements = b""
+        self.client = self.scheduler = client
+        self.notify = notify
         self._share = self._baseline = self._given_memory = 0
         self._threads, self._counted = 0, monotonic()
         self._is_waiting = False
-        self._closing = ExitStack()
         if is_own:
             self._closing.callback(client.close)
         self._closing.enter_context(worker_thread_freed())
 
     @classmethod
-    def connect(cls, address: str) -> "Cluster":
+    def connect(cls, address: str, notify: Callable[[str], None]) -> "Cluster":
         from distributed import Client
 
         try:
-            return cls(Client(address, timeout=CONNECT_SECONDS, set_as_default=False), True)
+            return cls(Client(address, timeout=CONNECT_SECONDS, set_as_default=False), notify, True)
         except (OSError, ValueError) as error:
             raise InputError(
                 f'--scheduler: no Dask scheduler answers at "{address}" ({error}). Give an '
@@ -114,8 +65,10 @@ class Cluster:
             ) from None
 
     @classmethod
-    def start(cls, workers: int) -> "Cluster":
-        return cls(local_cluster.start(workers), True)
+    def start(cls, workers: int, notify: Callable[[str], None] = print) -> "Cluster":
+        cluster = cls(local_cluster.start(workers), notify, True)
+        cluster.is_remote = False
+        return cluster
 
     def workers(self) -> list[dict[str, Any]]:
         """What the scheduler knows of each worker, such as "nthreads" and "memory_limit".
@@ -161,34 +114,30 @@ class Cluster:
         most = max(len(getattr(manager, "plan", ())), getattr(adaptive, "maximum", 0))
         return max(present, int(min(most, MOST_EXPECTED)))
 
-    def keep_within(self, budget: Budget, is_given: bool) -> None:
-        """Have each worker run as many tasks at once as fit its own limit, or a given budget."""
-        self._share, self._baseline = budget.room // budget.threads, budget.baseline
-        self._given_memory = budget.memory if is_given else 0
+    def budget(self, given: int | None, default: int, copies: int) -> Budget:
+        """Each worker runs as many tasks at once as fit its own limit, or a given budget."""
+        workers = self.workers() or [{"memory_limit": 0, "nthreads": 1}]
+        limits = [int(WORKER_SHARE * (worker["memory_limit"] or 0)) for worker in workers]
+        memory = min(limit or default // len(workers) for limit in limits)
+        threads, count = max(w["nthreads"] for w in workers), self.expected_workers(len(workers))
+        budget = Budget(memory if given is None else given, threads, count, False, copies=copies)
+        self._share, self._baseline = budget.room // threads, budget.baseline
+        self._given_memory = given or 0
+        return budget
 
-    def check(self, ops: Iterable[Op], store: Folder, paths: Sequence[str]) -> None:
-        """Refuse workers that lack this gfflow, one of `ops`, the store or one of `paths`.
-
-        Those that are there are checked now, and any other before its first task.
-        """
-        from gfflow.run.executors.dask.worker import Requirements
-
+    def prepare(self, needs: Needs) -> None:
+        """The workers that are there are checked now, and any other before its first task."""
         self._require_blocking()
-        probe = f"{uuid.uuid4().hex}.probe"
-        store.write(probe, b"?")
-        self._closing.callback(_remove, store / probe)
-        requirements = Requirements(_imported(ops), store, probe, _some_of(paths))
-        self._requirements = cloudpickle.dumps(requirements)
+        super().prepare(needs)
         answers = {}
         with suppress(TimeoutError):
             answers = self.client.run(
                 eval,
-                _ON_WORKER,
-                _call("unmet", self._requirements),
+                *self._call("worker.check"),
                 on_error="ignore",  # it has just died, or its first task will tell
                 callback_timeout=CHECK_SECONDS,
             )
-        _refuse({f"Worker {at}": _faults(*answer[1:]) for at, answer in answers.items()})
+        refuse({f"Worker {at}": answer for at, answer in answers.items()})
 
     def _require_blocking(self) -> None:
         if self.client.asynchronous:
@@ -199,30 +148,25 @@ class Cluster:
             )
         require_connection(self.client)
 
-    def map(
-        self,
-        function: Callable[[Any], Any],
-        items: Iterable[Any],
-        threads: int,
-        advance: Callable[[], None],
+    def _map(
+        self, task: Task, items: Iterator[Any], threads: int, advance: Callable[[], None]
     ) -> Iterator[Any]:
         self._require_blocking()
         # Pickled here once, as bytes: Dask would do it again for every task, to hash it.
-        shared = self._requirements, self._memory_of(function), cloudpickle.dumps(function)
-        pending, count = iter(items), length_hint(items)
+        sent, memory, count = self._pickled(task), self._memory_of(task), length_hint(items)
         with closing(Submitted(self.client)) as tasks:
             while True:
                 most = max(LEAST_TASKS, TASKS_PER_THREAD * self._threads)
                 if len(tasks) <= 0.9 * most:  # A message costs more than a task does.
-                    groups = islice(self._groups(pending, count), most - len(tasks))
-                    calls = [_call("run", *shared, cloudpickle.dumps(each)) for each in groups]
-                    tasks.add(eval, [_ON_WORKER] * len(calls), calls)
+                    groups = islice(self._groups(items, count), most - len(tasks))
+                    calls = [
+                        self._call("dask.worker.run", sent, cloudpickle.dumps(group), memory)
+                        for group in groups
+                    ]
+                    tasks.add(eval, [code for code, _ in calls], [names for _, names in calls])
                 if not tasks:
                     return
-                host, version, answer = tasks.next(self._count_workers)
-                errors, results, peak = answer or ([], [], 0)
-                _refuse({f"A worker on {host}": _faults(version, errors)})
-                self.peak_memory = max(self.peak_memory, peak)
+                results = self._results(tasks.next(self._count_workers))
                 if monotonic() - self._counted > 5 * LOOK_SECONDS:
                     self._count_workers()
                 for result in results:
@@ -241,9 +185,6 @@ class Cluster:
         planned = getattr(getattr(function, "stage", None), "task_bytes", 0)
         return planned or self._share, self._baseline, self._given_memory
 
-    def close(self) -> None:
-        self._closing.close()
-
 
 def _wait_until_started(client: Any) -> None:
     """The tasks of a worker share one client, and Dask hands it out while it is still starting."""
@@ -252,58 +193,3 @@ def _wait_until_started(client: Any) -> None:
         if monotonic() > deadline:
             return
         sleep(0.01)
-
-
-def _call(name: str, *arguments: Any) -> dict[str, Any]:
-    """The variables of `_ON_WORKER`."""
-    return {"version": __version__, "name": name, "arguments": arguments}
-
-
-def _faults(version: str | None, errors: list[str]) -> list[str]:
-    if version != __version__:
-        return [f"has gfflow {version or 'missing'}, not {__version__}"]
-    return errors
-
-
-def _refuse(faults: Mapping[str, Sequence[str]]) -> None:
-    if lines := [f"{who} {error}." for who, errors in faults.items() for error in errors]:
-        raise InputError(
-            "\n".join(lines[:10]) + "\nGive all workers the packages that this process has, "
-            "and keep inputs, outputs and --cache (or --scratch) where they all see them."
-        )
-
-
-def _some_of(paths: Sequence[str]) -> list[str]:
-    """A few of each folder. The last are the folders of the outputs."""
-    folders: dict[str, list[str]] = {}
-    for path in dict.fromkeys(paths):
-        folders.setdefault(os.path.dirname(path), []).append(path)
-    some = [path for inside in folders.values() for path in _ends(inside, PATHS_PER_FOLDER)]
-    return _ends(some, MOST_PATHS)
-
-
-def _ends(items: list[str], count: int) -> list[str]:
-    return items if len(items) <= count else items[: count // 2] + items[-count // 2 :]
-
-
-def _remove(probe: Folder) -> None:
-    with suppress(OSError, StoreError):  # it goes with the run's folder in any case
-        probe.remove()
-
-
-def _imported(ops: Iterable[Op]) -> list[tuple[str, str, str, bool]]:
-    """The module, name and code hash of all that workers import for themselves to run `ops`.
-
-    An op from a notebook travels as code, but what it takes from the user's modules does not.
-    """
-    by_value = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-    places: set[tuple[str, str]] = set()
-    for op in ops:
-        places |= {(op.__module__, op.name)} if op.is_importable else imported_by(op)
-    items = [
-        (module, name, vars(sys.modules[module])[name])
-        for module, name in sorted(places)
-        if not any(f"{module}.".startswith(f"{each}.") for each in by_value)
-        if {name, "__file__"} <= vars(sys.modules.get(module, object)).keys()
-    ]
-    return [(module, name, code_hash(item), isinstance(item, Op)) for module, name, item in items]

@@ -6,8 +6,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+from gfflow.plan.memory import BASELINE, CLIENTS
+
 WORKER_SHARE = 0.7
 """The share of a worker's limit that is used: Dask pauses a worker at 0.8."""
+LEAST_ROOM = 64_000_000
+"""What a call inside a Dask task may use beside the baseline, if its worker has that at all."""
 
 
 def active_client() -> Any:
@@ -38,6 +42,16 @@ def current_worker() -> Any:
 
 def _is_at_work(worker: Any) -> bool:
     return worker.status.name in ("running", "paused") and bool(worker.active_threads)
+
+
+def task_memory(worker: Any, given: int | None, default: int) -> int:
+    """The budget of a call inside a Dask task: one thread's share of what its worker has."""
+    limit = worker.memory_manager.memory_limit
+    if given is not None:
+        return int(min(given, limit or given))
+    room = (int(WORKER_SHARE * limit) if limit else default) - BASELINE - CLIENTS
+    memory = BASELINE + max(room // worker.state.nthreads, LEAST_ROOM)
+    return int(min(memory, limit or memory))
 
 
 def is_task_thread() -> bool:

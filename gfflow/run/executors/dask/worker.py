@@ -1,74 +1,25 @@
-"""What runs on a cluster's worker around each task: the check of the worker, and its memory."""
+"""What runs on a cluster's worker around each task, to keep it within its memory."""
 
-import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import lru_cache
-from importlib import import_module
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import cloudpickle
 from distributed import get_worker
 
-from gfflow.io.files.folder import Folder, is_url
-from gfflow.node.hashing.code_hash import code_hash
 from gfflow.run.executors import heap
 from gfflow.run.executors.dask.surroundings import WORKER_SHARE
+from gfflow.run.executors.worker import Answer
+from gfflow.run.executors.worker import run as run_items
 
 
-@dataclass(frozen=True)
-class Requirements:
-    """What a worker must have and see to take part in a run."""
-
-    code: Sequence[tuple[str, str, str, bool]]
-    """The module, name and code hash of each thing that it imports, and whether that is an op."""
-    store: Folder
-    probe: str
-    """The name of a file in the store."""
-    paths: Sequence[str]
-
-    def unmet(self) -> list[str]:
-        errors = []
-        for module, name, expected, is_op in self.code:
-            what = f'the op "{name}"' if is_op else f'"{name}"'
-            try:
-                if code_hash(getattr(import_module(module), name)) != expected:
-                    errors.append(f"has another version of {what} of {module}")
-            except (ImportError, AttributeError):
-                errors.append(f"lacks {what} of {module}")
-        try:
-            sees_store = self.store.read(self.probe) is not None
-        except Exception:  # whatever the file system raises for missing credentials
-            sees_store = False
-        unseen = [path for path in self.paths if not is_url(path) and not os.path.exists(path)]
-        if not sees_store:
-            errors.append(f"cannot see {self.store.url}")
-        if unseen:  # only what they share: the names of a scan's files may be those of a patient
-            shared = os.path.commonpath(unseen)
-            errors.append(f"cannot see {'files in ' * (len(unseen) > 1)}{shared}")
-        return errors
-
-
-@lru_cache(64)
-def unmet(requirements: bytes) -> list[str]:
-    """What this worker lacks. It finds that out once for each run."""
-    return cloudpickle.loads(requirements).unmet() if requirements else []
-
-
-def run(
-    requirements: bytes, memory: tuple[int, int, int], function: bytes, items: bytes
-) -> tuple[list[str], list[Any], int]:
-    """What this worker lacks; if nothing, the result for each item and the peak of its memory."""
-    if errors := unmet(requirements):
-        return errors, [], 0
+def run(parcel: bytes, task: bytes, items: bytes, memory: tuple[int, int, int]) -> Answer:
     with _memory_reserved(*memory):
-        results = list(map(cloudpickle.loads(function), cloudpickle.loads(items)))
+        answer = run_items(parcel, task, items)
     if not get_worker().state.ready:  # A worker is not told when a stage ends, but then it is idle.
         heap.release()
-    return [], results, heap.peak_memory()
+    return answer
 
 
 _reserved: WeakKeyDictionary[Any, dict[Any, int]] = WeakKeyDictionary()

@@ -1,16 +1,11 @@
-"""The steps of an `instances` op.
+"""Joining the objects of tiles that were labelled one by one, and stored as a mosaic.
 
-1. The op's function labels each tile, once. The tiles are stored as a mosaic (see `OwnTiles`), each
-   with its objects numbered from 1 by their first voxels.
-2. `_match` compares each tile with its neighbours, and `_final_labels` numbers the joined objects.
-3. `_without_overlap` and `_renumbered` give the image of those numbers.
+`_match` compares each tile with its neighbours, and `_final_labels` numbers the joined objects.
+`_without_overlap` and `_renumbered` give the image of those numbers.
 """
 
-from collections.abc import Mapping
-from contextvars import ContextVar
 from itertools import product
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -20,12 +15,12 @@ from gfflow.core.own_tiles import OwnTiles, with_extent
 from gfflow.core.pages import Pages
 from gfflow.errors import InputError
 from gfflow.node.context import Context
-from gfflow.node.decorators import local, reduction, remap
-from gfflow.node.op import Op
 from gfflow.node.ports import Array, Labels, Scalar
-from gfflow.plan import infer
-from gfflow.plan.seam_matching import same_objects
-from gfflow.plan.steps import AddStep, Value
+from gfflow.plan.kinds.local import local
+from gfflow.plan.kinds.reduction import reduction
+from gfflow.plan.kinds.remap import remap
+from gfflow.plan.kinds.seam_matching import same_objects
+from gfflow.plan.values import AddStep, Value
 
 Layout = tuple[tuple[int, ...], ...]
 """The fields of an `OwnTiles`."""
@@ -33,29 +28,14 @@ Matches = dict[str, np.ndarray]
 """For each object of each tile, its "tile" and its "first" voxel in the image. And "pairs", whose
 rows are a tile, a label there, another tile, and the label of the same object there."""
 
-trial_tile: ContextVar[int | None] = ContextVar("trial_tile", default=None)
-"""Set by `check_node`, which compares tilings: an edge that takes the place of each op's own."""
 
-
-def lower(add: AddStep, op: Op, given: Mapping[str, Any], ctx: Context) -> dict[str, Value]:
-    known = {**given, "ctx": ctx}
-    halo = infer.halo(op, known)
-    tile = (edge,) * ctx.ndim if (edge := trial_tile.get()) else infer.tile(op, known)
-    tiles = OwnTiles.of(ctx.shape, tile, halo)
-    if any(count > 1 and not r for count, r in zip(tiles.counts, halo, strict=True)):
-        raise ValueError(
-            f"its halo {halo} is 0 along an axis that has several tiles, so objects could not be "
-            "joined there. Declare a halo of about an object's diameter."
-        )
+def joined(add: AddStep, mosaic: Value, tiles: OwnTiles) -> Value:
+    """The labels of the whole image."""
     layout = {"layout": (tiles.extent, tiles.tile, tiles.halo)}
-    [(name, mosaic)] = add(op, given, own_tiles=tiles).items()
-    if prod(tiles.counts) == 1:
-        return {name: mosaic}
     cells = OwnTiles.of(mosaic.grid.extent, tiles.cell)
     [numbers] = add(_match, {"mosaic": mosaic, **layout}, own_tiles=cells).values()
     [labels] = add(_without_overlap, {"mosaic": mosaic, **layout}).values()
-    [joined] = add(_renumbered, {"labels": labels, "numbers": numbers, **layout}).values()
-    return {name: joined}
+    return add(_renumbered, {"labels": labels, "numbers": numbers, **layout})["labels"]
 
 
 def _together(a: Matches, b: Matches) -> Matches:
