@@ -4,76 +4,29 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from importlib import import_module
 
 from gfflow.core.paths import local_path, matching
 from gfflow.errors import InputError
 from gfflow.io.files.folder import ZARR_ROOTS, is_url
 from gfflow.io.readers import other_packages, slices
 from gfflow.io.readers.errors import SeveralImages, blamed, choose, damaged
+from gfflow.io.readers.formats import (
+    BORROWED,
+    DICOM,
+    FORMATS,
+    HEAD_BYTES,
+    ZARR,
+    InputFormat,
+    by_suffix,
+    format_of,
+)
 from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.samples import sample_path
 
-_SUFFIXES = {
-    "bioio": "dv r3d oib oif oir vsi sld sldy zvi xlef lei ics dm3 dm4",
-    "czi": "czi",
-    "dicom": "dcm dicom ima",
-    "hdf5": "h5 hdf5 hdf he5 nc",
-    "lif": "lif lof",
-    "metaimage": "mha mhd",
-    "mgh": "mgh mgz mgh.gz",
-    "mrc": "mrc mrcs map rec st ali ccp4 mrc.gz map.gz",
-    "nd2": "nd2",
-    "nifti": "nii hdr img nii.gz hdr.gz img.gz nii.bz2",
-    "npy": "npy",
-    "npz": "npz",
-    "nrrd": "nrrd nhdr",
-    "picture": "png jpg jpeg bmp pgm ppm pnm",
-    "tiff": "tif tiff btf tf8 lsm stk",
-    "zip": "zarr.zip ozx",
-}
-_MODULES = {
-    "bigdataviewer": "hdf5_formats.bigdataviewer",
-    "czi": "microscopes.czi",
-    "dicom": "dicom.series",
-    "hdf5": "hdf5_formats.layouts",
-    "lif": "microscopes.lif",
-    "nd2": "microscopes.nd2",
-    "tiff": "tiff.series",
-    "zarr": "zarr.store",
-    "zip": "zarr.zipped",
-}
-"""Where a format has a folder, the module that reads it."""
-_BY_SUFFIX = {suffix: name for name, words in _SUFFIXES.items() for suffix in words.split()}
-_HEAD_BYTES = 132
-_SIGNATURES = {
-    "dicom": rb"(?s:.{128})DICM",
-    "npy": rb"\x93NUMPY",
-    "tiff": rb"II[*+]\0|MM\0[*+]",
-    "hdf5": rb"\x89HDF\r\n",
-    "nrrd": rb"NRRD000",
-    "picture": rb"\x89PNG|\xff\xd8\xff",
-    "czi": rb"ZISRAWFILE",
-    "nd2": rb"\xda\xce\xbe\x0a",
-    "lif": rb"\x70\0\0\0(?s:.{4})\x2a(?s:.{4})[<L]\0",
-    "zip": rb"PK\x03\x04",
-    "bigdataviewer": rb"(?s:.*)<SpimData",
-}
-_BARE_DICOM = rb"[\x02\x08]\0(?s:.)\0"
-"""Old files have no preamble, and begin with an element of group 2 or 8."""
-_HEADLESS = ("bioio", "metaimage", "mgh", "mrc", "nifti", "npz")
-"""Their first bytes may be anything, or those of another format, so the suffix decides."""
 _IN_MANY_FILES = ("OME-TIFF", "Micro-Manager TIFF")
 _OF_AN_ACQUISITION = r"(?i)\.ome\.tiff?$|_(MM|NDTiff)Stack.*\.tiff?$"
 """The names of such files."""
 _PADDING_BYTES = 16
-_WITH_PARTS = (*_MODULES, "npz")
-_SELDOM_SLICES = ("bigdataviewer", "bioio", "czi", "lif", "mgh", "nd2", "npz", "plugin", "zip")
-"""In a folder, they are passed over if there are other images."""
-FORMATS = (
-    "DICOM, NIfTI, NRRD, MetaImage, MRC, MINC 2, MGH, TIFF, ND2, CZI, LIF, Imaris, BigDataViewer, "
-    "PNG, JPEG, BMP, PGM, HDF5, .npy, .npz and Zarr"
-)
 
 
 def find(given: str, options: ReadOptions) -> tuple[str, StoredImage]:
@@ -84,7 +37,7 @@ def find(given: str, options: ReadOptions) -> tuple[str, StoredImage]:
     if not os.path.exists(given) and (match := re.fullmatch(r"(.+)::(?!.*://)(.*)", given)):
         location, part = match[1], match[2] or None
     if is_url(location):
-        return location, _read("zarr", location, part or options.series, options)
+        return location, _read(ZARR, location, part or options.series, options)
     if not location:
         raise InputError("The input's path is empty. Give a file, a folder or a glob.")
     location = local_path(location)
@@ -94,7 +47,7 @@ def find(given: str, options: ReadOptions) -> tuple[str, StoredImage]:
         if os.path.isfile(location):
             return location, _in_file(location, part, options)
         if any(os.path.isfile(os.path.join(location, marker)) for marker in ZARR_ROOTS):
-            return location, _read("zarr", location, part or options.series, options)
+            return location, _read(ZARR, location, part or options.series, options)
         return location, _in_many(location, part, options)
 
 
@@ -102,7 +55,7 @@ def may_read(given: str) -> bool:
     """False for a file of no format that is known here. Only its first bytes are read."""
     if is_url(given) or not os.path.isfile(path := local_path(given)):
         return True
-    return bool(_reader(path) or other_packages.entry_for(path))
+    return bool(_known(path))
 
 
 def may_hold_scenes(path: str) -> bool:
@@ -112,53 +65,39 @@ def may_hold_scenes(path: str) -> bool:
     if not os.path.isfile(path := local_path(path)):
         names = os.listdir(path) if os.path.isdir(path) else ()
         return any(name in ZARR_ROOTS or re.search(_OF_AN_ACQUISITION, name) for name in names)
-    reader = _reader(path)
-    return reader != "dicom" and reader in (None, "bioio", *_WITH_PARTS)
+    format = format_of(path) or BORROWED
+    return format.has_parts and format is not DICOM
 
 
-def _read(reader: str, path: str, part: str | None, options: ReadOptions) -> StoredImage:
-    with blamed(path, quote=reader != "dicom"):
-        return import_module(f"gfflow.io.readers.formats.{_MODULES.get(reader, reader)}").find(
-            path, part, options
-        )
+def _read(format: InputFormat, path: str, part: str | None, options: ReadOptions) -> StoredImage:
+    with blamed(path, quote=format is not DICOM):
+        return format.module.find(path, part, options)
 
 
-def _by_suffix(path: str) -> str | None:
-    words = os.path.basename(path).lower().split(".")[1:]
-    return _BY_SUFFIX.get(".".join(words[-2:])) or _BY_SUFFIX.get("".join(words[-1:]))
-
-
-def _reader(path: str) -> str | None:
-    """By the first bytes, which do not lie, and else by the suffix."""
-    with open(path, "rb") as file:
-        head = file.read(_HEAD_BYTES)
-    named = _by_suffix(path)
-    for name, signature in _SIGNATURES.items():
-        if re.match(signature, head) and (named not in _HEADLESS or name == "dicom"):
-            return name
-    is_bare = re.match(_BARE_DICOM, head) and not path.lower().endswith((".raw", ".zraw"))
-    return named or ("dicom" if is_bare else None)
+def _known(path: str) -> InputFormat | None:
+    return format_of(path) or (BORROWED if other_packages.entry_for(path) else None)
 
 
 def _in_file(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     if not os.path.getsize(path):
         raise damaged(path, "it is empty")
-    reader = _reader(path)
+    format = format_of(path) or BORROWED
     with blamed(path):
         borrowed = other_packages.find_by_entry(path, part or options.series, options)
-        if not borrowed and reader in (None, "bioio"):
+        if not borrowed and format is BORROWED:
             borrowed = other_packages.find_by_bioio(path, part or options.series, options)
     if borrowed:
         return borrowed
-    if reader is None or reader == "bioio":
+    if format is BORROWED:
+        *titles, last = (each.title for each in FORMATS)
         raise InputError(
-            f"{path}: its format is not known. gfflow reads {FORMATS}. Export it as one of those, "
-            "or pip install bioio and its plugin for this format."
+            f"{path}: its format is not known. gfflow reads {', '.join(titles)} and {last}. "
+            "Export it as one of those, or pip install bioio and its plugin for this format."
         )
-    if part and reader not in _WITH_PARTS:
+    if part and not format.has_parts:
         raise InputError(f'{path}: holds one image, with no "{part}" in it. Leave that out.')
-    found = _read(reader, path, part or options.series, options)
-    if reader in _WITH_PARTS:
+    found = _read(format, path, part or options.series, options)
+    if format.has_parts:
         return found
     notes = list(found.notes)
     if found.voxels.surplus > _PADDING_BYTES:
@@ -177,20 +116,21 @@ def _in_many(location: str, part: str | None, options: ReadOptions) -> StoredIma
         entries = [os.path.join(location, name) for name in os.listdir(location) if name[0] != "."]
     else:
         entries = _matches(location)
-    readers = _readers(location, entries)
-    others = [path for path, reader in readers.items() if reader not in (None, "dicom")]
-    others = [path for path in others if not re.search(r"\.img(\.gz)?$", path, re.IGNORECASE)]
-    usual = [path for path in others if readers[path] not in _SELDOM_SLICES]
-    others = usual or [path for path in others if readers[path] not in ("bigdataviewer", "zip")]
-    if len(usual) < 2 or "dicom" in readers.values():
+    formats = _formats(location, entries)
+    images = {
+        path: format.as_slices
+        for path, format in formats.items()
+        if format and format is not DICOM and not re.search(r"(?i)\.img(\.gz)?$", path)
+    }
+    usual = [path for path in images if images[path] == "usual"]
+    others = usual or [path for path in images if images[path] == "seldom"]
+    if len(usual) < 2 or DICOM in formats.values():
         below = [path for entry in entries if os.path.isdir(entry) for path in _walk(entry)]
-        readers |= _readers(location, below)
-        if files := [path for path, reader in readers.items() if reader == "dicom"]:
-            from gfflow.io.readers.formats.dicom import series
-
-            empty = [p for p, r in readers.items() if r is None and _is_blank(p)]
+        formats |= _formats(location, below)
+        if files := [path for path, format in formats.items() if format is DICOM]:
+            empty = [path for path, format in formats.items() if not format and _is_blank(path)]
             with blamed(location, quote=False):
-                return series.find_among(
+                return DICOM.module.find_among(
                     location, files, part or options.series, options, len(empty)
                 )
     if not others:
@@ -218,25 +158,23 @@ def _refuse_several(location: str, path: str, options: ReadOptions) -> None:
         choose(location, "series", error.choices, None, are_scenes=True)
 
 
-def _readers(location: str, paths: Iterable[str]) -> dict[str, str | None]:
-    """The reader of each file. One that may be DICOM is never named, as that may name a patient."""
-    readers = {}
+def _formats(location: str, paths: Iterable[str]) -> dict[str, InputFormat | None]:
+    """The format of each file. One that may be DICOM is never named, as that may name a patient."""
+    formats = {}
     for path in paths:
-        named = _by_suffix(path)
-        shown = f"A file in {location}" if named in (None, "dicom") else path
+        named = by_suffix(path)
+        shown = f"A file in {location}" if named in (None, DICOM) else path
         if os.path.isfile(path):
             with blamed(shown, quote=False):
-                readers[path] = _reader(path) or (
-                    "plugin" if other_packages.entry_for(path) else None
-                )
+                formats[path] = _known(path)
         elif named and not os.path.exists(path):
             raise InputError(f"{shown}: is a link to a file that is missing. Mend or delete it.")
-    return readers
+    return formats
 
 
 def _is_blank(path: str) -> bool:
     """Whether a file is empty, or could be DICOM that is cut off within its preamble of zeros."""
-    if os.path.getsize(path) >= _HEAD_BYTES:
+    if os.path.getsize(path) >= HEAD_BYTES:
         return False
     with open(path, "rb") as file:
         return b"DICM".startswith(file.read().lstrip(b"\0"))
