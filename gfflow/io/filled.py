@@ -7,11 +7,12 @@ from math import prod
 import numpy as np
 
 from gfflow.core import boxes
+from gfflow.core.digest import digest
 from gfflow.core.grid import Region
 from gfflow.io.parts import Part
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.ordered_source import PIECE_VOXELS, OrderedSource
-from gfflow.io.source import Source, fingerprint_files
+from gfflow.io.source import HashedInPieces, Map, Source
 
 
 def filled_voxels(source: Source) -> Source | None:
@@ -41,7 +42,7 @@ def _unfilled(source: Source) -> Source | None:
     return ordered
 
 
-class _NotFinite(Source):
+class _NotFinite(HashedInPieces, Source):
     def __init__(self, source: Source) -> None:
         self.source = source
         self.spec = replace(source.spec, port_type="mask", dtype=np.dtype(bool))
@@ -56,5 +57,5 @@ class _NotFinite(Source):
             np.logical_not(np.isfinite(self.source.read(piece)), out[boxes.within(piece, region)])
         return out
 
-    def fingerprint(self) -> str:
-        return fingerprint_files((), self.source.fingerprint(), "not finite")
+    def fingerprint_on(self, map: Map) -> str:
+        return digest(self.source.fingerprint_on(map), "not finite")

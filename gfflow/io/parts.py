@@ -1,23 +1,23 @@
 """Some channels of an image, or a region of it, as a Source that reads nothing else."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gfflow.core import boxes
+from gfflow.core.digest import digest
 from gfflow.core.grid import SPACE, Grid, Region
 from gfflow.errors import InputError, nearest
 from gfflow.io.choices import Channel, Span
+from gfflow.io.files.stamps import HASHED_BYTES
 from gfflow.io.pieces import pieces
-from gfflow.io.source import HASHED_BYTES, ArraySource, Source, fingerprint_files
-
-_HASHED_VOXELS = 1_000_000
+from gfflow.io.source import HASHED_VOXELS, ArraySource, HashedInPieces, Map, Source, hashed
 
 
-class Part(Source):
+class Part(HashedInPieces, Source):
     """A box of some channels of `whole`. Every voxel keeps its position."""
 
     def __init__(
@@ -65,25 +65,29 @@ class Part(Source):
                 array = array.take([outer.axes.index(dim) for dim in grid.axes], axis)
         return array.reshape(self.spec.components + boxes.shape_of(region))
 
-    def fingerprint(self) -> str:
+    def fingerprint_on(self, map: Map) -> str:
         """Of the voxels of a small region or of an array, so that the rest is never read."""
         is_small = self.box and self.spec.nbytes <= HASHED_BYTES and not self.sequential
         if self.paths and not is_small:
             box = sorted((dim, span.start, span.stop) for dim, span in self.box.items())
-            return fingerprint_files((), self.whole.fingerprint(), box, self.channels)
-        digest = hashlib.sha256()
-        regions = pieces(boxes.whole(self.spec.grid.shape), self.chunks, _HASHED_VOXELS)
-        for region in regions:
-            digest.update(np.ascontiguousarray(self.read(region)).data)
-        return fingerprint_files((), digest.hexdigest(), regions[0])
+            return digest(self.whole.fingerprint_on(map), box, self.channels)
+        if not any(each.is_computed for each in self.all_layers()):
+            regions = pieces(boxes.whole(self.spec.grid.shape), self.chunks, HASHED_VOXELS)
+            return digest(hashed(self.read, regions), regions[0])
+        regions = self._in_whole_chunks()
+        return digest([*map(partial(hashed, self.read), [[each] for each in regions])], regions)
+
+    def _in_whole_chunks(self) -> list[Region]:
+        """Its voxels, in pieces that end where the chunks of the whole input do."""
+        edges = dict(zip(self.whole.spec.grid.dims, self.whole.chunks or (), strict=False))
+        sizes, cuts = self.spec.grid.sizes, self.chosen.get("region", {})
+        box = tuple(slice(*cuts.get(dim, (0, n))) for dim, n in sizes.items())
+        found = pieces(box, [edges.get(dim, 1) for dim in sizes], HASHED_VOXELS)
+        return [boxes.within(piece, box)[1:] for piece in found]
 
 
 class _PartInMemory(Part, ArraySource):
     """An ArraySource, so that a cluster's workers get it through the store."""
-
-    @property
-    def array(self) -> np.ndarray:  # type: ignore[override]
-        return self.read(boxes.whole(self.spec.grid.shape))
 
 
 def _part(whole: Source, grid: Grid, box: Mapping[str, slice], channels: Sequence[int]) -> Part:

@@ -9,7 +9,7 @@ from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
 from gfflow.io.opening import ReadOptions, open_source
-from gfflow.io.readers.python_arrays import is_instance
+from gfflow.io.readers.sliced import is_instance
 from gfflow.io.source import Source, Values
 from gfflow.node.ports import Mesh
 

@@ -1,12 +1,10 @@
 """What the engine needs of an image that it reads."""
 
 import hashlib
-import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,27 +13,78 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.core.spec import Spec
 from gfflow.io.paging import as_whole
+from gfflow.io.pieces import pieces
 
-HASHED_BYTES = 256_000_000
+HASHED_VOXELS = 1_000_000
+"""Voxels are hashed about this many at a time."""
+Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+"""Gives a function's result for each item, in order. It may run the function in other processes."""
 
 
-class Source(ABC):
-    """An array that is read a window at a time.
+class Readable(ABC):
+    """What a `Source` has in common with the `Voxels` of a reader. Either may wrap others."""
 
-    A source is small when pickled (it holds paths, not voxels or open files), and may be read from
-    several threads at once unless it is `sequential`.
-    """
-
-    spec: Spec
-    """In native byte order, with axes in the order t, c, z, y, x."""
     chunks: tuple[int, ...] | None = None
-    """By axis of the grid, the pieces that are decoded whole, however little of one is needed."""
+    """By axis of a region, the pieces that are decoded whole, however little of one is needed."""
     sequential: bool = False
     """Reading is cheap only from front to back. One thread then copies it to the store, once."""
     cost: float = 0.0
     """The rough time to decode a voxel, in ns. Expensive sources are stored, not read again."""
     workspace: int = 0
     """The bytes that a read takes beside its result."""
+    caller_array: np.ndarray | None = None
+    """The caller's array in memory, in the layer that reads it."""
+    is_computed: bool = False
+    """Whether this layer is a Dask array."""
+
+    @abstractmethod
+    def read(self, region: Region, /) -> np.ndarray:
+        """The voxels in `region`. The caller does not change them."""
+
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """A digest that changes with the voxels that `read` gives. It reveals nothing else."""
+
+    def fingerprint_on(self, map: Map) -> str:
+        """The same digest. The pieces of a Dask array are computed and hashed through `map`."""
+        return self.fingerprint()
+
+    def wrapped(self) -> Sequence["Readable"]:
+        """What it reads from: by default, every attribute that is a `Readable`."""
+        values = [*vars(self).values()]  # another thread may add one
+        return [each for each in values if isinstance(each, Readable)]
+
+    def all_layers(self) -> Iterator["Readable"]:
+        """Itself, and all that it wraps, from the outside in."""
+        yield self
+        for each in self.wrapped():
+            yield from each.all_layers()
+
+    def places(self) -> Iterable[str]:
+        """The files, folders or URLs in which a write may change its voxels, as far as it knows."""
+        return [place for each in self.wrapped() for place in each.places()]
+
+
+class HashedInPieces(Readable):
+    """It has a `fingerprint_on` of its own, as a wrapper needs to hand `map` on."""
+
+    @abstractmethod
+    def fingerprint_on(self, map: Map) -> str: ...
+
+    def fingerprint(self) -> str:
+        return self.fingerprint_on(map)
+
+
+class Source(Readable):
+    """An array that is read a window at a time.
+
+    A region has a slice for each axis of the grid, and `read` gives all components in it. A source
+    is small when pickled (it holds paths, not voxels or open files), and may be read from several
+    threads at once unless it is `sequential`.
+    """
+
+    spec: Spec
+    """In native byte order, with axes in the order t, c, z, y, x."""
     notes: tuple[str, ...] = ()
     """What the user should know about how this was read."""
     paths: tuple[str, ...] = ()
@@ -45,30 +94,36 @@ class Source(ABC):
     opening: Any = None
     """The `changes.Opening` of a source that `open_source` has found in files."""
 
-    @abstractmethod
-    def read(self, region: Region) -> np.ndarray:
-        """All components of the voxels in `region`, which has a slice for each axis of the grid."""
-
-    @abstractmethod
-    def fingerprint(self) -> str:
-        """A digest that changes with the voxels that `read` gives. It reveals nothing else."""
+    def places(self) -> Iterable[str]:
+        return super().places() or self.paths
 
 
 class ArraySource(Source):
     """An array in memory, whose axes are already in order."""
 
     def __init__(self, array: np.ndarray, spec: Spec) -> None:
-        self.array, self.spec = array, spec
+        self.caller_array: np.ndarray = array
+        self.spec = spec
+
+    @property
+    def array(self) -> np.ndarray:
+        return self.read(boxes.whole(self.spec.grid.shape))
 
     def read(self, region: Region) -> np.ndarray:
-        return self.array[boxes.last_axes(region)].astype(self.spec.dtype, copy=False)
+        return self.caller_array[boxes.last_axes(region)].astype(self.spec.dtype, copy=False)
 
     def fingerprint(self) -> str:
-        digest = hashlib.sha256()
-        rows = [1] * (len(self.spec.grid.shape) - 2) + [1024, 2**14]
-        for region in boxes.tiles(boxes.whole(self.spec.grid.shape), rows[-self.array.ndim :]):
-            digest.update(np.ascontiguousarray(self.read(region)).data)
-        return digest.hexdigest()[:32]
+        """Of the voxels as they are read, whatever their layout in memory."""
+        regions = pieces(boxes.whole(self.spec.grid.shape), None, HASHED_VOXELS)
+        return hashed(self.read, regions)[:32]
+
+
+def hashed(read: Callable[[Region], np.ndarray], regions: Iterable[Region]) -> str:
+    """The SHA-256 of the voxels in `regions`."""
+    total = hashlib.sha256()
+    for region in regions:
+        total.update(np.ascontiguousarray(read(region)).data)
+    return total.hexdigest()
 
 
 @dataclass(frozen=True)
@@ -87,28 +142,3 @@ class Values:
     def loaded(self) -> "Values":
         """The same values, with no more need of the store."""
         return Values(self.spec, self.items)
-
-
-def change_stamp(path: str) -> tuple[int, int, int]:
-    """Every write to a file moves this, so it tells whether what was read of it still holds."""
-    stat = os.stat(path)
-    return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
-
-
-def fingerprint_files(paths: Iterable[Path], *how: Any) -> str:
-    """A digest of some files, in order, and of `how` they are read.
-
-    Up to HASHED_BYTES in all it follows their content. Beyond that, reading them would cost as
-    much as a stage, so it follows size, inode and both change times, which every write moves.
-    """
-    stats = [(path, path.stat()) for path in paths]
-    digest = hashlib.sha256(repr(how).encode())
-    small = sum(stat.st_size for _, stat in stats) <= HASHED_BYTES
-    for path, stat in stats:
-        if small:
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
-        else:
-            marks = stat.st_size, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns
-            digest.update(repr(marks).encode())
-    return digest.hexdigest()[:32]

@@ -1,6 +1,6 @@
 """Noticing that an input changes: after it was opened, and while it is read.
 
-This works on any Source, by its `paths` or its voxels, so no reader has to take part.
+This works on any Source, by its `places` or its voxels, so no reader has to take part.
 """
 
 import os
@@ -20,9 +20,8 @@ from gfflow.core.grid import Region
 from gfflow.core.paths import is_url, local_path
 from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, InputError, RunError
-from gfflow.io.files.folder import Folder
 from gfflow.io.files.stamps import Stamp
-from gfflow.io.source import ArraySource, Source
+from gfflow.io.source import HashedInPieces, Map, Source
 
 WHOLE_BYTES = 2_000_000
 """An array of up to this size is compared whole at the end of a run, and a larger one by rows."""
@@ -77,7 +76,7 @@ def opened(given: Any, opener: Callable[[Any], Source]) -> Source:
 
 
 def _header_stamp(source: Source) -> Stamp:
-    return Stamp([*dict.fromkeys((*source.paths, *_places(source)))], headers_only=True)
+    return Stamp([*dict.fromkeys((*source.paths, *source.places()))], headers_only=True)
 
 
 def current(source: Source) -> Source:
@@ -120,20 +119,22 @@ def _then(check: Callable[[bool], None]) -> Iterator[None]:
     check(True)
 
 
-class Watched(Source):
+class Watched(HashedInPieces, Source):
     """An input as it is now. A read fails once it has changed."""
 
     def __init__(self, name: str, source: Source) -> None:
         self.name, self.source = name, source
         for attribute in ("spec", "chunks", "sequential", "cost", "workspace", "notes", "paths"):
             setattr(self, attribute, getattr(source, attribute))
-        self.stamp = Stamp(_places(source))
-        is_array = any(isinstance(each, ArraySource) for each in _layers(source))
+        self.stamp = Stamp([*source.places()])
+        layers = () if source.paths else source.all_layers()
+        held = next((each.caller_array for each in layers if each.caller_array is not None), None)
         self._samples = {
-            rows: _sample(self.spec, rows) if is_array else []
+            rows: [] if held is None else _sample(self.spec, rows)
             for rows in (_ROWS_AT_READ, _ROWS_AT_END)
         }
-        self._array = _plain_array(source)
+        # It is quicker to look at the array than to read the source.
+        self._array = held if held is not None and held.shape == self.spec.shape else None
         self._sums = self._checksum(_ROWS_AT_READ), self._checksum(_ROWS_AT_END)
         if (opening := _opening(source)) and opening.stamp.has_moved():
             raise opening.error()
@@ -147,8 +148,8 @@ class Watched(Source):
         with _then(self.check):
             return self.source.read(region)
 
-    def fingerprint(self) -> str:
-        return self.source.fingerprint()
+    def fingerprint_on(self, map: Map) -> str:
+        return self.source.fingerprint_on(map)
 
     def check(self, in_passing: bool = False) -> None:
         """Raise if the input has changed. `in_passing`, look only as closely as is cheap."""
@@ -188,33 +189,6 @@ def _sample(spec: Spec, rows: int) -> list[Region]:
     return [(*(slice(at, at + 1) for at in place), span)[-len(shape) :] for place in places]
 
 
-def _plain_array(source: Source) -> np.ndarray | None:
-    """The array behind `source` if it has the same shape. It is quicker to look at than to read."""
-    *_, innermost = _layers(source)
-    array, spec = vars(innermost).get("array"), source.spec
-    is_plain = type(array) is np.ndarray and array.shape == spec.components + spec.grid.shape
-    return array if is_plain else None
-
-
-def _layers(source: Any) -> Iterator[Any]:
-    """A source, and the sources and voxels that it wraps, as a crop does."""
-    while source is not None:
-        yield source
-        inner = (vars(source).get(name) for name in ("source", "whole", "voxels", "stored"))
-        source = next((each for each in inner if hasattr(each, "fingerprint")), None)
-
-
 def _opening(source: Source) -> Opening | None:
-    return next(filter(None, (getattr(each, "opening", None) for each in _layers(source))), None)
-
-
-def _places(source: Source) -> tuple[str, ...]:
-    """Where the voxels are. Of a Zarr store that is one array, as others may be added beside it."""
-    *_, innermost = _layers(source)
-    if not isinstance(innermost, Source):
-        if isinstance(folder := getattr(innermost, "folder", None), Folder):
-            return (folder.url,)
-        graph = getattr(getattr(innermost, "array", None), "dask", None)
-        if under := [*filter(None, map(dask_sources.get, getattr(graph, "layers", ())))]:
-            return tuple(path for each in under for path in _places(each))
-    return source.paths
+    sources = (each for each in source.all_layers() if isinstance(each, Source))
+    return next((each.opening for each in sources if each.opening), None)

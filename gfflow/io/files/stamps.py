@@ -1,13 +1,14 @@
-"""Telling cheaply whether files and stores have been written to."""
+"""Telling whether files and stores have been written to: by their times, or by their content."""
 
 import hashlib
 import os
 import platform
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from time import monotonic, time
 from typing import Any
 
+from gfflow.core.digest import digest
 from gfflow.core.paths import is_desktop_file, is_url
 from gfflow.errors import GfflowError
 from gfflow.io.files.folder import ZARR_ROOTS, Folder
@@ -18,16 +19,41 @@ PATIENCE = 50
 """More are looked at so seldom that it takes one part in this many of the time."""
 RECENT_SECONDS = 60
 """A memory map can write to a file for about this long before the file's times move again."""
-_URL_MARKS = (
-    "size",
-    "ETag",
-    "etag",
-    "md5Hash",
-    "LastModified",
-    "last_modified",
-    "mtime",
-    "created",
-)
+HASHED_BYTES = 256_000_000
+URL_MARKS = ("ETag", "etag", "md5Hash", "LastModified", "last_modified", "mtime", "created")
+"""What the listing of a store may tell of an object's version."""
+
+
+def change_stamp(path: str) -> tuple[int, int, int]:
+    """Every write to a file moves this, so it tells whether what was read of it still holds."""
+    stat = os.stat(path)
+    return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+
+
+def files_below(folder: str) -> list[str]:
+    """At any depth and in order, without those that a file browser leaves behind."""
+    walk = os.walk(folder, followlinks=True)
+    files = (os.path.join(at, name) for at, _, names in walk for name in names)
+    return sorted(file for file in files if not is_desktop_file(file))
+
+
+def fingerprint_files(paths: Iterable[str], *how: Any) -> str:
+    """A digest of some files, in order, and of `how` they are read.
+
+    Up to HASHED_BYTES in all it follows their content. Beyond that, reading them would cost as
+    much as a stage, so it follows size, inode and both change times, which every write moves.
+    """
+    stats = [(path, os.stat(path)) for path in paths]
+    total = hashlib.sha256(repr(how).encode())
+    small = sum(stat.st_size for _, stat in stats) <= HASHED_BYTES
+    for path, stat in stats:
+        if small:
+            with open(path, "rb") as file:
+                total.update(hashlib.file_digest(file, "sha256").digest())
+        else:
+            marks = stat.st_size, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns
+            total.update(repr(marks).encode())
+    return total.hexdigest()[:32]
 
 
 class Stamp:
@@ -64,7 +90,7 @@ class Stamp:
         self._due = started + self._pause
         if self.digest is None:
             self.is_cheap = len(marks) <= FEW_FILES and not any(map(is_url, self.paths))
-        return hashlib.sha256(repr(marks).encode()).hexdigest()[:32]
+        return digest(marks)
 
     def _marks(self, path: str) -> Iterator[Any]:
         if is_url(path):
@@ -74,18 +100,15 @@ class Stamp:
         elif self.headers_only:
             yield [self._file_mark(os.path.join(path, name)) for name in (*ZARR_ROOTS, ".zattrs")]
         else:
-            walk = os.walk(path, followlinks=True)
-            files = [os.path.join(at, n) for at, _, names in walk for n in names]
-            files = [file for file in files if not is_desktop_file(file)]
-            yield from ((file, self._file_mark(file)) for file in sorted(files))
+            yield from ((file, self._file_mark(file)) for file in files_below(path))
 
     def _file_mark(self, path: str) -> Any:
         try:
-            stat = os.stat(path)
+            mark = change_stamp(path)
         except (FileNotFoundError, NotADirectoryError):
             return None
-        self.is_recent |= time() - stat.st_mtime < RECENT_SECONDS
-        return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+        self.is_recent |= time() - mark[1] / 1e9 < RECENT_SECONDS
+        return mark
 
     def _remote_marks(self, folder: Folder) -> Iterator[Any]:
         if folder.remote.is_web:  # which can be neither listed nor cached
@@ -95,4 +118,4 @@ class Stamp:
             return
         for name, info in sorted(folder.remote.files().items()):
             if not is_desktop_file(name):
-                yield name, [info.get(key) for key in _URL_MARKS]
+                yield name, [info.get(key) for key in ("size", *URL_MARKS)]

@@ -14,21 +14,20 @@ from gfflow.errors import InputError
 from gfflow.io import spec_text
 from gfflow.io.axis_names import letters_of
 from gfflow.io.readers.geometry import placed
-from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels, described
+from gfflow.io.readers.interface import Derived, ReadOptions, StoredImage, Voxels, described
 from gfflow.io.readers.raw import Scaled
-from gfflow.io.source import fingerprint_files
 from gfflow.io.xarray.coordinates import Coordinate, origin_and_step
 
 NO_IMAGES = (*VALUE_TYPES, "column")
 """The kinds of the other arrays in a dataset that gfflow wrote."""
 
 
-class _Flipped(Voxels):
+class _Flipped(Derived):
     """Voxels whose coordinates fall along `axes`, turned so that they rise."""
 
     def __init__(self, stored: Voxels, axes: tuple[int, ...]) -> None:
-        self.read_like(stored)
-        self.stored, self.axes = stored, axes
+        super().__init__(stored, axes)
+        self.axes = axes
 
     def read(self, window: Region) -> np.ndarray:
         mirrored = tuple(
@@ -36,9 +35,6 @@ class _Flipped(Voxels):
             for axis, (span, n) in enumerate(zip(window, self.shape, strict=True))
         )
         return np.flip(self.stored.read(mirrored), self.axes)
-
-    def fingerprint(self) -> str:
-        return fingerprint_files((), self.stored.fingerprint(), self.axes)
 
 
 def find_named(

@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from gfflow.io.files.stamps import change_stamp
 from gfflow.io.readers.errors import damaged
-from gfflow.io.source import change_stamp
 
 INPUT_BYTES = 32_768
 OUTPUT_BYTES = 1_000_000

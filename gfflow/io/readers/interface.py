@@ -1,6 +1,5 @@
 """What every reader takes (`ReadOptions`) and gives (`StoredImage`, with its `Voxels`)."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import isfinite
@@ -9,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from gfflow.core.grid import Grid, Region
+from gfflow.core.digest import digest
+from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError, nearest
 from gfflow.io import choices
+from gfflow.io.source import HashedInPieces, Map, Readable
 
 NOWHERE = Grid(("y", "x"), (1, 1))
 """The geometry of a file that states none."""
@@ -71,33 +72,36 @@ class ReadOptions:
         return replace(self, channel=None, region=None)
 
 
-class Voxels(ABC):
-    """An array with its axes as stored, slowest first. The attributes are those of a Source."""
+class Voxels(Readable):
+    """An array with its axes as stored, slowest first. `read` may give any byte order or layout."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
-    chunks: tuple[int, ...] | None = None
-    sequential: bool = False
-    cost: float = 0.0
-    workspace: int = 0
     surplus: int = 0
     """The bytes that are known to follow the last voxel in its file."""
 
-    @abstractmethod
-    def read(self, window: Region) -> np.ndarray:
-        """The voxels of `window`, in any byte order and layout. The caller does not change them."""
-
-    @abstractmethod
-    def fingerprint(self) -> str:
-        """A digest that changes with the voxels."""
-
-    def release(self) -> None:  # noqa: B027 (most keep nothing)
+    def release(self) -> None:
         """Drop what was decoded and kept for the next read."""
+        for each in self.wrapped():
+            if isinstance(each, Voxels):
+                each.release()
 
     def read_like(self, other: "Voxels") -> None:
         """Take on the shape, the dtype and the costs of `other`."""
         for name in ("shape", "dtype", "chunks", "sequential", "cost", "workspace", "surplus"):
             setattr(self, name, getattr(other, name))
+
+
+class Derived(HashedInPieces, Voxels):
+    """Voxels that follow from those of `stored`, and from `how`. By default they are read alike."""
+
+    def __init__(self, stored: Voxels, *how: Any) -> None:
+        self.read_like(stored)
+        self.stored, self.how = stored, how
+
+    def fingerprint_on(self, map: Map) -> str:
+        content = self.stored.fingerprint_on(map)
+        return digest(content, *self.how) if self.how else content
 
 
 @dataclass(frozen=True)

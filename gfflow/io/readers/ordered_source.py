@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 
 from gfflow.core import boxes
+from gfflow.core.digest import digest
 from gfflow.core.grid import Region
 from gfflow.core.spec import ARRAY_TYPES, RANKS, Spec
 from gfflow.errors import InputError
@@ -16,13 +17,13 @@ from gfflow.io.readers.embedded_spec import holds_only
 from gfflow.io.readers.errors import blamed
 from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.reshaped import as_field
-from gfflow.io.source import Source, fingerprint_files
+from gfflow.io.source import HashedInPieces, Map, Source
 
 PIECE_VOXELS = 1_000_000
 """Voxels are converted this many at a time, so that no second copy of a window is held."""
 
 
-class OrderedSource(Source):
+class OrderedSource(HashedInPieces, Source):
     """Stored voxels with their axes in order, and their values as the port type needs them."""
 
     def __init__(
@@ -120,10 +121,10 @@ class OrderedSource(Source):
                 "a label image, or threshold and label this one."
             )
 
-    def fingerprint(self) -> str:
+    def fingerprint_on(self, map: Map) -> str:
         with self._blamed():
-            content = self.voxels.fingerprint()
-        return fingerprint_files((), content, self.letters, self.spec.dtype.str, self.nan)
+            content = self.voxels.fingerprint_on(map)
+        return digest(content, self.letters, self.spec.dtype.str, self.nan)
 
 
 def _port_type(name: str, found: StoredImage, wanted: str | None) -> str:

@@ -10,58 +10,52 @@ from dataclasses import replace
 from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
-from gfflow.io.pieces import pieces
+from gfflow.io.files.stamps import change_stamp, fingerprint_files
+from gfflow.io.pieces import assembled
 from gfflow.io.readers.array_attributes import find_named
 from gfflow.io.readers.calibration import calibrated, step_of, timed, with_stains
 from gfflow.io.readers.errors import choose, choose_scene
-from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
+from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.reshaped import squeezed
-from gfflow.io.source import change_stamp, fingerprint_files
+from gfflow.io.readers.sliced import Sliced
 from gfflow.io.xarray.coordinates import Coordinate
 
 GROUP = "gfflow.readers"
 
 
-class _Borrowed(Voxels):
-    """What `opener` gives for `path`. Each process opens it anew, so it need not pickle."""
+class _Borrowed(Sliced):
+    """What `opener` gives for a path. Each process opens it anew, so it need not pickle."""
 
     def __init__(
-        self, opener: Callable[[], Any], array: Any, paths: tuple[str, ...], identity: Any
+        self,
+        opener: Callable[[], Any],
+        array: Any,
+        paths: tuple[str, ...],
+        identity: Any,
+        options: ReadOptions,
     ) -> None:
         self.opener, self.paths, self.identity = opener, paths, identity
-        self._held: Any = change_stamp(paths[0]), _bare(array)
-        array = self._held[1]
-        self.shape, self.dtype = tuple(array.shape), np.dtype(array.dtype)
-        if hasattr(array, "chunksize"):  # Dask
-            self.chunks = tuple(max(1, edge) for edge in array.chunksize)
+        self.stamp = change_stamp(paths[0])
+        super().__init__(_bare(array), paths[0], options.nan is not None)
         piece = max(prod(self.chunks or ()), min(prod(self.shape), 10**6))
         self.cost, self.workspace = 20.0, 3 * piece * self.dtype.itemsize
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_held": (None, None)}
+        return vars(self) | {"stamp": None, "array": None}
 
     def read(self, window: Region) -> np.ndarray:
-        known, array = self._held
-        if known != (stamp := change_stamp(self.paths[0])):
-            self._held = stamp, (array := _bare(self.opener()))
-        out = np.empty(boxes.shape_of(window), self.dtype)
-        for part in pieces(window, self.chunks, 10**6):
-            block = array[part]
-            if hasattr(block, "dask"):
-                block = block.compute(scheduler="synchronous")
-            out[boxes.within(part, window)] = block
-        return out
+        if self.stamp != (stamp := change_stamp(self.paths[0])):
+            self.array, self.stamp = _bare(self.opener()), stamp
+        return assembled(super().read, window, self.dtype, self.chunks, 10**6)
 
     def fingerprint(self) -> str:
-        return fingerprint_files(map(Path, self.paths), self.identity)
+        return fingerprint_files(self.paths, self.identity)
 
 
 def _bare(array: Any) -> Any:
@@ -111,7 +105,7 @@ def find_by_entry(path: str, part: str | None, options: ReadOptions) -> StoredIm
     attrs, names = dict(getattr(array, "attrs", {})), list(map(str, getattr(array, "dims", ())))
     paths = tuple(dict.fromkeys([path, *map(os.path.abspath, attrs.get("paths", ()))]))
     identity = entry.value, entry.dist and entry.dist.version, key
-    voxels = _Borrowed(partial(_by_entry, entry.value, path, key), array, paths, identity)
+    voxels = _Borrowed(partial(_by_entry, entry.value, path, key), array, paths, identity, options)
     coordinates = {
         str(name): Coordinate(line.values, dict(line.attrs))
         for name, line in getattr(array, "coords", {}).items()
@@ -145,7 +139,8 @@ def find_by_bioio(path: str, part: str | None, options: ReadOptions) -> StoredIm
     image.set_scene(scene := choose_scene(path, "scenes", scenes, part))
     plugin = type(image.reader).__module__.partition(".")[0]
     identity = plugin, getattr(bioio, "__version__", ""), scene
-    voxels = _Borrowed(partial(_bioio_image, path, scene), image.dask_data, (path,), identity)
+    opener = partial(_bioio_image, path, scene)
+    voxels = _Borrowed(opener, image.dask_data, (path,), identity, options)
     axes = "".join(dim.lower() if dim in "TCZYXS" else "?" for dim in image.dims.order)
     found = squeezed(StoredImage(f"bioio ({plugin})", voxels, axes, paths=(path,)))
     sizes = image.physical_pixel_sizes

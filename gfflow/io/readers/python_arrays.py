@@ -1,10 +1,7 @@
 """Arrays that the caller holds: NumPy, xarray, Dask, Zarr and h5py."""
 
-import hashlib
-import sys
-from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -14,84 +11,38 @@ from gfflow.core.grid import Region
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
 from gfflow.io.axis_names import letter_of
-from gfflow.io.pieces import pieces
 from gfflow.io.readers.interface import COLOURS, ReadOptions, StoredImage, Voxels, described
 from gfflow.io.readers.ordered_source import OrderedSource
-from gfflow.io.source import ArraySource, Source
-
-NAME = "The array"
-HASHED_VOXELS = 1_000_000
+from gfflow.io.readers.sliced import (
+    NAME,
+    Computed,
+    Sliced,
+    is_instance,
+    is_masked_array,
+    unmasked,
+)
+from gfflow.io.source import ArraySource, HashedInPieces, Map, Source
 
 
 class _InMemory(OrderedSource, ArraySource):
     """An ArraySource, so that a cluster's workers get it through the store."""
 
-    @property
-    def array(self) -> np.ndarray:  # type: ignore[override]
-        return self.read(boxes.whole(self.spec.grid.shape))
-
-    def fingerprint(self) -> str:
-        """Of the voxels as they are read, whatever their layout in memory."""
-        regions = pieces(boxes.whole(self.spec.grid.shape), None, HASHED_VOXELS)
-        return _digest(map(self.read, regions))
+    def fingerprint_on(self, map: Map) -> str:
+        return ArraySource.fingerprint(self)
 
 
-class _Indexed(Voxels):
-    """Anything that gives an array when it is sliced."""
+class _Held(Sliced):
+    """A NumPy array with no mask."""
 
-    def __init__(self, array: Any) -> None:
-        self.array, self.shape, self.dtype = array, tuple(array.shape), np.dtype(array.dtype)
-
-    def read(self, window: Region) -> np.ndarray:
-        return np.asarray(self.array[window])
-
-    def fingerprint(self) -> str:
-        windows = pieces(boxes.whole(self.shape), self.chunks, HASHED_VOXELS)
-        return f"{_digest(map(self.read, windows))} {self.dtype.str} {windows[0]}"
-
-
-def _digest(blocks: Iterable[np.ndarray]) -> str:
-    digest = hashlib.sha256()
-    for block in blocks:
-        digest.update(np.ascontiguousarray(block).data)
-    return digest.hexdigest()[:32]
-
-
-class _Computed(_Indexed):
-    """A Dask array. Its name does not follow the files behind it, so its values are hashed."""
-
-    cost = 200.0
-
-    def __init__(self, array: Any) -> None:
-        if np.isnan(array.shape).any():
-            raise InputError(f"{NAME} has chunks of unknown size. Call .compute_chunk_sizes().")
+    def __init__(self, array: np.ndarray) -> None:
         super().__init__(array)
-        self.chunks = tuple(max(1, edge) for edge in array.chunksize)
-        self.workspace = 3 * max(prod(self.chunks), min(array.size, 10**6)) * self.dtype.itemsize
+        self.caller_array = array
 
     def read(self, window: Region) -> np.ndarray:
-        out = np.empty(boxes.shape_of(window), self.dtype)
-        for part in pieces(window, self.chunks, 10**6):
-            out[boxes.within(part, window)] = _compute(self.array[part])
-        return out
+        return self.array[window]
 
 
-def _compute(array: Any) -> np.ndarray:
-    """In the calling thread, which is one of the engine's, unless a cluster holds the chunks."""
-    import dask
-
-    distributed = sys.modules.get("distributed")
-    if distributed is None or not (futures := distributed.futures_of(array)):
-        return np.asarray(array.compute(scheduler=dask.get))
-    try:
-        distributed.get_worker()
-    except ValueError:
-        return np.asarray((futures[0].client or distributed.get_client()).compute(array).result())
-    with distributed.worker_client() as client:
-        return np.asarray(client.compute(array).result())
-
-
-class _Sourced(Voxels):
+class _Sourced(HashedInPieces, Voxels):
     """The voxels of a Source, to be described anew."""
 
     def __init__(self, source: Source) -> None:
@@ -105,8 +56,8 @@ class _Sourced(Voxels):
         rank = len(self.source.spec.components)
         return self.source.read(window[rank:])[window[:rank]]
 
-    def fingerprint(self) -> str:
-        return self.source.fingerprint()
+    def fingerprint_on(self, map: Map) -> str:
+        return self.source.fingerprint_on(map)
 
 
 def open_array(given: Any, options: ReadOptions, port_type: str | None) -> Source:
@@ -125,17 +76,12 @@ def open_array(given: Any, options: ReadOptions, port_type: str | None) -> Sourc
     if is_instance(given, "zarr", "Array") or is_instance(given, "zarr", "Group"):
         from gfflow.io.readers.formats.zarr import store
 
-        return OrderedSource(NAME, store.find_held(given, options, _Indexed), options, port_type)
+        return OrderedSource(NAME, store.find_held(given, options, Sliced), options, port_type)
     if is_instance(given, "h5py", "Dataset"):
         from gfflow.io.readers.formats import hdf5
 
-        return OrderedSource(NAME, hdf5.find_held(given, options, _Indexed), options, port_type)
+        return OrderedSource(NAME, hdf5.find_held(given, options, Sliced), options, port_type)
     return _wrap(given, None, options, port_type)
-
-
-def is_instance(given: Any, module: str, name: str) -> bool:
-    """isinstance, without importing a library that the caller has not."""
-    return isinstance(given, getattr(sys.modules.get(module), name, ()))
 
 
 def _labelled(array: Any, options: ReadOptions, port_type: str | None) -> tuple[Any, Spec]:
@@ -156,31 +102,27 @@ def _labelled(array: Any, options: ReadOptions, port_type: str | None) -> tuple[
 
 def _wrap(array: Any, spec: Spec | None, options: ReadOptions, port_type: str | None) -> Source:
     voxels: Voxels
+    fills = options.nan is not None
     if is_instance(array, "dask.array", "Array"):
         from gfflow.io.xarray.lazy_array import source_behind
 
-        array, voxels = source_behind(array) or array, _Computed(array)
+        if source := source_behind(array):
+            return _again(source, spec or source.spec, options, port_type)
+        voxels = Computed(array, fills)
     elif is_instance(array, "xarray", "Variable"):
-        voxels = _Indexed(array)
+        voxels = Sliced(array, NAME, fills)
         voxels.cost = 20.0
     else:
-        array = _as_numpy(array, options)
-        voxels = _Indexed(array)
-    if isinstance(array, Source):
-        return _again(array, spec or array.spec, options, port_type)
+        voxels = _Held(_as_numpy(array, fills))
     found = described("array", voxels, spec) if spec else StoredImage("array", voxels)
-    if isinstance(array, np.ndarray):
-        return _InMemory(NAME, found, options, port_type)
-    return OrderedSource(NAME, found, options, port_type)
+    return (OrderedSource if voxels.caller_array is None else _InMemory)(
+        NAME, found, options, port_type
+    )
 
 
-def _as_numpy(given: Any, options: ReadOptions) -> np.ndarray:
-    if is_instance(given, "numpy.ma", "MaskedArray") and given.mask.any():
-        if options.nan is None:
-            raise InputError(f"{NAME} has masked values. Fill them, or give nan= their value.")
-        given = given.astype(np.result_type(given.dtype, "f4")).filled(np.nan)
+def _as_numpy(given: Any, fills: bool) -> np.ndarray:
     try:
-        array = np.asarray(given)
+        array = np.asanyarray(_with_masks(given))
     except (ValueError, TypeError) as error:
         raise InputError(f"The input is no array of numbers: {error}") from None
     if array.dtype.kind in "OUS" and not isinstance(given, np.ndarray):
@@ -188,7 +130,25 @@ def _as_numpy(given: Any, options: ReadOptions) -> np.ndarray:
             f"The input is a {type(given).__name__}. Give a path, or a NumPy, xarray, Dask, Zarr "
             "or h5py array."
         )
-    return array
+    return unmasked(array, NAME, fills)
+
+
+def _with_masks(given: Any) -> Any:
+    """`given`, as one masked array if its items or slices are masked. NumPy would drop that."""
+    if isinstance(given, np.ndarray):
+        return given
+    if isinstance(given, list | tuple):
+        if not given or np.isscalar(given[0]):
+            return given
+        items = [_with_masks(item) for item in given]
+        return np.ma.stack(items) if any(map(is_masked_array, items)) else items
+    given = given.data if is_instance(given, "xarray", "DataArray") else given
+    if is_instance(given, "dask.array", "Array"):
+        return given.compute()
+    first = None
+    with suppress(Exception):  # not every array can be sliced
+        first = given[(slice(0, 1),) * len(given.shape)]
+    return given[boxes.whole(given.shape)] if is_masked_array(first) else given
 
 
 def _again(source: Source, spec: Spec, options: ReadOptions, port_type: str | None) -> Source:

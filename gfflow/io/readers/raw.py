@@ -12,11 +12,11 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.files import memory_map
-from gfflow.io.pieces import pieces
+from gfflow.io.files.stamps import fingerprint_files
+from gfflow.io.pieces import assembled
 from gfflow.io.readers.compressed_stream import CompressedStream
 from gfflow.io.readers.errors import damaged
-from gfflow.io.readers.interface import Voxels
-from gfflow.io.source import fingerprint_files
+from gfflow.io.readers.interface import Derived, Voxels
 
 PIECE_VOXELS = 500_000
 
@@ -77,35 +77,31 @@ class Raw(Voxels):
 
     def fingerprint(self) -> str:
         layout = self.offset, self.shape, self.dtype.str, self.stream and self.stream.start
-        return fingerprint_files([Path(self.path)], layout)
+        return fingerprint_files([self.path], layout)
 
 
-class Scaled(Voxels):
+class Scaled(Derived):
     """slope × stored + intercept, in floats. A stored value among `missing` gives NaN."""
 
     def __init__(
         self, stored: Voxels, slope: float, intercept: float, missing: tuple[float, ...] = ()
     ) -> None:
-        self.read_like(stored)
-        self.stored, self.slope, self.intercept, self.missing = stored, slope, intercept, missing
+        super().__init__(stored, (slope, intercept, missing))
+        self.slope, self.intercept, self.missing = slope, intercept, missing
         self.dtype = np.result_type(stored.dtype, "float32")
         piece = max(PIECE_VOXELS, prod(self.chunks or ()))
         self.workspace += min(piece, prod(self.shape)) * (9 + stored.dtype.itemsize)
 
     def read(self, window: Region) -> np.ndarray:
-        out = np.empty(boxes.shape_of(window), self.dtype)
-        for part in pieces(window, self.chunks, PIECE_VOXELS):
-            stored = self.stored.read(part)
-            values = np.multiply(stored, self.slope, dtype="float64")
-            values += self.intercept
-            for value in self.missing:
-                values[stored == value] = np.nan
-            out[boxes.within(part, window)] = values
-        return out
+        return assembled(self._scaled, window, self.dtype, self.chunks, PIECE_VOXELS)
 
-    def fingerprint(self) -> str:
-        how = self.slope, self.intercept, self.missing
-        return fingerprint_files((), self.stored.fingerprint(), how)
+    def _scaled(self, window: Region) -> np.ndarray:
+        stored = self.stored.read(window)
+        values = np.multiply(stored, self.slope, dtype="float64")
+        values += self.intercept
+        for value in self.missing:
+            values[stored == value] = np.nan
+        return values
 
 
 class Parsed(Voxels):
@@ -130,7 +126,7 @@ class Parsed(Voxels):
         return self._values().reshape(self.shape)[window].astype(self.dtype)
 
     def fingerprint(self) -> str:
-        return fingerprint_files([Path(self.path)], self.offset, self.shape, self.dtype.str)
+        return fingerprint_files([self.path], self.offset, self.shape, self.dtype.str)
 
 
 def companion(header: str, name: str) -> str:

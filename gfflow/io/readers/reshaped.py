@@ -4,42 +4,38 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from math import isqrt, prod
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
+from gfflow.io.files.stamps import fingerprint_files
 from gfflow.io.pieces import pieces
-from gfflow.io.readers.interface import StoredImage, Voxels
-from gfflow.io.source import fingerprint_files
+from gfflow.io.readers.interface import Derived, StoredImage, Voxels
 
 PIECE_VOXELS = 2_000_000
 
 
-class Padded(Voxels):
+class Padded(Derived):
     """With `count` more first axes, of length 1."""
 
     def __init__(self, stored: Voxels, count: int) -> None:
-        self.read_like(stored)
-        self.stored, self.count = stored, count
+        super().__init__(stored)
+        self.count = count
         self.shape = (1,) * count + stored.shape
         self.chunks = stored.chunks and (1,) * count + stored.chunks
 
     def read(self, window: Region) -> np.ndarray:
         return self.stored.read(window[self.count :])[(None,) * self.count]
 
-    def fingerprint(self) -> str:
-        return self.stored.fingerprint()
 
-
-class Unfolded(Voxels):
+class Unfolded(Derived):
     """With `axis` split in two, of which the first and slower is `count` long."""
 
     def __init__(self, stored: Voxels, axis: int, count: int) -> None:
-        self.read_like(stored)
-        self.stored, self.axis, self.length = stored, axis, stored.shape[axis] // count
+        super().__init__(stored)
+        self.axis, self.length = axis, stored.shape[axis] // count
         self.shape = (*stored.shape[:axis], count, self.length, *stored.shape[axis + 1 :])
         if chunks := stored.chunks:
             self.chunks = (*chunks[:axis], 1, min(chunks[axis], self.length), *chunks[axis + 1 :])
@@ -61,17 +57,13 @@ class Unfolded(Voxels):
             target[...] = run(at, at)
         return out
 
-    def fingerprint(self) -> str:
-        return self.stored.fingerprint()
 
-
-class Part(Voxels):
+class Part(Derived):
     """By axis, `kept` has an index, which drops the axis, or the range of its first voxels."""
 
     def __init__(self, stored: Voxels, kept: Mapping[int, int | range]) -> None:
-        self.read_like(stored)
-        self.stored = stored
         self.kept = [kept.get(axis, range(n)) for axis, n in enumerate(stored.shape)]
+        super().__init__(stored, self.kept)
         self.shape = tuple(len(span) for span in self.kept if isinstance(span, range))
         if stored.chunks:
             pairs = zip(stored.chunks, self.kept, strict=True)
@@ -81,12 +73,6 @@ class Part(Voxels):
         spans = iter(window)
         box = tuple(next(spans) if isinstance(at, range) else slice(at, at + 1) for at in self.kept)
         return self.stored.read(box).reshape(boxes.shape_of(window))
-
-    def release(self) -> None:
-        self.stored.release()
-
-    def fingerprint(self) -> str:
-        return fingerprint_files((), self.stored.fingerprint(), self.kept)
 
 
 class Gathered(Voxels):
@@ -123,8 +109,11 @@ class Gathered(Voxels):
                 target[boxes.within(piece, inner)] = layer.read(piece)
         return out.reshape(boxes.shape_of(window))
 
+    def wrapped(self) -> Sequence[Voxels]:
+        return self.layers
+
     def fingerprint(self) -> str:
-        return fingerprint_files(map(Path, self.files), self.how, self.shape)
+        return fingerprint_files(self.files, self.how, self.shape)
 
 
 def squeezed(found: StoredImage) -> StoredImage:

@@ -6,19 +6,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gfflow.core import boxes
+from gfflow.core.digest import digest
 from gfflow.core.grid import Grid, Region
 from gfflow.errors import InputError
+from gfflow.io.files.stamps import HASHED_BYTES, fingerprint_files
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.errors import blamed, size_text
 from gfflow.io.readers.geometry import EVEN, without_z
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
-from gfflow.io.source import HASHED_BYTES, fingerprint_files
 
 _NUMBER = r"(\d+)"
 
@@ -60,10 +60,13 @@ class Stack(Voxels):
                 layer.release()
         return out
 
+    def wrapped(self) -> Sequence[Voxels]:
+        return self.layers
+
     def fingerprint(self) -> str:
         if sum(map(os.path.getsize, self.files)) > HASHED_BYTES:
-            return fingerprint_files(map(Path, self.files), self.layers[0].fingerprint())
-        return fingerprint_files((), [layer.fingerprint() for layer in self.layers])
+            return fingerprint_files(self.files, self.layers[0].fingerprint())
+        return digest([layer.fingerprint() for layer in self.layers])
 
 
 def joined(

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -14,11 +13,11 @@ import numpy as np
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.files.hdf5_files import open_hdf5
+from gfflow.io.files.stamps import fingerprint_files
 from gfflow.io.readers.array_attributes import NO_IMAGES, find_named
 from gfflow.io.readers.errors import choose, size_text
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Raw, companion
-from gfflow.io.source import fingerprint_files
 from gfflow.io.xarray.coordinates import Coordinate
 
 
@@ -36,7 +35,7 @@ class _Dataset(Voxels):
             return file[self.name][window]
 
     def fingerprint(self) -> str:
-        return fingerprint_files(map(Path, self.paths), self.name)
+        return fingerprint_files(self.paths, self.name)
 
 
 def open_file(path: str) -> h5py.File:

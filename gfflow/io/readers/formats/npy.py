@@ -9,23 +9,19 @@ from numpy.lib import format as npy
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.readers.compressed_stream import CompressedStream
-from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
+from gfflow.io.readers.interface import Derived, ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Raw
-from gfflow.io.source import fingerprint_files
 
 
-class _Reversed(Voxels):
+class _Reversed(Derived):
     """An array in Fortran order."""
 
     def __init__(self, stored: Raw) -> None:
-        self.read_like(stored)
-        self.stored, self.shape = stored, stored.shape[::-1]
+        super().__init__(stored, "reversed")
+        self.shape = stored.shape[::-1]
 
     def read(self, window: Region) -> np.ndarray:
         return self.stored.read(window[::-1]).T
-
-    def fingerprint(self) -> str:
-        return fingerprint_files((), self.stored.fingerprint(), "reversed")
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
+from gfflow.io.files.stamps import change_stamp, fingerprint_files
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.errors import damaged
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Parsed, Raw
-from gfflow.io.source import change_stamp, fingerprint_files
 
 LARGE_VOXELS = 4_000_000
 """A larger picture goes to the store, so that it need not stay in memory."""
@@ -93,7 +93,7 @@ class _Picture(Voxels):
         return image
 
     def fingerprint(self) -> str:
-        return fingerprint_files([Path(self.path)], self.mode)
+        return fingerprint_files([self.path], self.mode)
 
 
 def _open(path: str) -> Any:

@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
-from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -16,9 +15,9 @@ from pydicom.pixels.utils import get_j2k_parameters
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
+from gfflow.io.files.stamps import change_stamp, fingerprint_files
 from gfflow.io.readers.errors import blamed, damaged
 from gfflow.io.readers.interface import Voxels
-from gfflow.io.source import change_stamp, fingerprint_files
 
 PLAIN = (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian, uid.ExplicitVRBigEndian)
 DEFLATED = uid.DeflatedExplicitVRLittleEndian
@@ -257,7 +256,7 @@ class Planes(Voxels):
         paths = dict.fromkeys(plane.pixels.path for plane in self.planes if plane)
         how = [plane and plane[1:] for plane in self.planes], self.shape, self.dtype.str
         with blamed("The DICOM series", quote=False):
-            return fingerprint_files(map(Path, paths), how)
+            return fingerprint_files(paths, how)
 
 
 def _dtype(planes: Sequence[Plane]) -> np.dtype:

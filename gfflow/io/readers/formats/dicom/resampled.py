@@ -6,13 +6,12 @@ import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
-from gfflow.io.readers.interface import Voxels
-from gfflow.io.source import fingerprint_files
+from gfflow.io.readers.interface import Derived, Voxels
 
 _SNAP = 1e-3
 
 
-class Resampled(Voxels):
+class Resampled(Derived):
     """Linear interpolation, or else the nearest voxel. A slice is padded with its minimum.
 
     Slice k of `stored`, along `axis`, lies at the new index `depths[k]`, and its first pixel at the
@@ -27,8 +26,9 @@ class Resampled(Voxels):
         shifts: np.ndarray,
         is_linear: bool = True,
     ) -> None:
-        self.stored, self.axis, self.depths, self.is_linear = stored, axis, depths, is_linear
+        self.axis, self.depths, self.is_linear = axis, depths, is_linear
         self.shifts = shifts if is_linear else shifts.round()
+        super().__init__(stored, (depths.tolist(), self.shifts.tolist(), is_linear))
         rows, columns, *colours = stored.shape[axis + 1 :]
         more = np.ceil(shifts.max(axis=0)).astype(int).tolist()
         self.plane = (rows + more[0], columns + more[1], *colours)
@@ -65,7 +65,3 @@ class Resampled(Voxels):
             if part:  # what rolls in from the far edge is padding
                 plane += (np.roll(plane, 1, axis) - plane) * float(part)
         return plane
-
-    def fingerprint(self) -> str:
-        how = self.depths.tolist(), self.shifts.tolist(), self.is_linear
-        return fingerprint_files((), self.stored.fingerprint(), how)

@@ -14,8 +14,7 @@ from gfflow.io.readers.formats.dicom.header import Frame, Header
 from gfflow.io.readers.formats.dicom.pixels import Plane, Planes
 from gfflow.io.readers.formats.dicom.stack import stacked
 from gfflow.io.readers.geometry import EVEN
-from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
-from gfflow.io.source import fingerprint_files
+from gfflow.io.readers.interface import Derived, ReadOptions, StoredImage, Voxels
 
 AS_CHANNELS = "segments"
 ONE = "segment-"
@@ -105,10 +104,11 @@ def _slices(
     return taken, filled, [note] * (len(taken) > len(points))
 
 
-class _Labels(Voxels):
+class _Labels(Derived):
     """Each voxel has the number of its segment. The first axis of `segments` goes through them."""
 
     def __init__(self, name: str, segments: Planes, numbers: list[int]) -> None:
+        super().__init__(segments, numbers)
         self.name, self.segments, self.numbers = name, segments, numbers
         self.shape, self.dtype = segments.shape[1:], np.min_scalar_type(max(numbers))
         self.chunks = segments.chunks and segments.chunks[1:]
@@ -131,6 +131,3 @@ class _Labels(Voxels):
                     )
                 target[inside] = number
         return out
-
-    def fingerprint(self) -> str:
-        return fingerprint_files((), self.segments.fingerprint(), self.numbers)

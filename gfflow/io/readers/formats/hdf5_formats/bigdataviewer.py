@@ -21,7 +21,7 @@ from gfflow.io.readers.errors import choose, choose_scene, damaged, size_text
 from gfflow.io.readers.formats.hdf5 import on_disk, open_file
 from gfflow.io.readers.formats.hdf5_formats.attributes import text_of
 from gfflow.io.readers.geometry import placed
-from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
+from gfflow.io.readers.interface import Derived, ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import companion
 from gfflow.io.readers.reshaped import Gathered, squeezed
 
@@ -29,18 +29,15 @@ _PART = re.compile(r"(?:t(?P<t>\d{5})/)?s(?P<setup>\d{2,})(?:/(?P<level>\d+)(?:/
 _LOADER = "SequenceDescription/ImageLoader"
 
 
-class _Unsigned(Voxels):
+class _Unsigned(Derived):
     """BigDataViewer stores unsigned 16-bit integers under the signed type."""
 
     def __init__(self, stored: Voxels) -> None:
-        self.read_like(stored)
-        self.stored, self.dtype = stored, np.dtype(stored.dtype.str.replace("i", "u"))
+        super().__init__(stored)
+        self.dtype = np.dtype(stored.dtype.str.replace("i", "u"))
 
     def read(self, window: Region) -> np.ndarray:
         return self.stored.read(window).view(self.dtype)
-
-    def fingerprint(self) -> str:
-        return self.stored.fingerprint()
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ import struct
 from dataclasses import dataclass
 from functools import lru_cache
 from math import prod
-from pathlib import Path
 from typing import IO, Any
 
 import imagecodecs
@@ -18,9 +17,9 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.files import memory_map
+from gfflow.io.files.stamps import change_stamp, fingerprint_files
 from gfflow.io.readers.errors import damaged, library
 from gfflow.io.readers.interface import Voxels
-from gfflow.io.source import change_stamp, fingerprint_files
 
 AXES = "TCZYX"
 Scene = tuple[tuple[str, int], ...]
@@ -181,4 +180,4 @@ class Mosaic(Voxels):
         return plain.view(dtype)
 
     def fingerprint(self) -> str:
-        return fingerprint_files([Path(self.path)], self.scene)
+        return fingerprint_files([self.path], self.scene)

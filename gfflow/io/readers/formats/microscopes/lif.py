@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from math import prod
-from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -16,11 +15,11 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.files.memory_map import MAP_BYTES
+from gfflow.io.files.stamps import fingerprint_files
 from gfflow.io.readers.calibration import calibrated, number, step_of, timed, with_stains
 from gfflow.io.readers.errors import choose_scene, damaged, library, size_text
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.reshaped import squeezed
-from gfflow.io.source import fingerprint_files
 
 _DESCRIPTION = "Data/Image/ImageDescription"
 _LETTERS = {1: "x", 2: "y", 3: "z", 4: "t"}
@@ -73,7 +72,7 @@ class _Strided(Voxels):
 
     def fingerprint(self) -> str:
         layout = self.starts, self.shape, self.strides, self.dtype.str
-        return fingerprint_files([Path(self.path)], layout)
+        return fingerprint_files([self.path], layout)
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from itertools import product
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
+from gfflow.io.files.stamps import change_stamp, fingerprint_files
 from gfflow.io.readers.calibration import (
     calibrated,
     spread,
@@ -21,7 +21,6 @@ from gfflow.io.readers.calibration import (
 from gfflow.io.readers.errors import choose_scene, damaged, library, size_text
 from gfflow.io.readers.interface import COLOURS, ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.reshaped import Part, squeezed
-from gfflow.io.source import change_stamp, fingerprint_files
 
 _LOOPS = {"TimeLoop": "t", "NETimeLoop": "t", "ZStackLoop": "z"}
 """Each index of any other loop, such as that over stage positions, is an image of its own."""
@@ -84,7 +83,7 @@ class _Frames(Voxels):
             target[...] = frame[channel, box[1], box[2], sample]
 
     def fingerprint(self) -> str:
-        return fingerprint_files([Path(self.path)])
+        return fingerprint_files([self.path])
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:

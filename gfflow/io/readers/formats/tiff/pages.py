@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,12 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.files import memory_map
+from gfflow.io.files.stamps import change_stamp, fingerprint_files
 from gfflow.io.readers.compressed_stream import CompressedStream
 from gfflow.io.readers.errors import damaged
 from gfflow.io.readers.formats.tiff.structure import missing_planes, strictly
 from gfflow.io.readers.interface import Voxels
 from gfflow.io.readers.raw import Raw
-from gfflow.io.source import change_stamp, fingerprint_files
 
 LARGE_BYTES = 16_000_000
 """A larger compressed strip is read from front to back, once."""
@@ -189,7 +188,7 @@ class Pages(Voxels):
         ][None]
 
     def fingerprint(self) -> str:
-        return fingerprint_files(map(Path, dict.fromkeys((self.path, *self.paths))), self.selection)
+        return fingerprint_files(dict.fromkeys((self.path, *self.paths)), self.selection)
 
 
 def _copy_rows(strip: Raw, predictor: int, inside: Region, target: np.ndarray) -> None:

@@ -1,27 +1,27 @@
 """Windows of a Zarr array, a few chunks at a time."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 
 from gfflow.core import boxes
+from gfflow.core.digest import digest
 from gfflow.core.grid import Region
 from gfflow.core.paths import is_desktop_file
 from gfflow.errors import InputError
 from gfflow.io.files.folder import Folder
-from gfflow.io.pieces import pieces
+from gfflow.io.files.stamps import URL_MARKS, files_below, fingerprint_files
+from gfflow.io.pieces import assembled
 from gfflow.io.readers.errors import damaged
 from gfflow.io.readers.formats.zarr.separators import other_key, with_either_separator
 from gfflow.io.readers.interface import Voxels
 from gfflow.io.remote.faults import Refused
 from gfflow.io.remote.opening import open_zarr
-from gfflow.io.source import fingerprint_files
 
 BATCH_BYTES = 8_000_000
 """zarr is asked for about this much at once, as it decodes the chunks of a request together."""
@@ -79,18 +79,14 @@ class ZarrVoxels(Voxels):
         return self._array
 
     def read(self, window: Region) -> np.ndarray:
-        array, out = self.array, np.empty(boxes.shape_of(window), self.dtype)
+        array = self.array
         if self.folder.is_local and (codec := _plain_codec(array)):
-            self._read_chunks(window, out, *codec)
-            return out
-        for part in pieces(window, self.chunks, BATCH_BYTES // self.dtype.itemsize):
-            out[boxes.within(part, window)] = array[part]
-        return out
+            return self._read_chunks(window, *codec)
+        return read_in_batches(array, window)
 
-    def _read_chunks(
-        self, window: Region, out: np.ndarray, name: str, stored: np.dtype, order: Any
-    ) -> None:
+    def _read_chunks(self, window: Region, name: str, stored: np.dtype, order: Any) -> np.ndarray:
         array, edges = self.array, self.array.chunks
+        out = np.empty(boxes.shape_of(window), self.dtype)
         decode, buffer = _decoder(name), np.empty(prod(edges), stored)
         for tile in boxes.tiles(boxes.snap(window, edges), edges):
             index = tuple(span.start // edge for span, edge in zip(tile, edges, strict=True))
@@ -111,26 +107,32 @@ class ZarrVoxels(Voxels):
                 raise damaged(path, str(error)) from None
             out[boxes.within(part, window)] = chunk[boxes.within(part, tile)]
             del content, chunk  # before the next is read
+        return out
+
+    def places(self) -> Iterable[str]:
+        """Of a store only this array counts, as others may be added beside it."""
+        return [self.folder.url]
 
     def fingerprint(self) -> str:
         if self.folder.is_local:
-            root = self.folder.url
-            walk = os.walk(root, followlinks=True)
-            files = sorted(os.path.join(at, name) for at, _, names in walk for name in names)
-            files = [file for file in files if not is_desktop_file(file)]
-            return fingerprint_files(map(Path, files), [file[len(root) :] for file in files])
+            files = files_below(root := self.folder.url)
+            return fingerprint_files(files, [file[len(root) :] for file in files])
         remote, listing = self.folder.remote, {}
         with suppress(Refused):  # a public bucket may allow no listing
             listing = {} if remote.is_web else remote.files()
-        keys = ("ETag", "etag", "md5Hash", "LastModified", "last_modified", "mtime", "created")
         marks = [
-            (path, info.get("size"), next(filter(None, map(info.get, keys)), None))
+            (path, info.get("size"), next(filter(None, map(info.get, URL_MARKS)), None))
             for path, info in sorted(listing.items())
             if not is_desktop_file(path)
         ]
         if not marks or not all(mark for _, _, mark in marks):
             return os.urandom(16).hex()  # nothing tells of a change, so nothing may be reused
-        return fingerprint_files((), marks)
+        return digest(marks)
+
+
+def read_in_batches(array: Any, window: Region) -> np.ndarray:
+    voxels = BATCH_BYTES // array.dtype.itemsize
+    return assembled(array.__getitem__, window, array.dtype, array.chunks, voxels)
 
 
 def _plain_codec(array: zarr.Array) -> tuple[str, np.dtype, str] | None:

@@ -6,22 +6,19 @@ import zipfile
 from dataclasses import replace
 from functools import lru_cache
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 
-from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.files.folder import ZARR_ROOTS
-from gfflow.io.pieces import pieces
+from gfflow.io.files.stamps import change_stamp, fingerprint_files
 from gfflow.io.readers.formats.zarr.separators import with_either_separator
 from gfflow.io.readers.formats.zarr.store import find_in
-from gfflow.io.readers.formats.zarr.voxels import BATCH_BYTES, refuse_pickles
+from gfflow.io.readers.formats.zarr.voxels import BATCH_BYTES, read_in_batches, refuse_pickles
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
-from gfflow.io.source import change_stamp, fingerprint_files
 
 
 @lru_cache(maxsize=2)
@@ -45,14 +42,10 @@ class _Zipped(Voxels):
         self.workspace = 4 * max(size, min(array.nbytes, BATCH_BYTES))
 
     def read(self, window: Region) -> np.ndarray:
-        array = with_either_separator(_node(self.path, self.name))
-        out = np.empty(boxes.shape_of(window), self.dtype)
-        for part in pieces(window, self.chunks, BATCH_BYTES // self.dtype.itemsize):
-            out[boxes.within(part, window)] = array[part]
-        return out
+        return read_in_batches(with_either_separator(_node(self.path, self.name)), window)
 
     def fingerprint(self) -> str:
-        return fingerprint_files([Path(self.path)], self.name)
+        return fingerprint_files([self.path], self.name)
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
