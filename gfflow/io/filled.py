@@ -9,7 +9,7 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.digest import digest
 from gfflow.core.grid import Region
-from gfflow.io.parts import Part
+from gfflow.io.parts import PartSource
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.ordered_source import PIECE_VOXELS, OrderedSource
 from gfflow.io.source import HashedInPieces, Map, Source
@@ -24,7 +24,7 @@ def filled_voxels(source: Source) -> Source | None:
 
 def _unfilled(source: Source) -> Source | None:
     """A copy of `source` that leaves NaN as it is, through all the sources that it wraps."""
-    if isinstance(source, Part) and (whole := _unfilled(source.whole)):
+    if isinstance(source, PartSource) and (whole := _unfilled(source.whole)):
         part = copy.copy(source)
         part.whole = whole
         return part

@@ -17,7 +17,7 @@ from gfflow.io.pieces import pieces
 from gfflow.io.source import HASHED_VOXELS, ArraySource, HashedInPieces, Map, Source, hashed
 
 
-class Part(HashedInPieces, Source):
+class PartSource(HashedInPieces, Source):
     """A box of some channels of `whole`. Every voxel keeps its position."""
 
     def __init__(
@@ -41,7 +41,7 @@ class Part(HashedInPieces, Source):
     @property
     def chosen(self) -> dict[str, Any]:
         """For the record: the indices of the channels, and the region, in the whole input."""
-        chosen = self.whole.chosen if isinstance(self.whole, Part) else {}
+        chosen = self.whole.chosen if isinstance(self.whole, PartSource) else {}
         if self.channels:
             earlier = chosen.get("channels")
             chosen["channels"] = [earlier[c] if earlier else c for c in self.channels]
@@ -86,12 +86,16 @@ class Part(HashedInPieces, Source):
         return [boxes.within(piece, box)[1:] for piece in found]
 
 
-class _PartInMemory(Part, ArraySource):
+class _PartInMemory(PartSource, ArraySource):
     """An ArraySource, so that a cluster's workers get it through the store."""
 
 
-def _part(whole: Source, grid: Grid, box: Mapping[str, slice], channels: Sequence[int]) -> Part:
-    return (_PartInMemory if isinstance(whole, ArraySource) else Part)(whole, grid, box, channels)
+def _part(
+    whole: Source, grid: Grid, box: Mapping[str, slice], channels: Sequence[int]
+) -> PartSource:
+    return (_PartInMemory if isinstance(whole, ArraySource) else PartSource)(
+        whole, grid, box, channels
+    )
 
 
 def pick_channels(source: Source, wanted: Sequence[Channel], title: str) -> Source:

@@ -14,9 +14,9 @@ from gfflow.io.files.folder import Folder
 from gfflow.io.source import Source, Values
 from gfflow.io.writers import checks
 from gfflow.io.writers.checks import Target
-from gfflow.io.writers.formats import HDF5, Format, format_of
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.formats import HDF5, OutputFormat, format_of
 from gfflow.io.writers.job import WriteContext as WriteContext
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.staging import Staging
 
 
@@ -30,7 +30,7 @@ class Destination:
     """If not empty, a path with no name takes only these outputs."""
 
 
-def _parts(path: str) -> tuple[str, Format, str]:
+def _parts(path: str) -> tuple[str, OutputFormat, str]:
     """The file, its format and the dataset of "file.h5::dataset"."""
     file, separator, member = path.partition("::")
     if not separator:
@@ -143,7 +143,7 @@ def _draft(
     """Write one target under its temporary name. Gives the notices."""
     members = {member: results[name] for member, name in target.members.items()}
     base = target.place.url if target.is_added and target.exists() else None
-    job = Job(target.shown, staging.draft.url, staging.folder.url, members, context, base)
+    job = WriteJob(target.shown, staging.draft.url, staging.folder.url, members, context, base)
     format = target.format
     if staging.place.is_local or (format.is_store and not format.module.needs_scratch(job)):
         format.module.write(job)
@@ -156,7 +156,7 @@ def _in_turn(function: Callable[[Any], Any], items: Iterable[Any], *_: Any) -> l
     return [function(item) for item in items]
 
 
-def _write_by_upload(format: Format, job: Job) -> list[str]:
+def _write_by_upload(format: OutputFormat, job: WriteJob) -> list[str]:
     """All in one task, since a worker's own disk is the only one that it can count on."""
     with tempfile.TemporaryDirectory(prefix="gfflow-") as scratch:
         path = job.path if format.is_store else os.path.join(scratch, os.path.basename(job.path))

@@ -12,7 +12,7 @@ import numpy as np
 
 from gfflow._version import __version__
 from gfflow.core.grid import SPACE
-from gfflow.io.parts import Part
+from gfflow.io.parts import PartSource
 from gfflow.io.source import Source, Values
 from gfflow.node.params import plain
 from gfflow.plan.stages import Plan
@@ -75,7 +75,7 @@ def _about(source: Source) -> dict[str, Any]:
         "dtype": source.spec.dtype.name,
         "spacing": {d: s for d, s in zip(SPACE, grid.spacing, strict=True) if d in grid.dims},
         "units": grid.unit,
-        **(source.chosen if isinstance(source, Part) else {}),
+        **(source.chosen if isinstance(source, PartSource) else {}),
     }
 
 

@@ -17,7 +17,7 @@ from gfflow.io.source import Source
 from gfflow.io.xarray.conversion import to_dataset
 from gfflow.run.inputs import open_inputs
 from gfflow.viewer.layers import File, Origin
-from gfflow.viewer.placement import AXES, Frame
+from gfflow.viewer.placement import AXES, Placement
 
 _COPIED_BYTES = 256_000_000
 """Smaller labels are copied for a run, so that the user may go on painting."""
@@ -115,7 +115,7 @@ class Choice:
         spacing: Any = ",".join(steps) + (grid.unit or "")
         return File(file.path, replace(file.options, spacing=spacing))
 
-    def open(self, port_type: str | None, beside: Frame | None = None) -> Source:
+    def open(self, port_type: str | None, beside: Placement | None = None) -> Source:
         """A layer that does not know where it lies is put where it covers `beside`."""
         if file := self.file:
             options = file.options
@@ -125,7 +125,7 @@ class Choice:
             return open_inputs(types, {"image": file.path}, ["image"], options)["image"]
         array, axes, grid = self._array, self.axes, self.grid
         if beside and not self._origin:
-            grid = beside.grid_of(Frame.of_layer(self.layer, axes, grid))
+            grid = beside.grid_of(Placement.of_layer(self.layer, axes, grid))
         if not isinstance(array, np.ndarray | da.Array):
             array = da.from_array(array, name=False)
         elif self.is_labels and array.nbytes <= _COPIED_BYTES:
@@ -151,11 +151,11 @@ def choices_among(layers: Iterable[Any]) -> list[Choice]:
 
 def open_choices(
     chosen: Mapping[str, Choice], port_types: Mapping[str, str]
-) -> tuple[dict[str, Source], Frame | None]:
+) -> tuple[dict[str, Source], Placement | None]:
     """The source of each input, and the frame of the first, in which results are placed."""
     sources: dict[str, Source] = {}
     frame = None
     for name, choice in chosen.items():
         sources[name] = choice.open(port_types[name], frame)
-        frame = frame or Frame.of_layer(choice.layer, choice.axes, sources[name].spec.grid)
+        frame = frame or Placement.of_layer(choice.layer, choice.axes, sources[name].spec.grid)
     return sources, frame

@@ -13,7 +13,7 @@ from gfflow.core.spec import Spec
 from gfflow.io.opening import ReadOptions
 from gfflow.io.source import Values
 from gfflow.io.tabular import columns_of
-from gfflow.viewer.placement import AXES, Frame
+from gfflow.viewer.placement import AXES, Placement
 
 LARGEST_EDGE = 8192
 """A larger plane gets a pyramid of every second, fourth, … voxel, if its file has none."""
@@ -49,7 +49,7 @@ class Origin:
 
 
 def array_layers(
-    name: str, spec: Spec, levels: Sequence[Any], frame: Frame, file: File | None = None
+    name: str, spec: Spec, levels: Sequence[Any], frame: Placement, file: File | None = None
 ) -> list[LayerData]:
     """A layer for each channel and component. `levels` are NumPy or Dask arrays, finest first."""
     grid, placed = spec.grid, frame.placed(spec.grid)
@@ -101,7 +101,7 @@ def _one_channel(file: File, number: int) -> File:
     return File(file.path, replace(file.options, channel=picked[number] if picked else number))
 
 
-def _arranged(array: Any, grid: Grid, frame: Frame, channel: int | None) -> Any:
+def _arranged(array: Any, grid: Grid, frame: Placement, channel: int | None) -> Any:
     """`array` with the axes of `frame`. With no `channel`, the colours come last."""
     if "c" in grid.dims:
         array = np.moveaxis(array, grid.dims.index("c"), -1)
@@ -130,7 +130,7 @@ def _limits(array: Any) -> tuple[float, float]:
     return low, high if high > low else low + max(1, abs(low))
 
 
-def table_layers(name: str, table: Values, frame: Frame) -> Iterator[LayerData]:
+def table_layers(name: str, table: Values, frame: Placement) -> Iterator[LayerData]:
     """A point for each row, if the table has positions. All columns are the points' features."""
     columns = columns_of(table, with_unit=False)
     prefix = next((p for p in ("centroid_", "") if {f"{p}x", f"{p}y"} <= columns.keys()), None)
@@ -148,7 +148,7 @@ def table_layers(name: str, table: Values, frame: Frame) -> Iterator[LayerData]:
     )
 
 
-def mesh_layers(name: str, meshes: Values, frame: Frame) -> Iterator[LayerData]:
+def mesh_layers(name: str, meshes: Values, frame: Placement) -> Iterator[LayerData]:
     """Triangles become a surface, and line segments become vectors."""
     parts = columns_of(meshes)
     faces = parts["faces"]
@@ -168,7 +168,7 @@ def mesh_layers(name: str, meshes: Values, frame: Frame) -> Iterator[LayerData]:
 
 
 def _points(
-    grid: Grid, positions: np.ndarray, times: Any, frame: Frame
+    grid: Grid, positions: np.ndarray, times: Any, frame: Placement
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """Positions as indices of the image, so that napari's sliders keep their steps."""
     axes = frame.axes if times is not None else tuple(dim for dim in frame.axes if dim != "t")
@@ -177,7 +177,7 @@ def _points(
     return indices[:, [AXES.index(dim) for dim in axes]], replace(frame, axes=axes).arguments()
 
 
-def result_layers(name: str, spec: Spec, data: Any, frame: Frame) -> list[LayerData]:
+def result_layers(name: str, spec: Spec, data: Any, frame: Placement) -> list[LayerData]:
     """The layers of any output. A scalar has none."""
     if spec.is_array:
         return array_layers(name, spec, [data], frame)

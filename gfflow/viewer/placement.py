@@ -44,7 +44,7 @@ def _signs(grid: Grid) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Frame:
+class Placement:
     """An image that napari shows."""
 
     grid: Grid
@@ -55,7 +55,7 @@ class Frame:
     units: Mapping[str, Any]
 
     @classmethod
-    def of(cls, grid: Grid) -> "Frame":
+    def of(cls, grid: Grid) -> "Placement":
         """An image by itself, at its own coordinates."""
         signs = _signs(grid)
         matrix = np.diag([grid.time_step, *signs * grid.spacing, 1])
@@ -65,7 +65,7 @@ class Frame:
         return cls(grid, axes_of(grid), matrix, units)
 
     @classmethod
-    def of_layer(cls, layer: Any, axes: tuple[str, ...], grid: Grid) -> "Frame":
+    def of_layer(cls, layer: Any, axes: tuple[str, ...], grid: Grid) -> "Placement":
         """An image where its layer is now, even if the user has moved or turned that."""
         own, at = cls.of(grid), [AXES.index(dim) for dim in axes]
         matrix, start = own.to_world.copy(), np.array(layer.data_to_world(np.zeros(len(at))))
@@ -83,10 +83,10 @@ class Frame:
         """napari lines layers up by their last axes, so a result may lack only the first ones."""
         return tuple(dim for dim in AXES[AXES.index(own[0]) :] if dim in (*own, *self.axes))
 
-    def placed(self, grid: Grid) -> "Frame":
+    def placed(self, grid: Grid) -> "Placement":
         """Another image, where it lies in this one."""
         to_world = self.to_world @ self._from_positions(grid) @ _to_positions(grid)
-        return Frame(grid, self.axes_for(axes_of(grid)), to_world, self.units)
+        return Placement(grid, self.axes_for(axes_of(grid)), to_world, self.units)
 
     def indices(self, grid: Grid, positions: np.ndarray, frames: Any = 0) -> np.ndarray:
         """The indices (t, z, y, x) here of `positions` (x first), found in `frames` of `grid`."""
@@ -95,7 +95,7 @@ class Frame:
         points[:, 1:4] = positions[:, ::-1]
         return (points @ self._from_positions(grid).T)[:, :4]
 
-    def grid_of(self, other: "Frame") -> Grid:
+    def grid_of(self, other: "Placement") -> Grid:
         """The grid of `other`, moved to where its layer covers this one."""
         factors = [factor_between(str(other.units[d]), str(self.units[d])) or 1 for d in AXES]
         here = np.linalg.inv(self.to_world) @ np.diag([*factors, 1]) @ other.to_world

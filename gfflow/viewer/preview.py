@@ -18,11 +18,11 @@ SLICES_AROUND = 4
 """A preview has this many slices on each side of the one in view."""
 WIDEST_MARGIN = 32
 
-Box = dict[str, tuple[int, int]]
+Spans = dict[str, tuple[int, int]]
 """By axis, the first index and the one after the last."""
 
 
-def part_in_view(choice: Choice, dims: Any, around: int = SLICES_AROUND) -> Box:
+def part_in_view(choice: Choice, dims: Any, around: int = SLICES_AROUND) -> Spans:
     """`dims` are those of the viewer."""
     layer, sizes = choice.layer, choice.grid.sizes
     point = np.rint(layer.world_to_data(dims.point)).astype(int)
@@ -51,12 +51,12 @@ def part_in_view(choice: Choice, dims: Any, around: int = SLICES_AROUND) -> Box:
     return box
 
 
-def box_text(box: Box) -> str:
+def box_text(box: Spans) -> str:
     """As --region takes it."""
     return ",".join(f"{dim}={start}:{stop}" for dim, (start, stop) in box.items())
 
 
-def widened(box: Box, grid: Grid, plan: Mapping[str, Any]) -> Box:
+def widened(box: Spans, grid: Grid, plan: Mapping[str, Any]) -> Spans:
     """`box` with the voxels around it that the filters of `plan` look at."""
     margins = dict.fromkeys(grid.axes, 0)
     for stage in plan["stages"]:
@@ -71,7 +71,7 @@ def widened(box: Box, grid: Grid, plan: Mapping[str, Any]) -> Box:
     }
 
 
-def cropped(spec: Spec, array: Any, box: Box) -> tuple[Spec, Any]:
+def cropped(spec: Spec, array: Any, box: Spans) -> tuple[Spec, Any]:
     """The `box` of an array, which keeps its place."""
     grid = spec.grid
     starts = {dim: start for dim, (start, _) in box.items()}

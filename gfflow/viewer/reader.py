@@ -15,7 +15,7 @@ from gfflow.io.readers.errors import SeveralImages
 from gfflow.io.source import Source
 from gfflow.io.xarray.lazy_array import as_dask
 from gfflow.viewer.layers import File, LayerData, array_layers
-from gfflow.viewer.placement import Frame
+from gfflow.viewer.placement import Placement
 
 MOST_IMAGES = 12
 """Of a file with several images, such as a plate, this many are opened."""
@@ -68,7 +68,7 @@ def _image(path: str, options: ReadOptions, name: str) -> list[LayerData]:
         _lazy(source),
         *(_lazy(each) for each in levels if each.spec.grid.dims == spec.grid.dims),
     ]
-    layers = array_layers(name, spec, arrays, Frame.of(spec.grid), File(path, options))
+    layers = array_layers(name, spec, arrays, Placement.of(spec.grid), File(path, options))
     # The label images of an OME-Zarr store. A region counts in the voxels of the image alone.
     marked = getattr(source, "details", {}).get("labels")
     if marked and not (options.region or options.axes or "::" in path):

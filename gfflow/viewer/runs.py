@@ -21,9 +21,9 @@ from gfflow.run.lazy.collections import lazy_results
 from gfflow.run.lazy.delivery import deliver
 from gfflow.run.settings import Settings
 from gfflow.viewer.layers import File
-from gfflow.viewer.preview import Box, cropped, widened
+from gfflow.viewer.preview import Spans, cropped, widened
 
-Results = dict[str, tuple[Spec, Any]]
+Delivered = dict[str, tuple[Spec, Any]]
 
 _SUFFIXES = {
     **dict.fromkeys(("image", "mask", "labels"), ".ome.zarr"),
@@ -35,7 +35,7 @@ _SUFFIXES = {
 
 
 @dataclass(frozen=True)
-class Run:
+class GraphRun:
     graph: Graph
     outputs: Sequence[str]
     params: Mapping[str, Any] = field(default_factory=dict)
@@ -51,7 +51,7 @@ class Run:
 
     def whole(
         self, sources: Mapping[str, Source], display: Display, cache: bool | None = True
-    ) -> Results:
+    ) -> Delivered:
         paths = self._paths() if self.folder else {}
         destinations = [Destination(path, name) for name, path in paths.items()]
         settings = Settings(memory=self.memory, cache=cache, progress=display)
@@ -63,7 +63,7 @@ class Run:
         nodes = self.graph._resolve(self.params).nodes.values()
         return [node.op.name for node in nodes] == ["classify_pixels"]
 
-    def preview(self, sources: Mapping[str, Source], box: Box, display: Display) -> Results:
+    def preview(self, sources: Mapping[str, Source], box: Spans, display: Display) -> Delivered:
         """A run on `box` of the first source and a margin, which is cut off again."""
         if self.is_classifier:  # a part may lack a class, so it cannot tell the exposure
             return self.part_of_whole(sources, box, display)
@@ -80,7 +80,9 @@ class Run:
                 results[name] = cropped(spec, data, inner)
         return results
 
-    def part_of_whole(self, sources: Mapping[str, Source], box: Box, display: Display) -> Results:
+    def part_of_whole(
+        self, sources: Mapping[str, Source], box: Spans, display: Display
+    ) -> Delivered:
         """Exactly `box` of the outputs, which are arrays. Global stages see the whole image."""
         request = bind(self.graph._resolve(self.params), sources, ReadOptions(), self.outputs)
         results = {}
@@ -97,7 +99,7 @@ class Run:
         options: ReadOptions,
         settings: Settings,
         destinations: Sequence[Destination] = (),
-    ) -> Results:
+    ) -> Delivered:
         flat = self.graph._resolve(self.params)
         request = bind(flat, sources, options, self.outputs, destinations)
         with Job(request, sources, destinations, self.overwrite).run(settings) as finished:

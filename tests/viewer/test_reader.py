@@ -13,7 +13,7 @@ from gfflow.core.value_text import parse_value, value_text
 from gfflow.io.opening import ReadOptions
 from gfflow.io.source import Values
 from gfflow.viewer import layers
-from gfflow.viewer.placement import Frame
+from gfflow.viewer.placement import Placement
 from gfflow.viewer.reader import get_reader, read
 from reading import counted
 
@@ -87,7 +87,7 @@ def test_all_images_of_a_file_open_and_other_files_are_left_to_others(tmp_path):
 def test_a_colour_result_covers_its_image_and_keeps_its_colours():
     grid = gfflow.Grid(tuple("cyx"), (3, 1, 2), channels=("red", "green", "blue"))
     colours = np.arange(6.0).reshape(grid.shape)
-    found = layers.result_layers("a", Spec("image", grid), colours, Frame.of(grid))
+    found = layers.result_layers("a", Spec("image", grid), colours, Placement.of(grid))
     assert {layer.arguments["contrast_limits"] for layer in found} == {(0, 5)}
     assert [layer.arguments["blending"] == "additive" for layer in found] == [False, True, True]
 
@@ -98,7 +98,7 @@ MOVIE = gfflow.Grid(tuple("tzyx"), (2, 4, 5, 6), (2, 0.5, 0.5), (10, 20, 30), "m
 def test_a_projection_and_an_image_in_another_unit_keep_their_place():
     grid = replace(MOVIE, dims=tuple("tzx"), shape=(2, 4, 3), unit="cm")
     grid = replace(grid, spacing=(0.2, 0.05, 0.1), origin=(1, 2, 3.025))
-    [layer] = layers.result_layers("a", Spec("image", grid), counted(2, 4, 3), Frame.of(MOVIE))
+    [layer] = layers.result_layers("a", Spec("image", grid), counted(2, 4, 3), Placement.of(MOVIE))
     assert layer.data.shape == (2, 4, 1, 3)
     np.testing.assert_allclose(layer.arguments["scale"], (3, 2, 0.5, 1))
     np.testing.assert_allclose(layer.arguments["translate"], (0, 10, 20, 30.25))
@@ -106,7 +106,7 @@ def test_a_projection_and_an_image_in_another_unit_keep_their_place():
 
 def test_a_result_with_turned_axes_covers_its_image():
     swapped = MOVIE.with_affine(MOVIE.affine[:, [1, 0, 2, 3]])
-    how = Frame.of(MOVIE).placed(swapped).arguments()
+    how = Placement.of(MOVIE).placed(swapped).arguments()
     world = how["affine"] @ [*np.multiply(how["scale"], (1, 1, 2, 4)), 1]
     np.testing.assert_allclose(world, (3, 12, 22, 31, 1))
 
@@ -116,7 +116,7 @@ def test_points_and_lines_belong_to_their_time_point():
         {"x": [30.5], "y": [21.0], "z": [12.0]},
         {"x": [31, np.nan], "y": [20, 0], "z": [10, 0]},
     ]
-    spec, frame = Spec("table", MOVIE), Frame.of(MOVIE)
+    spec, frame = Spec("table", MOVIE), Placement.of(MOVIE)
     [points] = layers.result_layers("a", spec, Values(spec, tables), frame)
     np.testing.assert_allclose(points.data, [[0, 1, 2, 1], [1, 0, 0, 2]], atol=1e-9)
     assert points.arguments["features"]["t"].tolist() == [0, 1]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-Table = Mapping[str, np.ndarray]
+FeatureTable = Mapping[str, np.ndarray]
 
 _GAP = 0.2
 """The least gap between two groups of one class, as a share of the range."""
@@ -14,8 +14,8 @@ _GAP = 0.2
 class Marked(NamedTuple):
     """An image or time point with strokes, as the op `stroke_features` gives it."""
 
-    features: Table
-    exposure: Table
+    features: FeatureTable
+    exposure: FeatureTable
 
     @property
     def class_count(self) -> int:

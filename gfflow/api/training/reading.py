@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gfflow.api.training.levels import Marked, Table, may_lack_a_class, typical
+from gfflow.api.training.levels import FeatureTable, Marked, may_lack_a_class, typical
 from gfflow.core.grid import Grid
 from gfflow.core.index_map import IndexMap, unit_factor
 from gfflow.errors import GraphError, InputError
@@ -127,7 +127,7 @@ def measure(
     like: Mapping[str, Any],
     choices: Mapping[str, str],
     settings: Settings,
-) -> tuple[list[Table], list[dict[str, Any]], str]:
+) -> tuple[list[FeatureTable], list[dict[str, Any]], str]:
     """The features of each marked image and time point, the typical levels, and the `exposure`."""
     is_open = choices["exposure"] == "auto"
     choices = {**choices, "exposure": "adapt"} if is_open else choices

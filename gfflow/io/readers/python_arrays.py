@@ -31,7 +31,7 @@ class _InMemory(OrderedSource, ArraySource):
         return ArraySource.fingerprint(self)
 
 
-class _Held(Sliced):
+class _NumPyArray(Sliced):
     """A NumPy array with no mask."""
 
     def __init__(self, array: np.ndarray) -> None:
@@ -113,7 +113,7 @@ def _wrap(array: Any, spec: Spec | None, options: ReadOptions, port_type: str | 
         voxels = Sliced(array, NAME, fills)
         voxels.cost = 20.0
     else:
-        voxels = _Held(_as_numpy(array, fills))
+        voxels = _NumPyArray(_as_numpy(array, fills))
     found = described("array", voxels, spec) if spec else StoredImage("array", voxels)
     return (OrderedSource if voxels.caller_array is None else _InMemory)(
         NAME, found, options, port_type

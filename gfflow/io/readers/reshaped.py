@@ -58,7 +58,7 @@ class Unfolded(Derived):
         return out
 
 
-class Part(Derived):
+class Narrowed(Derived):
     """By axis, `kept` has an index, which drops the axis, or the range of its first voxels."""
 
     def __init__(self, stored: Voxels, kept: Mapping[int, int | range]) -> None:
@@ -121,7 +121,7 @@ def squeezed(found: StoredImage) -> StoredImage:
     pairs = list(enumerate(zip(str(found.axes), found.voxels.shape, strict=True)))
     dropped = {k: 0 for k, (letter, n) in pairs if n == 1 and letter not in "yx"}
     axes = "".join(letter for k, (letter, _) in pairs if k not in dropped)
-    return replace(found, voxels=Part(found.voxels, dropped), axes=axes) if dropped else found
+    return replace(found, voxels=Narrowed(found.voxels, dropped), axes=axes) if dropped else found
 
 
 def as_field(found: StoredImage, rank: int) -> StoredImage:

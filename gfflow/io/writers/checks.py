@@ -13,7 +13,7 @@ from gfflow.core.sizes import format_bytes
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
 from gfflow.io.files.folder import ZARR_ROOTS, Folder
-from gfflow.io.writers.formats import OME_ZARR, Format
+from gfflow.io.writers.formats import OME_ZARR, OutputFormat
 from gfflow.io.writers.staging import UNFINISHED, Staging, split
 
 
@@ -24,7 +24,7 @@ class Target:
     shown: str
     place: Folder
     """With links followed."""
-    format: Format
+    format: OutputFormat
     members: dict[str, str]
     """The outputs that go there, by their name inside it."""
     is_added: bool = False

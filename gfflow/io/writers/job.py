@@ -26,7 +26,7 @@ class WriteContext:
 
 
 @dataclass(frozen=True)
-class Job:
+class WriteJob:
     """One file or store to be written."""
 
     shown: str

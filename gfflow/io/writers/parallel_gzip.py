@@ -12,7 +12,7 @@ import zlib
 from functools import partial
 
 from gfflow.core.grid import Region
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.voxel_stream import VoxelStream
 
 _GZIP_HEADER = b"\x1f\x8b\x08\0\0\0\0\0\4\xff"  # no name and no date
@@ -21,7 +21,9 @@ _SAMPLE_BYTES = 2**15
 _CRC_POLYNOMIAL = 0xEDB88320
 
 
-def write_gzip(job: Job, stream: VoxelStream, *, before: bytes = b"", inside: bytes = b"") -> None:
+def write_gzip(
+    job: WriteJob, stream: VoxelStream, *, before: bytes = b"", inside: bytes = b""
+) -> None:
     """Write `before` as it is, then `inside` and the voxels compressed."""
     folder, regions = tempfile.mkdtemp(dir=job.scratch), list(stream.regions())
     done = job.map(partial(_write_piece, stream, folder), enumerate(regions), len(regions))

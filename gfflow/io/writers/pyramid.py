@@ -12,7 +12,7 @@ from gfflow.core.grid import SPACE, Grid, Region
 from gfflow.core.spec import Spec
 from gfflow.io.pieces import slab
 from gfflow.io.source import Source
-from gfflow.io.writers.zarr_shards import Node
+from gfflow.io.writers.zarr_shards import ZarrNode
 
 TOP_EDGE = 128
 """Levels are added until no edge is longer, and there are at least two."""
@@ -45,7 +45,7 @@ def _coarser(grid: Grid) -> Grid:
 class Halved(Source):
     """The level after a stored one: the mean of the voxels that each covers, or their mode."""
 
-    def __init__(self, stored: Node, finer: Spec, grid: Grid, task_bytes: int) -> None:
+    def __init__(self, stored: ZarrNode, finer: Spec, grid: Grid, task_bytes: int) -> None:
         self.stored, self.finer, self.spec = stored, finer, replace(finer, grid=grid)
         self.factors = boxes.counts(finer.grid.shape, grid.shape)
         self.workspace = min(task_bytes // 2, COPIES * READ_BYTES)

@@ -13,7 +13,7 @@ from gfflow.core.grid import Region
 from gfflow.io.files.memory_map import read_window
 from gfflow.io.pieces import slab
 from gfflow.io.source import Source
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 
 PIECE_BYTES = 16_000_000
 """Larger pieces are no faster, unless the source has large chunks."""
@@ -41,7 +41,7 @@ def is_awkward(source: Source, piece: Sequence[int]) -> bool:
     return prod((c + p - gcd(c, p)) / p for c, p, n in triples if p < n) > MOST_DECODINGS
 
 
-def seekable(job: Job, source: Source, piece: Sequence[int]) -> Source:
+def seekable(job: WriteJob, source: Source, piece: Sequence[int]) -> Source:
     """`source`, or a copy of it that is cheap to read in pieces of that shape."""
     if not is_awkward(source, piece):
         return source

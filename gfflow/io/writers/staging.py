@@ -145,7 +145,7 @@ class OnDisk(Staging):
         self.folder.remove()
 
 
-class _Remote(Staging):
+class _RemoteStaging(Staging):
     """Nothing can be locked here. Of two runs that write one output at once, the earlier fails."""
 
     def open(self) -> None:
@@ -169,7 +169,7 @@ class _Remote(Staging):
             self.folder.remove()
 
 
-class OnRemoteFolders(_Remote):
+class OnRemoteFolders(_RemoteStaging):
     """A server with real folders, such as SFTP or SMB, renames as a disk does."""
 
     def open(self) -> None:
@@ -192,7 +192,7 @@ class OnRemoteFolders(_Remote):
             self.place.remote.rename(self.draft.remote)
 
 
-class OnObjects(_Remote):
+class OnObjects(_RemoteStaging):
     """Objects cannot be renamed, so the server copies them, and a store's root goes last."""
 
     _has_begun = False

@@ -11,7 +11,7 @@ import tifffile
 from gfflow.core.grid import SPACE
 from gfflow.core.spec import Spec
 from gfflow.io import spec_text
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.layout import is_colour, stored_dtype
 from gfflow.io.writers.voxel_stream import VoxelStream
 
@@ -22,7 +22,7 @@ _PAGE_BYTES = 400
 
 
 @dataclass(frozen=True)
-class Pages:
+class Hyperstack:
     """An array as a hyperstack. A field's components count as channels."""
 
     spec: Spec
@@ -54,7 +54,9 @@ class Pages:
         size = prod(self.sizes.values()) * stored_dtype(self.spec).itemsize
         return size + _PAGE_BYTES * self.count > CLASSIC_BYTES
 
-    def write(self, job: Job, description: str, tags: Sequence[Any] = (), **options: Any) -> None:
+    def write(
+        self, job: WriteJob, description: str, tags: Sequence[Any] = (), **options: Any
+    ) -> None:
         spec, (z, y, x) = self.spec, (SPACE[k] for k in self.space.values())
         order = ["t", z, "component", "component2", y, x]
         order.insert(len(order) if is_colour(spec) else 4, "c")

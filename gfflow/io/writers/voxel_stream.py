@@ -11,7 +11,7 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.io.pieces import slab
 from gfflow.io.source import Source
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.layout import sizes_of
 from gfflow.io.writers.spool import piece_voxels, seekable
 from gfflow.io.xarray.coordinates import COMPONENTS
@@ -28,7 +28,7 @@ class VoxelStream:
 
     @classmethod
     def of(
-        cls, job: Job, source: Source, order: Sequence[str], dtype: np.dtype, least: int = 1
+        cls, job: WriteJob, source: Source, order: Sequence[str], dtype: np.dtype, least: int = 1
     ) -> "VoxelStream":
         """`order` may name axes that the source lacks. A piece has `least` elements or more."""
         spec, own = source.spec, sizes_of(source.spec)
@@ -60,7 +60,7 @@ class VoxelStream:
                 file.write(self.read(region).data)
 
 
-def write_raw(job: Job, header: bytes, stream: VoxelStream) -> None:
+def write_raw(job: WriteJob, header: bytes, stream: VoxelStream) -> None:
     """Write a file that is a header and then the voxels."""
     job.once(partial(_write_raw, job.path, header, stream))
 

@@ -27,7 +27,7 @@ from gfflow.io.remote.faults import retried
 from gfflow.io.remote.files import Remote
 from gfflow.io.remote.zarr_store import RemoteStore
 from gfflow.io.source import Source
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.spool import is_awkward, piece_voxels, seekable
 
 CHUNK_EDGES = {1: 2**18, 2: 512, 3: 64}
@@ -41,14 +41,14 @@ _LZ4: dict[str, Any] = {"cname": "lz4", "clevel": 1}
 
 
 @dataclass(frozen=True)
-class Node:
+class ZarrNode:
     """A group or an array, at `path` below the root of a store."""
 
     root: str
     path: str = ""
 
-    def __truediv__(self, name: str) -> "Node":
-        return Node(self.root, f"{self.path}/{name}".lstrip("/"))
+    def __truediv__(self, name: str) -> "ZarrNode":
+        return ZarrNode(self.root, f"{self.path}/{name}".lstrip("/"))
 
     @contextmanager
     def create(self, key: str) -> Iterator[BinaryIO]:
@@ -96,7 +96,7 @@ class GrowingArray:
 
     def __init__(
         self,
-        node: Node,
+        node: ZarrNode,
         shape: tuple[int, ...],
         dtype: np.dtype,
         dims: Sequence[str],
@@ -176,7 +176,7 @@ def needs_copy(source: Source, task_bytes: int) -> bool:
 
 
 def write_array(
-    job: Job, node: Node, source: Source, dims: Sequence[str], attrs: Mapping[str, Any]
+    job: WriteJob, node: ZarrNode, source: Source, dims: Sequence[str], attrs: Mapping[str, Any]
 ) -> Any:
     """Write an array, a shard to a task. Gives its metadata."""
     spec, band = source.spec, _band(source, job.context.task_bytes)
@@ -202,12 +202,12 @@ def write_array(
     return metadata
 
 
-def _send_shard(node: Node, source: Source, band: Sequence[int], region: Region) -> None:
+def _send_shard(node: ZarrNode, source: Source, band: Sequence[int], region: Region) -> None:
     """An upload that breaks off starts again from the front."""
     retried(node.root, partial(_write_shard, node, source, band, region))
 
 
-def _write_shard(node: Node, source: Source, band: Sequence[int], region: Region) -> None:
+def _write_shard(node: ZarrNode, source: Source, band: Sequence[int], region: Region) -> None:
     spec = source.spec
     chunk, shard = _cut(spec)
     codec = numcodecs.Blosc(**_LZ4, shuffle=numcodecs.Blosc.SHUFFLE)

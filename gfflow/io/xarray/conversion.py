@@ -18,7 +18,13 @@ from gfflow.errors import InputError
 from gfflow.io.axis_names import letter_of
 from gfflow.io.source import Values
 from gfflow.io.tabular import UNIT, columns_of, length_unit
-from gfflow.io.xarray.coordinates import COMPONENTS, Coordinate, Layout, origin_and_step, slack_of
+from gfflow.io.xarray.coordinates import (
+    COMPONENTS,
+    Coordinate,
+    DatasetLayout,
+    origin_and_step,
+    slack_of,
+)
 from gfflow.io.xarray.tables import dataset_of, table_of
 from gfflow.node.ports import Mesh
 
@@ -32,7 +38,7 @@ def to_dataset(results: Mapping[str, tuple[Spec, Any]], inputs: Any = None) -> x
     The data of an array is NumPy or Dask, of `spec.shape`. That of a scalar, table or mesh is a
     `Values`, or a Dask Delayed that gives one.
     """
-    layout = Layout({name: spec for name, (spec, _) in results.items()}, ["table"])
+    layout = DatasetLayout({name: spec for name, (spec, _) in results.items()}, ["table"])
     variables = {
         name: xr.Variable(
             layout.dims[name],

@@ -26,7 +26,7 @@ class Coordinate(NamedTuple):
     attrs: dict[str, Any]
 
 
-class Layout:
+class DatasetLayout:
     """`dims` by result, and `coordinates` by name."""
 
     def __init__(self, specs: Mapping[str, Spec], whole: Collection[str]) -> None:

@@ -24,7 +24,7 @@ from gfflow.graph.bundled import bundled
 from gfflow.run.displays import Display
 from gfflow.viewer.inputs import Choice, choices_among, open_choices
 from gfflow.viewer.preview import box_text, part_in_view
-from gfflow.viewer.runs import Results, Run
+from gfflow.viewer.runs import Delivered, GraphRun
 from gfflow.viewer.widgets.background import Background, text_label
 from gfflow.viewer.widgets.fields import (
     LayerBox,
@@ -157,7 +157,7 @@ class RunWidget(QWidget):
         self.form.offer(choices_among(lasting(self.viewer.layers)))
         self._show_command()
 
-    def _asked(self) -> tuple[Run, dict[str, Choice]]:
+    def _asked(self) -> tuple[GraphRun, dict[str, Choice]]:
         """The form's values, checked, and the layer of each input that is needed."""
         graph, params = self.form.graph, self.form.params.values()
         outputs = [name for name, box in self.form.outputs.items() if box.isChecked()]
@@ -170,7 +170,7 @@ class RunWidget(QWidget):
                     raise InputError(f'Choose a layer for the input "{name}".')
                 chosen[name] = box.choice
         folder, memory = self.folder.text().strip(), self.memory.text().strip() or None
-        return Run(graph, outputs, params, folder, self.overwrite.isChecked(), memory), chosen
+        return GraphRun(graph, outputs, params, folder, self.overwrite.isChecked(), memory), chosen
 
     def _show_command(self, *_: Any) -> None:
         try:
@@ -187,7 +187,7 @@ class RunWidget(QWidget):
 
     def save(self) -> None:
         with self.background.reporting():
-            graph = Run(self.form.graph, (), self.form.params.values()).with_settings()
+            graph = GraphRun(self.form.graph, (), self.form.params.values()).with_settings()
             if path := save_graph(self, graph):
                 self.background.tell(f"Saved {path}.")
 
@@ -198,11 +198,11 @@ class RunWidget(QWidget):
             run, chosen = self._asked()
             sources, frame = open_choices(chosen, run.graph.inputs)
 
-            def work(display: Display) -> tuple[Results, Any]:
+            def work(display: Display) -> tuple[Delivered, Any]:
                 results = run.whole(sources, display)
                 return results, layers_of(results, frame)
 
-            def finish(done: tuple[Results, Any]) -> str:
+            def finish(done: tuple[Delivered, Any]) -> str:
                 self._previews.show([])
                 add(self.viewer, done[1])
                 self.tables.fill(done[0])
@@ -219,7 +219,7 @@ class RunWidget(QWidget):
             box = part_in_view(next(iter(chosen.values())), self.viewer.dims)
             sources, frame = open_choices(chosen, run.graph.inputs)
 
-            def finish(results: Results) -> str:
+            def finish(results: Delivered) -> str:
                 self._previews.show(layers_of(results, frame, " (preview)"))
                 self.tables.fill(results)
                 return f"Preview of {box_text(box)}." + _MAY_DIFFER * (not run.is_classifier)

@@ -8,8 +8,8 @@ from qtpy.QtWidgets import QTableWidget, QTableWidgetItem, QTabWidget
 
 from gfflow.io.tabular import columns_of
 from gfflow.viewer.layers import LayerData, result_layers
-from gfflow.viewer.placement import Frame
-from gfflow.viewer.runs import Results
+from gfflow.viewer.placement import Placement
+from gfflow.viewer.runs import Delivered
 
 SHOWN_ROWS = 200
 
@@ -19,12 +19,12 @@ def unwrapped(viewer: Any) -> Any:
     return getattr(viewer, "__wrapped__", viewer)
 
 
-def layers_of(results: Results, frame: Frame | None, ending: str = "") -> list[LayerData]:
+def layers_of(results: Delivered, frame: Placement | None, ending: str = "") -> list[LayerData]:
     """Images come first, so that they hide no labels. Only the first of them is visible."""
     images: list[LayerData] = []
     others: list[LayerData] = []
     for name, (spec, data) in results.items():
-        frame = frame or Frame.of(spec.grid)  # for a graph with no input
+        frame = frame or Placement.of(spec.grid)  # for a graph with no input
         made = result_layers(name + ending, spec, data, frame)
         is_image = bool(made) and made[0].type == "image"
         if made and made[0].type in [layer.type for layer in images + others]:
@@ -102,7 +102,7 @@ class Tables(QTabWidget):
         self.setMinimumHeight(150)
         self.hide()
 
-    def fill(self, results: Results) -> None:
+    def fill(self, results: Delivered) -> None:
         while self.count():
             self.widget(0).deleteLater()
             self.removeTab(0)

@@ -14,8 +14,8 @@ from gfflow.run.displays import Display
 from gfflow.viewer import preview
 from gfflow.viewer.inputs import Choice, choices_among, open_choices
 from gfflow.viewer.layers import LayerData
-from gfflow.viewer.placement import Frame
-from gfflow.viewer.runs import Run
+from gfflow.viewer.placement import Placement
+from gfflow.viewer.runs import GraphRun
 from gfflow.viewer.widgets.background import Background, text_label
 from gfflow.viewer.widgets.fields import LayerBox, NarrowBox, button, form, row, save_graph
 from gfflow.viewer.widgets.showing import Previews, add, lasting, layers_of, unwrapped
@@ -98,7 +98,7 @@ class TrainWidget(QWidget):
     def new_strokes(self) -> None:
         with self.background.reporting():
             image = self._chosen_image()
-            frame = Frame.of_layer(image.layer, image.axes, image.grid)
+            frame = Placement.of_layer(image.layer, image.axes, image.grid)
             empty = np.zeros([frame.grid.sizes.get(dim, 1) for dim in frame.axes], "uint8")
             layer = self.viewer.add_labels(empty, name="strokes", opacity=1, **frame.arguments())
             layer.brush_size, layer.mode = 4, "paint"
@@ -134,12 +134,12 @@ class TrainWidget(QWidget):
 
             self.background.start(work, finish)
 
-    def _box(self, image: Choice, source: Source) -> preview.Box | None:
+    def _box(self, image: Choice, source: Source) -> preview.Spans | None:
         """The part to classify. None stands for all of a small image."""
         is_small = prod(source.spec.grid.shape) <= preview.MOST_VOXELS
         return None if is_small else preview.part_in_view(image, self.viewer.dims)
 
-    def _show(self, layers: list[LayerData], box: preview.Box | None) -> str:
+    def _show(self, layers: list[LayerData], box: preview.Spans | None) -> str:
         self._previews.show(layers)
         if strokes := self.strokes.choice:
             stack = self.viewer.layers
@@ -162,7 +162,7 @@ class TrainWidget(QWidget):
         with self.background.reporting():
             sources, frame = open_choices({"image": self._chosen_image()}, _PORT_TYPES)
             assert self.model
-            run = Run(self.model, list(self.model.outputs))
+            run = GraphRun(self.model, list(self.model.outputs))
 
             def finish(layers: list[LayerData]) -> str:
                 self._previews.show([])
@@ -187,9 +187,13 @@ def _make_paintable(layer: Any) -> None:
 
 
 def _classes(
-    model: Graph, image: Source, frame: Frame | None, box: preview.Box | None, display: Display
+    model: Graph,
+    image: Source,
+    frame: Placement | None,
+    box: preview.Spans | None,
+    display: Display,
 ) -> list[LayerData]:
-    run = Run(model, ["classes"])
+    run = GraphRun(model, ["classes"])
     sources = {"image": image}
     results = run.part_of_whole(sources, box, display) if box else run.whole(sources, display, None)
     return _styled(layers_of(results, frame, " (preview)"))

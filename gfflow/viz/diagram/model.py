@@ -16,7 +16,7 @@ SETTINGS = 3
 
 
 @dataclass(frozen=True)
-class Box:
+class DiagramBox:
     lines: tuple[str, ...]
     style: str
     """"input", "output", "node", or a node's status in a run."""
@@ -37,7 +37,7 @@ class Arrow:
 
 def diagram(
     graph: FlatGraph, ran: Mapping[str, Mapping[str, Any]] | None = None
-) -> tuple[list[Box], list[Arrow]]:
+) -> tuple[list[DiagramBox], list[Arrow]]:
     """`ran` is the "nodes" of a record, which adds each node's status and time."""
     boxes = [
         _box([name, port_type], "input", f"input {name}")
@@ -63,7 +63,7 @@ def diagram(
     return boxes, arrows
 
 
-def _node(name: str, node: FlatNode, ran: Mapping[str, Any] | None) -> Box:
+def _node(name: str, node: FlatNode, ran: Mapping[str, Any] | None) -> DiagramBox:
     op = node.op
     values = {key: plain(value) for key, value in node.params.items()}
     texts = {key: f"{key} = {json.dumps(value, default=str)}" for key, value in values.items()}
@@ -79,9 +79,9 @@ def _node(name: str, node: FlatNode, ran: Mapping[str, Any] | None) -> Box:
     return _box(lines, ran["status"] if ran else "node", tip)
 
 
-def _box(lines: list[str], style: str, tip: str) -> Box:
+def _box(lines: list[str], style: str, tip: str) -> DiagramBox:
     short = (line if len(line) <= LINE else line[: LINE - 1] + "…" for line in lines)
-    return Box(tuple(map(printable, short)), style, printable(tip))
+    return DiagramBox(tuple(map(printable, short)), style, printable(tip))
 
 
 def printable(text: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from gfflow.graph.flat import FlatGraph
 from gfflow.viz.diagram.layout import Slot, lay_out
-from gfflow.viz.diagram.model import Arrow, Box, diagram, printable
+from gfflow.viz.diagram.model import Arrow, DiagramBox, diagram, printable
 
 MARGIN = 16
 LINE_HEIGHT = 15
@@ -61,7 +61,7 @@ def to_svg(graph: FlatGraph, ran: Mapping[str, Mapping[str, Any]] | None = None)
     )
 
 
-def _size(box: Box, ports: set[str]) -> tuple[float, float]:
+def _size(box: DiagramBox, ports: set[str]) -> tuple[float, float]:
     """Room for its text, and for the names of its ports side by side."""
     labels = LABEL_WIDTH * len(ports) * (1 + max(map(len, ports), default=0))
     width = max(LETTER_WIDTH * max(map(len, box.lines)) + 24, labels)
@@ -104,7 +104,7 @@ def _label(arrow: Arrow, x: float, slot: Slot) -> str:
     )
 
 
-def _box(box: Box, slot: Slot) -> str:
+def _box(box: DiagramBox, slot: Slot) -> str:
     fill, stroke = FILLS[box.style]
     lines = "".join(
         f'<text x="{slot.x:.0f}" y="{slot.y + 18 + LINE_HEIGHT * index:.0f}" '

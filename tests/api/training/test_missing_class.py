@@ -8,7 +8,7 @@ import gfflow
 from gfflow import ops
 from gfflow.io.opening import ReadOptions, open_source
 from gfflow.run.displays import Display
-from gfflow.viewer.runs import Run
+from gfflow.viewer.runs import GraphRun
 from strokes import classes_of, lines, model_of
 
 pytest.importorskip("sklearn")
@@ -60,7 +60,7 @@ def test_a_region_and_a_preview_give_the_classes_of_the_whole(graph):
     with pytest.warns(UserWarning, match="taken to lack"):
         assert np.mean(classes_of(graph, image, region=box) == DIM_TRUTH[:, :60]) > 0.95
     source = open_source(3 * image, ReadOptions())
-    _, part = Run(graph, ["classes"]).preview({"image": source}, box, Display())["classes"]
+    _, part = GraphRun(graph, ["classes"]).preview({"image": source}, box, Display())["classes"]
     np.testing.assert_array_equal(part, classes_of(graph, image)[:, :60])
 
 

@@ -99,8 +99,8 @@ def test_one_large_compressed_strip_is_decoded_once(tmp_path, monkeypatch, how):
     tifffile.imwrite(tmp_path / "a.tif", array, rowsperstrip=60, **how)
     source = holds(tmp_path / "a.tif", array)
     assert source.sequential
-    calls, real = [], pages.Pages._segment
-    monkeypatch.setattr(pages.Pages, "_segment", lambda *a: calls.append(1) or real(*a))
+    calls, real = [], pages.PageVoxels._segment
+    monkeypatch.setattr(pages.PageVoxels, "_segment", lambda *a: calls.append(1) or real(*a))
     for region in boxes.tiles(boxes.whole(array.shape), (7, 50)):
         np.testing.assert_array_equal(source.read(region), array[region])
     assert len(calls) == 1

@@ -21,7 +21,7 @@ from gfflow.io.readers.raw import Raw, companion
 from gfflow.io.xarray.coordinates import Coordinate
 
 
-class _Dataset(Voxels):
+class _DatasetVoxels(Voxels):
     """The file is opened for each read, so that it stays unlocked in between."""
 
     def __init__(self, dataset: h5py.Dataset, paths: tuple[str, ...]) -> None:
@@ -96,7 +96,7 @@ def on_disk(dataset: h5py.Dataset) -> tuple[Voxels, tuple[str, ...]]:
     )
     if offset is not None and is_usual and dataset.id.get_storage_size():
         return Raw(path, offset, dataset.shape, dataset.dtype), paths
-    return _Dataset(dataset, paths), paths
+    return _DatasetVoxels(dataset, paths), paths
 
 
 def _plain(attrs: Any) -> dict[str, Any]:

@@ -25,21 +25,21 @@ class _Reversed(Derived):
 
 
 @dataclass(frozen=True)
-class Header:
+class NpyHeader:
     shape: tuple[int, ...]
     is_fortran: bool
     dtype: np.dtype
     length: int
 
 
-def header_of(file: IO[bytes]) -> Header:
+def header_of(file: IO[bytes]) -> NpyHeader:
     is_first = npy.read_magic(file) == (1, 0)
     read = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
-    return Header(*read(file), file.tell())
+    return NpyHeader(*read(file), file.tell())
 
 
 def array_at(
-    path: str, header: Header, start: int, stream: CompressedStream | None = None
+    path: str, header: NpyHeader, start: int, stream: CompressedStream | None = None
 ) -> Voxels:
     if header.dtype.hasobject:
         raise InputError(

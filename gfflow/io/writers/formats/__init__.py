@@ -9,7 +9,7 @@ from gfflow.errors import InputError
 
 
 @dataclass(frozen=True)
-class Format:
+class OutputFormat:
     """Its module has `write(job)`, and may have `refusal(spec)`: why that cannot be written."""
 
     title: str
@@ -46,31 +46,31 @@ class Format:
 
 
 _ALL = ARRAY_TYPES + VALUE_TYPES
-HDF5 = Format("HDF5", (".h5", ".hdf5", ".hdf"), "hdf5", _ALL, holds_many=True)
-OME_ZARR = Format(
+HDF5 = OutputFormat("HDF5", (".h5", ".hdf5", ".hdf"), "hdf5", _ALL, holds_many=True)
+OME_ZARR = OutputFormat(
     "OME-Zarr", (".ome.zarr",), "ome_zarr", _ALL, True, is_store=True, is_compressed=True
 )
 FORMATS = (
-    Format("Zarr", (".zarr",), "zarr_dataset", _ALL, True, is_store=True, is_compressed=True),
+    OutputFormat("Zarr", (".zarr",), "zarr_dataset", _ALL, True, is_store=True, is_compressed=True),
     OME_ZARR,
     HDF5,
-    Format("OME-TIFF", (".ome.tif", ".ome.tiff"), "ome_tiff"),
-    Format("TIFF", (".tif", ".tiff"), "tiff"),
-    Format("NIfTI", (".nii",), "nifti"),
-    Format("NIfTI", (".nii.gz",), "nifti", is_compressed=True),
-    Format("NRRD", (".nrrd",), "nrrd", is_compressed=True),
-    Format("PNG", (".png",), "png", ("image", "mask", "labels"), is_compressed=True),
-    Format("NumPy's format", (".npy",), "npy"),
-    Format("CSV", (".csv",), "table", ("table", "scalar")),
-    Format("JSON", (".json",), "json_values", ("table", "scalar")),
-    Format("Parquet", (".parquet",), "parquet", ("table", "scalar")),
-    Format("PLY", (".ply",), "ply", ("mesh",)),
-    Format("STL", (".stl",), "stl", ("mesh",)),
-    Format("GeoJSON", (".geojson",), "geojson", ("mesh",)),
+    OutputFormat("OME-TIFF", (".ome.tif", ".ome.tiff"), "ome_tiff"),
+    OutputFormat("TIFF", (".tif", ".tiff"), "tiff"),
+    OutputFormat("NIfTI", (".nii",), "nifti"),
+    OutputFormat("NIfTI", (".nii.gz",), "nifti", is_compressed=True),
+    OutputFormat("NRRD", (".nrrd",), "nrrd", is_compressed=True),
+    OutputFormat("PNG", (".png",), "png", ("image", "mask", "labels"), is_compressed=True),
+    OutputFormat("NumPy's format", (".npy",), "npy"),
+    OutputFormat("CSV", (".csv",), "table", ("table", "scalar")),
+    OutputFormat("JSON", (".json",), "json_values", ("table", "scalar")),
+    OutputFormat("Parquet", (".parquet",), "parquet", ("table", "scalar")),
+    OutputFormat("PLY", (".ply",), "ply", ("mesh",)),
+    OutputFormat("STL", (".stl",), "stl", ("mesh",)),
+    OutputFormat("GeoJSON", (".geojson",), "geojson", ("mesh",)),
 )
 
 
-def format_of(path: str) -> Format:
+def format_of(path: str) -> OutputFormat:
     """The format with the longest suffix that `path` ends in."""
     name = path.lower().rstrip("/\\")
     found = {s: format for format in FORMATS for s in format.suffixes if name.endswith(s)}

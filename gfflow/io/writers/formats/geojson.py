@@ -13,7 +13,7 @@ from gfflow.core.spec import Spec
 from gfflow.errors import InputError
 from gfflow.io.paging import as_stored, as_whole, first_page
 from gfflow.io.source import Values
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 
 _NO_SURFACES = "GeoJSON holds the lines of a 2D image, not a surface. Write a .ply or an .stl."
 _GROWTH = 10
@@ -54,7 +54,7 @@ def _features(values: Values) -> Iterator[dict[str, Any]]:
             }
 
 
-def write(job: Job) -> None:
+def write(job: WriteJob) -> None:
     if any(first_page(item).faces.shape[1] != 2 for item in job.values.stored):
         raise InputError(f"{job.shown}: {_NO_SURFACES}")
     needed = _GROWTH * max(map(whole_bytes, job.values.stored))

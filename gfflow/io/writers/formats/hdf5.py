@@ -18,7 +18,7 @@ from gfflow.io.files.hdf5_files import open_hdf5
 from gfflow.io.remote.faults import is_passing
 from gfflow.io.source import Source, Values
 from gfflow.io.tabular import Parts, plain, scalars_of
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.layout import sizes_of
 from gfflow.io.writers.voxel_stream import VoxelStream
 
@@ -58,7 +58,7 @@ def _is_taken(group: Any, member: str, shown: str) -> bool:
     return group.get(name, getlink=True) is not None
 
 
-def write(job: Job) -> None:
+def write(job: WriteJob) -> None:
     members = {
         name: VoxelStream.of(job, result, list(sizes_of(result.spec)), result.spec.dtype)
         if isinstance(result, Source)

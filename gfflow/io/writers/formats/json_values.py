@@ -6,7 +6,7 @@ from typing import Any, TextIO
 
 from gfflow.io.paging import PAGE_ROWS
 from gfflow.io.tabular import Parts, plain, scalars_of
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 
 FORMAT = 1
 
@@ -22,7 +22,7 @@ def _text(content: Any) -> str:
     return json.dumps(content, ensure_ascii=False)
 
 
-def write(job: Job) -> None:
+def write(job: WriteJob) -> None:
     [name], values = job.results, job.values
     with open(job.path, "w", encoding="utf-8") as file:
         file.write(f'{{"gfflow_values": {FORMAT}, {_text(name)}: ')

@@ -11,7 +11,7 @@ from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
 from gfflow.core.units import nearest_of
 from gfflow.io import spec_text
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.layout import is_colour, is_flat, stored_dtype
 from gfflow.io.writers.parallel_gzip import write_gzip
 from gfflow.io.writers.voxel_stream import VoxelStream, write_raw
@@ -22,7 +22,7 @@ _TIMES = {"s": "sec", "ms": "msec", "us": "usec", "Hz": "hz", "ppm": "ppm", "rad
 _LONGEST_IN_NIFTI_1 = 32767
 
 
-def write(job: Job) -> None:
+def write(job: WriteJob) -> None:
     spec = job.source.spec
     order = ["component", "component2", "t", "z", "y", "x"]
     order.insert(len(order) if is_colour(spec) else 0, "c")

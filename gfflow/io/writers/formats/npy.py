@@ -4,12 +4,12 @@ import io
 
 from numpy.lib.format import write_array_header_1_0
 
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.layout import sizes_of
 from gfflow.io.writers.voxel_stream import VoxelStream, write_raw
 
 
-def write(job: Job) -> None:
+def write(job: WriteJob) -> None:
     spec, header = job.source.spec, io.BytesIO()
     description = {"descr": spec.dtype.str, "fortran_order": False, "shape": spec.shape}
     write_array_header_1_0(header, description)

@@ -7,7 +7,7 @@ from gfflow.core.grid import BATCH
 from gfflow.core.spec import Spec
 from gfflow.core.units import LENGTHS, nearest_of
 from gfflow.io import spec_text
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.layout import is_colour, is_flat, stored_dtype
 from gfflow.io.writers.parallel_gzip import write_gzip
 from gfflow.io.writers.voxel_stream import VoxelStream
@@ -15,7 +15,7 @@ from gfflow.io.writers.voxel_stream import VoxelStream
 _TYPES = {"float32": "float", "float64": "double"}
 
 
-def write(job: Job) -> None:
+def write(job: WriteJob) -> None:
     spec = job.source.spec
     order = ["t", "z", "y", "x", "component", "component2"]
     order.insert(len(order) if is_colour(spec) else 1, "c")

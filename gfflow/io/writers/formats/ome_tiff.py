@@ -7,9 +7,9 @@ import tifffile
 
 from gfflow.core.spec import Spec
 from gfflow.core.units import known
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.layout import channel_names, stored_dtype
-from gfflow.io.writers.tiff_pages import Pages
+from gfflow.io.writers.tiff_pages import Hyperstack
 
 _WIDE = ("int64", "uint64")
 
@@ -20,8 +20,8 @@ def refusal(spec: Spec) -> str | None:
     return None
 
 
-def write(job: Job) -> None:
-    pages = Pages(job.source.spec)
+def write(job: WriteJob) -> None:
+    pages = Hyperstack(job.source.spec)
     sizes, xml = pages.sizes, tifffile.OmeXml(Creator="gfflow")
     axes = "TZCYXS" if sizes["S"] > 1 else "TZCYX"
     stored = (pages.count, 1, 1, sizes["Y"], sizes["X"], sizes["S"])
@@ -30,7 +30,7 @@ def write(job: Job) -> None:
     pages.write(job, xml.tostring(declaration=True))
 
 
-def _metadata(pages: Pages) -> dict[str, Any]:
+def _metadata(pages: Hyperstack) -> dict[str, Any]:
     grid = pages.spec.grid
     length, time = known(grid.unit), known(grid.time_unit)
     metadata: dict[str, Any] = {}

@@ -22,9 +22,9 @@ from gfflow.io.pieces import pieces, slab
 from gfflow.io.source import Source, Values
 from gfflow.io.writers import pyramid
 from gfflow.io.writers.formats import zarr_dataset
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.layout import channel_names, stored_dtype
-from gfflow.io.writers.zarr_shards import Node, needs_copy, write_array
+from gfflow.io.writers.zarr_shards import ZarrNode, needs_copy, write_array
 
 VERSION = "0.5"
 _LABELS = ("mask", "labels")
@@ -38,13 +38,13 @@ def refusal(spec: Spec) -> str | None:
     return None
 
 
-def needs_scratch(job: Job) -> bool:
+def needs_scratch(job: WriteJob) -> bool:
     arrays = [_Plain(result) for result in job.results.values() if isinstance(result, Source)]
     return any(needs_copy(source, job.context.task_bytes) for source in arrays)
 
 
-def write(job: Job) -> None:
-    root = Node(job.path)
+def write(job: WriteJob) -> None:
+    root = ZarrNode(job.path)
     arrays = {name: r for name, r in job.results.items() if isinstance(r, Source)}
     main = min(arrays, key=lambda name: arrays[name].spec.port_type != "image")
     space = _space(arrays[main].spec.grid)
@@ -114,8 +114,8 @@ class _Plain(Source):
 
 
 def _write_image(
-    job: Job,
-    group: Node,
+    job: WriteJob,
+    group: ZarrNode,
     name: str,
     given: Source,
     as_label: Mapping[str, Any] | None,
@@ -152,7 +152,7 @@ def _write_image(
     group.group({"ome": ome, **(attributes or {})})
 
 
-def _label_values(stored: Node) -> list[int]:
+def _label_values(stored: ZarrNode) -> list[int]:
     """All labels but 0, or none if there are too many to list or to look through.
 
     The specification recommends a list of colours, and ome-zarr-models fails without one. But a
@@ -193,7 +193,7 @@ def _transformations(grid: Grid) -> list[dict[str, Any]]:
     ]
 
 
-def _channels(job: Job, top: Node, grid: Grid) -> list[dict[str, Any]]:
+def _channels(job: WriteJob, top: ZarrNode, grid: Grid) -> list[dict[str, Any]]:
     """A channel's name comes only with a colour and a window, which is that of the top level."""
     names = grid.channels or ()
     return [
@@ -209,7 +209,7 @@ def _channels(job: Job, top: Node, grid: Grid) -> list[dict[str, Any]]:
     ]
 
 
-def _windows(top: Node, grid: Grid) -> list[tuple[float, float]]:
+def _windows(top: ZarrNode, grid: Grid) -> list[tuple[float, float]]:
     array, windows = top.opened(), []
     if grid.is_rgb and array.dtype == np.uint8:
         return [(0, 255)] * grid.sizes["c"]

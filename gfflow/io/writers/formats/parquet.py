@@ -8,7 +8,7 @@ import numpy as np
 
 from gfflow.core.spec import Spec
 from gfflow.io.tabular import UNIT, Parts, length_unit
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 
 FORMAT = 1
 
@@ -39,7 +39,7 @@ def _text(value: Any) -> str | None:
     return None if value is None or (isinstance(value, float) and value != value) else str(value)
 
 
-def write(job: Job) -> None:
+def write(job: WriteJob) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 

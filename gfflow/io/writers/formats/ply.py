@@ -4,10 +4,10 @@ import numpy as np
 
 from gfflow.errors import InputError
 from gfflow.io.tabular import Parts
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 
 
-def write(job: Job) -> None:
+def write(job: WriteJob) -> None:
     parts, batch = Parts(job.values), job.values.spec.grid.batch
     (vertices, _), (faces, corners) = parts.forms["vertices"].shape, parts.forms["faces"].shape
     if vertices > 2**31:

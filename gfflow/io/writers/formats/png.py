@@ -12,7 +12,7 @@ import numpy as np
 
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.voxel_stream import VoxelStream
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -35,7 +35,7 @@ def refusal(spec: Spec) -> str | None:
     )
 
 
-def write(job: Job) -> None:
+def write(job: WriteJob) -> None:
     source = job.source
     spec, grid = source.spec, source.spec.grid
     across = grid.axes[-1] if len(grid.axes) == 2 else grid.dims[-1]
@@ -58,7 +58,7 @@ def write(job: Job) -> None:
                 f"{job.shown}: the {spec.dtype} values from {low:g} to {high:g} were scaled to 0 "
                 f"to 255{'' if has_no_nan else ', with NaN as 0'}. A .tif would keep them."
             )
-    job.once(partial(_write, job.path, _Picture(stream, width, channels, depth, scale)))
+    job.once(partial(_write, job.path, _PngRows(stream, width, channels, depth, scale)))
 
 
 def _range(stream: VoxelStream) -> tuple[float, float, bool]:
@@ -74,7 +74,7 @@ def _range(stream: VoxelStream) -> tuple[float, float, bool]:
 
 
 @dataclass(frozen=True)
-class _Picture:
+class _PngRows:
     stream: VoxelStream
     width: int
     channels: int
@@ -112,7 +112,7 @@ def _chunk(file: BinaryIO, name: bytes, data: bytes) -> None:
     file.writelines([struct.pack(">I", len(data)), name, data, struct.pack(">I", check)])
 
 
-def _write(path: str, picture: _Picture) -> None:
+def _write(path: str, picture: _PngRows) -> None:
     deflate = zlib.compressobj(3)
     with open(path, "wb") as file:
         file.write(_SIGNATURE)

@@ -8,7 +8,7 @@ import numpy as np
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError
 from gfflow.io.paging import first_page, pages_of
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 
 _TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("unused", "<u2")])
 _NO_LINES = "STL holds triangles, not lines. Write a .geojson or a .ply."
@@ -23,7 +23,7 @@ def refusal(spec: Spec) -> str | None:
     return _NO_LINES if len(spec.grid.axes) == 2 else None
 
 
-def write(job: Job) -> None:
+def write(job: WriteJob) -> None:
     [mesh] = job.values.stored
     if first_page(mesh).faces.shape[1] != 3:
         raise InputError(f"{job.shown}: {_NO_LINES}")

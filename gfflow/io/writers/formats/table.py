@@ -8,7 +8,7 @@ import numpy as np
 
 from gfflow.io.paging import table_pages
 from gfflow.io.tabular import Parts
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 
 _ROWS = 2**12
 """So many rows at a time become Python objects, which are large."""
@@ -48,7 +48,7 @@ def _cells(column: np.ndarray) -> list[Any]:
     return [*map(_cell, column)]
 
 
-def write(job: Job) -> None:
+def write(job: WriteJob) -> None:
     [name] = job.results
     parts = Parts(job.values, name)
     with open(job.path, "w", encoding="utf-8", newline="") as file:

@@ -7,17 +7,17 @@ import tifffile
 
 from gfflow.core.units import LENGTHS, TIMES, nearest_of
 from gfflow.io.writers.formats import ome_tiff
-from gfflow.io.writers.job import Job
+from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.layout import channel_names, stored_dtype
-from gfflow.io.writers.tiff_pages import Pages
+from gfflow.io.writers.tiff_pages import Hyperstack
 
 _DTYPES = ("uint8", "uint16", "int16", "float32")
 _SPELLINGS = {"um": "micron", "s": "sec"}
 
 
-def write(job: Job) -> None:
+def write(job: WriteJob) -> None:
     spec = job.source.spec
-    grid, pages = spec.grid, Pages(spec)
+    grid, pages = spec.grid, Hyperstack(spec)
     is_imagej = stored_dtype(spec).name in _DTYPES and not pages.is_big and pages.sizes["S"] < 4
     # 64-bit integers are beyond both. They get ImageJ's metadata, which tifffile reads with them.
     if not is_imagej and not ome_tiff.refusal(spec):

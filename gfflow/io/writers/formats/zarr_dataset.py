@@ -10,30 +10,32 @@ from gfflow.core.grid import SPACE
 from gfflow.io import spec_text
 from gfflow.io.source import Source, Values
 from gfflow.io.tabular import Parts, Small, plain, variables_for, variables_of
-from gfflow.io.writers.job import Job
-from gfflow.io.writers.zarr_shards import GrowingArray, Node, needs_copy, write_array
-from gfflow.io.xarray.coordinates import Layout
+from gfflow.io.writers.job import WriteJob
+from gfflow.io.writers.zarr_shards import GrowingArray, ZarrNode, needs_copy, write_array
+from gfflow.io.xarray.coordinates import DatasetLayout
 
 CHUNK_ROWS = 2**16
 """Of a table or a mesh. One chunk of each of its parts is in memory at a time."""
 
 
-def needs_scratch(job: Job) -> bool:
+def needs_scratch(job: WriteJob) -> bool:
     arrays = [result for result in job.results.values() if isinstance(result, Source)]
     return any(needs_copy(source, job.context.task_bytes) for source in arrays)
 
 
-def root_attrs(job: Job) -> dict[str, Any]:
+def root_attrs(job: WriteJob) -> dict[str, Any]:
     record = {"gfflow": json.dumps(job.context.record)} if job.context.record else {}
     return {"gfflow_format": spec_text.VERSION, **record}
 
 
-def write(job: Job) -> None:
-    write_dataset(job, Node(job.path), job.results)
+def write(job: WriteJob) -> None:
+    write_dataset(job, ZarrNode(job.path), job.results)
 
 
-def write_dataset(job: Job, group: Node, results: Mapping[str, Source | Values]) -> None:
-    layout = Layout({name: result.spec for name, result in results.items()}, ["table", "mesh"])
+def write_dataset(job: WriteJob, group: ZarrNode, results: Mapping[str, Source | Values]) -> None:
+    layout = DatasetLayout(
+        {name: result.spec for name, result in results.items()}, ["table", "mesh"]
+    )
     small: list[Small] = [
         (name, values, (name,)[: values.ndim], attrs)
         for name, (values, attrs) in layout.coordinates.items()
@@ -62,7 +64,7 @@ def write_dataset(job: Job, group: Node, results: Mapping[str, Source | Values])
     group.group(root_attrs(job), consolidated_metadata=consolidated)
 
 
-def _write_parts(group: Node, name: str, values: Values, taken: set[str]) -> dict[str, Any]:
+def _write_parts(group: ZarrNode, name: str, values: Values, taken: set[str]) -> dict[str, Any]:
     """Write the variables of a table or a mesh. Gives their metadata."""
     parts, port_type = Parts(values), values.spec.port_type
     variables, counter = variables_for(name, port_type, parts.forms, taken)

@@ -14,7 +14,7 @@ from gfflow.io.readers.formats.dicom.header import Frame, Header
 from gfflow.io.readers.formats.dicom.pixels import Planes
 from gfflow.io.readers.formats.dicom.stack import stacked
 from gfflow.io.readers.formats.dicom.volumes import (
-    Table,
+    FrameGroups,
     along_t,
     differing,
     into_volumes,
@@ -83,7 +83,12 @@ def _found(
 
 
 def _volumes(
-    location: str, places: Table, header: Header, grid: Grid, notes: list[str], is_volume: bool
+    location: str,
+    places: FrameGroups,
+    header: Header,
+    grid: Grid,
+    notes: list[str],
+    is_volume: bool,
 ) -> StoredImage:
     """The frames at each of `places` along z, with what repeats there along t."""
     volumes = into_volumes(location, places)
@@ -119,7 +124,7 @@ def _unplaced(
     return _volumes(location, places, header, grid, notes, is_volume)
 
 
-def _by_number(frames: Sequence[Frame]) -> Table:
+def _by_number(frames: Sequence[Frame]) -> FrameGroups:
     """Frames with no position, by their number in the stack, or else in their volume."""
     frames = sorted(frames, key=lambda frame: frame.acquisition.get("dimension indices", ()))
     places: dict[Any, list[Frame]] = {}
@@ -163,7 +168,7 @@ def _run(frame: Frame) -> Any:
     return frame.acquisition.get("acquisition number", ())
 
 
-def _equally_many(location: str, places: list[list[Frame]]) -> tuple[Table, list[str]]:
+def _equally_many(location: str, places: list[list[Frame]]) -> tuple[FrameGroups, list[str]]:
     """`places`, with one frame where two parts of one scan meet; and a note on that."""
     counts = sorted({len(frames) for frames in places})
     if len(counts) == 1:

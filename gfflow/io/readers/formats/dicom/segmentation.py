@@ -58,7 +58,7 @@ def segmentation(
         grid = replace(grid, channels=tuple(f"segment {number}" for number in numbers))
         notes.append(f"Each segment is a channel. For one of them, open PATH::{ONE}{numbers[0]}.")
     else:
-        voxels = _Labels(location, Planes(planes, (len(numbers), *lead.values())), numbers)
+        voxels = _SegmentNumbers(location, Planes(planes, (len(numbers), *lead.values())), numbers)
         notes.append(
             f"The {len(numbers)} segments are labels, each with its number. For one of them, open "
             f"PATH::{ONE}{numbers[0]}."
@@ -104,7 +104,7 @@ def _slices(
     return taken, filled, [note] * (len(taken) > len(points))
 
 
-class _Labels(Derived):
+class _SegmentNumbers(Derived):
     """Each voxel has the number of its segment. The first axis of `segments` goes through them."""
 
     def __init__(self, name: str, segments: Planes, numbers: list[int]) -> None:

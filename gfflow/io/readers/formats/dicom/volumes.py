@@ -16,7 +16,7 @@ from gfflow.errors import InputError
 from gfflow.io.readers.formats.dicom.acquisition import DAY_MS
 from gfflow.io.readers.formats.dicom.header import Frame
 
-Table = Sequence[Sequence[Frame]]
+FrameGroups = Sequence[Sequence[Frame]]
 """Frames by position and then volume, or the other way round."""
 
 EVEN_TIMES = 0.05
@@ -69,20 +69,20 @@ _ACQUIRED = (
 )
 
 
-def differing(places: Table) -> list[str]:
+def differing(places: FrameGroups) -> list[str]:
     """The contrasts and counters in which any frames at one position differ."""
     return [name for name in _CONTRASTS + _COUNTERS if _varies(places, name)]
 
 
-def into_volumes(location: str, places: Table) -> list[list[Frame]]:
+def into_volumes(location: str, places: FrameGroups) -> list[list[Frame]]:
     """From equally many frames at each position, the volumes in their order."""
     if len(places[0]) == 1:
         return [[frames[0] for frames in places]]
     names = differing(places)
     cycle = ["temporal position", "part of cycle", *["trigger time"] * _is_cine(places)]
-    times = _Values(places, [*cycle, *_CLOCKS])
+    times = _SortTags(places, [*cycle, *_CLOCKS])
     numbers = ["content time"] * (not _are_numbered_in_order(places)) + ["instance"]
-    later = _Values(places, ["trigger time", "acquisition number", "inversion time", *numbers])
+    later = _SortTags(places, ["trigger time", "acquisition number", "inversion time", *numbers])
 
     volumes: dict[tuple[Any, int], list[Frame]] = {}
     for frames, keys in zip(places, _keys(places, names), strict=True):
@@ -93,8 +93,8 @@ def into_volumes(location: str, places: Table) -> list[list[Frame]]:
             seen[key] += 1
     _check(location, list(volumes.values()), names)
 
-    acquired = _Values(places, _ACQUIRED)
-    echoes = _Values(places, ["echo number", "echo time"])
+    acquired = _SortTags(places, _ACQUIRED)
+    echoes = _SortTags(places, ["echo number", "echo time"])
     by_number = sorted(volumes.values(), key=lambda frames: frames[0].acquisition["instance"])
     has_numbers = all(
         a.acquisition["instance"] < b.acquisition["instance"]
@@ -115,10 +115,10 @@ def into_volumes(location: str, places: Table) -> list[list[Frame]]:
     return [frames for _, frames in sorted(volumes.items(), key=order)]
 
 
-class _Values:
+class _SortTags:
     """Some tags of a frame, to sort by: those that differ at a position and are known enough."""
 
-    def __init__(self, places: Table, names: Sequence[str]) -> None:
+    def __init__(self, places: FrameGroups, names: Sequence[str]) -> None:
         frames = [frame for frames in places for frame in frames]
         self.names, self._noon = [], {}
         for name in names:
@@ -144,11 +144,11 @@ def _column(frames: Sequence[Frame], name: str) -> list[Any]:
     return [frame.acquisition.get(name, ()) for frame in frames]
 
 
-def _varies(places: Table, name: str) -> bool:
+def _varies(places: FrameGroups, name: str) -> bool:
     return any(len(set(_column(frames, name))) > 1 for frames in places)
 
 
-def _keys(places: Table, names: Sequence[str]) -> list[list[Any]]:
+def _keys(places: FrameGroups, names: Sequence[str]) -> list[list[Any]]:
     """For each frame, its values of those tags by which every position has the same frames."""
     keys: list[list[Any]] = [[()] * len(frames) for frames in places]
     for name in names:
@@ -171,7 +171,7 @@ def _ranks(values: list[Any]) -> list[int]:
     return [ranks[value] for value in values]
 
 
-def _check(location: str, volumes: Table, names: Sequence[str]) -> None:
+def _check(location: str, volumes: FrameGroups, names: Sequence[str]) -> None:
     for name in [name for name in names if name in _TOLERANCES]:
         every = [value for frames in volumes for value in _column(frames, name)]
         if name == "temporal position" and len(set(every)) == len(every):  # it counts the slices
@@ -188,7 +188,7 @@ def _check(location: str, volumes: Table, names: Sequence[str]) -> None:
                 )
 
 
-def _are_numbered_in_order(places: Table) -> bool:
+def _are_numbered_in_order(places: FrameGroups) -> bool:
     """Whether the instance numbers run through the positions in turn, or through the volumes."""
     table = [sorted(_column(frames, "instance")) for frames in places]
     by_place = sorted((numbers[0], numbers[-1]) for numbers in table)
@@ -208,7 +208,7 @@ def _is_step(times: np.ndarray, step: float, slack: float) -> bool:
     return step > 0 and bool(errors.max() < max(EVEN_TIMES * step, slack))
 
 
-def _is_cine(places: Table) -> bool:
+def _is_cine(places: FrameGroups) -> bool:
     """Whether the trigger times step through a heartbeat. Else they scatter about one delay."""
     for frames in places:
         triggers = sorted(_column(frames, "trigger time"))
@@ -217,7 +217,7 @@ def _is_cine(places: Table) -> bool:
     return len(places[0]) > 2 or not any(_varies(places, clock) for clock in _CLOCKS)
 
 
-def along_t(volumes: Table, stated: float | None) -> tuple[float | None, str]:
+def along_t(volumes: FrameGroups, stated: float | None) -> tuple[float | None, str]:
     """The time step in ms, if the volumes are even time points; and a sentence about them.
 
     `stated` is the step that the header gives. The times of the frames count for more.
@@ -231,9 +231,9 @@ def along_t(volumes: Table, stated: float | None) -> tuple[float | None, str]:
         step = even_step(triggers.mean(axis=0), slack=2.5)
         is_common = step and all(_is_step(row, step, step / 2) for row in triggers)
         return (step, "") if is_common else uneven
-    clocks = _Values(places, _CLOCKS)
+    clocks = _SortTags(places, _CLOCKS)
     if not clocks.names:
-        clocks = _Values(places, ["trigger time"])
+        clocks = _SortTags(places, ["trigger time"])
     if clocks.names:
         times = np.array([clocks.least(frames)[0][0] for frames in volumes])
         slack = 1000 * (not (times % 1000).any() and "trigger time" not in clocks.names)
@@ -241,14 +241,14 @@ def along_t(volumes: Table, stated: float | None) -> tuple[float | None, str]:
             return stated, ""
         step = even_step(times, slack)
         return (step, "") if step else uneven
-    counters = _Values(places[:1], ["temporal position", "acquisition number"])
+    counters = _SortTags(places[:1], ["temporal position", "acquisition number"])
     steps = {b[0][0] - a[0][0] for a, b in pairwise(map(counters.of, places[0])) if a}
     if len(steps) > 1 or (steps - {1} and counters.names[0] == "temporal position"):
         return uneven
     return stated, "" if stated else "The files state no time step."
 
 
-def values_by_volume(volumes: Table) -> dict[str, str]:
+def values_by_volume(volumes: FrameGroups) -> dict[str, str]:
     """The b-values, echo times and so on along t, for `gfflow info`."""
     firsts = [frames[0] for frames in volumes]
     return {

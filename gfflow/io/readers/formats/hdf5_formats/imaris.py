@@ -14,7 +14,7 @@ from gfflow.io.readers.formats.hdf5 import on_disk
 from gfflow.io.readers.formats.hdf5_formats.attributes import text_of
 from gfflow.io.readers.geometry import placed
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
-from gfflow.io.readers.reshaped import Gathered, Part, squeezed
+from gfflow.io.readers.reshaped import Gathered, Narrowed, squeezed
 
 _PART = re.compile(
     r"(?P<image>DataSet\d*)?/?(?:(?:ResolutionLevel )?(?P<level>\d+))?"
@@ -76,7 +76,7 @@ def _voxels(channel: h5py.Group, image: Any, level: int) -> Voxels:
         sizes = [number(text_of(image, dim)) for dim in "ZYX"]
     if not all(size and 0 < size <= n for size, n in zip(sizes, stored.shape, strict=True)):
         raise ValueError("the size of its image is missing, or is more than its array holds")
-    return Part(stored, {axis: range(int(size or 0)) for axis, size in enumerate(sizes)})
+    return Narrowed(stored, {axis: range(int(size or 0)) for axis, size in enumerate(sizes)})
 
 
 def _placed(found: StoredImage, image: Any, options: ReadOptions) -> StoredImage:

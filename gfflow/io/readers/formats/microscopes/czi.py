@@ -10,13 +10,13 @@ from gfflow.io.readers.calibration import calibrated, step_of, stopped_early, ti
 from gfflow.io.readers.errors import choose_scene, size_text
 from gfflow.io.readers.formats.microscopes.czi_tiles import (
     Mosaic,
-    Scene,
+    SceneKey,
     Tiles,
     open_file,
     scenes_of,
 )
 from gfflow.io.readers.interface import COLOURS, ReadOptions, StoredImage
-from gfflow.io.readers.reshaped import Part, squeezed
+from gfflow.io.readers.reshaped import Narrowed, squeezed
 
 _DIMENSIONS = "Metadata/Information/Image/Dimensions"
 _OTHERS = {"B": "block", "H": "phase", "I": "illumination", "R": "rotation", "V": "view"}
@@ -42,7 +42,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
         axes, colours = "tczyx", [f" {colour}" for colour in COLOURS[:3]]
     else:
         voxels, axes, colours = mosaic, "tczyxs", [""]
-    voxels = Part(voxels, {0: range(count)})
+    voxels = Narrowed(voxels, {0: range(count)})
     found = squeezed(StoredImage("Zeiss CZI", voxels, axes, paths=(path,), notes=notes))
     steps = {
         dim: step_of(
@@ -60,7 +60,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     return timed(found, dict(enumerate(stamps[first_time:][:count] if is_by_time else ())), planned)
 
 
-class _ColoursOfEach(Part):
+class _ColoursOfEach(Narrowed):
     """Several channels of a colour camera, as three channels each."""
 
     def __init__(self, stored: Mosaic) -> None:
@@ -85,7 +85,7 @@ def _stamps(file: Any) -> list[float]:
     return []
 
 
-def _names(root: ElementTree.Element, scenes: list[Scene]) -> list[str]:
+def _names(root: ElementTree.Element, scenes: list[SceneKey]) -> list[str]:
     named = {
         int(each.get("Index", -1)): each.get("Name", "")
         for each in root.iterfind(f"{_DIMENSIONS}/S/Scenes/Scene")

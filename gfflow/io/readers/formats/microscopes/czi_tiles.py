@@ -22,7 +22,7 @@ from gfflow.io.readers.errors import damaged, library
 from gfflow.io.readers.interface import Voxels
 
 AXES = "TCZYX"
-Scene = tuple[tuple[str, int], ...]
+SceneKey = tuple[tuple[str, int], ...]
 """The index along each other dimension: scene, view, illumination, phase, rotation and block."""
 
 _PIXELS = {0: "u1", 1: "u2", 2: "f4", 3: "3u1", 4: "3u2", 8: "3f4", 9: "4u1", 12: "i4", 13: "f8"}
@@ -64,8 +64,8 @@ def _pixel(entry: Any) -> str:
 
 
 @lru_cache(maxsize=2)
-def _scenes(path: str, stamp: tuple[int, ...]) -> dict[Scene, Tiles]:
-    rows: dict[Scene, list[Any]] = {}
+def _scenes(path: str, stamp: tuple[int, ...]) -> dict[SceneKey, Tiles]:
+    rows: dict[SceneKey, list[Any]] = {}
     with open_file(path) as file:
         if file.header.file_part or any(entry.file_part for entry in file.subblock_directory):
             raise InputError(f"{path}: is spread over several files. Save it in ZEN as one.")
@@ -97,14 +97,14 @@ def _scenes(path: str, stamp: tuple[int, ...]) -> dict[Scene, Tiles]:
     return scenes
 
 
-def scenes_of(path: str) -> dict[Scene, Tiles]:
+def scenes_of(path: str) -> dict[SceneKey, Tiles]:
     return _scenes(path, change_stamp(path))
 
 
 class Mosaic(Voxels):
     """The axes are t, c, z, y, x and the samples. Where there is no tile, the value is 0."""
 
-    def __init__(self, path: str, scene: Scene) -> None:
+    def __init__(self, path: str, scene: SceneKey) -> None:
         tiles = scenes_of(path)[scene]
         counts = {int(pixel[:-2] or 1) for pixel in tiles.pixels if pixel in _PIXELS.values()}
         if len(counts) != 1 or not tiles.pixels <= set(_PIXELS.values()):

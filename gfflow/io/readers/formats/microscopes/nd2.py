@@ -20,7 +20,7 @@ from gfflow.io.readers.calibration import (
 )
 from gfflow.io.readers.errors import choose_scene, damaged, library, size_text
 from gfflow.io.readers.interface import COLOURS, ReadOptions, StoredImage, Voxels
-from gfflow.io.readers.reshaped import Part, squeezed
+from gfflow.io.readers.reshaped import Narrowed, squeezed
 
 _LOOPS = {"TimeLoop": "t", "NETimeLoop": "t", "ZStackLoop": "z"}
 """Each index of any other loop, such as that over stage positions, is an image of its own."""
@@ -102,7 +102,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
         notes = _keep_whole(path, frames, kept, file.attributes.sequenceCount)
         is_picture = frames.samples == frames.shape[-3] == 3
         axes = "".join(letters) + ("syx" if is_picture else "cyx")
-        found = StoredImage("Nikon ND2", Part(frames, kept), axes, paths=(path,), notes=notes)
+        found = StoredImage("Nikon ND2", Narrowed(frames, kept), axes, paths=(path,), notes=notes)
         found = _described(squeezed(found), file, frames.samples, options)
         if "t" not in letters:
             return found

@@ -22,7 +22,7 @@ _BESIDE_A_SLIDE = ("Thumbnail", "Label", "Macro", "Map", "Probability", "Other")
 
 
 @dataclass(frozen=True)
-class Image:
+class TiffImage:
     selection: Selection
     shape: tuple[int, ...]
     axes: str
@@ -33,10 +33,10 @@ class Image:
     notes: tuple[str, ...] = ()
 
 
-def chosen(path: str, file: tifffile.TiffFile, part: str | None) -> Image:
+def chosen(path: str, file: tifffile.TiffFile, part: str | None) -> TiffImage:
     if part is None and _is_sliced(file):
         first = file.series[0].keyframe
-        return Image(Selection(None), (len(file.series), *first.shape), "I" + first.axes)
+        return TiffImage(Selection(None), (len(file.series), *first.shape), "I" + first.axes)
     images = _images(path, file)
     offered = images
     if part is None:
@@ -66,7 +66,7 @@ def _is_sliced(file: tifffile.TiffFile) -> bool:
     return len(file.series) > 1 and is_alike and is_page
 
 
-def _images(path: str, file: tifffile.TiffFile) -> dict[int, Image]:
+def _images(path: str, file: tifffile.TiffFile) -> dict[int, TiffImage]:
     images = {}
     numbers = ome.image_numbers(file) if file.series[0].kind == "ome" else range(len(file.series))
     for k, (series, number) in enumerate(zip(file.series, numbers, strict=True)):
@@ -76,14 +76,14 @@ def _images(path: str, file: tifffile.TiffFile) -> dict[int, Image]:
         shape, axes = _shape(series)
         name = series.name if is_preview or series.kind == "ome" else ""
         name = re.sub(r"^Image:?\d+$", "", name or "")  # what writers put for no name
-        image = Image(Selection(k), shape, axes, name, is_preview)
+        image = TiffImage(Selection(k), shape, axes, name, is_preview)
         if series.kind in _POSITIONS:
             return dict(enumerate(_positions(file, image, _POSITIONS[series.kind])))
         images[number] = image
     return images
 
 
-def _positions(file: tifffile.TiffFile, image: Image, letters: str) -> list[Image]:
+def _positions(file: tifffile.TiffFile, image: TiffImage, letters: str) -> list[TiffImage]:
     count = len(image.shape) - len(file.series[0].keyframe.shape)
     lead, axes = image.shape[:count], image.axes
     options = [
@@ -94,10 +94,12 @@ def _positions(file: tifffile.TiffFile, image: Image, letters: str) -> list[Imag
     rest = "".join(axis for axis in axes if axis not in letters)
     selections = [Selection(0, lead, kept) for kept in product(*options)]
     names = micromanager.position_names(file, len(selections))
-    return [Image(each, shape, rest, name) for each, name in zip(selections, names, strict=True)]
+    return [
+        TiffImage(each, shape, rest, name) for each, name in zip(selections, names, strict=True)
+    ]
 
 
-def _beginning_in(file: tifffile.TiffFile, images: dict[int, Image]) -> list[int]:
+def _beginning_in(file: tifffile.TiffFile, images: dict[int, TiffImage]) -> list[int]:
     """Where each position has a file of its own, that file stands for it."""
     if not any(series.is_multifile for series in file.series):
         return list(images)
@@ -111,7 +113,7 @@ def _beginning_in(file: tifffile.TiffFile, images: dict[int, Image]) -> list[int
     return own
 
 
-def _whole_time_points(file: tifffile.TiffFile, image: Image) -> Image:
+def _whole_time_points(file: tifffile.TiffFile, image: TiffImage) -> TiffImage:
     """Micro-Manager declares the time points that were planned, even if it was stopped."""
     selection = image.selection
     if file.series[0].kind not in micromanager.KINDS or "T" not in image.axes:

@@ -6,7 +6,7 @@ from typing import Any
 import tifffile
 
 from gfflow.io.readers.formats.tiff import images
-from gfflow.io.readers.formats.tiff.pages import Pages, Selection, pages_of
+from gfflow.io.readers.formats.tiff.pages import PageVoxels, Selection, pages_of
 from gfflow.io.readers.formats.tiff.structure import strictly
 from gfflow.io.readers.interface import Voxels
 
@@ -32,5 +32,5 @@ def coarser_voxels(path: str, part: str | None) -> list[Voxels]:
             if len(level) == len(finest) and level.keyframe.axes == finest.keyframe.axes:
                 selection = _Level(image.selection.series, level=number)
                 shape = (*lead, *level.keyframe.shape)
-                found.append(Pages(path, selection, shape, pages_of(file, selection)))
+                found.append(PageVoxels(path, selection, shape, pages_of(file, selection)))
         return found

@@ -88,7 +88,7 @@ def _pages_again(path: str, selection: Selection, stamp: tuple[int, ...]) -> lis
         return pages_of(file, selection)
 
 
-class Pages(Voxels):
+class PageVoxels(Voxels):
     """`shape` has the axes that count pages, then those of a page."""
 
     def __init__(

@@ -8,7 +8,7 @@ import numpy as np
 import tifffile
 
 from gfflow.io.readers.formats.tiff import images, metadata
-from gfflow.io.readers.formats.tiff.pages import Pages, pages_of
+from gfflow.io.readers.formats.tiff.pages import PageVoxels, pages_of
 from gfflow.io.readers.formats.tiff.structure import strictly
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Raw, Scaled
@@ -29,7 +29,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
             dtype = np.dtype(file.byteorder + series.dtype.char)
             voxels: Voxels = Raw(paths[0], series.dataoffset, shape, dtype)
         else:
-            pages = Pages(path, selection, shape, pages_of(file, selection))
+            pages = PageVoxels(path, selection, shape, pages_of(file, selection))
             voxels, paths = pages, pages.paths
         letters, notes = _letters(image.axes, series)
         paths = tuple(dict.fromkeys((path, *paths, *images.files_of(file))))

@@ -23,7 +23,7 @@ from gfflow.io.xarray.coordinates import Coordinate
 
 DEPTH = 5
 
-Reader = Callable[[zarr.Array], Voxels]
+VoxelsOf = Callable[[zarr.Array], Voxels]
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
@@ -42,7 +42,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     return replace(found, paths=(folder.url,))
 
 
-def find_held(node: Any, options: ReadOptions, indexed: Reader) -> StoredImage:
+def find_held(node: Any, options: ReadOptions, indexed: VoxelsOf) -> StoredImage:
     """A Zarr array or group that the caller has open."""
     root = (
         getattr(node.store, "root", None)
@@ -90,7 +90,7 @@ def _owner(folder: Folder) -> tuple[str, str] | None:
 
 
 def find_in(
-    location: str, node: Any, part: str | None, options: ReadOptions, read: Reader
+    location: str, node: Any, part: str | None, options: ReadOptions, read: VoxelsOf
 ) -> StoredImage:
     if isinstance(node, zarr.Array):
         if part:
@@ -138,7 +138,7 @@ def _images(group: zarr.Group, prefix: str, depth: int) -> Iterator[tuple[str, s
 
 
 def _in_array(
-    location: str, array: zarr.Array, group: Any, options: ReadOptions, read: Reader
+    location: str, array: zarr.Array, group: Any, options: ReadOptions, read: VoxelsOf
 ) -> StoredImage:
     attrs: dict[str, Any] = dict(array.attrs)
     names = getattr(array.metadata, "dimension_names", None) or attrs.get("_ARRAY_DIMENSIONS")
