@@ -1,7 +1,8 @@
 """Store what this version offers and writes, under tests/releases/VERSION.
 
 Run `python tools/pin_release.py` once for each release, and commit the folder. The tests in
-tests/releases then hold every later version to it. A pinned folder is never changed.
+tests/releases then hold every later version to it. Its stored files are never changed. When
+`interface.py` records more, run `pin_interface` again on the code of each release.
 """
 
 import json
