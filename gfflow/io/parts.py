@@ -90,12 +90,9 @@ class _PartInMemory(PartSource, ArraySource):
     """An ArraySource, so that a cluster's workers get it through the store."""
 
 
-def _part(
-    whole: Source, grid: Grid, box: Mapping[str, slice], channels: Sequence[int]
-) -> PartSource:
-    return (_PartInMemory if isinstance(whole, ArraySource) else PartSource)(
-        whole, grid, box, channels
-    )
+def _part(whole: Source, grid: Grid, box: Mapping[str, slice], channels: Sequence[int]) -> Source:
+    kind = _PartInMemory if isinstance(whole, ArraySource) else PartSource
+    return kind(whole, grid, box, channels)
 
 
 def pick_channels(source: Source, wanted: Sequence[Channel], title: str) -> Source:

@@ -52,7 +52,7 @@ class Readable(ABC):
     def wrapped(self) -> Sequence["Readable"]:
         """What it reads from: by default, every attribute that is a `Readable`."""
         values = [*vars(self).values()]  # another thread may add one
-        return [each for each in values if isinstance(each, Readable)]
+        return [each for each in values if Readable in type(each).__mro__]  # isinstance is slow
 
     def all_layers(self) -> Iterator["Readable"]:
         """Itself, and all that it wraps, from the outside in."""
@@ -66,7 +66,7 @@ class Readable(ABC):
 
 
 class HashedInPieces(Readable):
-    """It has a `fingerprint_on` of its own, as a wrapper needs to hand `map` on."""
+    """A Dask array or a wrapper. It defines `fingerprint_on`, and `fingerprint` follows."""
 
     @abstractmethod
     def fingerprint_on(self, map: Map) -> str: ...
@@ -102,15 +102,20 @@ class ArraySource(Source):
     """An array in memory, whose axes are already in order."""
 
     def __init__(self, array: np.ndarray, spec: Spec) -> None:
-        self.caller_array: np.ndarray = array
-        self.spec = spec
+        self.caller_array, self.spec = array, spec
 
     @property
     def array(self) -> np.ndarray:
-        return self.read(boxes.whole(self.spec.grid.shape))
+        """The array itself; or all voxels, of a subclass that wraps another source."""
+        held = self.caller_array
+        return self.read(boxes.whole(self.spec.grid.shape)) if held is None else held
+
+    @array.setter
+    def array(self, array: np.ndarray) -> None:
+        self.caller_array = array
 
     def read(self, region: Region) -> np.ndarray:
-        return self.caller_array[boxes.last_axes(region)].astype(self.spec.dtype, copy=False)
+        return self.array[boxes.last_axes(region)].astype(self.spec.dtype, copy=False)
 
     def fingerprint(self) -> str:
         """Of the voxels as they are read, whatever their layout in memory."""

@@ -20,7 +20,7 @@ from gfflow.core.units import factor_between
 from gfflow.io import spec_text
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.interface import StoredImage, Voxels
-from gfflow.io.readers.reshaped import Padded, Unfolded
+from gfflow.io.readers.reshaped import Unfolded
 
 CHECKED_VOXELS = 128_000_000
 
@@ -80,7 +80,9 @@ def _fitted(found: StoredImage, spec: Spec) -> StoredImage | None:
         return None
     added = "".join(dim for dim in sizes if dim not in held)
     axes = added + "".join(dim if dim in wanted else "?" for dim in axes)
-    return replace(found, voxels=Padded(voxels, len(added)) if added else voxels, axes=axes)
+    for _ in added:
+        voxels = Unfolded(voxels, 0, 1)
+    return replace(found, voxels=voxels, axes=axes)
 
 
 def _has_same_steps(found: StoredImage, own: Grid) -> bool:

@@ -31,17 +31,6 @@ class _InMemory(OrderedSource, ArraySource):
         return ArraySource.fingerprint(self)
 
 
-class _NumPyArray(Sliced):
-    """A NumPy array with no mask."""
-
-    def __init__(self, array: np.ndarray) -> None:
-        super().__init__(array)
-        self.caller_array = array
-
-    def read(self, window: Region) -> np.ndarray:
-        return self.array[window]
-
-
 class _Sourced(HashedInPieces, Voxels):
     """The voxels of a Source, to be described anew."""
 
@@ -102,7 +91,7 @@ def _labelled(array: Any, options: ReadOptions, port_type: str | None) -> tuple[
 
 def _wrap(array: Any, spec: Spec | None, options: ReadOptions, port_type: str | None) -> Source:
     voxels: Voxels
-    fills = options.nan is not None
+    fills, opener = options.nan is not None, OrderedSource
     if is_instance(array, "dask.array", "Array"):
         from gfflow.io.xarray.lazy_array import source_behind
 
@@ -113,11 +102,10 @@ def _wrap(array: Any, spec: Spec | None, options: ReadOptions, port_type: str | 
         voxels = Sliced(array, NAME, fills)
         voxels.cost = 20.0
     else:
-        voxels = _NumPyArray(_as_numpy(array, fills))
+        voxels, opener = Sliced(_as_numpy(array, fills)), _InMemory
+        voxels.caller_array = voxels.array
     found = described("array", voxels, spec) if spec else StoredImage("array", voxels)
-    return (OrderedSource if voxels.caller_array is None else _InMemory)(
-        NAME, found, options, port_type
-    )
+    return opener(NAME, found, options, port_type)
 
 
 def _as_numpy(given: Any, fills: bool) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Stored voxels with the axes that a format leaves out, folds into one, pads or splits up."""
+"""Stored voxels with the axes that a format folds into one, pads or splits up."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -15,19 +15,6 @@ from gfflow.io.pieces import pieces
 from gfflow.io.readers.interface import Derived, StoredImage, Voxels
 
 PIECE_VOXELS = 2_000_000
-
-
-class Padded(Derived):
-    """With `count` more first axes, of length 1."""
-
-    def __init__(self, stored: Voxels, count: int) -> None:
-        super().__init__(stored)
-        self.count = count
-        self.shape = (1,) * count + stored.shape
-        self.chunks = stored.chunks and (1,) * count + stored.chunks
-
-    def read(self, window: Region) -> np.ndarray:
-        return self.stored.read(window[self.count :])[(None,) * self.count]
 
 
 class Unfolded(Derived):
@@ -48,7 +35,7 @@ class Unfolded(Derived):
             span = slice(first * self.length + inner.start, last * self.length + inner.stop)
             return self.stored.read((*window[: self.axis], span, *window[self.axis + 2 :]))
 
-        if inner.stop - inner.start == self.length:
+        if inner.stop - inner.start == self.length or outer.stop - outer.start == 1:
             return run(outer.start, outer.stop - 1).reshape(shape)
         out = np.empty(shape, self.dtype)
         for target, at in zip(

@@ -77,6 +77,8 @@ class Sliced(Voxels):
     def block(self, window: Region) -> Any:
         """The voxels of `window`, with their mask if they have one."""
         block = self.array[window]
+        if type(block) is np.ndarray:
+            return block
         block = block.data if is_instance(block, "xarray", "Variable") else block
         return _compute(block) if is_instance(block, "dask.array", "Array") else block
 

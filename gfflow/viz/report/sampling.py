@@ -8,6 +8,7 @@ import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
+from gfflow.io.pieces import slab
 from gfflow.io.source import ArraySource, Source
 from gfflow.run.session import Session
 from gfflow.viz.report.preview_voxels import Preview, cut, lengths_of
@@ -62,13 +63,9 @@ def _gather(
     return pieces
 
 
-def _tile(shape: Sequence[int], unit: Sequence[int], voxels: int) -> list[int]:
+def _tile(shape: Sequence[int], unit: Sequence[int], voxels: int) -> tuple[int, ...]:
     """Whole units, last axis first, up to `voxels`; or a part of a unit that is larger."""
     tile = list(map(min, shape, unit))
     for axis in range(len(tile)):
         tile[axis] = min(tile[axis], max(voxels // prod(tile[axis + 1 :]), 1))
-    for axis in reversed(range(len(tile))):
-        tile[axis] = min(shape[axis], tile[axis] * max(voxels // prod(tile), 1))
-        if tile[axis] < shape[axis]:
-            break
-    return tile
+    return slab(shape, voxels, tile)

@@ -7,16 +7,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gfflow.core import boxes
 from gfflow.core.grid import Grid, Region
 from gfflow.core.units import in_one_unit, unit_of
 from gfflow.errors import InputError
-from gfflow.io.pieces import pieces
 from gfflow.io.readers.formats.hdf5 import on_disk
 from gfflow.io.readers.formats.hdf5_formats.attributes import text_of
 from gfflow.io.readers.geometry import RAS_TO_LPS, oriented, placed
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
-from gfflow.io.readers.raw import PIECE_VOXELS, Scaled
+from gfflow.io.readers.raw import Scaled
 from gfflow.io.xarray.coordinates import origin_and_step
 
 _IMAGE = "minc-2.0/image/0/image"
@@ -31,14 +29,11 @@ class _ScaledBySlice(Scaled):
         super().__init__(stored, 1.0, 0.0)
         self.lines = slopes, intercepts
 
-    def read(self, window: Region) -> np.ndarray:
-        out = np.empty(boxes.shape_of(window), self.dtype)
-        slopes, intercepts = (np.broadcast_to(each, self.shape) for each in self.lines)
-        for part in pieces(window, self.chunks, PIECE_VOXELS):
-            values = self.stored.read(part) * slopes[part]
-            values += intercepts[part]
-            out[boxes.within(part, window)] = values
-        return out
+    def _scaled(self, window: Region) -> np.ndarray:
+        slopes, intercepts = (np.broadcast_to(each, self.shape)[window] for each in self.lines)
+        values = self.stored.read(window) * slopes
+        values += intercepts
+        return values
 
 
 def holds(file: h5py.File, part: str) -> bool:
