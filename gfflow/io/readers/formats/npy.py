@@ -9,41 +9,37 @@ from numpy.lib import format as npy
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.readers.compressed_stream import CompressedStream
-from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
+from gfflow.io.readers.interface import Derived, ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Raw
-from gfflow.io.source import fingerprint_files
 
 
-class _Reversed(Voxels):
+class _Reversed(Derived):
     """An array in Fortran order."""
 
     def __init__(self, stored: Raw) -> None:
-        self.read_like(stored)
-        self.stored, self.shape = stored, stored.shape[::-1]
+        super().__init__(stored, "reversed")
+        self.shape = stored.shape[::-1]
 
     def read(self, window: Region) -> np.ndarray:
         return self.stored.read(window[::-1]).T
 
-    def fingerprint(self) -> str:
-        return fingerprint_files((), self.stored.fingerprint(), "reversed")
-
 
 @dataclass(frozen=True)
-class Header:
+class NpyHeader:
     shape: tuple[int, ...]
     is_fortran: bool
     dtype: np.dtype
     length: int
 
 
-def header_of(file: IO[bytes]) -> Header:
+def header_of(file: IO[bytes]) -> NpyHeader:
     is_first = npy.read_magic(file) == (1, 0)
     read = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
-    return Header(*read(file), file.tell())
+    return NpyHeader(*read(file), file.tell())
 
 
 def array_at(
-    path: str, header: Header, start: int, stream: CompressedStream | None = None
+    path: str, header: NpyHeader, start: int, stream: CompressedStream | None = None
 ) -> Voxels:
     if header.dtype.hasobject:
         raise InputError(
