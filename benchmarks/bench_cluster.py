@@ -59,7 +59,7 @@ def _overheads(folder):
     with tiny blocks. The last figure is what the worker spends on one beyond what a thread does.
     """
     graph, source = gfflow.load("primal_sketch"), blobs_zarr(folder, SMALL)
-    cluster = Cluster.start(1)
+    cluster = Cluster.start(1, print)
     client = cluster.client
 
     def spent(call):

@@ -1,6 +1,8 @@
 import logging
 import os
 import signal
+import sys
+import types
 import uuid
 from pathlib import Path
 
@@ -69,6 +71,24 @@ def here(tmp_path, monkeypatch):
     np.save("a.npy", np.zeros((6, 8), "float32"))
     toy_ops.blocks.clear()
     return folder
+
+
+@pytest.fixture
+def cell(tmp_path, monkeypatch):
+    """Runs code in a notebook's namespace, in an empty folder, and gives that namespace."""
+    from notebooks import IMPORTS
+
+    notebook = types.ModuleType("notebook")
+    monkeypatch.setitem(sys.modules, "notebook", notebook)
+    monkeypatch.setenv("TOY_K", "")
+    monkeypatch.chdir(tmp_path)
+
+    def run(code):
+        exec(code, vars(notebook))
+        return notebook
+
+    run(IMPORTS)
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -1,20 +1,10 @@
 """Ordinary edits in a notebook. Each must give the new result, with the cache as without it."""
 
-import os
-import sys
-import types
-
 import numpy as np
 import pytest
 
-import gfflow
-from support import record_of
+from notebooks import OP, result
 
-OP = "\n@gfflow.local()\ndef _op(image: gfflow.Image) -> gfflow.Image: return image * 0 + ({})\n"
-IMPORTS = (
-    "import collections, dataclasses, enum, functools, math, operator, os, pathlib, re, sys\n"
-    "import gfflow, numba, types, typing, numpy as np\nfrom scipy import interpolate, stats\n"
-)
 AGAIN = None
 """The edit is to run the first cell again, with 3 for @."""
 
@@ -174,31 +164,6 @@ EDITS = {
 }
 NEVER_CACHED = {"np.frompyfunc", "generator", "globals()", "eval", "sys.modules", "getenv"}
 NEVER_CACHED |= {"file of a computed name", "zarr array"}
-
-
-@pytest.fixture
-def cell(tmp_path, monkeypatch):
-    """Runs code in a notebook's namespace, and gives that."""
-    notebook = types.ModuleType("notebook")
-    monkeypatch.setitem(sys.modules, "notebook", notebook)
-    monkeypatch.setenv("TOY_K", "")
-    monkeypatch.chdir(tmp_path)
-
-    def run(code):
-        exec(code, vars(notebook))
-        return notebook
-
-    run(IMPORTS + "import numba.experimental, numba.extending")
-    return run
-
-
-def result(notebook):
-    """The value that the op `_op` gives, and what the record says of it."""
-    notebook._op.name = "toy_notebook"
-    gfflow.node.registry.add(notebook._op)
-    graph = gfflow.build(out=notebook._op(gfflow.input()).named("it"))
-    found = graph.run(np.ones((2, 2)), cache=os.path.abspath("cache"))
-    return found["out"].values[0, 0], record_of(found)["nodes"]["it"]
 
 
 @pytest.mark.filterwarnings("ignore:.* is computed again on every run")

@@ -175,7 +175,9 @@ class Dependencies:
     def _judge_file(self, path: str) -> None:
         real = os.path.realpath(path)
         for given, named in self.files.items():
-            if real == (place := _real(given)) or (named.content and watching.is_in(real, place)):
+            place = _real(given)
+            is_absent = real == place and not os.path.isdir(real)
+            if watching.is_in(real, place) if named.content else is_absent:
                 return self._check_file(given)
         content = None
         if self.process != this_process():

@@ -7,7 +7,7 @@ what a compiled library opens for itself.
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
@@ -30,15 +30,8 @@ _ACTIONS = {
 }
 _READS = ("os.listdir", "os.scandir", "sqlite3.connect")
 _MAKES = ("tempfile.mkstemp", "tempfile.mkdtemp")
-_EVENTS = {
-    *_ACTIONS,
-    *_READS,
-    *_MAKES,
-    "open",
-    "_thread.start_new_thread",
-    "_thread.start_joinable_thread",
-}
-_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/")
+_EVENTS = {*_ACTIONS, *_READS, *_MAKES, "open"}
+_SYSTEM = ("/proc/", "/sys/", "/dev/null", "/dev/tty", "/etc/", "/usr/share/", "/usr/lib/")
 _HOUSEKEEPING = (
     *("importlib._bootstrap", "importlib.metadata", "linecache", "numba.", "llvmlite."),
     *("gfflow.node.hashing.files", "gfflow.run.storage.", "gfflow.run.call_limit"),
@@ -60,17 +53,17 @@ class Watch:
     def __init__(self, owner: Any = None) -> None:
         self.owner = owner
         self.seen: set[Access] = set()
-        self.is_open = True
         self._made: list[str] = []
 
     def __enter__(self) -> "Watch":
         _install()
-        self._token = _watches.set((*active(), self))
+        self._token = _watches.set((*(_watches.get() or ()), self))
+        _open[self] = threading.enumerate()
         return self
 
     def __exit__(self, *error: Any) -> None:
         _watches.reset(self._token)
-        self.is_open = False
+        del _open[self]
 
     def add(self, access: Access) -> None:
         """What the code has itself written is no input."""
@@ -79,14 +72,19 @@ class Watch:
 
 
 _watches: ContextVar[tuple[Watch, ...] | None] = ContextVar("watches", default=None)
+_open: dict[Watch, list[threading.Thread]] = {}
+"""Each with the threads that were there before it."""
 
 
-def active() -> tuple[Watch, ...]:
-    """The watches around this call, the outermost first."""
-    watches = _watches.get()
-    if watches is None:
-        watches = getattr(threading.current_thread(), "_gfflow_watches", ())
-    return tuple(watch for watch in watches if watch.is_open)
+def active() -> Sequence[Watch]:
+    """The watches around this call. A thread that is not ours falls to those that it started in."""
+    if (watches := _watches.get()) is not None or not _open:
+        return watches or ()
+    if any(package_of(module) == "gfflow" and module != __name__ for module in _callers()):
+        return ()
+    return [
+        watch for watch, older in _open.copy().items() if threading.current_thread() not in older
+    ]
 
 
 @contextmanager
@@ -116,10 +114,6 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
     if event not in _EVENTS or not (watches := active()):
         return
     first = arguments[0] if arguments else None
-    if event.startswith("_thread."):
-        if isinstance(thread := getattr(first, "__self__", None), threading.Thread):
-            vars(thread)["_gfflow_watches"] = watches
-        return
     # An error here would be raised in the op. A file descriptor was seen when it was opened.
     with unwatched(), suppress(TypeError, ValueError, OSError):
         if _is_housekeeping():

@@ -63,7 +63,7 @@ class Front(Iteration):
 
     def problem(self, op: Op) -> str | None:
         if watched_outputs(op) != [self.marks] or self.stop:
-            return f'with _front, give no stop=, and "{self.marks}" as the only output not fed.'
+            return f'"{self.marks}" must be its only output that feeds no input. Give no stop=.'
         return super().problem(op)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -52,7 +53,7 @@ class Threads(Executor):
             yield from get_async(self._submit, threads, graph, list(graph), chunksize=1)
 
     def _submit(self, *call: Any) -> Future[Any]:
-        future = self._pool.submit(*call)
+        future = self._pool.submit(copy_context().run, *call)  # for a run inside a watched op
         self._running.add(future)
         future.add_done_callback(self._running.discard)
         return future

@@ -107,13 +107,14 @@ def test_a_large_cluster_gets_several_items_in_a_task(monkeypatch, threads, item
     sent = []
 
     def add(self, function, texts, calls):
-        sent.extend(cloudpickle.loads(call["arguments"][-1]) for call in calls)
+        sent.extend(cloudpickle.loads(call["arguments"][2]) for call in calls)
 
     monkeypatch.setattr(cluster_module.Submitted, "add", add)
     with cluster_of(1, threads) as client:
-        cluster = cluster_module.Cluster(client)
+        cluster = cluster_module.Cluster(client, print)
         cluster.workers()
-        list(cluster.map(abs, range(items), threads, lambda: None))
+        with pytest.raises(gfflow.RunError, match=f"Only 0 of {items} tasks"):  # as none was sent
+            list(cluster.map(abs, range(items), threads, lambda: None))
     assert len(sent) == tasks and [item for group in sent for item in group] == [*range(items)]
 
 

@@ -19,6 +19,7 @@ from gfflow.io.files.folder import Folder
 from gfflow.node.registry import load_plugin
 from gfflow.run.executors.dask.cluster import Cluster
 from gfflow.run.executors.dask.local_cluster import _can_fork
+from gfflow.run.executors.protocol import Needs
 from support import chain
 
 GRAPH = gfflow.load("primal_sketch")
@@ -99,7 +100,9 @@ def test_a_lazy_result_carries_no_voxels_of_an_array_in_memory(client, rng, monk
 
 def test_workers_that_cannot_see_an_input_are_refused(client, tmp_path):
     with pytest.raises(gfflow.InputError, match=r"cannot see .*gone\.npy"):
-        Cluster(client).check((), Folder.at(tmp_path), [str(tmp_path / "gone.npy")])
+        Cluster(client, print).prepare(
+            Needs(lambda: Folder.at(tmp_path), [str(tmp_path / "gone.npy")])
+        )
 
 
 @pytest.mark.filterwarnings("ignore:Waiting for workers")
@@ -193,7 +196,7 @@ def test_local_workers_start_with_their_imports_and_todays_variables(monkeypatch
 
     for value in ("first", "second"):
         monkeypatch.setenv("TOY_SETTING", value)
-        with closing(Cluster.start(1)) as cluster:
+        with closing(Cluster.start(1, print)) as cluster:
             [found] = cluster.client.run(look).values()
         assert found == (value, _can_fork())
 

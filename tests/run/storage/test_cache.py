@@ -206,7 +206,7 @@ def test_an_unusable_default_cache_is_done_without(tmp_path, image, monkeypatch)
 
 def test_every_standard_op_has_the_same_code_hash_in_another_process():
     code = (
-        "from gfflow.node import code_hash as h, registry as r\n"
+        "from gfflow.node.hashing import code_hash as h\nfrom gfflow.node import registry as r\n"
         "print(*(h.code_hash(op) for op in r.ops().values() if r.is_standard(op)))"
     )
     theirs = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout

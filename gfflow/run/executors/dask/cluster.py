@@ -65,7 +65,7 @@ class Cluster(Workers):
             ) from None
 
     @classmethod
-    def start(cls, workers: int, notify: Callable[[str], None] = print) -> "Cluster":
+    def start(cls, workers: int, notify: Callable[[str], None]) -> "Cluster":
         cluster = cls(local_cluster.start(workers), notify, True)
         cluster.is_remote = False
         return cluster
