@@ -7,6 +7,7 @@ Writes cells.zarr, cells.csv and the graph cells.json, which needs this file as 
 Cellpose downloads its weights on first use, and takes the first three channels of the image.
 """
 
+import os
 import sys
 from typing import Annotated
 
@@ -25,6 +26,8 @@ def cellpose_model(weights: str):
     halo=lambda diameter, ctx: [max(1, round(diameter / h)) for h in ctx.h],
     tile=lambda ctx: 1024 if ctx.ndim == 2 else 128,
     concurrency=1,  # one tile at a time on each machine's GPU
+    # Cellpose finds the file of a named model by itself, and that never changes.
+    depends_on=lambda weights: [weights] if os.path.exists(weights) else [],
     workspace=400,  # a rough allowance for Cellpose's flows, in bytes per voxel
 )
 def cellpose_cells(

@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
 
@@ -13,6 +14,9 @@ import pytest
 
 import gfflow
 from gfflow._moved import MOVED
+
+ROOT = Path(__file__).parents[1]
+SOURCES = [*ROOT.glob("gfflow/**/*.py"), *ROOT.glob("nodes/**/*.py")]
 
 
 def test_no_import_cycle_even_by_string():
@@ -57,8 +61,8 @@ def test_a_module_that_has_moved_gives_its_names_and_no_others():
 
 def test_every_warning_is_a_gfflow_warning():
     assert issubclass(gfflow.GfflowWarning, UserWarning)
-    root, others = Path(__file__).parents[1], []
-    for path in [*root.glob("gfflow/**/*.py"), *root.glob("nodes/**/*.py")]:
+    others = []
+    for path in SOURCES:
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         sound = {n.func for n in nodes if isinstance(n, ast.Call) and "GfflowWarning" in texts(n)}
         mentions = [
@@ -70,3 +74,28 @@ def test_every_warning_is_a_gfflow_warning():
 
 def texts(call):
     return [ast.unparse(argument).rpartition(".")[2] for argument in call.args]
+
+
+def test_a_class_name_means_one_thing():
+    homes = defaultdict(list)
+    for path in SOURCES:
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.ClassDef):
+                homes[node.name.lstrip("_")].append(path.name)
+    assert {name: found for name, found in homes.items() if len(found) > 1} == {}
+
+
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md"])
+def test_the_files_that_a_page_names_exist(page):
+    named = re.findall(r"`(\w[\w/]*\.(?:py|pyi|yaml|md))`", (ROOT / page).read_text("utf-8"))
+    files = [
+        p.as_posix()
+        for top in ("gfflow", "nodes", "tests", "tools", "docs")
+        for p in (ROOT / top).rglob("*.*")
+    ]
+    new = ("NAME", "local_range")
+    assert not [
+        n
+        for n in named
+        if not any(w in n for w in new) and not any(f.endswith(f"/{n}") for f in files)
+    ]

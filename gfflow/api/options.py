@@ -79,7 +79,8 @@ class RunKeywords(ReadKeywords, total=False):
     scheduler: Annotated[
         Any,
         _Option(
-            '"threads", "local", an address or a Client. By default, the active Client or threads.'
+            '"threads", "local", an address, a Client or an executor of `concurrent.futures`. By '
+            "default, the active Client or threads."
         ),
     ]
     cache: Annotated[

@@ -10,7 +10,7 @@ from gfflow.core.own_tiles import OwnTiles
 from gfflow.node.context import Context
 from gfflow.node.hashing.dependencies import Dependencies
 from gfflow.node.op import Op, Rules
-from gfflow.plan.values import Value, values_in
+from gfflow.plan.values import Arguments, Value, values_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Step:
     def array_inputs(self) -> list[str]:
         return [name for name, given in self.inputs.items() if values_in(given)[0].spec.is_array]
 
-    def cut(self, arguments: Mapping[str, Any], box: Region) -> dict[str, Any]:
+    def cut(self, arguments: Arguments, box: Region) -> dict[str, Any]:
         """`arguments`, with only `box` of the arrays among them."""
         parts = dict(arguments)
         for name in parts.keys() & self.array_inputs:
@@ -65,20 +65,24 @@ class Lowering(Protocol):
     """The program to which a kind adds its steps. `Program` describes these."""
 
     def add_step(
-        self, op: Op, given: Mapping[str, Any], axis: int = 0, *, own_tiles: OwnTiles | None = None
+        self, op: Op, given: Arguments, axis: int = 0, *, own_tiles: OwnTiles | None = None
     ) -> dict[str, Value]: ...
 
-    def context(self, op: Op, given: Mapping[str, Any]) -> Context: ...
+    def context(self, op: Op, given: Arguments) -> Context: ...
 
-    def checked(self, given: Mapping[str, Any]) -> dict[str, Any]: ...
+    def checked(self, given: Arguments) -> dict[str, Any]: ...
 
-    def expand(self, op: Op, given: Mapping[str, Any]) -> dict[str, Value]: ...
+    def expand(self, op: Op, given: Arguments) -> dict[str, Value]: ...
 
     def untiled(self, value: Value) -> Value: ...
 
-    def trial(self, op: Op, given: Mapping[str, Any]) -> tuple[dict[str, Value], list[Step]]: ...
+    def trial(self, op: Op, given: Arguments) -> tuple[dict[str, Value], list[Step]]: ...
 
 
+TileOutputs = tuple[Mapping[str, Any], Any]
+"""The array outputs by port, and the partial result behind the others."""
+HeldSize = tuple[str, int | None]
+"""Something that is held as a whole, in a user's words, and its bytes if they can be told."""
 Invoke = Callable[[Mapping[str, Any], Context], Any]
 """Calls the function of a step's op with these arguments."""
 
@@ -140,15 +144,15 @@ class Kind(Rules):
 
     # Lowering
 
-    def lower(self, program: Lowering, op: Op, given: Mapping[str, Any]) -> dict[str, Value]:
+    def lower(self, program: Lowering, op: Op, given: Arguments) -> dict[str, Value]:
         """Add the steps of one call to `program`, and give its outputs by port."""
         return program.add_step(op, program.checked(given))
 
-    def context(self, ctx: Context, given: Mapping[str, Any]) -> Context:
+    def context(self, ctx: Context, given: Arguments) -> Context:
         """The op's context, from that of its inputs."""
         return ctx
 
-    def result_grid(self, known: Mapping[str, Any]) -> Grid:
+    def result_grid(self, known: Arguments) -> Grid:
         """`known` has the op's arguments and `ctx`."""
         return cast(Grid, known["ctx"].grid)
 
@@ -161,10 +165,8 @@ class Kind(Rules):
         """What a task takes for one of the op's own tiles, beside the calls of its function."""
         return 0
 
-    def held(
-        self, step: Step, tile: Sequence[int], task_bytes: int
-    ) -> tuple[str, int | None] | None:
-        """What the step holds as a whole, in a user's words, and its bytes if they can be told."""
+    def held(self, step: Step, tile: Sequence[int], task_bytes: int) -> HeldSize | None:
+        """What the step holds as a whole, if anything."""
         return None
 
     def partials_name(self, step: Step) -> str | None:
@@ -181,10 +183,8 @@ class Kind(Rules):
 
     # Running
 
-    def call(
-        self, step: Step, invoke: Invoke, arguments: Mapping[str, Any], ctx: Context
-    ) -> tuple[Mapping[str, Any], Any]:
-        """For `ctx.box`: the array outputs by port, and the partial result behind the others.
+    def call(self, step: Step, invoke: Invoke, arguments: Arguments, ctx: Context) -> TileOutputs:
+        """Compute `ctx.box`.
 
         `arguments` has the step's inputs, and of arrays their blocks. A step with its own tiles
         gets readers instead, of which `reader[box]` or `step.cut` gives a copy of any box.
@@ -195,7 +195,7 @@ class Kind(Rules):
         """Two partial results as one."""
         raise NotImplementedError
 
-    def finished(self, step: Step, total: Any, known: Mapping[str, Any]) -> Mapping[str, Any]:
+    def finished(self, step: Step, total: Any, known: Arguments) -> Mapping[str, Any]:
         """The outputs that are not arrays, from all partial results as one."""
         return step.op.named(total)
 

@@ -10,6 +10,9 @@ from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
 from gfflow.node.op import Op
 
+Arguments = Mapping[str, Any]
+"""Those of a call of an op, by name."""
+
 
 @dataclass(frozen=True)
 class Input:

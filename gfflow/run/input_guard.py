@@ -30,9 +30,12 @@ class InputGuard:
         results: Results,
         is_cached: bool,
         fingerprint: Callable[[Source], str],
+        is_remote: bool,
     ) -> None:
         self.inputs, self.results, self.fingerprint = request.watched, results, fingerprint
         self.fingerprints = request.take_fingerprints(fingerprint) if is_cached else {}
+        self.is_remote = is_remote
+        """Whether other machines may read the inputs."""
         self.folder = results.cache.root / "inputs"
 
     def epochs(self) -> dict[str, str]:
@@ -61,18 +64,15 @@ class InputGuard:
             watched.check()
 
     @contextmanager
-    def computing(self, stages: Sequence[Stage], is_remote: bool) -> Iterator[None]:
-        """Around `stages`. With `is_remote`, other machines read."""
+    def computing(self, stages: Sequence[Stage]) -> Iterator[None]:
         made = {value.key for stage in stages for value in stage.makes}
-        before, notes = set(self.results.available), self._open(is_remote) if made else []
+        before, notes = set(self.results.available), self._open() if made else []
         try:
             try:
                 yield
             except InputChanged:
                 raise
-            except (
-                BaseException
-            ):  # the finished blocks are kept for resuming, so they must be sound
+            except BaseException:  # Finished blocks are kept for resuming, so they must be sound.
                 self._confirm(notes)
                 raise
             if made:
@@ -84,11 +84,11 @@ class InputGuard:
             self._close(notes)
             raise
 
-    def _open(self, is_remote: bool) -> list[str]:
+    def _open(self) -> list[str]:
         notes = []
         for name, content in self.fingerprints.items():
             stamp = self.inputs[name].stamp
-            if stamp.paths and (is_remote or not stamp.is_cheap):
+            if stamp.paths and (self.is_remote or not stamp.is_cheap):
                 notes.append(f"{content}.{stamp.digest}.{uuid.uuid4().hex}.open")
                 self.folder.write(notes[-1], b"1", sync=True)
         return notes

@@ -5,6 +5,7 @@ pieces are removed. The run is planned anew from what is left, as after an inter
 is missing is computed.
 """
 
+import errno
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,10 +19,12 @@ from gfflow.errors import RunError
 from gfflow.io.source import Source
 from gfflow.plan.stages import Plan
 from gfflow.run.runner import Runner, StageStats
+from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.damage import Damaged, discard_if_damaged
 
 T = TypeVar("T")
 
+DISK_FULL = errno.ENOSPC, errno.EDQUOT
 MOST_REPAIRS = 3
 """Of one store. A disk that spoils it more often than this is not to be trusted."""
 
@@ -43,6 +46,7 @@ class Repairs:
     notify: Callable[[str], None]
     settle: Callable[[], None]
     """Waits for the tasks that were running beside the one that failed."""
+    cache: Cache
     counts: Counter[str] = field(default_factory=Counter)
 
     def discard(self, damage: Damaged) -> None:
@@ -54,6 +58,16 @@ class Repairs:
         what = "1 stored piece is" if count == 1 else f"{count} stored pieces are"
         if count:
             self.notify(f"{store.folder.url}: {what} damaged or gone, and will be computed again.")
+
+    def until_computed(self, compute: Callable[[], T]) -> T:
+        """`until_sound`. While `compute` finds the disk full, the cache makes room for it."""
+        while True:
+            try:
+                return self.until_sound(compute)
+            except OSError as error:
+                self.settle()
+                if error.errno not in DISK_FULL or not self.cache.evict_half():
+                    raise
 
     def until_sound(self, act: Callable[[], T], compute: Callable[[], Any] = lambda: None) -> T:
         """The result of `act`. After damage, `compute` fills the gaps and `act` starts again."""

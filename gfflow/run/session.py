@@ -1,6 +1,5 @@
 """One run from start to end: resources, plan, checks, stages, outputs and record."""
 
-import errno
 import os
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -30,7 +29,7 @@ from gfflow.run.input_guard import InputGuard
 from gfflow.run.iteration.passes import iterate
 from gfflow.run.progress import Progress
 from gfflow.run.record import make_record
-from gfflow.run.repair import Repairs, as_one
+from gfflow.run.repair import DISK_FULL, Repairs, as_one
 from gfflow.run.request import Lowered, Request
 from gfflow.run.results import Results
 from gfflow.run.runner import Runner
@@ -38,8 +37,6 @@ from gfflow.run.settings import Settings
 from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.leases import Lease
 from gfflow.run.storage.stores import Store
-
-_FULL = errno.ENOSPC, errno.EDQUOT
 
 
 @dataclass(frozen=True)
@@ -84,7 +81,7 @@ class Session:
         self.executor.close()
         if self.results.opened:
             self.results.opened.close()
-        if isinstance(error, OSError) and error.errno in _FULL:
+        if isinstance(error, OSError) and error.errno in DISK_FULL:
             resumes = " Finished blocks are kept." if self.settings.cache else ""
             raise RunError(
                 f"The disk is full{f' at {error.filename}' if error.filename else ''}. Free some "
@@ -92,7 +89,7 @@ class Session:
             ) from error
 
     def repairs(self) -> Repairs:
-        return Repairs(self.map, self.progress.notify, self.executor.settle)
+        return Repairs(self.map, self.progress.notify, self.executor.settle, self.results.cache)
 
     def detach_lease(self) -> Lease | None:
         """Take over the claim on the stored results, so that they outlive the session."""
@@ -101,7 +98,9 @@ class Session:
 
     def lower(self, request: Request, salt: str) -> tuple[Lowered, InputGuard]:
         """The program of `request`, and what watches its inputs. With no `salt` it is cached."""
-        guard = InputGuard(request, self.results, not salt, self._fingerprint)
+        guard = InputGuard(
+            request, self.results, not salt, self._fingerprint, self.executor.is_remote
+        )
         notes = None if salt else self.results.cache.warnings
         edges = self.settings.block_edges
         return request.lower(edges, salt, epochs=guard.epochs(), notes=notes), guard
@@ -118,16 +117,6 @@ class Session:
 
         return source.fingerprint_on(in_order)
 
-    def with_room(self, compute: Callable[[], Any]) -> Any:
-        """Call `compute`. While it finds the disk full, evict from the cache and call it again."""
-        while True:
-            try:
-                return compute()
-            except OSError as error:
-                self.executor.settle()
-                if error.errno not in _FULL or not self.results.cache.evict_half():
-                    raise
-
     def plan(self, lowered: Lowered, targets: Sequence[Value], may_use_memory: bool) -> Plan:
         """Plan `targets` from what the cache has."""
         self.results.refresh()
@@ -139,16 +128,16 @@ class Session:
         """Say how the inputs were aligned, and which nodes the cache cannot keep."""
         self.progress.remark(lowered.program.remarks)
         self._remarked = set()
-        self._remark_uncached(lowered)
+        self._remark_uncached(lowered, has_run=False)
 
-    def _remark_uncached(self, lowered: Lowered) -> None:
-        remarks = lowered.program.code_keys.remarks() if self.settings.cache else {}
+    def _remark_uncached(self, lowered: Lowered, has_run: bool) -> None:
+        remarks = lowered.program.code_keys.remarks(has_run) if self.settings.cache else {}
         self.progress.remark(text for node, text in remarks.items() if node not in self._remarked)
         self._remarked |= remarks.keys()
 
     def warn(self, lowered: Lowered) -> None:
         """Pass on the warnings that ops have noted, on whichever worker and in whichever run."""
-        self._remark_uncached(lowered)
+        self._remark_uncached(lowered, has_run=True)
         for value in filter(self.results.have, lowered.warnings):
             places: dict[str, list[str]] = {}
             items = self.results.available[value.key].items()
@@ -276,7 +265,7 @@ class Session:
 
         def compute() -> None:
             plan = self.plan(lowered, lowered.targets, may_use_memory=not attempts)
-            with guard.computing(plan.stages, self.executor.is_remote):
+            with guard.computing(plan.stages):
                 runner = self.runner(lowered, plan, [each.path for each in destinations])
                 attempts.append((plan, runner))
                 runner.run(plan)
@@ -285,8 +274,8 @@ class Session:
             self.warn(lowered)
 
         repairs = self.repairs()
-        until_sound = partial(repairs.until_sound, compute=partial(self.with_room, compute))
-        repairs.until_sound(partial(self.with_room, compute))
+        until_sound = partial(repairs.until_sound, compute=compute)
+        repairs.until_computed(compute)
         if destinations:
             room = attempts[0][1].planner.budget.room - self.results.allowance.used
             context = writing.WriteContext(

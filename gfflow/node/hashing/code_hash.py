@@ -65,7 +65,7 @@ class Hasher:
         own = {os.fspath(each) for each in given if isinstance(each, str | os.PathLike)}
         texts = own.union(*(each.texts for each in found))
         packages = frozenset().union(*(each.packages for each in found))
-        reasons = {reason: "" for each in found for reason in each.reasons}
+        reasons: dict[str, str | None] = {reason: "" for each in found for reason in each.reasons}
         name = getattr(item, "__name__", "a function")
 
         environment, variables = None, {}

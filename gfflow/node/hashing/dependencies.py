@@ -92,10 +92,10 @@ class Dependencies:
     environment: Mapping[str, str] | None
     """A digest of each variable, if the code reads any."""
     is_vouched: bool
-    reasons: dict[str, str]
-    """Why its results are not reused, each with the path that it concerns or nothing.
+    reasons: dict[str, str | None]
+    """Why its results are not reused, each with the path that it concerns or an empty text.
 
-    Records get only the reasons, since a path may name a patient.
+    That is None until this run finds it again: no path is stored, since it may name a patient.
     """
     notes: tuple[Notes, str] | None = None
     """Where a reason that only a run can find is kept for later runs."""
@@ -112,8 +112,7 @@ class Dependencies:
         """Take over what earlier runs under this `key` have found, and tell later ones."""
         self.notes = notes, f"{key}.unknown"
         if found := notes.read(self.notes[1]):
-            reason, _, path = found.decode(errors="replace").partition("\n")
-            self.reasons[reason] = path
+            self.reasons[found.decode(errors="replace")] = None
 
     def stand_in_for(self, first: "Dependencies") -> None:
         """These were found anew, on a worker. Hold the op to where its `first` ones were found."""
@@ -212,13 +211,13 @@ class Dependencies:
 
     def _add(self, reason: str, path: str) -> None:
         if self.notes and not self.reasons:
-            self.notes[0].write(self.notes[1], f"{reason}\n{path}".encode(errors="replace"))
-        self.reasons.setdefault(reason, path)
+            self.notes[0].write(self.notes[1], reason.encode())
+        self.reasons[reason] = self.reasons.get(reason) or path
 
     def receive(self, report: Report) -> None:
         """Take in what a worker has found. A file that only it has may be its library's own."""
         if not self.is_vouched:
-            self.reasons.setdefault(report.reason, report.path)
+            self.reasons[report.reason] = self.reasons.get(report.reason) or report.path
         if report.content and os.path.isfile(report.path):
             is_old = os.stat(report.path).st_ctime_ns < self.time
             if is_old and files.content_of(report.path) != report.content:

@@ -1,13 +1,12 @@
 """Ops that are made of other ops. They leave no step of their own."""
 
-from collections.abc import Mapping
 from typing import Any, Unpack
 
 from gfflow.errors import InputError
 from gfflow.node.declaration import Declare, Options, declare
 from gfflow.node.op import Op, evaluate_rule, expanding
 from gfflow.plan.steps import Kind, Lowering
-from gfflow.plan.values import Value, values_in
+from gfflow.plan.values import Arguments, Value, values_in
 
 
 def composite(**options: Unpack[Options]) -> Declare:
@@ -48,7 +47,7 @@ class Composite(Kind):
     in_blocks = False
     calls_ops = True
 
-    def lower(self, program: Lowering, op: Op, given: Mapping[str, Any]) -> dict[str, Value]:
+    def lower(self, program: Lowering, op: Op, given: Arguments) -> dict[str, Value]:
         for check in op.checks:
             evaluate_rule(check, {**given, "ctx": program.context(op, given)})
         results = program.expand(op, given)

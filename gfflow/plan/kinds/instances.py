@@ -4,7 +4,6 @@ The function labels each tile, once. The tiles are stored as a mosaic (see `OwnT
 its objects numbered from 1 by their first voxels. `mosaics.py` joins them.
 """
 
-from collections.abc import Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from math import prod
@@ -23,8 +22,8 @@ from gfflow.node.op import Op, evaluate_rule
 from gfflow.node.output_checks import as_array
 from gfflow.plan import infer
 from gfflow.plan.kinds.mosaics import joined
-from gfflow.plan.steps import Invoke, Kind, Lowering, Step
-from gfflow.plan.values import Value
+from gfflow.plan.steps import Invoke, Kind, Lowering, Step, TileOutputs
+from gfflow.plan.values import Arguments, Value
 
 trial_tile: ContextVar[int | None] = ContextVar("trial_tile", default=None)
 """Set by `check_node`, which compares tilings: an edge that takes the place of each op's own."""
@@ -58,7 +57,7 @@ class Instances(Kind):
             return "the labels of an instances op are always uint32. Leave out dtype=."
         return self.lacks_array(op) or super().problem(op)
 
-    def lower(self, program: Lowering, op: Op, given: Mapping[str, Any]) -> dict[str, Value]:
+    def lower(self, program: Lowering, op: Op, given: Arguments) -> dict[str, Value]:
         given = program.checked(given)
         known = {**given, "ctx": (ctx := program.context(op, given))}
         halo, tile = infer.halo(op, known), self._tile(trial_tile.get() or self.tile, known)
@@ -73,7 +72,7 @@ class Instances(Kind):
             name: mosaic if prod(tiles.counts) == 1 else joined(program.add_step, mosaic, tiles)
         }
 
-    def _tile(self, rule: Any, known: Mapping[str, Any]) -> tuple[int, ...]:
+    def _tile(self, rule: Any, known: Arguments) -> tuple[int, ...]:
         ndim, edge = known["ctx"].ndim, evaluate_rule(rule, known)
         edges = (edge,) * ndim if np.ndim(edge) == 0 else tuple(edge)
         if len(edges) != ndim or any(n < 1 or n != int(n) for n in edges):
@@ -86,9 +85,7 @@ class Instances(Kind):
             "--memory, or declare a smaller tile."
         )
 
-    def call(
-        self, step: Step, invoke: Invoke, arguments: Mapping[str, Any], ctx: Context
-    ) -> tuple[Mapping[str, Any], Any]:
+    def call(self, step: Step, invoke: Invoke, arguments: Arguments, ctx: Context) -> TileOutputs:
         tiles = step.own_tiles
         assert tiles
         window = tiles.box(tiles.index(ctx.box), tiles.halo)

@@ -1,6 +1,6 @@
 """Ops whose result at a voxel follows from the voxels near it, or from its place alone."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -9,6 +9,7 @@ from gfflow.node.context import Context
 from gfflow.node.declaration import Declare, Options, declare
 from gfflow.node.op import Op, evaluate_rule
 from gfflow.plan.steps import Kind
+from gfflow.plan.values import Arguments
 
 
 def local(*, halo: Any = 0, tiled: bool = False, **options: Unpack[Options]) -> Declare:
@@ -46,5 +47,5 @@ class Generator(Local):
     def lacks_array(self, op: Op) -> None:
         return None
 
-    def context(self, ctx: Context, given: Mapping[str, Any]) -> Context:
+    def context(self, ctx: Context, given: Arguments) -> Context:
         return replace(ctx, grid=evaluate_rule(self.grid, {**given, "ctx": ctx}))

@@ -24,8 +24,8 @@ from gfflow.node.ports import Labels, Mask, Port
 from gfflow.plan.kinds.instances import instances
 from gfflow.plan.kinds.object_boxes import BOX_SEARCH, Boxes, boxes_in, spanning_boxes
 from gfflow.plan.kinds.object_rows import by_label, stacked, table_of
-from gfflow.plan.steps import Invoke, Kind, Lowering, Step, kind_of
-from gfflow.plan.values import Value, values_in
+from gfflow.plan.steps import Invoke, Kind, Lowering, Step, TileOutputs, kind_of
+from gfflow.plan.values import Arguments, Value, values_in
 
 TILE = {1: 2**18, 2: 512, 3: 64}
 """A tile's edge, by dimension."""
@@ -65,7 +65,7 @@ class PerObject(Kind):
             return "a per_object op gives only a table. Annotate its result with gfflow.Table."
         return super().problem(op)
 
-    def lower(self, program: Lowering, op: Op, given: Mapping[str, Any]) -> dict[str, Value]:
+    def lower(self, program: Lowering, op: Op, given: Arguments) -> dict[str, Value]:
         given, ctx = program.checked(given), program.context(op, given)
         labels = given[port := _objects_port(op)]
         if labels.port_type == "mask":
@@ -103,9 +103,7 @@ class PerObject(Kind):
         )
         return (shape, remedy) if label else None
 
-    def call(
-        self, step: Step, invoke: Invoke, arguments: Mapping[str, Any], ctx: Context
-    ) -> tuple[Mapping[str, Any], Any]:
+    def call(self, step: Step, invoke: Invoke, arguments: Arguments, ctx: Context) -> TileOutputs:
         """The table of the objects that belong to a tile."""
         arrays = {name: arguments[name] for name in step.array_inputs}
         others = {k: v for k, v in arguments.items() if k not in arrays and k != SPANNING}
@@ -137,7 +135,7 @@ class PerObject(Kind):
     def merged(self, a: Any, b: Any) -> Any:
         return stacked(a, b)
 
-    def finished(self, step: Step, total: Any, known: Mapping[str, Any]) -> Mapping[str, Any]:
+    def finished(self, step: Step, total: Any, known: Arguments) -> Mapping[str, Any]:
         return step.op.named(by_label(total))
 
 
@@ -157,7 +155,7 @@ def _components(mask: Mask) -> Labels:
 
 
 def _groups(
-    step: Step, arrays: Mapping[str, Any], port: str, spanning: Boxes, tile: Region
+    step: Step, arrays: Arguments, port: str, spanning: Boxes, tile: Region
 ) -> Iterator[tuple[Boxes, Read]]:
     """A tile's objects in groups, each with the way to read their boxes."""
     tiles = step.own_tiles

@@ -8,7 +8,8 @@ from gfflow.core import boxes
 from gfflow.node.context import Context
 from gfflow.node.declaration import Declare, Options, declare
 from gfflow.node.op import Op, argument_names, evaluate_rule
-from gfflow.plan.steps import Invoke, Kind, Step
+from gfflow.plan.steps import HeldSize, Invoke, Kind, Step, TileOutputs
+from gfflow.plan.values import Arguments
 
 
 def reduction(
@@ -55,9 +56,7 @@ class Reduction(Kind):
     def sees_context(self, op: Op) -> bool:
         return op.takes_context or bool(self.finish and "ctx" in argument_names(self.finish))
 
-    def held(
-        self, step: Step, tile: Sequence[int], task_bytes: int
-    ) -> tuple[str, int | None] | None:
+    def held(self, step: Step, tile: Sequence[int], task_bytes: int) -> HeldSize | None:
         if self.holds is not None:
             known = {**step.params, "ctx": replace(step.ctx, box=boxes.whole(tile))}
             size = int(evaluate_rule(self.holds, known))
@@ -76,13 +75,11 @@ class Reduction(Kind):
                 return f"{share} {value.port_type}"
         return "its summary of the image"
 
-    def call(
-        self, step: Step, invoke: Invoke, arguments: Mapping[str, Any], ctx: Context
-    ) -> tuple[Mapping[str, Any], Any]:
+    def call(self, step: Step, invoke: Invoke, arguments: Arguments, ctx: Context) -> TileOutputs:
         return {}, invoke(arguments, ctx)
 
     def merged(self, a: Any, b: Any) -> Any:
         return self.merge(a, b)
 
-    def finished(self, step: Step, total: Any, known: Mapping[str, Any]) -> Mapping[str, Any]:
+    def finished(self, step: Step, total: Any, known: Arguments) -> Mapping[str, Any]:
         return step.op.named(evaluate_rule(self.finish, known, total) if self.finish else total)

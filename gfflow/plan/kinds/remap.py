@@ -1,6 +1,6 @@
 """Ops that move an array to another grid. They are views, and have no stage."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -10,7 +10,7 @@ from gfflow.errors import GraphError
 from gfflow.node.declaration import Declare, Options, declare
 from gfflow.node.op import Op, evaluate_rule
 from gfflow.plan.steps import Kind, Lowering, Step
-from gfflow.plan.values import Value
+from gfflow.plan.values import Arguments, Value
 
 
 def remap(
@@ -45,10 +45,10 @@ class Remap(Kind):
             return "a remap gets all channels anyway, on their own axis. " + remedy
         return self.gives_values(op) or super().problem(op)
 
-    def lower(self, program: Lowering, op: Op, given: Mapping[str, Any]) -> dict[str, Value]:
+    def lower(self, program: Lowering, op: Op, given: Arguments) -> dict[str, Value]:
         return program.add_step(op, given)  # voxels are checked only after any crop
 
-    def result_grid(self, known: Mapping[str, Any]) -> Grid:
+    def result_grid(self, known: Arguments) -> Grid:
         grid: Grid = evaluate_rule(self.grid, known)
         along = sliced_along(known["ctx"].grid)
         return sliced(grid, along) if along and self.keeps_slices else grid

@@ -1,13 +1,12 @@
 """Ops that are one pass along each axis: a step for each."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
 from gfflow.node.declaration import Declare, Options, declare
 from gfflow.node.op import Op, evaluate_rule
 from gfflow.plan.steps import Kind, Lowering
-from gfflow.plan.values import Value
+from gfflow.plan.values import Arguments, Value
 
 
 def separable(*, axes: Any = None, **options: Unpack[Options]) -> Declare:
@@ -32,7 +31,7 @@ class Separable(Kind):
     def problem(self, op: Op) -> str | None:
         return self.gives_values(op) or self.lacks_array(op) or super().problem(op)
 
-    def lower(self, program: Lowering, op: Op, given: Mapping[str, Any]) -> dict[str, Value]:
+    def lower(self, program: Lowering, op: Op, given: Arguments) -> dict[str, Value]:
         given = program.checked(given)
         ctx = program.context(op, given)
         order = evaluate_rule(self.axes, {**given, "ctx": ctx})

@@ -7,8 +7,8 @@ from gfflow.core.own_tiles import OwnTiles
 from gfflow.node.context import Context
 from gfflow.node.declaration import Declare, Options, declare
 from gfflow.node.op import Op
-from gfflow.plan.steps import Invoke, Kind, Lowering, Step
-from gfflow.plan.values import Value
+from gfflow.plan.steps import Invoke, Kind, Lowering, Step, TileOutputs
+from gfflow.plan.values import Arguments, Value
 
 
 def whole(**options: Unpack[Options]) -> Declare:
@@ -27,7 +27,7 @@ class Whole(Kind):
     def problem(self, op: Op) -> str | None:
         return self.lacks_array(op) or super().problem(op)
 
-    def lower(self, program: Lowering, op: Op, given: Mapping[str, Any]) -> dict[str, Value]:
+    def lower(self, program: Lowering, op: Op, given: Arguments) -> dict[str, Value]:
         shape = program.context(op, given).shape
         return program.add_step(op, program.checked(given), own_tiles=OwnTiles.of(shape, shape))
 
@@ -40,11 +40,9 @@ class Whole(Kind):
             "image, or declare the op as local or instances, which work on parts of it."
         )
 
-    def call(
-        self, step: Step, invoke: Invoke, arguments: Mapping[str, Any], ctx: Context
-    ) -> tuple[Mapping[str, Any], Any]:
+    def call(self, step: Step, invoke: Invoke, arguments: Arguments, ctx: Context) -> TileOutputs:
         results = step.op.named(invoke(step.cut(arguments, ctx.box), ctx))
         return results, {k: v for k, v in results.items() if not step.outputs[k].spec.is_array}
 
-    def finished(self, step: Step, total: Any, known: Mapping[str, Any]) -> Mapping[str, Any]:
+    def finished(self, step: Step, total: Any, known: Arguments) -> Mapping[str, Any]:
         return dict(total)

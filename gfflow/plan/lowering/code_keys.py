@@ -43,22 +43,23 @@ class CodeKeys:
     def dependencies(self) -> list[Dependencies]:
         return [call.dependencies for call in list(self._calls.values())]
 
-    def reasons(self) -> dict[str, dict[str, str]]:
+    def reasons(self) -> dict[str, dict[str, str | None]]:
         """By node, why its results are not reused. A run may find more."""
-        found: dict[str, dict[str, str]] = {}
+        found: dict[str, dict[str, str | None]] = {}
         for call in self._calls.values():
             for node in sorted(call.nodes) if call.dependencies.reasons else ():
                 found.setdefault(node, {}).update(call.dependencies.reasons)
         return found
 
-    def remarks(self) -> dict[str, str]:
-        """By node, for a user who expects the cache to keep it."""
-        return {
-            node: f'"{node}" is computed again on every run, as {reason}{path and f" ({path})"}.'
-            for node, reasons in self.reasons().items()
-            if not any(reason.endswith(NOT_CACHED) for reason in reasons)
-            for reason, path in list(reasons.items())[:1]
-        }
+    def remarks(self, has_run: bool) -> dict[str, str]:
+        """By node, for a user who expects the cache to keep it. A path may be worth waiting for."""
+        remarks = {}
+        for node, reasons in self.reasons().items():
+            reason, path = next(iter(reasons.items()))
+            if (has_run or path is not None) and not any(r.endswith(NOT_CACHED) for r in reasons):
+                where = f" ({path})" if path else ""
+                remarks[node] = f'"{node}" is computed again on every run, as {reason}{where}.'
+        return remarks
 
     def confirm(self) -> None:
         """After a run, with or without an error."""
@@ -116,6 +117,7 @@ class CodeKeys:
                 found.reasons[f"two ops named {op.name} differ only in what is hidden"] = ""
             if notes and not found.reasons and not is_fixed(op):
                 found.keep_notes(notes, key)
+                found.notes = (outer.iteration and outer.iteration.notes) or found.notes
             own = (self._unique, identity) if found.reasons else key
             self._calls[identity] = _KeyedCall(op, own, found)
         return self._calls[identity]
@@ -128,13 +130,15 @@ class Outer:
     uncached: str = ""
     """The name of one that has cache=False."""
     paths: tuple[str, ...] | None = None
+    iteration: Dependencies | None = None
+    """In a pass, those of its iteration, which is all that a later run looks up."""
 
     def within(self, op: Op, known: Mapping[str, Any]) -> "Outer":
         """`known` has the op's arguments and `ctx`."""
         rules, paths = op.rules, self.paths
         if rules.depends_on is not None:
             paths = (*(paths or ()), *paths_of(op, known))
-        return Outer(self.uncached or ("" if rules.cache else op.name), paths)
+        return Outer(self.uncached or ("" if rules.cache else op.name), paths, self.iteration)
 
 
 def paths_of(op: Op, known: Mapping[str, Any]) -> list[str]:

@@ -54,16 +54,15 @@ class Program(StepList):
         program.node, program.place, program.outer = self.node, self.place, self.outer
         if step:
             program.node, program.place = min(step.nodes), step.place
-            program.outer = self.outers[step.key]
+            outer = self.outers[step.key]
+            program.outer = replace(outer, iteration=outer.iteration or step.dependencies)
         return program
 
     def source(self, key: str, spec: Spec, how: Input) -> Value:
         """The value of an input whose content `key` names."""
         value = Value(key, key, spec, unchecked=how)
         if how.sequential:
-            value = self.add_step(builtin_ops._copy, {"image": value, "dtype": spec.dtype.str})[
-                "image"
-            ]
+            value = self._one(builtin_ops._copy, {"image": value, "dtype": spec.dtype.str})
             self.streams.add(str(value.step))
             value = replace(value, unchecked=Input(how.name))
         return value
@@ -113,9 +112,7 @@ class Program(StepList):
         if lengths.has_units(op, given):
             given = lengths.without_units(op, given, self.context(op, given))
         fields = [name for name, port in op.inputs.items() if port.port_type == "field"]
-        if split := [
-            name for name in fields if any(v.spec.components for v in values_in(given[name]))
-        ]:
+        if split := [k for k in fields if any(v.spec.components for v in values_in(given[k]))]:
             return self._by_component(op, given, split)
         lower = partial(kind_of(op).lower, self)
         if kind_of(op).calls_ops:
@@ -160,9 +157,7 @@ class Program(StepList):
         given = {"image": argument, "name": how.name, "cost": how.cost * (3 if how.chunks else 1)}
         # An input's name and speed say nothing of its content, so they stay out of the key.
         given["watches"] = self.watches_magnitudes
-        return self.add_step(builtin_ops._checked, given, unkeyed=("name", "cost", "watches"))[
-            "image"
-        ]
+        return self._one(builtin_ops._checked, given, unkeyed=("name", "cost", "watches"))
 
     def expand(self, op: Op, given: Mapping[str, Any]) -> dict[str, Value]:
         """Call a function that is written in other ops."""
@@ -171,19 +166,22 @@ class Program(StepList):
         try:
             with self.code_keys.expanding(op, {**given, "ctx": ctx}, self.outer) as self.outer:
                 self._grid = ctx.grid
-                context = {"ctx": ctx} if op.takes_context else {}
-                return {
-                    name: found
-                    if isinstance(found, Value)
-                    else self._held(_port_type(op, name), found)
-                    for name, found in op.named(op.function(**given, **context)).items()
-                }
+                results = op.named(
+                    op.function(**given, **({"ctx": ctx} if op.takes_context else {}))
+                )
+                for name, found in results.items():
+                    if not isinstance(found, Value):
+                        results[name] = self._held(_port_type(op, name), found)
+                return results
         finally:
             expanding.reset(token)
             self._grid, self.outer = around
 
+    def _one(self, op: Op, given: Mapping[str, Any], **how: Any) -> Value:
+        return next(iter(self.add_step(op, given, **how).values()))
+
     def _held(self, port_type: str, value: Any) -> Value:
-        return self.add_step(builtin_ops.HOLDERS[port_type], {"value": value})[port_type]
+        return self._one(builtin_ops.HOLDERS[port_type], {"value": value})
 
     def untiled(self, value: Value) -> Value:
         """`value` under a key that all tilings share, as the composite that returns it promises."""
@@ -191,10 +189,8 @@ class Program(StepList):
             return value
         if value.spec.is_array:
             given = {"image": value, "dtype": value.dtype.str}
-            return self.add_step(builtin_ops._copy, given, untiled=True)["image"]
-        return self.add_step(builtin_ops.HOLDERS[value.port_type], {"value": value}, untiled=True)[
-            value.port_type
-        ]
+            return self._one(builtin_ops._copy, given, untiled=True)
+        return self._one(builtin_ops.HOLDERS[value.port_type], {"value": value}, untiled=True)
 
     def _by_component(self, op: Op, given: Mapping[str, Any], split: list[str]) -> dict[str, Value]:
         spec, *others = (given[name].spec for name in split)
@@ -203,21 +199,12 @@ class Program(StepList):
         parts, suffix = [], self._suffix
         for index in np.ndindex(spec.components):
             self._suffix = f"{suffix}{list(index)}"
-            picked = {
-                name: self.call(builtin_ops._component, {"image": given[name], "index": index})[
-                    "image"
-                ]
-                for name in split
-            }
+            pick = partial(self.call, builtin_ops._component)
+            picked = {name: pick({"image": given[name], "index": index})["image"] for name in split}
             parts.append(self.call(op, {**given, **picked}))
         self._suffix = suffix
-        joins = {
-            "field": builtin_ops._as_vector
-            if spec.port_type == "vector"
-            else builtin_ops._as_tensor,
-            "scalar": builtin_ops._as_list,
-            "table": builtin_ops._as_table,
-        }
+        stack = builtin_ops._as_vector if spec.port_type == "vector" else builtin_ops._as_tensor
+        joins = {"field": stack, "scalar": builtin_ops._as_list, "table": builtin_ops._as_table}
         outputs = {}
         for name, port in op.outputs.items():
             if port.port_type not in joins:

@@ -22,9 +22,7 @@ from gfflow.node.ports import Array
 from gfflow.plan.alignment.aligner import Aligner
 from gfflow.plan.kinds.remap import Remap
 from gfflow.plan.steps import Step
-from gfflow.plan.values import AddCall, Value, wired_values
-
-Arguments = Mapping[str, Any]
+from gfflow.plan.values import AddCall, Arguments, Value, wired_values
 
 
 def _regrouped_grid(along: str | None, ctx: Context) -> Grid:

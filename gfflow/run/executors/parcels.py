@@ -11,7 +11,7 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -33,6 +33,8 @@ PATHS_PER_FOLDER, MOST_PATHS = 4, 64
 class Parcel:
     store: Folder
     name: str
+    paths: tuple[str, ...]
+    """Some of those that a worker must see. They are not stored, as they may name patients."""
 
     @classmethod
     def send(cls, needs: Needs) -> tuple["Parcel", list[Any]]:
@@ -41,9 +43,10 @@ class Parcel:
         params = [value for step in needs.steps for value in step.params.values()]
         large = [each for each in params if not isinstance(each, int | float | str | None)]
         objects = [*ops, *large, *needs.dependencies]
-        required = _Requirements(_imported(ops), _some_of(needs.paths))
-        content = pickle.dumps((uuid.uuid4().hex, required, pickled(objects, ops)))
-        parcel = cls(needs.store(), f"{hashlib.sha256(content).hexdigest()}.ops")
+        content = pickle.dumps((uuid.uuid4().hex, _imported(ops), pickled(objects, ops)))
+        parcel = cls(
+            needs.store(), f"{hashlib.sha256(content).hexdigest()}.ops", _some_of(needs.paths)
+        )
         parcel.store.write(parcel.name, content)
         return parcel, objects
 
@@ -54,8 +57,8 @@ class Parcel:
             content = self.store.read(self.name) or b""
         if f"{hashlib.sha256(content).hexdigest()}.ops" != self.name:
             return [f"cannot see {self.store.url}"], []
-        _, required, objects = pickle.loads(content)
-        if errors := required.unmet():
+        _, code, objects = pickle.loads(content)
+        if errors := [*_other_code(code), *_unseen(self.paths)]:
             return errors, []
         try:
             return [], pickle.loads(objects)
@@ -115,37 +118,30 @@ class _Unpickler(pickle.Unpickler):
         return self.objects[number]
 
 
-@dataclass(frozen=True)
-class _Requirements:
-    """What a worker must have and see to take part in a run."""
-
-    code: Sequence[tuple[str, str, str, bool]]
-    """The module, name and code hash of each thing that it imports, and whether that is an op."""
-    paths: Sequence[str]
-
-    def unmet(self) -> list[str]:
-        errors = []
-        for module, name, expected, is_op in self.code:
-            what = f'the op "{name}"' if is_op else f'"{name}"'
-            try:
-                if code_hash(getattr(import_module(module), name)) != expected:
-                    errors.append(f"has another version of {what} of {module}")
-            except (ImportError, AttributeError):
-                errors.append(f"lacks {what} of {module}")
-        unseen = [path for path in self.paths if not is_url(path) and not os.path.exists(path)]
-        if unseen:  # only what they share: the names of a scan's files may be those of a patient
-            shared = os.path.commonpath(unseen)
-            errors.append(f"cannot see {'files in ' * (len(unseen) > 1)}{shared}")
-        return errors
+def _other_code(code: Sequence[tuple[str, str, str, bool]]) -> Iterator[str]:
+    """`code` is what `_imported` has given."""
+    for module, name, expected, is_op in code:
+        what = f'the op "{name}"' if is_op else f'"{name}"'
+        try:
+            if code_hash(getattr(import_module(module), name)) != expected:
+                yield f"has another version of {what} of {module}"
+        except (ImportError, AttributeError):
+            yield f"lacks {what} of {module}"
 
 
-def _some_of(paths: Sequence[str]) -> list[str]:
+def _unseen(paths: Sequence[str]) -> Iterator[str]:
+    """Says only what they share: the names of a scan's files may be those of a patient."""
+    if unseen := [path for path in paths if not is_url(path) and not os.path.exists(path)]:
+        yield f"cannot see {'files in ' * (len(unseen) > 1)}{os.path.commonpath(unseen)}"
+
+
+def _some_of(paths: Sequence[str]) -> tuple[str, ...]:
     """A few of each folder. The last are the folders of the outputs."""
     folders: dict[str, list[str]] = {}
     for path in dict.fromkeys(paths):
         folders.setdefault(os.path.dirname(path), []).append(path)
     some = [path for inside in folders.values() for path in _ends(inside, PATHS_PER_FOLDER)]
-    return _ends(some, MOST_PATHS)
+    return tuple(_ends(some, MOST_PATHS))
 
 
 def _ends(items: list[str], count: int) -> list[str]:

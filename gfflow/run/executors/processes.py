@@ -1,7 +1,7 @@
 """Running tasks in other processes, which share nothing with this one but the store."""
 
 import concurrent.futures as futures
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import islice
 from typing import Any
@@ -15,7 +15,7 @@ from gfflow.io.source import ArraySource, Source
 from gfflow.node.hashing.dependencies import Dependencies
 from gfflow.plan.memory import Budget
 from gfflow.run.executors import parcels
-from gfflow.run.executors.protocol import Executor, Needs, Task
+from gfflow.run.executors.protocol import Done, Executor, Needs, Task
 
 RECIPE_BYTES = 50_000
 """A pickled source of up to this size is taken for a recipe, such as a Dask graph."""
@@ -119,21 +119,19 @@ class ProcessPool(Workers):
         memory = default // self.count if given is None else given
         return Budget(memory, 1, self.count, False, copies=copies)
 
-    def _map(
-        self, task: Task, items: Iterator[Any], threads: int, advance: Callable[[], None]
-    ) -> Iterator[Any]:
-        sent, running = self._pickled(task), set[futures.Future[Any]]()
+    def _map(self, task: Task, items: Sequence[Any], threads: int, done: Done) -> Iterator[Any]:
+        sent, pending, running = self._pickled(task), iter(items), set[futures.Future[Any]]()
         try:
             while True:
-                for item in islice(items, self.count - len(running)):
+                for item in islice(pending, self.count - len(running)):
                     call = self._call("worker.run", sent, cloudpickle.dumps([item]))
                     running.add(self.scheduler.submit(eval, *call))
                 if not running:
                     return
-                done, running = futures.wait(running, return_when=futures.FIRST_COMPLETED)
-                for future in done:
+                ended, running = futures.wait(running, return_when=futures.FIRST_COMPLETED)
+                for future in ended:
                     yield from self._results(future.result())
-                    advance()
+                    done()
         except futures.BrokenExecutor as error:
             raise RunError(
                 "A process of the executor has died. If it ran out of memory, give a lower "

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from operator import length_hint
 from typing import Any
 
 from gfflow.errors import RunError
@@ -15,6 +14,7 @@ from gfflow.plan.steps import Step
 from gfflow.run.executors import heap
 
 Task = Callable[[Any], Any]
+Done = Callable[[], None]
 
 
 @dataclass(frozen=True)
@@ -50,25 +50,20 @@ class Executor(ABC):
     def prepare(self, needs: Needs) -> None:  # noqa: B027
         """Before the first task. Raises InputError if a worker lacks anything."""
 
-    def map(
-        self, task: Task, items: Iterable[Any], threads: int, advance: Callable[[], None]
-    ) -> Iterator[Any]:
+    def map(self, task: Task, items: Iterable[Any], threads: int, advance: Done) -> Iterator[Any]:
         """The result for each item, in any order. Calls `advance` as each is done.
 
         It ends only when every item has given a result, so no stage is ever read half done.
         """
-        pending = _Counted(items)
-        done = 0
-        for result in self._map(task, pending, threads, advance):
+        items, done = items if isinstance(items, Sequence) else list(items), 0
+        for result in self._map(task, items, threads, advance):
             done += 1
             yield result
-        if done != pending.count or any(True for _ in pending):
-            raise RunError(f"Only {done} of {pending.count} tasks have given a result. Run again.")
+        if done != len(items):
+            raise RunError(f"Only {done} of {len(items)} tasks have given a result. Run again.")
 
     @abstractmethod
-    def _map(
-        self, task: Task, items: Iterator[Any], threads: int, advance: Callable[[], None]
-    ) -> Iterator[Any]: ...
+    def _map(self, task: Task, items: Sequence[Any], threads: int, done: Done) -> Iterator[Any]: ...
 
     def settle(self) -> None:  # noqa: B027
         """After a failure, wait for the tasks that could still disturb this process's memory."""
@@ -80,19 +75,3 @@ class Executor(ABC):
     @abstractmethod
     def close(self) -> None:
         """Drop the tasks that have not started, and let go of what was made for the run."""
-
-
-class _Counted:
-    def __init__(self, items: Iterable[Any]) -> None:
-        self._items, self.count = iter(items), 0
-
-    def __iter__(self) -> "_Counted":
-        return self
-
-    def __next__(self) -> Any:
-        item = next(self._items)
-        self.count += 1
-        return item
-
-    def __length_hint__(self) -> int:
-        return length_hint(self._items)

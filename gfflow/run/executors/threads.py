@@ -1,14 +1,13 @@
 """Running a stage's tasks on threads of this process, under Dask's scheduler."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from functools import partial
-from itertools import islice
 from typing import Any
 
 from gfflow.plan.memory import Budget
-from gfflow.run.executors.protocol import Executor, Task
+from gfflow.run.executors.protocol import Done, Executor, Task
 
 WAVE = 1024
 """The most tasks that Dask is given at a time, so that no task graph grows with the image."""
@@ -35,15 +34,13 @@ class Threads(Executor):
     def budget(self, given: int | None, default: int, copies: int) -> Budget:
         return Budget(self._memory(given, default), self.count, copies=copies)
 
-    def _map(
-        self, task: Task, items: Iterator[Any], threads: int, advance: Callable[[], None]
-    ) -> Iterator[Any]:
+    def _map(self, task: Task, items: Sequence[Any], threads: int, done: Done) -> Iterator[Any]:
         def run(item: Any) -> Any:
             result = task(item)
-            advance()
+            done()
             return result
 
-        while wave := list(islice(items, WAVE)):
+        for wave in (items[at : at + WAVE] for at in range(0, len(items), WAVE)):
             if not self.scheduler and (threads == 1 or len(wave) == 1):
                 yield from (run(item) for item in wave)
                 continue
@@ -53,7 +50,8 @@ class Threads(Executor):
             yield from get_async(self._submit, threads, graph, list(graph), chunksize=1)
 
     def _submit(self, *call: Any) -> Future[Any]:
-        future = self._pool.submit(copy_context().run, *call)  # for a run inside a watched op
+        # In this context, as the run may be a part of an op that is being watched.
+        future = self._pool.submit(partial(copy_context().run, *call))
         self._running.add(future)
         future.add_done_callback(self._running.discard)
         return future

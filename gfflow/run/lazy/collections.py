@@ -142,8 +142,9 @@ class _EarlyStages:
         with session_under(self.lease, self.settings, self.lock, damage) as session:
             session.results.available = self.available
             self._renew()
-            prepare = partial(self._prepare, session, name, is_longest)
-            return session.repairs().until_sound(partial(session.with_room, prepare))
+            return session.repairs().until_computed(
+                partial(self._prepare, session, name, is_longest)
+            )
 
     def _current(self) -> Request:
         sources = {name: current(source) for name, source in self.request.sources.items()}
@@ -190,7 +191,7 @@ class _EarlyStages:
             # An input may have changed since, and must not fill the cache under its old key.
             self.request = replace(self.request)
             return self._prepare(session, name, is_longest)
-        with guard.computing(early.stages, session.executor.is_remote):
+        with guard.computing(early.stages):
             session.runner(lowered, early).run(early, retain=True)
         session.warn(lowered)
         if tail:

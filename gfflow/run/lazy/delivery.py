@@ -102,11 +102,11 @@ class _Recipe:
 
             def compute() -> Any:
                 plan = session.plan(lowered, [lowered.outputs[name]], may_use_memory=False)
-                with guard.computing(plan.stages, session.executor.is_remote):
+                with guard.computing(plan.stages):
                     session.runner(lowered, plan).run(plan, retain=True)
                 return session.result(lowered.outputs[name])
 
-            return session.repairs().until_sound(partial(session.with_room, compute))
+            return session.repairs().until_computed(compute)
 
 
 @dataclass(frozen=True)

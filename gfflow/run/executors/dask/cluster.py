@@ -1,10 +1,9 @@
 """Running a stage's tasks on a Dask cluster, whose workers may come and go."""
 
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from itertools import islice
-from operator import length_hint
 from time import monotonic, sleep
 from typing import Any
 
@@ -21,7 +20,7 @@ from gfflow.run.executors.dask.submitted import (
 )
 from gfflow.run.executors.dask.surroundings import WORKER_SHARE, worker_thread_freed
 from gfflow.run.executors.processes import Workers, refuse
-from gfflow.run.executors.protocol import Needs, Task
+from gfflow.run.executors.protocol import Done, Needs, Task
 
 CONNECT_SECONDS = 10
 CHECK_SECONDS = 5
@@ -148,17 +147,15 @@ class Cluster(Workers):
             )
         require_connection(self.client)
 
-    def _map(
-        self, task: Task, items: Iterator[Any], threads: int, advance: Callable[[], None]
-    ) -> Iterator[Any]:
+    def _map(self, task: Task, items: Sequence[Any], threads: int, done: Done) -> Iterator[Any]:
         self._require_blocking()
         # Pickled here once, as bytes: Dask would do it again for every task, to hash it.
-        sent, memory, count = self._pickled(task), self._memory_of(task), length_hint(items)
+        sent, memory, pending = self._pickled(task), self._memory_of(task), iter(items)
         with closing(Submitted(self.client)) as tasks:
             while True:
                 most = max(LEAST_TASKS, TASKS_PER_THREAD * self._threads)
                 if len(tasks) <= 0.9 * most:  # A message costs more than a task does.
-                    groups = islice(self._groups(items, count), most - len(tasks))
+                    groups = islice(self._groups(pending, len(items)), most - len(tasks))
                     calls = [
                         self._call("dask.worker.run", sent, cloudpickle.dumps(group), memory)
                         for group in groups
@@ -170,11 +167,11 @@ class Cluster(Workers):
                 if monotonic() - self._counted > 5 * LOOK_SECONDS:
                     self._count_workers()
                 for result in results:
-                    advance()
+                    done()
                     yield result
 
     def _groups(self, pending: Iterator[Any], count: int) -> Iterator[list[Any]]:
-        """The items of each task. `count` is that of all items, or 0 if it is not known."""
+        """The items of each task. `count` is that of all items."""
         threads = max(self._threads, 1)
         size = max(min(threads // THREADS_PER_ITEM, count // (LEAST_ROUNDS * threads)), 1)
         while group := list(islice(pending, size)):
