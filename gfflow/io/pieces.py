@@ -38,3 +38,11 @@ def assembled(
     for part in pieces(window, chunks, voxels):
         out[boxes.within(part, window)] = read(part)
     return out
+
+
+def flat_indices(window: Region, shape: Sequence[int]) -> list[int]:
+    """The places of the elements of `window` in a C-ordered array of `shape`, in that order."""
+    indices = [0]
+    for span, length in zip(window, shape, strict=True):
+        indices = [index * length + at for index in indices for at in range(span.start, span.stop)]
+    return indices

@@ -13,6 +13,7 @@ from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError, nearest
 from gfflow.io import choices
+from gfflow.io.files.stamps import fingerprint_files
 from gfflow.io.source import HashedInPieces, Map, Readable
 
 NOWHERE = Grid(("y", "x"), (1, 1))
@@ -90,6 +91,16 @@ class Voxels(Readable):
         """Take on the shape, the dtype and the costs of `other`."""
         for name in ("shape", "dtype", "chunks", "sequential", "cost", "workspace", "surplus"):
             setattr(self, name, getattr(other, name))
+
+
+class InFiles(Voxels):
+    """Voxels that are read from `files`. `how` tells them from any others in those files."""
+
+    def __init__(self, files: Sequence[str], *how: Any) -> None:
+        self.path, self.files, self.how = files[0], tuple(files), how
+
+    def fingerprint(self) -> str:
+        return fingerprint_files(self.files, *self.how)
 
 
 class Derived(HashedInPieces, Voxels):

@@ -65,11 +65,11 @@ def open_array(given: Any, options: ReadOptions, port_type: str | None) -> Sourc
     if is_instance(given, "zarr", "Array") or is_instance(given, "zarr", "Group"):
         from gfflow.io.readers.formats.zarr import store
 
-        return OrderedSource(NAME, store.find_held(given, options, Sliced), options, port_type)
+        return OrderedSource(NAME, store.find_held(given, options), options, port_type)
     if is_instance(given, "h5py", "Dataset"):
         from gfflow.io.readers.formats import hdf5
 
-        return OrderedSource(NAME, hdf5.find_held(given, options, Sliced), options, port_type)
+        return OrderedSource(NAME, hdf5.find_held(given, options), options, port_type)
     return _wrap(given, None, options, port_type)
 
 

@@ -12,16 +12,15 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.files import memory_map
-from gfflow.io.files.stamps import fingerprint_files
 from gfflow.io.pieces import assembled
 from gfflow.io.readers.compressed_stream import CompressedStream
 from gfflow.io.readers.errors import damaged
-from gfflow.io.readers.interface import Derived, Voxels
+from gfflow.io.readers.interface import Derived, InFiles, Voxels
 
 PIECE_VOXELS = 500_000
 
 
-class Raw(Voxels):
+class Raw(InFiles):
     """A C-ordered array at `offset` of a file, or of what a `CompressedStream` of it gives."""
 
     def __init__(
@@ -32,8 +31,9 @@ class Raw(Voxels):
         dtype: np.dtype,
         stream: CompressedStream | None = None,
     ) -> None:
-        self.path, self.offset, self.stream = path, int(offset), stream
+        self.offset, self.stream = int(offset), stream
         self.shape, self.dtype = tuple(map(int, shape)), np.dtype(dtype)
+        super().__init__([path], (self.offset, self.shape, self.dtype.str, stream and stream.start))
         size = prod(self.shape) * self.dtype.itemsize
         if offset < 0 or min(self.shape, default=0) < 0:
             raise damaged(path, "its header gives a negative size, or more than the file holds")
@@ -51,33 +51,24 @@ class Raw(Voxels):
         out = np.empty(boxes.shape_of(window), self.dtype)
         if self.stream:
             with self.stream.held():
-                self._inflate(self.stream, self.offset, self.shape, window, out)
+                self._inflate(self.stream, self.offset, window, out)
         else:
             memory_map.read_window(self.path, self.offset, self.shape, self.dtype, window, out)
         return out
 
-    def _inflate(
-        self,
-        stream: CompressedStream,
-        offset: int,
-        shape: tuple[int, ...],
-        window: Region,
-        out: np.ndarray,
-    ) -> None:
-        stride, span = prod(shape[1:]) * self.dtype.itemsize, window[0]
+    def _inflate(self, stream: CompressedStream, offset: int, box: Region, out: np.ndarray) -> None:
+        """`box` is over the last axes of the array, which begin at `offset`."""
+        span, row = box[0], self.shape[-len(box) :][1:]
+        stride = prod(row) * self.dtype.itemsize
         step = max(1, memory_map.MAP_BYTES // stride)
         for start in range(span.start, span.stop, step):
             first, at = offset + start * stride, start - span.start
             if stride > memory_map.MAP_BYTES:
-                self._inflate(stream, first, shape[1:], window[1:], out[at])
+                self._inflate(stream, first, box[1:], out[at])
                 continue
-            rows = np.empty((min(step, span.stop - start), *shape[1:]), self.dtype)
+            rows = np.empty((min(step, span.stop - start), *row), self.dtype)
             stream.read_into(first, rows, is_last=first + rows.nbytes == self.end)
-            out[at : at + len(rows)] = rows[:, *window[1:]]
-
-    def fingerprint(self) -> str:
-        layout = self.offset, self.shape, self.dtype.str, self.stream and self.stream.start
-        return fingerprint_files([self.path], layout)
+            out[at : at + len(rows)] = rows[:, *box[1:]]
 
 
 class Scaled(Derived):
@@ -104,14 +95,15 @@ class Scaled(Derived):
         return values
 
 
-class Parsed(Voxels):
+class Parsed(InFiles):
     """Numbers written as text from `offset` of a file on. They are held whole."""
 
     cost = 100.0
 
     def __init__(self, path: str, offset: int, shape: tuple[int, ...], dtype: np.dtype) -> None:
-        self.path, self.offset, self.shape = path, offset, shape
-        self.dtype, self.chunks = np.dtype(dtype).newbyteorder("="), shape
+        self.offset, self.shape, self.chunks = offset, shape, shape
+        self.dtype = np.dtype(dtype).newbyteorder("=")
+        super().__init__([path], offset, shape, self.dtype.str)
         self.sequential, self.workspace = True, 8 * prod(shape) + 2 * os.path.getsize(path)
         self._values().reshape(shape)
 
@@ -124,9 +116,6 @@ class Parsed(Voxels):
 
     def read(self, window: Region) -> np.ndarray:
         return self._values().reshape(self.shape)[window].astype(self.dtype)
-
-    def fingerprint(self) -> str:
-        return fingerprint_files([self.path], self.offset, self.shape, self.dtype.str)
 
 
 def companion(header: str, name: str) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import product
 from math import isqrt, prod
 from typing import Any
 
@@ -10,9 +9,8 @@ import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
-from gfflow.io.files.stamps import fingerprint_files
-from gfflow.io.pieces import pieces
-from gfflow.io.readers.interface import Derived, StoredImage, Voxels
+from gfflow.io.pieces import flat_indices, pieces
+from gfflow.io.readers.interface import Derived, InFiles, StoredImage, Voxels
 
 PIECE_VOXELS = 2_000_000
 
@@ -38,9 +36,7 @@ class Unfolded(Derived):
         if inner.stop - inner.start == self.length or outer.stop - outer.start == 1:
             return run(outer.start, outer.stop - 1).reshape(shape)
         out = np.empty(shape, self.dtype)
-        for target, at in zip(
-            np.moveaxis(out, self.axis, 0), range(outer.start, outer.stop), strict=True
-        ):
+        for at, target in enumerate(np.moveaxis(out, self.axis, 0), outer.start):
             target[...] = run(at, at)
         return out
 
@@ -62,11 +58,8 @@ class Narrowed(Derived):
         return self.stored.read(box).reshape(boxes.shape_of(window))
 
 
-class Gathered(Voxels):
-    """Arrays of one shape from the same `files`, along new first axes of the lengths `lead`.
-
-    `how` tells them from any others in those files.
-    """
+class Gathered(InFiles):
+    """Arrays of one shape from the same `files`, along new first axes of the lengths `lead`."""
 
     def __init__(
         self, layers: Sequence[Voxels], lead: Sequence[int], files: Sequence[str], how: Any
@@ -75,8 +68,9 @@ class Gathered(Voxels):
         if len({layer.shape for layer in layers}) > 1:
             raise ValueError("its channels or time points differ in size")
         self.read_like(first)
-        self.layers, self.lead, self.files, self.how = layers, tuple(lead), files, how
+        self.layers, self.lead = layers, tuple(lead)
         self.shape, self.surplus = (*lead, *first.shape), 0
+        super().__init__(files, how, self.shape)
         self.dtype = np.result_type(*{layer.dtype for layer in layers})
         self.chunks = first.chunks and (1,) * len(lead) + first.chunks
         if len(layers) > 1:
@@ -85,8 +79,7 @@ class Gathered(Voxels):
 
     def read(self, window: Region) -> np.ndarray:
         outer, inner = window[: len(self.lead)], window[len(self.lead) :]
-        indices = list(product(*(range(span.start, span.stop) for span in outer)))
-        layers = [self.layers[int(np.ravel_multi_index(at, self.lead))] for at in indices]
+        layers = [self.layers[number] for number in flat_indices(outer, self.lead)]
         if len(layers) == 1:
             block = layers[0].read(inner).astype(self.dtype, copy=False)
             return block.reshape(boxes.shape_of(window))
@@ -98,9 +91,6 @@ class Gathered(Voxels):
 
     def wrapped(self) -> Sequence[Voxels]:
         return self.layers
-
-    def fingerprint(self) -> str:
-        return fingerprint_files(self.files, self.how, self.shape)
 
 
 def squeezed(found: StoredImage) -> StoredImage:

@@ -1,7 +1,6 @@
 """HDF5 datasets, through h5py."""
 
 import os
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from math import prod
@@ -13,19 +12,20 @@ import numpy as np
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.files.hdf5_files import open_hdf5
-from gfflow.io.files.stamps import fingerprint_files
 from gfflow.io.readers.array_attributes import NO_IMAGES, find_named
 from gfflow.io.readers.errors import choose, size_text
-from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
+from gfflow.io.readers.interface import InFiles, ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Raw, companion
+from gfflow.io.readers.sliced import Sliced
 from gfflow.io.xarray.coordinates import Coordinate
 
 
-class _DatasetVoxels(Voxels):
+class _DatasetVoxels(InFiles):
     """The file is opened for each read, so that it stays unlocked in between."""
 
     def __init__(self, dataset: h5py.Dataset, paths: tuple[str, ...]) -> None:
-        self.path, self.name, self.paths = paths[0], dataset.name, paths
+        super().__init__(paths, dataset.name)
+        self.name = dataset.name
         self.shape, self.dtype, self.chunks = dataset.shape, dataset.dtype, dataset.chunks
         self.cost = self.dtype.itemsize * (6.0 if dataset.compression else 1.0)
         self.workspace = 3 * prod(self.chunks or ()) * self.dtype.itemsize
@@ -34,9 +34,6 @@ class _DatasetVoxels(Voxels):
         with open_file(self.path) as file:
             return file[self.name][window]
 
-    def fingerprint(self) -> str:
-        return fingerprint_files(self.paths, self.name)
-
 
 def open_file(path: str) -> h5py.File:
     with suppress(ImportError):
@@ -44,27 +41,24 @@ def open_file(path: str) -> h5py.File:
     return open_hdf5(path)
 
 
-def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
-    with open_file(path) as file:
-        start = file.get(part) if part else file
-        if not isinstance(start, h5py.Dataset):
-            choices = _images(start or file)
-            start = file[choose(path, "images", choices, None if start else part)]
-        found = _described(f"{path}::{start.name[1:]}", start, on_disk(start), options)
-    return replace(found, paths=tuple(dict.fromkeys((path, *found.paths))))  # it may be a link
+def find_in(path: str, file: h5py.File, part: str | None, options: ReadOptions) -> StoredImage:
+    start = file.get(part) if part else file
+    if not isinstance(start, h5py.Dataset):
+        start = file[choose(path, "images", _images(start or file), None if start else part)]
+    return _described(f"{path}::{start.name[1:]}", start, on_disk(start), options)
 
 
-def find_held(dataset: Any, options: ReadOptions, indexed: Callable[[Any], Voxels]) -> StoredImage:
+def find_held(dataset: Any, options: ReadOptions) -> StoredImage:
     """A dataset that the caller has open."""
     if not dataset:
         raise InputError("The dataset's file is closed. Keep it open, or give PATH::DATASET.")
     file = dataset.file
     if file.driver == "sec2" and file.mode == "r":
         return _described(file.filename, dataset, on_disk(dataset), options)
-    voxels = indexed(dataset)  # in memory, or perhaps not yet written out
+    voxels = Sliced(dataset)  # in memory, or perhaps not yet written out
     voxels.chunks, voxels.cost = dataset.chunks, 10.0
     paths = (os.path.abspath(file.filename),) if file.driver == "sec2" else ()
-    return _described("The dataset", dataset, (voxels, paths), options)
+    return replace(_described("The dataset", dataset, voxels, options), paths=paths)
 
 
 def _images(group: h5py.Group) -> dict[str, str]:
@@ -79,8 +73,8 @@ def _images(group: h5py.Group) -> dict[str, str]:
     return images
 
 
-def on_disk(dataset: h5py.Dataset) -> tuple[Voxels, tuple[str, ...]]:
-    """The voxels, and all the files that hold them."""
+def on_disk(dataset: h5py.Dataset) -> InFiles:
+    """The voxels, with all the files that hold them."""
     path = os.path.abspath(dataset.file.filename)
     names = [name for name, _, _ in dataset.external or ()]
     if dataset.is_virtual:  # HDF5 would read fill values where a file is missing
@@ -91,12 +85,22 @@ def on_disk(dataset: h5py.Dataset) -> tuple[Voxels, tuple[str, ...]]:
         if not h5py.h5z.filter_avail(code := filters.get_filter(number)[0]):
             raise InputError(f'{path}: needs the HDF5 filter {code}: pip install "gfflow[hdf5]"')
     offset = dataset.id.get_offset() if dataset.chunks is None and not names else None
-    is_usual = dataset.dtype.kind in "iuf" and dataset.id.get_type() == h5py.h5t.py_create(
-        dataset.dtype
-    )
+    dtype = dataset.dtype
+    is_usual = dtype.kind in "iuf" and dataset.id.get_type() == h5py.h5t.py_create(dtype)
     if offset is not None and is_usual and dataset.id.get_storage_size():
-        return Raw(path, offset, dataset.shape, dataset.dtype), paths
-    return _DatasetVoxels(dataset, paths), paths
+        return Raw(path, offset, dataset.shape, dtype)
+    return _DatasetVoxels(dataset, paths)
+
+
+def text_of(node: Any, name: str) -> str:
+    """An attribute as text, also where it is stored as an array of single letters."""
+    value = None if node is None else node.attrs.get(name)
+    parts = [] if value is None else np.ravel(value).tolist()
+    content = b"".join(part if isinstance(part, bytes) else str(part).encode() for part in parts)
+    try:
+        return content.decode().strip("\0 ")
+    except UnicodeDecodeError:
+        return content.decode("latin-1").strip("\0 ")
 
 
 def _plain(attrs: Any) -> dict[str, Any]:
@@ -108,9 +112,7 @@ def _plain(attrs: Any) -> dict[str, Any]:
     return plain
 
 
-def _described(
-    place: str, dataset: h5py.Dataset, held: tuple[Voxels, tuple[str, ...]], options: ReadOptions
-) -> StoredImage:
+def _described(place: str, dataset: Any, voxels: Voxels, options: ReadOptions) -> StoredImage:
     names, coordinates = [], {}
     for length, dim in zip(dataset.shape or (), dataset.dims, strict=False):
         scale = dim[0] if len(dim) else None
@@ -119,5 +121,5 @@ def _described(
         if scale and scale.shape == (length,) and not is_bare:
             values = scale.asstr()[...] if h5py.check_string_dtype(scale.dtype) else scale[...]
             coordinates[names[-1]] = Coordinate(values, _plain(scale.attrs))
-    found = find_named(place, "HDF5", held[0], _plain(dataset.attrs), names, coordinates, options)
-    return replace(found, paths=held[1])
+    found = find_named(place, "HDF5", voxels, _plain(dataset.attrs), names, coordinates, options)
+    return replace(found, paths=voxels.files) if isinstance(voxels, InFiles) else found

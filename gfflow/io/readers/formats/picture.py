@@ -14,10 +14,10 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
-from gfflow.io.files.stamps import change_stamp, fingerprint_files
+from gfflow.io.files.stamps import change_stamp
 from gfflow.io.pieces import pieces
 from gfflow.io.readers.errors import damaged
-from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
+from gfflow.io.readers.interface import InFiles, ReadOptions, StoredImage
 from gfflow.io.readers.raw import Parsed, Raw
 
 LARGE_VOXELS = 4_000_000
@@ -30,25 +30,21 @@ _GREY_AND_ALPHA = 4
 _EXIF_ORIENTATION = 0x0112
 
 
-class _Picture(Voxels):
+class _Picture(InFiles):
     """Decoded whole, in `mode`, or with no mode as a PNG of 16-bit colours."""
 
     cost = 15.0
 
     def __init__(
-        self,
-        path: str,
-        shape: tuple[int, ...],
-        dtype: str,
-        mode: str | None,
-        is_progressive: bool = False,
+        self, path: str, shape: tuple[int, ...], dtype: str, mode: str | None, progressive: bool
     ) -> None:
-        self.path, self.shape, self.dtype, self.mode = path, shape, np.dtype(dtype), mode
+        super().__init__([path], mode)
+        self.shape, self.dtype, self.mode = shape, np.dtype(dtype), mode
         self.sequential = prod(shape[:2]) > LARGE_VOXELS
         self.chunks = None if self.sequential else shape
         # Pillow pads colours to four bytes. Progressive JPEG holds its coefficients as well.
         size = prod(shape[:2]) * self.dtype.itemsize * (4 if len(shape) == 3 else 1)
-        self.workspace = size * (3 if is_progressive else 1) + os.path.getsize(path)
+        self.workspace = size * (3 if progressive else 1) + os.path.getsize(path)
         self.workspace += 3 * min(size, 4 * BAND_PIXELS)
         self._lock = threading.Lock()
         self._kept: tuple[Any, Any] | None = None
@@ -71,9 +67,7 @@ class _Picture(Voxels):
         for rows, columns in pieces(window[:2], None, BAND_PIXELS):
             band = image.crop((columns.start, rows.start, columns.stop, rows.stop))
             pixels = np.asarray(band.convert("L" if self.mode == "1" else self.mode))
-            out[boxes.within((rows, columns, *window[2:]), window)] = pixels[
-                boxes.last_axes(window[2:])
-            ]
+            out[boxes.within((rows, columns), window[:2])[1:]] = pixels[..., *window[2:]]
         return out
 
     def release(self) -> None:
@@ -91,9 +85,6 @@ class _Picture(Voxels):
             raise ValueError("its size has changed since it was opened")
         image.info.pop("transparency", None)
         return image
-
-    def fingerprint(self) -> str:
-        return fingerprint_files([self.path], self.mode)
 
 
 def _open(path: str) -> Any:
@@ -120,7 +111,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
         if name == "JPEG" and image.getexif().get(_EXIF_ORIENTATION, 1) > 1:
             notes.append("The EXIF orientation is not applied: rows and columns are as stored.")
         _check_whole(path, image)
-    indices = _Picture(path, shape, "uint8", mode) if mode == "P" else None
+    indices = _Picture(path, shape, "uint8", mode, progressive=False) if mode == "P" else None
     target = {"P": "RGB", "CMYK": "RGB", "YCbCr": "RGB", "PA": "RGBA"}.get(mode, mode)
     is_deep = name == "PNG" and head[24] == 16 and head[25] != 0  # Pillow would keep 8 bits
     if name == "PNG" and head[25] == _GREY_AND_ALPHA:
@@ -154,9 +145,7 @@ def _netpbm(path: str, head: bytes) -> StoredImage:
     if not match:
         raise InputError(f"{path}: is not a PGM or PPM file with a whole header. Save it as PNG.")
     form, width, height, maximum = map(int, match.groups())
-    shape = (height, width, 3)[: 3 if form in (3, 6) else 2]
+    name, shape = ("PPM", (height, width, 3)) if form in (3, 6) else ("PGM", (height, width))
     layout = Raw if form > 4 else Parsed
     voxels = layout(path, match.end(), shape, np.dtype("u1" if maximum < 256 else ">u2"))
-    return StoredImage(
-        "PPM" if form in (3, 6) else "PGM", voxels, "yxs"[: len(shape)], paths=(path,)
-    )
+    return StoredImage(name, voxels, "yxs"[: len(shape)], paths=(path,))

@@ -16,6 +16,7 @@ from pydicom.pixels.utils import get_j2k_parameters
 from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.io.files.stamps import change_stamp, fingerprint_files
+from gfflow.io.pieces import flat_indices
 from gfflow.io.readers.errors import blamed, damaged
 from gfflow.io.readers.interface import Voxels
 
@@ -216,9 +217,9 @@ class Planes(Voxels):
 
     def read(self, window: Region) -> np.ndarray:
         lead, inside = window[: len(self.lead)], window[len(self.lead) :]
-        numbers = np.arange(len(self.planes)).reshape(self.lead)[lead]
-        out = np.empty((numbers.size, *boxes.shape_of(inside)), self.dtype)
-        for target, number in zip(out, np.ravel(numbers).tolist(), strict=True):
+        numbers = flat_indices(lead, self.lead)
+        out = np.empty((len(numbers), *boxes.shape_of(inside)), self.dtype)
+        for target, number in zip(out, numbers, strict=True):
             if (plane := self.planes[number]) is None:
                 target[...] = 0
                 continue

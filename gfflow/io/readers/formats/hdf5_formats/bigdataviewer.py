@@ -18,8 +18,7 @@ from gfflow.core.units import unit_of
 from gfflow.errors import InputError
 from gfflow.io.readers.calibration import calibrated, number, with_stains
 from gfflow.io.readers.errors import choose, choose_scene, damaged, size_text
-from gfflow.io.readers.formats.hdf5 import on_disk, open_file
-from gfflow.io.readers.formats.hdf5_formats.attributes import text_of
+from gfflow.io.readers.formats.hdf5 import on_disk, open_file, text_of
 from gfflow.io.readers.geometry import placed
 from gfflow.io.readers.interface import Derived, ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import companion
@@ -64,11 +63,46 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
             f"{path}: its voxels are not in HDF5. Export it from BigDataViewer as XML/HDF5."
         )
     with open_file(voxels := companion(path, name.strip())) as file:
-        return _image(voxels, file, part, options, path)
+        return find_in(voxels, file, part, options, path)
 
 
-def find_in(path: str, file: h5py.File, part: str | None, options: ReadOptions) -> StoredImage:
-    return _image(path, file, part, options, _description(path))
+def find_in(
+    path: str, file: h5py.File, part: str | None, options: ReadOptions, xml: str | None = None
+) -> StoredImage:
+    description = xml or _description(path)
+    root = ElementTree.parse(description).getroot() if description else ElementTree.Element("")
+    setups, level, scene = _setups(file, root), 0, None
+    if (match := _PART.fullmatch(part or "")) and int(match["setup"]) in setups:
+        chosen, level = [setups[int(match["setup"])]], int(match["level"] or 0)
+    else:
+        images, scenes = _images(file, setups), {}
+        for k, (first, *others) in enumerate(images):
+            shape = _cells(file, _times_of(file, first.number)[0], first.number, 0).shape
+            scenes[k] = first.place, size_text((1 + len(others), *shape)[not others :])
+        if part and (numbers := re.fullmatch(r"(\d+)/(\d+)", part)):
+            part, level = numbers[1], int(numbers[2])
+        chosen = images[scene := choose_scene(path, "images", scenes, part)]
+    first = chosen[0]
+    factors = np.atleast_2d(file[f"s{first.number:02}/resolutions"][()])
+    choose(path, "levels", dict.fromkeys(map(str, range(len(factors))), ""), str(level))
+    times = [int(match["t"])] if match and match["t"] else _times_of(file, first.number)
+    layers, paths = [], [path, *filter(None, [description])]
+    for time in times:
+        for setup in chosen:
+            stored = on_disk(_cells(file, time, setup.number, level))
+            stated = text_of(file[f"s{setup.number:02}"], "dataType").lower() or "uint16"
+            is_disguised = stored.dtype.name == "int16" and stated == "uint16"
+            layers.append(_Unsigned(stored) if is_disguised else stored)
+            paths += stored.files
+    paths = list(dict.fromkeys(paths))
+    how = times, [setup.number for setup in chosen], level
+    voxels = Gathered(layers, (len(times), len(chosen)), paths, how)
+    notes = _notes(root, chosen, times)
+    found = StoredImage("BigDataViewer", voxels, "tczyx", paths=tuple(paths), notes=notes)
+    if scene is not None and not level:
+        found = replace(found, coarser=tuple(f"{scene}/{k}" for k in range(1, len(factors))))
+    found = squeezed(_placed(found, first, factors[level], options))
+    return with_stains(found, (setup.channel for setup in chosen))
 
 
 def _description(path: str) -> str | None:
@@ -136,44 +170,6 @@ def _times_of(file: h5py.File, setup: int) -> list[int]:
 
 def _cells(file: h5py.File, time: int, setup: int, level: int) -> h5py.Dataset:
     return file[f"t{time:05}/s{setup:02}/{level}/cells"]
-
-
-def _image(
-    path: str, file: h5py.File, part: str | None, options: ReadOptions, description: str | None
-) -> StoredImage:
-    root = ElementTree.parse(description).getroot() if description else ElementTree.Element("")
-    setups, level, scene = _setups(file, root), 0, None
-    if (match := _PART.fullmatch(part or "")) and int(match["setup"]) in setups:
-        chosen, level = [setups[int(match["setup"])]], int(match["level"] or 0)
-    else:
-        images, scenes = _images(file, setups), {}
-        for k, (first, *others) in enumerate(images):
-            shape = _cells(file, _times_of(file, first.number)[0], first.number, 0).shape
-            scenes[k] = first.place, size_text((1 + len(others), *shape)[not others :])
-        if part and (numbers := re.fullmatch(r"(\d+)/(\d+)", part)):
-            part, level = numbers[1], int(numbers[2])
-        chosen = images[scene := choose_scene(path, "images", scenes, part)]
-    first = chosen[0]
-    factors = np.atleast_2d(file[f"s{first.number:02}/resolutions"][()])
-    choose(path, "levels", dict.fromkeys(map(str, range(len(factors))), ""), str(level))
-    times = [int(match["t"])] if match and match["t"] else _times_of(file, first.number)
-    layers, paths = [], [path, *filter(None, [description])]
-    for time in times:
-        for setup in chosen:
-            stored, files = on_disk(_cells(file, time, setup.number, level))
-            stated = text_of(file[f"s{setup.number:02}"], "dataType").lower() or "uint16"
-            is_disguised = stored.dtype.name == "int16" and stated == "uint16"
-            layers.append(_Unsigned(stored) if is_disguised else stored)
-            paths += files
-    paths = list(dict.fromkeys(paths))
-    how = times, [setup.number for setup in chosen], level
-    voxels = Gathered(layers, (len(times), len(chosen)), paths, how)
-    notes = _notes(root, chosen, times)
-    found = StoredImage("BigDataViewer", voxels, "tczyx", paths=tuple(paths), notes=notes)
-    if scene is not None and not level:
-        found = replace(found, coarser=tuple(f"{scene}/{k}" for k in range(1, len(factors))))
-    found = squeezed(_placed(found, first, factors[level], options))
-    return with_stains(found, (setup.channel for setup in chosen))
 
 
 def _placed(

@@ -10,8 +10,7 @@ import h5py
 from gfflow.core.units import LENGTHS, unit_of
 from gfflow.io.readers.calibration import calibrated, number, timed, with_stains
 from gfflow.io.readers.errors import choose, size_text
-from gfflow.io.readers.formats.hdf5 import on_disk
-from gfflow.io.readers.formats.hdf5_formats.attributes import text_of
+from gfflow.io.readers.formats.hdf5 import on_disk, text_of
 from gfflow.io.readers.geometry import placed
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.reshaped import Gathered, Narrowed, squeezed
@@ -70,7 +69,7 @@ def _numbers(group: h5py.Group, prefix: str) -> list[int]:
 
 
 def _voxels(channel: h5py.Group, image: Any, level: int) -> Voxels:
-    stored, _ = on_disk(channel["Data"])
+    stored = on_disk(channel["Data"])
     sizes = [number(text_of(channel, f"ImageSize{dim}")) for dim in "ZYX"]
     if not all(sizes) and level == 0:
         sizes = [number(text_of(image, dim)) for dim in "ZYX"]

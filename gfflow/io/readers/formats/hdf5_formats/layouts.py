@@ -8,10 +8,10 @@ from gfflow.io.readers.interface import ReadOptions, StoredImage
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
-    name = (part or "").strip("/")
+    name, layouts = (part or "").strip("/"), (imaris, bigdataviewer, minc)
     with hdf5.open_file(path) as file:
-        for layout in (imaris, bigdataviewer, minc):
-            if layout.holds(file, name):
-                found = layout.find_in(path, file, name or None, options)
-                return replace(found, paths=tuple(dict.fromkeys((path, *found.paths))))
-    return hdf5.find(path, part, options)
+        if layout := next((each for each in layouts if each.holds(file, name)), None):
+            found = layout.find_in(path, file, name or None, options)
+        else:
+            found = hdf5.find_in(path, file, part, options)
+    return replace(found, paths=tuple(dict.fromkeys((path, *found.paths))))  # it may be a link

@@ -10,8 +10,7 @@ import numpy as np
 from gfflow.core.grid import Grid, Region
 from gfflow.core.units import in_one_unit, unit_of
 from gfflow.errors import InputError
-from gfflow.io.readers.formats.hdf5 import on_disk
-from gfflow.io.readers.formats.hdf5_formats.attributes import text_of
+from gfflow.io.readers.formats.hdf5 import on_disk, text_of
 from gfflow.io.readers.geometry import RAS_TO_LPS, oriented, placed
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Scaled
@@ -49,11 +48,11 @@ def find_in(path: str, file: h5py.File, part: str | None, options: ReadOptions) 
     spatial = [name for name in reversed(names) if name in _SPACES]
     letters = dict(zip(spatial, "xyz", strict=False)) | _OTHERS
     axes = "".join(letters.get(name, "?") for name in names)
-    voxels, paths = on_disk(image)
+    stored = on_disk(image)
     lengths = dict(zip(names, image.shape, strict=True))
     grid, notes = _geometry(path, file["minc-2.0/dimensions"], spatial, lengths, options)
-    voxels = _real_values(voxels, image, names)
-    return StoredImage("MINC 2", voxels, axes, grid, paths=paths, notes=notes)
+    voxels = _real_values(stored, image, names)
+    return StoredImage("MINC 2", voxels, axes, grid, paths=stored.files, notes=notes)
 
 
 def _real_values(stored: Voxels, image: h5py.Dataset, names: list[str]) -> Voxels:

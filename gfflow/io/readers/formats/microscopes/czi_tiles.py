@@ -17,9 +17,9 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.files import memory_map
-from gfflow.io.files.stamps import change_stamp, fingerprint_files
+from gfflow.io.files.stamps import change_stamp
 from gfflow.io.readers.errors import damaged, library
-from gfflow.io.readers.interface import Voxels
+from gfflow.io.readers.interface import InFiles
 
 AXES = "TCZYX"
 SceneKey = tuple[tuple[str, int], ...]
@@ -101,7 +101,7 @@ def scenes_of(path: str) -> dict[SceneKey, Tiles]:
     return _scenes(path, change_stamp(path))
 
 
-class Mosaic(Voxels):
+class Mosaic(InFiles):
     """The axes are t, c, z, y, x and the samples. Where there is no tile, the value is 0."""
 
     def __init__(self, path: str, scene: SceneKey) -> None:
@@ -112,7 +112,8 @@ class Mosaic(Voxels):
                 f"{path}: holds complex numbers, or both grey and colour channels. Export the "
                 "channels that you need from ZEN."
             )
-        self.path, self.scene, self.corner = path, scene, tiles.starts.min(axis=0)
+        super().__init__([path], scene)
+        self.scene, self.corner = scene, tiles.starts.min(axis=0)
         self.shape = (*(tiles.stops.max(axis=0) - self.corner).tolist(), min(3, counts.pop()))
         self.dtype = np.result_type(*(pixel[-2:] for pixel in tiles.pixels))
         largest = (*(tiles.stops - tiles.starts).max(axis=0).tolist(), self.shape[-1])
@@ -127,11 +128,8 @@ class Mosaic(Voxels):
         is_met = ((tiles.starts < high) & (tiles.stops > low)).all(axis=1)
         with open(self.path, "rb") as file:
             for k in np.flatnonzero(is_met):
-                ends = (
-                    (tiles.starts[k] - self.corner).tolist(),
-                    (tiles.stops[k] - self.corner).tolist(),
-                )
-                tile = tuple(map(slice, *ends))
+                start, stop = tiles.starts[k] - self.corner, tiles.stops[k] - self.corner
+                tile = tuple(map(slice, start.tolist(), stop.tolist()))
                 part = boxes.overlap(tile, window[:-1])
                 target = out[(*boxes.within(part, window[:-1])[1:], slice(None))]
                 inside = (*boxes.within(part, tile)[1:], window[-1])
@@ -178,6 +176,3 @@ class Mosaic(Voxels):
         if header[1:2] == b"\1" and header[2] & 1 and dtype.itemsize == 2:
             plain = plain.reshape(2, -1).T.ravel()  # all low bytes were stored before all high ones
         return plain.view(dtype)
-
-    def fingerprint(self) -> str:
-        return fingerprint_files([self.path], self.scene)

@@ -15,10 +15,9 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.files.memory_map import MAP_BYTES
-from gfflow.io.files.stamps import fingerprint_files
 from gfflow.io.readers.calibration import calibrated, number, step_of, timed, with_stains
 from gfflow.io.readers.errors import choose_scene, damaged, library, size_text
-from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
+from gfflow.io.readers.interface import InFiles, ReadOptions, StoredImage
 from gfflow.io.readers.reshaped import squeezed
 
 _DESCRIPTION = "Data/Image/ImageDescription"
@@ -36,13 +35,14 @@ class _Axis:
     unit: str
 
 
-class _Strided(Voxels):
+class _Strided(InFiles):
     """Channels that begin at `starts` in a file. Their other axes step by `strides` bytes."""
 
     def __init__(self, path: str, starts: list[int], axes: list[_Axis], dtype: np.dtype) -> None:
-        self.path, self.starts, self.dtype = path, starts, dtype
+        self.starts, self.dtype = starts, dtype
         self.shape = (len(starts), *(axis.count for axis in axes))
         self.strides = [axis.stride for axis in axes]
+        super().__init__([path], (starts, self.shape, self.strides, dtype.str))
         self.end = max(starts) + sum((a.count - 1) * a.stride for a in axes) + dtype.itemsize
         self.workspace = min(self.end - min(starts), MAP_BYTES)
 
@@ -69,10 +69,6 @@ class _Strided(Voxels):
         lead = first % mmap.ALLOCATIONGRANULARITY
         mapped = mmap.mmap(file, lead + size, access=mmap.ACCESS_READ, offset=first - lead)
         out[...] = np.ndarray(out.shape, self.dtype, mapped, lead, self.strides)
-
-    def fingerprint(self) -> str:
-        layout = self.starts, self.shape, self.strides, self.dtype.str
-        return fingerprint_files([self.path], layout)
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:

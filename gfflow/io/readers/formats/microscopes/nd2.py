@@ -9,7 +9,8 @@ import numpy as np
 
 from gfflow.core import boxes
 from gfflow.core.grid import Region
-from gfflow.io.files.stamps import change_stamp, fingerprint_files
+from gfflow.io.files.stamps import change_stamp
+from gfflow.io.pieces import flat_indices
 from gfflow.io.readers.calibration import (
     calibrated,
     spread,
@@ -19,7 +20,7 @@ from gfflow.io.readers.calibration import (
     with_stains,
 )
 from gfflow.io.readers.errors import choose_scene, damaged, library, size_text
-from gfflow.io.readers.interface import COLOURS, ReadOptions, StoredImage, Voxels
+from gfflow.io.readers.interface import COLOURS, InFiles, ReadOptions, StoredImage
 from gfflow.io.readers.reshaped import Narrowed, squeezed
 
 _LOOPS = {"TimeLoop": "t", "NETimeLoop": "t", "ZStackLoop": "z"}
@@ -30,12 +31,13 @@ def _open(path: str) -> Any:
     return library("nd2", path, "microscopy").ND2File(path)
 
 
-class _Frames(Voxels):
+class _Frames(InFiles):
     """The axes are the loops of the experiment, then c, y and x."""
 
     def __init__(self, path: str, file: Any, loops: tuple[int, ...]) -> None:
+        super().__init__([path])
         stated = file.attributes
-        self.path, self.loops, self.dtype = path, loops, np.dtype(file.dtype)
+        self.loops, self.dtype = loops, np.dtype(file.dtype)
         self.samples = file.components_per_channel
         self.shape = (*loops, stated.componentCount, stated.heightPx, stated.widthPx)
         self.cost = float(self.dtype.itemsize)
@@ -57,11 +59,11 @@ class _Frames(Voxels):
         except IndexError:
             known, file = None, None
         file = file if known == stamp else _open(self.path)
-        indices = list(product(*(range(span.start, span.stop) for span in window[:-3])))
-        out = np.empty((len(indices), *boxes.shape_of(window[-3:])), self.dtype)
-        for target, index in zip(out, indices, strict=True):
+        numbers = flat_indices(window[:-3], self.loops)
+        out = np.empty((len(numbers), *boxes.shape_of(window[-3:])), self.dtype)
+        for target, number in zip(out, numbers, strict=True):
             with file:  # for each frame, as closing frees the pages that it has mapped
-                self._copy(self._frame(file, self.number(index)), window[-3:], target)
+                self._copy(self._frame(file, number), window[-3:], target)
         self._idle.append((stamp, file))
         return out.reshape(boxes.shape_of(window))
 
@@ -81,9 +83,6 @@ class _Frames(Voxels):
             channel, sample = divmod(c, self.samples)
             sample = 2 - sample if self.samples == 3 else sample  # stored as blue, green, red
             target[...] = frame[channel, box[1], box[2], sample]
-
-    def fingerprint(self) -> str:
-        return fingerprint_files([self.path])
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:

@@ -3,7 +3,6 @@
 import os
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
 from math import prod
 from typing import Any
 
@@ -14,11 +13,12 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.files import memory_map
-from gfflow.io.files.stamps import change_stamp, fingerprint_files
+from gfflow.io.files.stamps import change_stamp
+from gfflow.io.pieces import flat_indices
 from gfflow.io.readers.compressed_stream import CompressedStream
 from gfflow.io.readers.errors import damaged
 from gfflow.io.readers.formats.tiff.structure import missing_planes, strictly
-from gfflow.io.readers.interface import Voxels
+from gfflow.io.readers.interface import InFiles
 from gfflow.io.readers.raw import Raw
 
 LARGE_BYTES = 16_000_000
@@ -88,15 +88,15 @@ def _pages_again(path: str, selection: Selection, stamp: tuple[int, ...]) -> lis
         return pages_of(file, selection)
 
 
-class PageVoxels(Voxels):
+class PageVoxels(InFiles):
     """`shape` has the axes that count pages, then those of a page."""
 
     def __init__(
         self, path: str, selection: Selection, shape: tuple[int, ...], pages: list[_Page]
     ) -> None:
         first = pages[0].first
-        self.path, self.selection, self.shape, self.dtype = path, selection, shape, first.dtype
-        self.paths = tuple(dict.fromkeys(page.path for page in pages))
+        super().__init__([*dict.fromkeys((path, *(page.path for page in pages)))], selection)
+        self.selection, self.shape, self.dtype = selection, shape, first.dtype
         self.lead = len(shape) - len(first.shape)
         if len(pages) != prod(shape[: self.lead]):
             raise damaged(path, f"it has {len(pages)} of its {prod(shape[: self.lead])} pages")
@@ -139,9 +139,8 @@ class PageVoxels(Voxels):
         lead, spans = window[: self.lead], iter(window[self.lead :])
         box = tuple(next(spans) if is_held else slice(0, 1) for is_held in self.held)
         out = np.empty((prod(boxes.shape_of(lead)), *boxes.shape_of(box)), self.dtype)
-        for at, index in enumerate(product(*(range(span.start, span.stop) for span in lead))):
-            number = int(np.ravel_multi_index(index, self.shape[: self.lead])) if index else 0
-            self._read_page(pages[number], box, out[at], stamp)
+        for number, target in zip(flat_indices(lead, self.shape[: self.lead]), out, strict=True):
+            self._read_page(pages[number], box, target, stamp)
         if tuple(span.stop for span in window) == self.shape:
             self.release()
         return out.reshape(boxes.shape_of(window))
@@ -183,20 +182,14 @@ class PageVoxels(Voxels):
         content = file.read(page.sizes[number])
         if len(content) < page.sizes[number]:
             raise damaged(page.path, "a strip or tile lies beyond its end")
-        return first.decode(content, number, jpegtables=page.tables, jpegheader=first.jpegheader)[
-            0
-        ][None]
-
-    def fingerprint(self) -> str:
-        return fingerprint_files(dict.fromkeys((self.path, *self.paths)), self.selection)
+        decoded = first.decode(content, number, jpegtables=page.tables, jpegheader=first.jpegheader)
+        return decoded[0][None]
 
 
 def _copy_rows(strip: Raw, predictor: int, inside: Region, target: np.ndarray) -> None:
     """With predictor 2 a row holds differences, so it is read from its start."""
-    rows, step = (
-        inside[2],
-        max(1, memory_map.MAP_BYTES // (prod(strip.shape[3:]) * target.itemsize)),
-    )
+    rows, row_bytes = inside[2], prod(strip.shape[3:]) * target.itemsize
+    step = max(1, memory_map.MAP_BYTES // row_bytes)
     for start in range(rows.start, rows.stop, step):
         span = slice(start, min(start + step, rows.stop))
         block = strip.read((*inside[:2], span, *boxes.whole(strip.shape[3:])))

@@ -10,7 +10,7 @@ import tifffile
 from gfflow.io.readers.formats.tiff import images, metadata
 from gfflow.io.readers.formats.tiff.pages import PageVoxels, pages_of
 from gfflow.io.readers.formats.tiff.structure import strictly
-from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
+from gfflow.io.readers.interface import InFiles, ReadOptions, StoredImage
 from gfflow.io.readers.raw import Raw, Scaled
 
 _LETTERS = dict(zip("TCZYXS", "tczyxs", strict=True))
@@ -25,14 +25,13 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
         first = series.keyframe
         is_whole = selection.series is not None and not selection.kept
         if is_whole and not series.is_multifile and series.dataoffset is not None:
-            paths: tuple[str, ...] = (os.path.abspath(first.parent.filehandle.path),)
+            holder = os.path.abspath(first.parent.filehandle.path)
             dtype = np.dtype(file.byteorder + series.dtype.char)
-            voxels: Voxels = Raw(paths[0], series.dataoffset, shape, dtype)
+            voxels: InFiles = Raw(holder, series.dataoffset, shape, dtype)
         else:
-            pages = PageVoxels(path, selection, shape, pages_of(file, selection))
-            voxels, paths = pages, pages.paths
+            voxels = PageVoxels(path, selection, shape, pages_of(file, selection))
         letters, notes = _letters(image.axes, series)
-        paths = tuple(dict.fromkeys((path, *paths, *images.files_of(file))))
+        paths = tuple(dict.fromkeys((path, *voxels.files, *images.files_of(file))))
         found = StoredImage("TIFF", voxels, letters, paths=paths)
         if not image.is_preview:
             found = metadata.described(found, file, selection, options)

@@ -18,6 +18,7 @@ from gfflow.io.readers.formats.zarr import ome
 from gfflow.io.readers.formats.zarr.separators import with_either_separator
 from gfflow.io.readers.formats.zarr.voxels import ZarrVoxels, open_node, refuse_pickles
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
+from gfflow.io.readers.sliced import Sliced
 from gfflow.io.remote.faults import StoreError
 from gfflow.io.xarray.coordinates import Coordinate
 
@@ -42,19 +43,14 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     return replace(found, paths=(folder.url,))
 
 
-def find_held(node: Any, options: ReadOptions, indexed: VoxelsOf) -> StoredImage:
+def find_held(node: Any, options: ReadOptions) -> StoredImage:
     """A Zarr array or group that the caller has open."""
-    root = (
-        getattr(node.store, "root", None)
-        if isinstance(node.store, zarr.storage.LocalStore)
-        else None
-    )
-    if root is not None:
-        return find(os.path.join(root, node.path), None, options)
+    if isinstance(node.store, zarr.storage.LocalStore):
+        return find(os.path.join(node.store.root, node.path), None, options)
 
     def read(array: zarr.Array) -> Voxels:
         refuse_pickles("The array", array)
-        voxels = indexed(with_either_separator(array))
+        voxels = Sliced(with_either_separator(array))
         voxels.chunks, voxels.cost = array.chunks, 5.0
         voxels.workspace = 8 * int(np.prod(array.chunks)) * array.dtype.itemsize
         return voxels

@@ -14,11 +14,11 @@ import zarr
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
 from gfflow.io.files.folder import ZARR_ROOTS
-from gfflow.io.files.stamps import change_stamp, fingerprint_files
+from gfflow.io.files.stamps import change_stamp
 from gfflow.io.readers.formats.zarr.separators import with_either_separator
 from gfflow.io.readers.formats.zarr.store import find_in
 from gfflow.io.readers.formats.zarr.voxels import BATCH_BYTES, read_in_batches, refuse_pickles
-from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
+from gfflow.io.readers.interface import InFiles, ReadOptions, StoredImage
 
 
 @lru_cache(maxsize=2)
@@ -32,10 +32,11 @@ def _node(path: str, name: str) -> Any:
     return zarr.open(store, mode="r", path=name, use_consolidated=False)
 
 
-class _Zipped(Voxels):
+class _Zipped(InFiles):
     def __init__(self, path: str, array: zarr.Array) -> None:
         refuse_pickles(path, array)
-        self.path, self.name = path, array.path
+        super().__init__([path], array.path)
+        self.name = array.path
         self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunks
         self.cost = 4.0 * self.dtype.itemsize
         size = prod(array.chunks) * self.dtype.itemsize
@@ -43,9 +44,6 @@ class _Zipped(Voxels):
 
     def read(self, window: Region) -> np.ndarray:
         return read_in_batches(with_either_separator(_node(self.path, self.name)), window)
-
-    def fingerprint(self) -> str:
-        return fingerprint_files([self.path], self.name)
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
