@@ -13,6 +13,7 @@ from gfflow.core.units import unit_of
 from gfflow.errors import InputError
 from gfflow.io import spec_text
 from gfflow.io.axis_names import letters_of
+from gfflow.io.readers.calibration import UNEVEN_TIMES
 from gfflow.io.readers.geometry import placed
 from gfflow.io.readers.interface import Derived, ReadOptions, StoredImage, Voxels, described
 from gfflow.io.readers.raw import Scaled
@@ -53,9 +54,8 @@ def find_named(
     spec = spec_text.from_attrs(attrs, voxels.shape, voxels.dtype, place)
     port_type = _port_type(spec.port_type if spec else attrs.get("kind"), attrs, voxels.dtype)
     if spec and _still_holds(spec, axes, names or (), coordinates):
-        return described(
-            format, voxels, spec if spec.components else replace(spec, port_type=port_type)
-        )
+        spec = spec if spec.components else replace(spec, port_type=port_type)
+        return described(format, voxels, spec)
     found = StoredImage(format, voxels, axes, port_type=None if port_type == "image" else port_type)
     if names and axes and "?" not in axes and set(names) & set(coordinates):
         return _by_coordinates(place, found, names, coordinates, attrs, options)
@@ -144,7 +144,7 @@ def _by_coordinates(
         hint = tags.get("spacing")
         line = origin_and_step(values, float(hint) if isinstance(hint, float) and hint else None)
         if line is None and dim == "t":
-            notes.append("The time points are uneven. They are numbered 0, 1, 2, … instead.")
+            notes.append(UNEVEN_TIMES)
             continue
         if line is None and options.spacing is None:
             raise InputError(

@@ -13,6 +13,7 @@ from gfflow.io.readers.interface import NOWHERE, ReadOptions, StoredImage
 
 JITTER = 0.1
 """Time points are even if none lies further from its even place than this part of a step."""
+UNEVEN_TIMES = "The time points are uneven. They are numbered 0, 1, 2, … instead."
 
 
 def number(value: Any) -> float | None:
@@ -36,15 +37,11 @@ def calibrated(
     """`found` with the spacing `steps`. Unless those cover two axes, it has none."""
     known = {dim: step for dim, step in steps.items() if step}
     sizes = dict(zip(found.axes or "", found.voxels.shape, strict=False))
-    if unit not in LENGTHS or any(dim not in known for dim in "yx" if sizes.get(dim, 1) > 1):
+    is_covered = all(dim in known for dim in "yx" if sizes.get(dim, 1) > 1)
+    if not (known and is_covered and unit in LENGTHS):
         return found
-    if not known:
-        return found
-    grid, notes = replace(found.grid, spacing=placed(known).spacing, unit=unit), found.notes
-    if "z" not in known and sizes.get("z", 1) > 1:
-        grid, guessed = without_z(grid, options)
-        notes += guessed
-    return replace(found, grid=grid, notes=notes)
+    found = replace(found, grid=replace(found.grid, spacing=placed(known).spacing, unit=unit))
+    return without_z(found, options) if "z" not in known and sizes.get("z", 1) > 1 else found
 
 
 def spread(count: int, most: int = 32) -> list[int]:
@@ -67,16 +64,14 @@ def timed(
     if len(set(recorded.values())) > 1:
         indices, seconds = np.array(list(recorded)), np.array(list(recorded.values()))
         if len(indices) > 4:  # the first is often late, while shutters and stages start up
-            usual = (
-                (seconds[-1] - seconds[1]) / (indices[-1] - indices[1]) * (indices[1] - indices[0])
-            )
+            pace = (seconds[-1] - seconds[1]) / (indices[-1] - indices[1])
+            usual = pace * (indices[1] - indices[0])
             if abs(seconds[1] - seconds[0] - usual) < usual / 2:
                 indices, seconds = indices[1:], seconds[1:]
         step = float((seconds[-1] - seconds[0]) / (indices[-1] - indices[0]))
         strays = seconds - seconds[0] - step * (indices - indices[0])
         if not np.abs(strays - np.median(strays)).max() < JITTER * step:
-            note = "The time points are uneven. They are numbered 0, 1, 2, … instead."
-            return replace(found, notes=(*found.notes, note))
+            return found.noted(UNEVEN_TIMES)
         is_on_time = planned and isclose(step, planned, rel_tol=0.02)
         step = planned if is_on_time else float(f"{step:.6g}")
     if not step:

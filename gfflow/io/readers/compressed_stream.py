@@ -25,12 +25,6 @@ DEFLATE_RATIO = 1032
 """The most that deflate can expand."""
 
 
-def codec_of(path: str) -> str | None:
-    """The codec of a file that is compressed as a whole, by its first bytes."""
-    with open(path, "rb") as file:
-        return {b"\x1f\x8b": "deflate", b"BZ": "bzip2"}.get(file.read(2))
-
-
 @dataclass
 class _Cursor:
     decoder: Any
@@ -81,29 +75,25 @@ class CompressedStream:
 
     def length(self, claimed: int) -> int:
         """The decompressed length if it is less than `claimed`, as far as can be told quickly."""
-        with self.held():
-            size = os.path.getsize(self.path) - self.start
-            self._file.seek(self.start)
-            is_gzip = self._file.read(2) == b"\x1f\x8b"
-            self._file.seek(max(0, self.start + size - 4))
-            trailer = int.from_bytes(self._file.read(4), "little")
-            is_deflate = self.codec == "deflate"
-            if is_deflate and claimed > DEFLATE_RATIO * size:
-                return DEFLATE_RATIO * size if size > SMALL_BYTES else self._measure()
-            # A gzip file ends with its length, unless it is cut short or has several members.
-            if size > SMALL_BYTES and (not is_gzip or trailer == claimed % 2**32):
-                return claimed
-            return self._measure()
+        size = os.path.getsize(self.path) - self.start
+        if size <= SMALL_BYTES:
+            return self.measure()
+        if self.codec == "deflate" and claimed > DEFLATE_RATIO * size:
+            return DEFLATE_RATIO * size
+        with open(self.path, "rb") as file:
+            file.seek(self.start)
+            is_gzip = file.read(2) == b"\x1f\x8b"
+            file.seek(-4, os.SEEK_END)
+            trailer = int.from_bytes(file.read(4), "little")
+        # A gzip file ends with its length, unless it is cut short or has several members.
+        return claimed if not is_gzip or trailer == claimed % 2**32 else self.measure()
 
     def measure(self) -> int:
         """The decompressed length, for which all is decompressed."""
         with self.held():
-            return self._measure()
-
-    def _measure(self) -> int:
-        while self._next(OUTPUT_BYTES):
-            pass
-        return self._cursor.given
+            while self._next(OUTPUT_BYTES):
+                pass
+            return self._cursor.given
 
     def read_into(self, position: int, out: np.ndarray, is_last: bool = False) -> None:
         """Fill `out` from `position` on. After the last voxels, the stream's sum is checked."""
@@ -164,3 +154,10 @@ class CompressedStream:
             self._spaced.append(cursor.copy())
             if len(self._spaced) > MARKS:
                 self._spaced, self._gap = self._spaced[::2], 2 * self._gap
+
+
+def stream_of(path: str) -> CompressedStream | None:
+    """The stream of a file that is compressed as a whole, by its first bytes."""
+    with open(path, "rb") as file:
+        codec = {b"\x1f\x8b": "deflate", b"BZ": "bzip2"}.get(file.read(2))
+    return CompressedStream(path, 0, codec) if codec else None

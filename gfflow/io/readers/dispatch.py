@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 from gfflow.core.paths import local_path, matching
 from gfflow.errors import InputError
@@ -36,8 +35,9 @@ def find(given: str, options: ReadOptions) -> tuple[str, StoredImage]:
     location, part = given, None
     if not os.path.exists(given) and (match := re.fullmatch(r"(.+)::(?!.*://)(.*)", given)):
         location, part = match[1], match[2] or None
+    wanted = part or options.series
     if is_url(location):
-        return location, _read(ZARR, location, part or options.series, options)
+        return location, _read(ZARR, location, wanted, options)
     if not location:
         raise InputError("The input's path is empty. Give a file, a folder or a glob.")
     location = local_path(location)
@@ -47,7 +47,7 @@ def find(given: str, options: ReadOptions) -> tuple[str, StoredImage]:
         if os.path.isfile(location):
             return location, _in_file(location, part, options)
         if any(os.path.isfile(os.path.join(location, marker)) for marker in ZARR_ROOTS):
-            return location, _read(ZARR, location, part or options.series, options)
+            return location, _read(ZARR, location, wanted, options)
         return location, _in_many(location, part, options)
 
 
@@ -81,11 +81,11 @@ def _known(path: str) -> InputFormat | None:
 def _in_file(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     if not os.path.getsize(path):
         raise damaged(path, "it is empty")
-    format = format_of(path) or BORROWED
+    format, wanted = format_of(path) or BORROWED, part or options.series
     with blamed(path):
-        borrowed = other_packages.find_by_entry(path, part or options.series, options)
+        borrowed = other_packages.find_by_entry(path, wanted, options)
         if not borrowed and format is BORROWED:
-            borrowed = other_packages.find_by_bioio(path, part or options.series, options)
+            borrowed = other_packages.find_by_bioio(path, wanted, options)
     if borrowed:
         return borrowed
     if format is BORROWED:
@@ -96,18 +96,17 @@ def _in_file(path: str, part: str | None, options: ReadOptions) -> StoredImage:
         )
     if part and not format.has_parts:
         raise InputError(f'{path}: holds one image, with no "{part}" in it. Leave that out.')
-    found = _read(format, path, part or options.series, options)
+    found = _read(format, path, wanted, options)
     if format.has_parts:
         return found
-    notes = list(found.notes)
     if found.voxels.surplus > _PADDING_BYTES:
-        notes.append(
+        found = found.noted(
             f"The file holds {found.voxels.surplus} bytes more than its header accounts for. If "
             "the image looks sheared or cut, the header's size or type is wrong."
         )
     if options.series:  # it may be meant for another input
-        notes.append(f"--series has no effect on {found.format}.")
-    return replace(found, notes=tuple(notes))
+        found = found.noted(f"--series has no effect on {found.format}.")
+    return found
 
 
 def _in_many(location: str, part: str | None, options: ReadOptions) -> StoredImage:
@@ -116,7 +115,7 @@ def _in_many(location: str, part: str | None, options: ReadOptions) -> StoredIma
         entries = [os.path.join(location, name) for name in os.listdir(location) if name[0] != "."]
     else:
         entries = _matches(location)
-    formats = _formats(location, entries)
+    formats, wanted = _formats(location, entries), part or options.series
     images = {
         path: format.as_slices
         for path, format in formats.items()
@@ -130,9 +129,7 @@ def _in_many(location: str, part: str | None, options: ReadOptions) -> StoredIma
         if files := [path for path, format in formats.items() if format is DICOM]:
             empty = [path for path, format in formats.items() if not format and _is_blank(path)]
             with blamed(location, quote=False):
-                return DICOM.module.find_among(
-                    location, files, part or options.series, options, len(empty)
-                )
+                return DICOM.module.find_among(location, files, wanted, options, len(empty))
     if not others:
         raise InputError(
             f"{location}: holds no DICOM files, no slices and no Zarr metadata. Give the folder "
@@ -145,17 +142,13 @@ def _in_many(location: str, part: str | None, options: ReadOptions) -> StoredIma
             f'slices with a glob in quotes, like "*{max(suffixes)}".'
         )
     found = slices.find(location, others, options, lambda path: _in_file(path, part, options))
-    if len(others) > 1 and found.format in _IN_MANY_FILES and not (part or options.series):
-        _refuse_several(location, others[0], options)
+    if len(others) > 1 and found.format in _IN_MANY_FILES and not wanted:
+        # One file of an acquisition may stand for its own position, but all its files do not.
+        try:
+            _in_file(others[0], "*", options)
+        except SeveralImages as error:
+            choose(location, "series", error.choices, None, are_scenes=True)
     return found
-
-
-def _refuse_several(location: str, path: str, options: ReadOptions) -> None:
-    """One file of an acquisition may stand for its own position, but all its files do not."""
-    try:
-        _in_file(path, "*", options)
-    except SeveralImages as error:
-        choose(location, "series", error.choices, None, are_scenes=True)
 
 
 def _formats(location: str, paths: Iterable[str]) -> dict[str, InputFormat | None]:

@@ -55,15 +55,10 @@ def choose(
         return wanted or next(iter(choices))
     if not choices:
         raise InputError(f"{name}: holds no image. Check the path.")
-    problem = (
-        f"holds {len(choices)} {what}" if wanted is None else f"has no such ID among its {what}"
-    )
-    error = SeveralImages(
-        f"{name}: {problem}. Choose one with --series ID, or as PATH::ID.\n"
-        + "\n".join(
-            listing(choices)[:LISTED] + ["  … (`gfflow info` lists all)"] * (len(choices) > LISTED)
-        )
-    )
+    problem = f"holds {len(choices)}" if wanted is None else "has no such ID among its"
+    lines = listing(choices)[:LISTED] + ["  … (`gfflow info` lists all)"] * (len(choices) > LISTED)
+    first = f"{name}: {problem} {what}. Choose one with --series ID, or as PATH::ID."
+    error = SeveralImages("\n".join([first, *lines]))
     error.choices, error.are_scenes = dict(choices), are_scenes
     raise error
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gfflow.core.grid import SPACE, Grid
-from gfflow.io.readers.interface import NOWHERE, ReadOptions
+from gfflow.io.readers.interface import NOWHERE, ReadOptions, StoredImage
 
 EVEN = 0.02
 """A stack is even if no slice lies further from its even place than this part of a step."""
@@ -22,21 +22,19 @@ def placed(
     origin = origin or {}
     steps: Any = tuple(spacing.get(dim, 1.0) for dim in SPACE)
     starts: Any = tuple(origin.get(dim, 0.0) for dim in SPACE)
-    times: Any = {
-        "time_step": float(spacing.get("t", 1.0)),
-        "time_origin": float(origin.get("t", 0.0)),
-    }
-    return replace(NOWHERE, spacing=steps, origin=starts, **times, **more)
+    more |= {"time_step": float(spacing.get("t", 1)), "time_origin": float(origin.get("t", 0))}
+    return replace(NOWHERE, spacing=steps, origin=starts, **more)
 
 
-def without_z(grid: Grid, options: ReadOptions, keep: bool = False) -> tuple[Grid, tuple[str, ...]]:
+def without_z(found: StoredImage, options: ReadOptions, keep: bool = False) -> StoredImage:
     """A stack whose slices have a scale but no distance. It is that of x, unless to `keep`."""
+    grid = found.grid
     if not keep:
-        grid = replace(grid, spacing=(grid.spacing[2], *grid.spacing[1:]))
+        found = replace(found, grid=replace(grid, spacing=(grid.spacing[2], *grid.spacing[1:])))
     if options.spacing or "z" not in (options.axes or "z") or grid.spacing[1:] == (1, 1):
-        return grid, ()
-    step = f"{grid.spacing[0]:g} {grid.unit or ''}".strip()
-    return grid, (f"No distance between slices is stored: {step} is used. See --spacing.",)
+        return found
+    step = f"{found.grid.spacing[0]:g} {grid.unit or ''}".strip()
+    return found.noted(f"No distance between slices is stored: {step} is used. See --spacing.")
 
 
 def oriented(grid: Grid, vectors: Any, position: Any) -> Grid:
@@ -59,12 +57,6 @@ def oriented(grid: Grid, vectors: Any, position: Any) -> Grid:
     grid = grid.with_affine(matrix)
     spacing: Any = tuple(float(f"{step:.12g}") for step in grid.spacing)
     return replace(grid, spacing=spacing)
-
-
-def unoriented(grid: Grid) -> Grid:
-    """For a space that is not the patient's: without a direction that says nothing."""
-    is_upright = np.allclose(np.array(grid.direction)[::-1], np.eye(3), rtol=0, atol=1e-12)
-    return replace(grid, direction=None) if is_upright else grid
 
 
 def decimal(value: float) -> float:

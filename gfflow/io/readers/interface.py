@@ -19,6 +19,7 @@ from gfflow.io.source import HashedInPieces, Map, Readable
 NOWHERE = Grid(("y", "x"), (1, 1))
 """The geometry of a file that states none."""
 COLOURS = ("red", "green", "blue", "alpha")
+_WAYS = {"align": ("physical", "index"), "uneven": ("accept", "resample", "refuse")}
 
 
 @dataclass(frozen=True)
@@ -53,14 +54,9 @@ class ReadOptions:
             object.__setattr__(self, "series", str(self.series))
         if self.nan is not None and not (isinstance(self.nan, Real) and isfinite(self.nan)):
             raise InputError(f"--nan: needs a finite number, such as 0, not {self.nan}.")
-        if self.align not in (None, *(pairings := ("physical", "index"))):
-            raise InputError(
-                f'--align: unknown "{self.align}". {nearest(str(self.align), pairings)}'
-            )
-        if self.uneven not in (None, *(ways := ("accept", "resample", "refuse"))):
-            raise InputError(
-                f'--uneven: unknown "{self.uneven}". {nearest(str(self.uneven), ways)}'
-            )
+        for name, ways in _WAYS.items():
+            if (way := getattr(self, name)) not in (None, *ways):
+                raise InputError(f'--{name}: unknown "{way}". {nearest(str(way), ways)}')
 
     @property
     def channels(self) -> dict[str | None, tuple[choices.Channel, ...]]:
@@ -138,6 +134,9 @@ class StoredImage:
     """The indices of a palette image, whose `voxels` are colours."""
     coarser: tuple[str, ...] = ()
     """What to put after "::" for each coarser level of its pyramid, from fine to coarse."""
+
+    def noted(self, *notes: str) -> "StoredImage":
+        return replace(self, notes=(*self.notes, *notes))
 
 
 def described(format: str, voxels: Voxels, spec: Spec) -> StoredImage:

@@ -111,9 +111,8 @@ def find_by_entry(path: str, part: str | None, options: ReadOptions) -> StoredIm
         for name, line in getattr(array, "coords", {}).items()
     }
     format = f"{entry.name} ({entry.module})"
-    return replace(
-        find_named(path, format, voxels, attrs, names, coordinates, options), paths=paths
-    )
+    found = find_named(path, format, voxels, attrs, names, coordinates, options)
+    return replace(found, paths=paths)
 
 
 def _bioio_image(path: str, scene: int) -> Any:

@@ -28,8 +28,7 @@ def samples() -> dict[str, str]:
 def sample_path(name: str) -> str:
     if name not in SAMPLES:
         listing = "".join(f"\n  {key:22} {text}" for key, text in samples().items())
-        hint = nearest(name, SAMPLES)
-        hint = hint if hint.startswith("Did") else "Choose one of these."
+        hint = nearest(name, SAMPLES, "Choose one of these.")
         raise InputError(f"sample:{name}: there is no such sample. {hint}{listing}")
     package, _, file = SAMPLES[name][0].partition("/")
     found = find_spec(package)

@@ -117,27 +117,26 @@ def find(
             "The files state different positions, which make no even stack. They are taken in the "
             "order of their names, from the position of the first."
         )
-    if step:
-        grid = replace(grid, spacing=(step, *grid.spacing[1:]))
-    elif letter == "z" and grid.spacing[0] == 1:
-        grid, guessed = without_z(grid, options)
-        notes += guessed
-    elif letter == "t" and not options.axes:
-        notes.append(f"Each of the {len(files)} files is a volume. They are read as time points.")
     indices = [found.as_labels for found in founds if found.as_labels]
-    return replace(
+    is_one_type = all(found.port_type == first.port_type for found in founds)
+    stack = replace(
         first,
         format=f"{first.format} slices",
         voxels=Stack([found.voxels for found in founds], files, paths),
         axes=letter + axes,
-        grid=grid,
-        port_type=first.port_type
-        if all(found.port_type == first.port_type for found in founds)
-        else None,
+        port_type=first.port_type if is_one_type else None,
         paths=paths,
         notes=tuple(notes),
         as_labels=Stack(indices, files, paths) if len(indices) == len(files) else None,
     )
+    if step:
+        return replace(stack, grid=replace(grid, spacing=(step, *grid.spacing[1:])))
+    if letter == "z" and grid.spacing[0] == 1:
+        return without_z(stack, options)
+    if letter == "t" and not options.axes:
+        note = f"Each of the {len(files)} files is a volume. They are read as time points."
+        return stack.noted(note)
+    return stack
 
 
 def _lies_on(one: Grid, other: Grid) -> bool:

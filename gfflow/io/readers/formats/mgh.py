@@ -8,7 +8,7 @@ import numpy as np
 from nibabel.freesurfer.mghformat import DATA_OFFSET, MGHHeader
 
 from gfflow.io.readers.calibration import step_of, timed
-from gfflow.io.readers.compressed_stream import CompressedStream, codec_of
+from gfflow.io.readers.compressed_stream import stream_of
 from gfflow.io.readers.errors import damaged
 from gfflow.io.readers.geometry import RAS_TO_LPS, decimal, oriented, placed
 from gfflow.io.readers.interface import NOWHERE, ReadOptions, StoredImage
@@ -18,7 +18,7 @@ _FIELD_BYTES = 90
 
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
-    stream = CompressedStream(path) if codec_of(path) == "deflate" else None
+    stream = whole if (whole := stream_of(path)) and whole.codec == "deflate" else None
     opener: Any = gzip.open if stream else open
     with opener(path, "rb") as file:
         block = file.read(DATA_OFFSET)

@@ -8,7 +8,7 @@ import numpy as np
 from mrcfile.utils import data_dtype_from_header
 
 from gfflow.errors import InputError
-from gfflow.io.readers.compressed_stream import CompressedStream, codec_of
+from gfflow.io.readers.compressed_stream import stream_of
 from gfflow.io.readers.geometry import decimal, placed
 from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.raw import Raw
@@ -55,8 +55,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
         )
     if any(abs(header.cellb[angle] % 90) > 0.01 for angle in ("alpha", "beta", "gamma")):
         notes.append("The angles of the crystal's cell are not right angles. They are not kept.")
-    codec = codec_of(path) if path.lower().endswith((".gz", ".bz2")) else None
-    stream = CompressedStream(path, 0, codec) if codec else None
+    stream = stream_of(path) if path.lower().endswith((".gz", ".bz2")) else None
     voxels = Raw(path, _HEADER_BYTES + int(header.nsymbt), shape, dtype, stream)
     grid = placed(steps, origin, unit="angstrom" if steps else None)
     return StoredImage("MRC", voxels, axes, grid, paths=(path,), notes=tuple(notes))

@@ -14,7 +14,7 @@ import numpy as np
 from gfflow.core.grid import Grid
 from gfflow.core.spec import RANKS
 from gfflow.errors import InputError
-from gfflow.io.readers.compressed_stream import CompressedStream, codec_of
+from gfflow.io.readers.compressed_stream import stream_of
 from gfflow.io.readers.embedded_spec import restored
 from gfflow.io.readers.errors import damaged
 from gfflow.io.readers.geometry import RAS_TO_LPS, decimal, oriented, placed
@@ -31,7 +31,10 @@ _HEAD_BYTES = 65_536
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     head, body = _pair(path)
-    block = _beginning(head)
+    stream = stream_of(head)
+    opener: Any = {"deflate": gzip.open, "bzip2": bz2.open}[stream.codec] if stream else open
+    with opener(head, "rb") as file:
+        block = file.read(_HEAD_BYTES)
     header, name = _header(head, block)
     comments = _comments(block[header.sizeof_hdr :], header.endianness)
     is_nifti = name != "Analyze"
@@ -48,10 +51,8 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     offset = int(header["vox_offset"])
     if head == body:
         offset = max(offset, header.single_vox_offset if is_nifti else 0)
-    codec = codec_of(body) if head == body or body.lower().endswith((".gz", ".bz2")) else None
-    voxels: Voxels = Raw(
-        body, offset, shape, dtype, CompressedStream(body, 0, codec) if codec else None
-    )
+    stream = stream_of(body) if head == body or body.lower().endswith((".gz", ".bz2")) else None
+    voxels: Voxels = Raw(body, offset, shape, dtype, stream)
     slope = float(header["scl_slope"])
     intercept = float(header["scl_inter"]) if is_nifti else 0.0
     intercept = intercept if np.isfinite(intercept) else 0.0
@@ -115,12 +116,6 @@ def _pair(path: str) -> tuple[str, str]:
                 return (path, candidate) if is_head else (candidate, path)
     missing = os.path.basename(stem + other)
     raise InputError(f"{path}: its other half, {missing}, is missing. Put it in the same folder.")
-
-
-def _beginning(path: str) -> bytes:
-    opener: Any = {"deflate": gzip.open, "bzip2": bz2.open, None: open}[codec_of(path)]
-    with opener(path, "rb") as file:
-        return file.read(_HEAD_BYTES)
 
 
 def _comments(extensions: bytes, order: str) -> dict[str, str]:

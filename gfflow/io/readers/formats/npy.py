@@ -1,7 +1,6 @@
 """NumPy's .npy files. Only the header is parsed, so no pickle is ever loaded."""
 
-from dataclasses import dataclass
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
@@ -24,8 +23,7 @@ class _Reversed(Derived):
         return self.stored.read(window[::-1]).T
 
 
-@dataclass(frozen=True)
-class NpyHeader:
+class NpyHeader(NamedTuple):
     shape: tuple[int, ...]
     is_fortran: bool
     dtype: np.dtype

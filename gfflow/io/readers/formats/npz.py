@@ -74,9 +74,8 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
         if headers[name].length + np.prod(voxels.shape) * voxels.dtype.itemsize > member.file_size:
             raise ValueError(f'"{name}" is shorter than its header says')
     elif member.compress_type == zipfile.ZIP_DEFLATED:
-        voxels = array_at(
-            path, headers[name], 0, _Member(path, start, member.file_size, member.CRC)
-        )
+        stream = _Member(path, start, member.file_size, member.CRC)
+        voxels = array_at(path, headers[name], 0, stream)
     else:
         raise InputError(f"{path}: its compression is not NumPy's. Save it with numpy.savez.")
     return StoredImage("NumPy archive", voxels, paths=(path,))

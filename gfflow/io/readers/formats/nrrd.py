@@ -15,7 +15,7 @@ from gfflow.errors import InputError
 from gfflow.io.axis_names import letters_of
 from gfflow.io.readers.compressed_stream import CompressedStream
 from gfflow.io.readers.embedded_spec import restored
-from gfflow.io.readers.geometry import oriented, placed, unoriented
+from gfflow.io.readers.geometry import oriented, placed
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Parsed, Raw, companion, listed_files
 from gfflow.io.readers.slices import joined
@@ -140,8 +140,8 @@ def _geometry(header: dict[str, Any], axes: str) -> Grid:
     units = by_axis("units")
     unit, factors = in_one_unit(units)
     steps, starts = ({d: v * factors.get(d, 1) for d, v in by.items()} for by in (steps, starts))
-    grid = placed({d: abs(s) for d, s in steps.items()}, starts, unit=unit)
-    grid = replace(grid, time_unit=unit_of(units.get("t")))
+    lengths = {dim: abs(step) for dim, step in steps.items()}
+    grid = placed(lengths, starts, unit=unit, time_unit=unit_of(units.get("t")))
     vectors = by_axis("spacedirections")
     if not vectors:
         signs = np.diag([steps.get(dim, 1.0) for dim in "xyz"])
@@ -160,4 +160,6 @@ def _geometry(header: dict[str, Any], axes: str) -> Grid:
     is_patient = initials[:3] in ("lps", "ras", "las")
     grid = replace(grid, unit=unit or grid.unit or ("mm" if is_patient else None))
     grid = oriented(grid, matrix[:, :width] * scale, origin[:width] * scale)
-    return grid if is_patient else unoriented(grid)
+    # In a space that is not the patient's, an upright direction says nothing.
+    is_upright = np.allclose(np.array(grid.direction)[::-1], np.eye(3), rtol=0, atol=1e-12)
+    return replace(grid, direction=None) if is_upright and not is_patient else grid

@@ -10,6 +10,7 @@ import numpy as np
 from gfflow.core.grid import Grid, Region
 from gfflow.core.units import in_one_unit, unit_of
 from gfflow.errors import InputError
+from gfflow.io.readers.calibration import UNEVEN_TIMES
 from gfflow.io.readers.formats.hdf5 import on_disk, text_of
 from gfflow.io.readers.geometry import RAS_TO_LPS, oriented, placed
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
@@ -113,6 +114,6 @@ def _geometry(
     if "time" not in lengths or not {"step", "spacing"} & set(group["time"].attrs):
         return grid, ()
     if not (line := _line(group["time"], lengths["time"])):
-        return grid, ("The time points are uneven. They are numbered 0, 1, 2, … instead.",)
+        return grid, (UNEVEN_TIMES,)
     time_unit = unit_of(text_of(group["time"], "units"))
     return replace(grid, time_origin=line[0], time_step=abs(line[1]), time_unit=time_unit), ()

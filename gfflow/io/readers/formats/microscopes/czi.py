@@ -19,6 +19,7 @@ from gfflow.io.readers.interface import COLOURS, ReadOptions, StoredImage
 from gfflow.io.readers.reshaped import Narrowed, squeezed
 
 _DIMENSIONS = "Metadata/Information/Image/Dimensions"
+_DISTANCE = "Metadata/Scaling/Items/Distance[@Id='{}']/Value"
 _OTHERS = {"B": "block", "H": "phase", "I": "illumination", "R": "rotation", "V": "view"}
 
 
@@ -28,12 +29,10 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
         with open_file(path) as file:
             text = file.metadata() if file.header.metadata_position else "<ImageDocument/>"
             root, stamps = ElementTree.fromstring(text), _stamps(file)
-    choices = {}
-    for k, (name, tiles) in enumerate(
-        zip(_names(root, list(scenes)), scenes.values(), strict=True)
-    ):
+    choices, names = {}, _names(root, list(scenes))
+    for k, tiles in enumerate(scenes.values()):
         shape = tiles.stops.max(axis=0) - tiles.starts.min(axis=0)
-        choices[k] = name, size_text(shape[shape > 1].tolist())
+        choices[k] = names[k], size_text(shape[shape > 1].tolist())
     scene = list(scenes)[choose_scene(path, "scenes", choices, part)]
     mosaic = Mosaic(path, scene)
     count, notes = _coverage(scenes[scene], mosaic)
@@ -44,17 +43,12 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
         voxels, axes, colours = mosaic, "tczyxs", [""]
     voxels = Narrowed(voxels, {0: range(count)})
     found = squeezed(StoredImage("Zeiss CZI", voxels, axes, paths=(path,), notes=notes))
-    steps = {
-        dim: step_of(
-            root.findtext(f"Metadata/Scaling/Items/Distance[@Id='{dim.upper()}']/Value"), "m"
-        )
-        for dim in "xyz"
-    }
-    found = calibrated(found, steps, options)
+    sizes = {dim: root.findtext(_DISTANCE.format(dim.upper())) for dim in "xyz"}
+    found = calibrated(found, {dim: step_of(size, "m") for dim, size in sizes.items()}, options)
     first_time, first_channel = mosaic.corner[:2].tolist()
     channels = root.findall(f"{_DIMENSIONS}/Channels/Channel")[first_channel:][: mosaic.shape[1]]
-    names = [each.get("Name") or each.findtext("Fluor") for each in channels]
-    found = with_stains(found, (name and name + colour for name in names for colour in colours))
+    dyes = [each.get("Name") or each.findtext("Fluor") for each in channels]
+    found = with_stains(found, (dye and dye + colour for dye in dyes for colour in colours))
     planned = step_of(root.findtext(f"{_DIMENSIONS}/T/Positions/Interval/Increment"), "s", "s")
     is_by_time = len(stamps) == first_time + mosaic.shape[0]
     return timed(found, dict(enumerate(stamps[first_time:][:count] if is_by_time else ())), planned)

@@ -148,9 +148,8 @@ def _image(
     dtype = _dtype(path, channels)
     # A colour camera tags its channels 1, 2 and 3 for red, green and blue, in any stored order.
     is_picture = sorted(channel.get("ChannelTag", "0") for channel in channels) == ["1", "2", "3"]
-    channels.sort(
-        key=lambda channel: int(channel.attrib["ChannelTag" if is_picture else "BytesInc"])
-    )
+    order = "ChannelTag" if is_picture else "BytesInc"
+    channels.sort(key=lambda channel: int(channel.attrib[order]))
     starts = [block.offset + skipped + int(channel.attrib["BytesInc"]) for channel in channels]
     voxels = _Strided(path, starts, axes, dtype)
     if block.offset < 0 or voxels.end > min(block.offset + block.size, os.path.getsize(path)):

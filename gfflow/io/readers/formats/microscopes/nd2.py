@@ -1,6 +1,5 @@
 """Nikon's ND2, through the library nd2. A frame holds all channels of one plane."""
 
-from dataclasses import replace
 from itertools import product
 from math import prod
 from typing import Any
@@ -149,7 +148,7 @@ def _described(found: StoredImage, file: Any, samples: int, options: ReadOptions
         names = [f"{name} {colour}" for name in names for colour in COLOURS[:3]]
     if "time" in volume.axesInterpretation[:2]:
         note = "One axis of each frame is time, as in a line scan. The spacing is left out."
-        return with_stains(replace(found, notes=(*found.notes, note)), names)
+        return with_stains(found.noted(note), names)
     return with_stains(calibrated(found, steps, options), names)
 
 

@@ -68,7 +68,7 @@ def _is_sliced(file: tifffile.TiffFile) -> bool:
 
 def _images(path: str, file: tifffile.TiffFile) -> dict[int, TiffImage]:
     images = {}
-    numbers = ome.image_numbers(file) if file.series[0].kind == "ome" else range(len(file.series))
+    numbers = ome.images_of(file) if file.series[0].kind == "ome" else range(len(file.series))
     for k, (series, number) in enumerate(zip(file.series, numbers, strict=True)):
         is_preview = series.kind in _SLIDES and series.name in _BESIDE_A_SLIDE
         if k and series.keyframe.is_reduced and not is_preview:
@@ -92,11 +92,9 @@ def _positions(file: tifffile.TiffFile, image: TiffImage, letters: str) -> list[
     ]
     shape = tuple(n for n, axis in zip(image.shape, axes, strict=True) if axis not in letters)
     rest = "".join(axis for axis in axes if axis not in letters)
-    selections = [Selection(0, lead, kept) for kept in product(*options)]
-    names = micromanager.position_names(file, len(selections))
-    return [
-        TiffImage(each, shape, rest, name) for each, name in zip(selections, names, strict=True)
-    ]
+    places = list(product(*options))
+    names = micromanager.position_names(file, len(places))
+    return [TiffImage(Selection(0, lead, at), shape, rest, names[k]) for k, at in enumerate(places)]
 
 
 def _beginning_in(file: tifffile.TiffFile, images: dict[int, TiffImage]) -> list[int]:
@@ -142,9 +140,6 @@ def _shape(series: Any) -> tuple[tuple[int, ...], str]:
             names = iter(a for a, n in zip(axes[split:], shape[split:], strict=True) if n > 1)
             own = zip(page.axes, page.shape, strict=True)
             lead = [k for k in range(split) if shape[k] > 1 or axes[k] not in page.axes]
-            return (
-                (*(shape[k] for k in lead), *page.shape),
-                "".join(axes[k] for k in lead)
-                + "".join(next(names) if n > 1 else a for a, n in own),
-            )
+            letters = [axes[k] for k in lead] + [next(names) if n > 1 else a for a, n in own]
+            return (*(shape[k] for k in lead), *page.shape), "".join(letters)
     raise ValueError(f"its pages of {size_text(page.shape)} do not make {size_text(shape)}")

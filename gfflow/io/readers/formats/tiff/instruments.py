@@ -25,13 +25,14 @@ def described(
     found: StoredImage, file: tifffile.TiffFile, series: Any, options: ReadOptions
 ) -> StoredImage | None:
     """`found` with the instrument's calibration, or None if the file has no such tags."""
-    for name, reader in _READERS.items():
+    for name, (flag, reader) in _READERS.items():
         try:
-            result = reader(found, file, series, options)
+            is_marked = flag is None or getattr(file, flag)
+            result = reader(found, file, series, options) if is_marked else None
         except (ValueError, TypeError, LookupError, ElementTree.ParseError):
             # These tags have no public specification.
             note = "The instrument's calibration cannot be read, and is left out. See --spacing."
-            result = replace(found, notes=(*found.notes, note))
+            result = found.noted(note)
         if result is not None:
             return replace(result, format=name)
     return None
@@ -50,9 +51,7 @@ def _search(pattern: str, text: str) -> str | None:
     return match[1] if (match := re.search(pattern, text)) else None
 
 
-def _lsm(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
-    if not file.is_lsm:
-        return None
+def _lsm(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage:
     tags = file.lsm_metadata
     steps = {dim: step_of(tags.get(f"VoxelSize{dim.upper()}"), "m") for dim in "xyz"}
     found = calibrated(found, steps, options)
@@ -64,9 +63,7 @@ def _lsm(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> St
     return timed(found, times, step_of(tags.get("TimeIntervall"), "s", "s"))
 
 
-def _stk(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
-    if not file.is_stk:
-        return None
+def _stk(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage:
     tags = file.stk_metadata or {}
     if tags.get("SpatialCalibration"):
         unit = tags.get("CalibrationUnits")
@@ -78,22 +75,14 @@ def _stk(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> St
     return timed(found, dict(enumerate(seconds)))
 
 
-def _metaseries(
-    found: StoredImage, file: Any, series: Any, options: ReadOptions
-) -> StoredImage | None:
-    if not file.is_metaseries:
-        return None
+def _metaseries(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage:
     tags = (file.metaseries_metadata or {}).get("PlaneInfo", {})
     unit = tags.get("spatial-calibration-state") and tags.get("spatial-calibration-units")
     steps = {dim: step_of(tags.get(f"spatial-calibration-{dim}"), unit) for dim in "xy"}
     return calibrated(found, steps, options)
 
 
-def _fluoview(
-    found: StoredImage, file: Any, series: Any, options: ReadOptions
-) -> StoredImage | None:
-    if not file.is_fluoview:
-        return None
+def _fluoview(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage:
     # Each is a name, a length, an origin, a step and a unit.
     stated = {str(each[0]).lower(): each[3:5] for each in file.fluoview_metadata["Dimensions"]}
     found = calibrated(found, {d: step_of(*stated[d]) for d in "xyz" if d in stated}, options)
@@ -101,9 +90,7 @@ def _fluoview(
     return timed(found, {}, step_of(interval[0], interval[1], "s") if interval else None)
 
 
-def _fei(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
-    if not file.is_fei:
-        return None
+def _fei(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage:
     tags, page = file.fei_metadata or {}, series.keyframe
     scanned = tags.get("Image", {})
     width, height = (number(scanned.get(f"Resolution{dim}")) for dim in "XY")
@@ -117,13 +104,11 @@ def _fei(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> St
         steps["y"] = step_of((number(field.get("VFW")) or 0) / height, "m")
     if height and height < page.imagelength:
         note = f"The rows from {height:.0f} on are the microscope's data bar. Crop them to measure."
-        found = replace(found, notes=(*found.notes, note))
+        found = found.noted(note)
     return calibrated(found, steps, options)
 
 
-def _zeiss(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
-    if not file.is_sem:
-        return None
+def _zeiss(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage:
     tags, width = file.sem_metadata or {}, series.keyframe.imagewidth
 
     def length(name: str) -> float | None:
@@ -140,7 +125,7 @@ def _zeiss(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> 
 
 
 def _tvips(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
-    tags = (file.tvips_metadata or {}) if file.is_tvips else {}
+    tags = file.tvips_metadata or {}
     if "PixelSizeX" not in tags:
         return None
     steps = {dim: step_of(f"{tags[f'PixelSize{dim.upper()}']:.7g}", "nm") for dim in "xy"}
@@ -192,17 +177,13 @@ def _is_scan(file: Any, series: Any) -> bool:
 
 
 def _aperio(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
-    size = _search(r"\|\s*MPP\s*=\s*([^|]+)", file.pages.first.description) if file.is_svs else None
+    size = _search(r"\|\s*MPP\s*=\s*([^|]+)", file.pages.first.description)
     if not size:
         return None
     return _square(found, step_of(size), options) if _is_scan(file, series) else found
 
 
-def _philips(
-    found: StoredImage, file: Any, series: Any, options: ReadOptions
-) -> StoredImage | None:
-    if not file.is_philips:
-        return None
+def _philips(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage:
     if not _is_scan(file, series):
         return found
     root = ElementTree.fromstring(file.philips_metadata)
@@ -224,23 +205,19 @@ def _philips_steps(within: ElementTree.Element) -> list[list[float]]:
     return [pair for pair in pairs if len(pair) == 2 and all(pair)]
 
 
-def _ventana(
-    found: StoredImage, file: Any, series: Any, options: ReadOptions
-) -> StoredImage | None:
-    if not file.is_bif:
-        return None
+def _ventana(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage:
     if not _is_scan(file, series):
         return found
     scan = _text(series.keyframe, 700)
     size = _search(r"ScanRes=[\"']([^\"']+)", _text(file.pages.first, 700) + scan)
     if re.search(r"Overlap[XY]=[\"']-?[1-9]", scan):
         note = "The tiles of this slide overlap, and are not stitched: their edges appear twice."
-        found = replace(found, notes=(*found.notes, note))
+        found = found.noted(note)
     return _square(found, step_of(size), options)
 
 
 def _ndpi(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> StoredImage | None:
-    if not file.is_ndpi or series.keyframe.tags.valueof("ResolutionUnit") != 3:
+    if series.keyframe.tags.valueof("ResolutionUnit") != 3:
         return None
     steps = {}
     for dim in "xy":
@@ -252,20 +229,21 @@ def _ndpi(found: StoredImage, file: Any, series: Any, options: ReadOptions) -> S
     return calibrated(found, steps, options)
 
 
-_READERS: dict[str, Callable[..., StoredImage | None]] = {
-    "LSM": _lsm,
-    "MetaMorph STK": _stk,
-    "MetaSeries TIFF": _metaseries,
-    "FluoView TIFF": _fluoview,
-    "FEI TIFF": _fei,
-    "Zeiss SEM TIFF": _zeiss,
-    "TVIPS TIFF": _tvips,
-    "Olympus SIS TIFF": _olympus,
-    "Tescan TIFF": _tescan,
-    "Fibics TIFF": _fibics,
-    "DigitalMicrograph TIFF": _gatan,
-    "Aperio SVS": _aperio,
-    "Philips TIFF": _philips,
-    "Ventana BIF": _ventana,
-    "Hamamatsu NDPI": _ndpi,
+_READERS: dict[str, tuple[str | None, Callable[..., StoredImage | None]]] = {
+    "LSM": ("is_lsm", _lsm),
+    "MetaMorph STK": ("is_stk", _stk),
+    "MetaSeries TIFF": ("is_metaseries", _metaseries),
+    "FluoView TIFF": ("is_fluoview", _fluoview),
+    "FEI TIFF": ("is_fei", _fei),
+    "Zeiss SEM TIFF": ("is_sem", _zeiss),
+    "TVIPS TIFF": ("is_tvips", _tvips),
+    "Olympus SIS TIFF": (None, _olympus),
+    "Tescan TIFF": (None, _tescan),
+    "Fibics TIFF": (None, _fibics),
+    "DigitalMicrograph TIFF": (None, _gatan),
+    "Aperio SVS": ("is_svs", _aperio),
+    "Philips TIFF": ("is_philips", _philips),
+    "Ventana BIF": ("is_bif", _ventana),
+    "Hamamatsu NDPI": ("is_ndpi", _ndpi),
 }
+"""By format: the flag by which tifffile marks it, if any, and a reader, which may decline."""

@@ -46,14 +46,13 @@ def described(
         if "<OME" in (text := page.description):
             ElementTree.fromstring(text[text.index("<") :])  # raises if that is why
             note = "The OME metadata do not describe these pages, so it is read as a plain TIFF."
-            found = replace(found, notes=(*found.notes, note))
+            found = found.noted(note)
     spec = page.tags.valueof(spec_text.TIFF_TAG)
     if not spec and found.format in ("OME-TIFF", "ImageJ TIFF"):
         found = with_stains(_unless_for_print(found), found.grid.channels or ())
     lengths = dict(zip(found.axes or "", found.voxels.shape, strict=True))
     if not has_z and lengths.get("z", 1) > 1:
-        grid, notes = without_z(found.grid, options, keep=file.is_imagej)
-        found = replace(found, grid=grid, notes=found.notes + notes)
+        found = without_z(found, options, keep=file.is_imagej)
     return (spec and restored(found, {spec_text.KEY: spec})) or found
 
 

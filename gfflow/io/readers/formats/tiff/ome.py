@@ -12,7 +12,7 @@ from gfflow.io.readers.geometry import placed
 from gfflow.io.readers.interface import StoredImage
 
 
-def _images(file: tifffile.TiffFile) -> dict[int, ElementTree.Element]:
+def images_of(file: tifffile.TiffFile) -> dict[int, ElementTree.Element]:
     """The element Pixels of each of tifffile's series, by the number of its image.
 
     tifffile leaves out an image whose files are all missing.
@@ -28,13 +28,9 @@ def _images(file: tifffile.TiffFile) -> dict[int, ElementTree.Element]:
     return images
 
 
-def image_numbers(file: tifffile.TiffFile) -> list[int]:
-    return list(_images(file))
-
-
 def described(found: StoredImage, file: tifffile.TiffFile, series: int) -> tuple[StoredImage, bool]:
     """`found` with its geometry and channel names, and whether that has a step along z."""
-    pixels = list(_images(file).values())[series]
+    pixels = list(images_of(file).values())[series]
     names = {dim: f"PhysicalSize{dim.upper()}" for dim in "xyz"}
     steps = {d: step for d, name in names.items() if (step := number(pixels.get(name)) or 0) > 0}
     if ("x" in steps) != ("y" in steps):  # pixels are square unless both are stated
@@ -64,7 +60,6 @@ def described(found: StoredImage, file: tifffile.TiffFile, series: int) -> tuple
     if len(set(times.values())) > 1 and (recorded.grid.time_step != planned or recorded.notes):
         return recorded, "z" in steps
     if step := abs(number(interval) or 0):  # in the file's own unit
-        found = replace(
-            found, grid=replace(found.grid, time_step=step, time_unit=unit_of(time_unit))
-        )
+        grid = replace(found.grid, time_step=step, time_unit=unit_of(time_unit))
+        found = replace(found, grid=grid)
     return found, "z" in steps

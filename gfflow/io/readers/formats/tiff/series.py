@@ -1,16 +1,16 @@
 """TIFF through tifffile: plain, BigTIFF, tiled, ImageJ, OME, and what instruments write."""
 
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import tifffile
 
 from gfflow.io.readers.formats.tiff import images, metadata
-from gfflow.io.readers.formats.tiff.pages import PageVoxels, pages_of
+from gfflow.io.readers.formats.tiff.pages import PageVoxels, Selection, pages_of
 from gfflow.io.readers.formats.tiff.structure import strictly
-from gfflow.io.readers.interface import InFiles, ReadOptions, StoredImage
+from gfflow.io.readers.interface import InFiles, ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Raw, Scaled
 
 _LETTERS = dict(zip("TCZYXS", "tczyxs", strict=True))
@@ -64,3 +64,28 @@ def _letters(axes: str, series: Any) -> tuple[str, tuple[str, ...]]:
     if colours in _COLOURED and page.is_tiled and not page.nodata and 0 in page.databytecounts:
         notes.append("Some tiles were not stored, as where a slide is empty. They are black.")
     return letters, tuple(notes)
+
+
+@dataclass(frozen=True)
+class _Level(Selection):
+    level: int = 0
+
+    def frames(self, file: tifffile.TiffFile) -> list[Any]:
+        return list(file.series[self.series or 0].levels[self.level])
+
+
+def coarser_voxels(path: str, part: str | None) -> list[Voxels]:
+    """The levels of a pyramid after the finest, from fine to coarse and with its axes."""
+    with strictly(path) as file:
+        image = images.chosen(path, file, part)
+        if image.selection.series is None or image.selection.kept:
+            return []
+        finest, *others = file.series[image.selection.series].levels
+        lead = image.shape[: len(image.shape) - len(finest.keyframe.shape)]
+        found: list[Voxels] = []
+        for number, level in enumerate(others, 1):
+            if len(level) == len(finest) and level.keyframe.axes == finest.keyframe.axes:
+                selection = _Level(image.selection.series, level=number)
+                shape = (*lead, *level.keyframe.shape)
+                found.append(PageVoxels(path, selection, shape, pages_of(file, selection)))
+        return found

@@ -64,9 +64,8 @@ def _check_tags(path: str, file: tifffile.TiffFile, page: Any) -> None:
         [code] = struct.unpack_from(f"{file.byteorder}H", entries, at)
         if code in _BASELINE_TAGS and code not in page.tags:
             raise damaged(path, f"its tag {code} cannot be read")
-    if not page.dataoffsets or (
-        not {279, 325, 514} & set(page.tags.keys()) and page.compression > 1
-    ):
+    has_sizes = bool({279, 325, 514} & set(page.tags.keys()))
+    if not page.dataoffsets or (not has_sizes and page.compression > 1):
         raise damaged(path, "it does not say where its pixels are")
 
 

@@ -42,16 +42,12 @@ def _path(entry: Any) -> str:
     return posixpath.normpath(str(text)).strip("/")
 
 
-def is_image(group: zarr.Group) -> bool:
-    return bool(levels(group))
-
-
 def name_of(group: zarr.Group) -> str | None:
     return _pyramid(group).get("name")
 
 
 def levels(group: zarr.Group) -> list[str]:
-    """The names of the pyramid's arrays."""
+    """The names of the pyramid's arrays. A group that is no image has none."""
     return list(map(_path, _listed(_pyramid(group).get("datasets"))))
 
 

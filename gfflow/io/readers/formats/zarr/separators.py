@@ -24,9 +24,8 @@ class _EitherKey(WrapperStore):
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         names = {False: key, True: self.prefix + other_key(key.removeprefix(self.prefix))}
         for is_other in names if self.is_other is None else [self.is_other]:
-            if (
-                content := await self._store.get(names[is_other], prototype, byte_range)
-            ) is not None:
+            content = await self._store.get(names[is_other], prototype, byte_range)
+            if content is not None:
                 self.is_other = is_other
                 return content
         return None

@@ -95,14 +95,14 @@ def find_in(
     part = (part or "").strip("/") or None
     if part and {".", ".."} & set(part.split("/")):
         raise InputError(f'{location}: "{part}" is no name within it. Leave out the dots.')
-    if ome.is_image(node) and (not part or part not in node):
+    if ome.levels(node) and (not part or part not in node):
         if part in (None, ome.name_of(node)):
             return ome.find_level(location, node, None, read)
         part = f"labels/{part}"
     member = node.get(part) if part else None
     if member is None:
         part = _chosen(location, node, "", part)
-    elif isinstance(member, zarr.Group) and not ome.is_image(member):
+    elif isinstance(member, zarr.Group) and not ome.levels(member):
         part = _chosen(location, member, f"{part}/", None)
     member, (above, _, name) = node[str(part)], str(part).rpartition("/")
     location, group = f"{location}::{part}", node.get(above) if above else node
@@ -127,7 +127,7 @@ def _images(group: zarr.Group, prefix: str, depth: int) -> Iterator[tuple[str, s
         if isinstance(member, zarr.Array):
             if member.ndim >= 2 and member.attrs.get("kind") not in NO_IMAGES:
                 yield prefix + name, f"{size_text(member.shape)}  {member.dtype.name}"
-        elif ome.is_image(member):
+        elif ome.levels(member):
             yield prefix + name, "OME-Zarr image"
         elif depth and member.attrs.get("kind") not in NO_IMAGES:
             yield from _images(member, f"{prefix}{name}/", depth - 1)

@@ -1,11 +1,13 @@
 """Windows of a Zarr array, a few chunks at a time."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import AsyncIterator, Iterable
 from contextlib import suppress
 from math import prod
+from pathlib import Path
 from typing import Any
 
+import numcodecs
 import numpy as np
 import zarr
 
@@ -21,21 +23,33 @@ from gfflow.io.readers.errors import damaged
 from gfflow.io.readers.formats.zarr.separators import other_key, with_either_separator
 from gfflow.io.readers.interface import Voxels
 from gfflow.io.remote.faults import Refused
-from gfflow.io.remote.opening import open_zarr
+from gfflow.io.remote.zarr_store import RemoteStore
 
 BATCH_BYTES = 8_000_000
 """zarr is asked for about this much at once, as it decodes the chunks of a request together."""
 _DIRECT = ("blosc", "zstd", "gzip", "zlib")
 
 
+class _TidyStore(zarr.storage.LocalStore):
+    """Zarr would warn of each file that Finder or Explorer has left in a group."""
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        async for name in super().list_dir(prefix):
+            if not is_desktop_file(name):
+                yield name
+
+
 def open_node(folder: Folder) -> Any:
-    """The array or group in `folder`."""
+    """The array or group in `folder`, to be read."""
+    remote = None if folder.is_local else RemoteStore(folder.url)
+    # Consolidated metadata go stale when an array is rewritten, but save the web many requests.
+    consolidated = None if remote and remote.remote.is_web else False
     try:
-        return open_zarr(folder.url)
+        store = remote or _TidyStore(Path(folder.url), read_only=True)
+        return zarr.open(store, mode="r", use_consolidated=consolidated)
     except FileNotFoundError:
-        raise InputError(
-            f"{folder.url}: there is no Zarr array or group. Check the path."
-        ) from None
+        absence = f"{folder.url}: there is no Zarr array or group. Check the path."
+        raise InputError(str(remote.refusal) if remote and remote.refusal else absence) from None
     except ValueError as error:
         if "pickle" in str(error):
             raise _pickled(folder.url) from None
@@ -87,7 +101,8 @@ class ZarrVoxels(Voxels):
     def _read_chunks(self, window: Region, name: str, stored: np.dtype, order: Any) -> np.ndarray:
         array, edges = self.array, self.array.chunks
         out = np.empty(boxes.shape_of(window), self.dtype)
-        decode, buffer = _decoder(name), np.empty(prod(edges), stored)
+        codec = numcodecs.get_codec({"id": name}) if name else None
+        buffer = np.empty(prod(edges), stored)
         for tile in boxes.tiles(boxes.snap(window, edges), edges):
             index = tuple(span.start // edge for span, edge in zip(tile, edges, strict=True))
             path = f"{self.folder.url}/{(key := array.metadata.encode_chunk_key(index))}"
@@ -102,7 +117,7 @@ class ZarrVoxels(Voxels):
                 out[boxes.within(part, window)] = array.fill_value or 0
                 continue
             try:
-                chunk = decode(content, buffer).reshape(edges, order=order)
+                chunk = _decoded(codec, content, buffer).reshape(edges, order=order)
             except Exception as error:
                 raise damaged(path, str(error)) from None
             out[boxes.within(part, window)] = chunk[boxes.within(part, tile)]
@@ -150,19 +165,12 @@ def _plain_codec(array: zarr.Array) -> tuple[str, np.dtype, str] | None:
     return name, array.dtype.newbyteorder(">" if is_big else "<"), "C"
 
 
-def _decoder(name: str) -> Callable[[bytes, np.ndarray], np.ndarray]:
-    import numcodecs
-
-    codec = numcodecs.get_codec({"id": name}) if name else None
-
-    def decode(content: bytes, buffer: np.ndarray) -> np.ndarray:
-        if name != "blosc":
-            return np.frombuffer(codec.decode(content) if codec else content, buffer.dtype)
-        # Blosc trusts the sizes in its header, and would read past the end of a short file.
-        size, _, packed = np.frombuffer(content, "<u4", 3, 4)
-        if (size, packed) != (buffer.nbytes, len(content)):
-            raise ValueError("its size is not that in its header")
-        codec.decode(content, buffer)  # type: ignore[union-attr]
-        return buffer
-
-    return decode
+def _decoded(codec: Any, content: bytes, buffer: np.ndarray) -> np.ndarray:
+    if codec is None or codec.codec_id != "blosc":
+        return np.frombuffer(codec.decode(content) if codec else content, buffer.dtype)
+    # Blosc trusts the sizes in its header, and would read past the end of a short file.
+    size, _, packed = np.frombuffer(content, "<u4", 3, 4)
+    if (size, packed) != (buffer.nbytes, len(content)):
+        raise ValueError("its size is not that in its header")
+    codec.decode(content, buffer)
+    return buffer
