@@ -34,6 +34,7 @@ _SINGLE: dict[str, tuple[str | Private, ...]] = {
     "flip angle": ("FlipAngle",),
     "stack position": ("InStackPositionNumber",),
 }
+_TIME_OFFSETS = ("TemporalPositionTimeOffset", Private(0x2005, f"{_PHILIPS_MR}1", 0xA0, "FL"))
 _B_VALUES = (
     "DiffusionBValue",
     Private(0x0019, SIEMENS, 0x0C, "IS"),
@@ -60,9 +61,7 @@ def acquisition_of(tags: Tags, number: int) -> Acquisition:
     found: dict[str, Any] = {name: tags.first(*names) for name, names in _SINGLE.items()}
     if tags.owns("EchoTime"):  # United Imaging has the echo spacing as the effective echo time
         found["echo time"] = tags.first("EchoTime") or found["echo time"]
-    seconds = tags.number(
-        "TemporalPositionTimeOffset", Private(0x2005, f"{_PHILIPS_MR}1", 0xA0, "FL")
-    )
+    seconds = tags.number(*_TIME_OFFSETS)
     steps = tags.first("FrameTimeVector", count=number + 1)
     vectors = (tags.numbers(f"{name}Vector", number + 1) for name in _VECTORS)
     found |= {

@@ -20,7 +20,7 @@ from gfflow.io.readers.formats.dicom.volumes import (
     into_volumes,
     values_by_volume,
 )
-from gfflow.io.readers.geometry import EVEN, placed
+from gfflow.io.readers.geometry import EVEN
 from gfflow.io.readers.interface import ReadOptions, StoredImage
 
 PARALLEL = 1e-3
@@ -35,27 +35,12 @@ def is_parallel(one: Frame, other: Frame) -> bool:
     return is_alike and all(abs(a - b) < PARALLEL for a, b in pairs)
 
 
-def grid_of(frame: Frame) -> Grid:
-    """The spacing that a frame states."""
-    steps = dict(zip("yx", frame.spacing or (), strict=False))
-    if frame.thickness and frame.spacing:
-        steps["z"] = frame.thickness
-    return placed(steps, unit="mm" if frame.spacing else None)
-
-
-def axes_of(frame: Frame, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The steps of a pixel along x and y in patient space, and the unit normal."""
-    across, down = (v / np.linalg.norm(v) for v in np.reshape(frame.orientation or (), (2, 3)))
-    normal = np.cross(across, down) / np.linalg.norm(np.cross(across, down))
-    return np.array([across * grid.spacing[2], down * grid.spacing[1]]), normal
-
-
 def assembled(
     location: str, frames: Sequence[Frame], header: Header, options: ReadOptions, is_volume: bool
 ) -> StoredImage:
     """With `is_volume` even a single frame gets a z axis."""
     frames = sorted(frames, key=lambda frame: frame.acquisition["instance"])
-    first, grid = frames[0], grid_of(frames[0])
+    first, grid = frames[0], frames[0].grid()
     if not all(is_parallel(first, frame) for frame in frames):
         note = (
             f"The {len(frames)} images differ in orientation, so they are no volume. Each is an "
@@ -63,15 +48,28 @@ def assembled(
         )
         return _found(frames, {"t": len(frames)}, grid, [note])
     if first.position is None:
-        return _unplaced(location, frames, header, grid, options, is_volume)
-    grid = replace(grid, unit="mm")
-    in_plane, normal = axes_of(first, grid)
-    places, notes = _equally_many(location, by_place(location, frames, normal, in_plane))
-    if first.spacing is None and options.spacing is None:
-        notes.append("The images have no pixel spacing: 1 mm is used. See --spacing.")
-    found = _volumes(location, places, header, grid, notes, is_volume)
-    points = np.array([frames_there[0].position for frames_there in places])
-    return stacked(location, found, points, in_plane, normal, options)
+        places, notes = _unplaced(frames, header, options)
+    else:
+        places, notes = _equally_many(location, by_place(location, frames))
+        if first.spacing is None and options.spacing is None:
+            notes.append("The images have no pixel spacing: 1 mm is used. See --spacing.")
+    # The places lie along z, and what repeats at each along t.
+    volumes = into_volumes(location, places)
+    times = len(volumes)
+    lead = {"t": times, "z": len(places)}
+    lead = {dim: n for dim, n in lead.items() if n > 1 or (dim == "z" and is_volume and times == 1)}
+    if times > 1:
+        step, remark = along_t(volumes, header.time_step)
+        grid = replace(grid, time_step=step, time_unit="ms") if step else grid
+        if places[0][0].position or len(places) > 1:
+            remark = f"Each position has {times} images, which lie along t as acquired. {remark}"
+        notes += [remark.strip()] if remark else []
+    found = _found([frame for volume in volumes for frame in volume], lead, grid, notes)
+    found = replace(found, details=values_by_volume(volumes))
+    if first.position is None:
+        return found
+    points = np.array([there[0].position for there in places])
+    return stacked(location, found, first, points, options)
 
 
 def _found(
@@ -82,46 +80,18 @@ def _found(
     return StoredImage("DICOM", voxels, axes, grid, notes=tuple(notes))
 
 
-def _volumes(
-    location: str,
-    places: FrameGroups,
-    header: Header,
-    grid: Grid,
-    notes: list[str],
-    is_volume: bool,
-) -> StoredImage:
-    """The frames at each of `places` along z, with what repeats there along t."""
-    volumes = into_volumes(location, places)
-    times = len(volumes)
-    lead = {"t": times, "z": len(places)}
-    lead = {dim: n for dim, n in lead.items() if n > 1 or (dim == "z" and is_volume and times == 1)}
-    if times > 1:
-        step, remark = along_t(volumes, header.time_step)
-        grid = replace(grid, time_step=step, time_unit="ms") if step else grid
-        if places[0][0].position or len(places) > 1:
-            remark = f"Each position has {times} images, which lie along t as acquired. {remark}"
-        notes = [*notes, remark.strip()] if remark else notes
-    found = _found([frame for frames in volumes for frame in frames], lead, grid, notes)
-    return replace(found, details=values_by_volume(volumes))
-
-
 def _unplaced(
-    location: str,
-    frames: Sequence[Frame],
-    header: Header,
-    grid: Grid,
-    options: ReadOptions,
-    is_volume: bool,
-) -> StoredImage:
+    frames: Sequence[Frame], header: Header, options: ReadOptions
+) -> tuple[FrameGroups, list[str]]:
+    """The places of frames that have no position, and a note on that."""
     if len(frames) == 1 or header.is_cine or header.modality in _PROJECTIONS:
-        return _volumes(location, [frames], header, grid, [], is_volume)
-    places = _by_number(frames)
+        return [frames], []
+    places, grid = _by_number(frames), frames[0].grid()
     note = (
         f"The {len(frames)} frames have no positions. They are stacked along z by their numbers, "
         f"{grid.spacing[0]:g}{' mm' * bool(grid.unit)} apart. See --spacing and --axes."
     )
-    notes = [] if options.axes or options.spacing or len(places) == 1 else [note]
-    return _volumes(location, places, header, grid, notes, is_volume)
+    return places, [] if options.axes or options.spacing or len(places) == 1 else [note]
 
 
 def _by_number(frames: Sequence[Frame]) -> FrameGroups:
@@ -150,10 +120,9 @@ def _by_depth(frames: Sequence[Frame], normal: np.ndarray) -> list[np.ndarray]:
     return np.split(rising, np.flatnonzero(gaps > same) + 1)
 
 
-def by_place(
-    location: str, frames: Sequence[Frame], normal: np.ndarray, in_plane: np.ndarray
-) -> list[list[Frame]]:
+def by_place(location: str, frames: Sequence[Frame]) -> list[list[Frame]]:
     """The frames at each position along the normal, which keep their order."""
+    in_plane, normal = frames[0].axes()
     points, groups = np.array([frame.position for frame in frames]), _by_depth(frames, normal)
     pixel = np.linalg.norm(in_plane, axis=1).min()
     if any(np.ptp(points[group], axis=0).max() > pixel / 2 for group in groups):
@@ -197,7 +166,7 @@ def separate_scans(frames: Sequence[Frame]) -> list[Sequence[Frame]]:
         runs.setdefault(_run(frame), []).append(frame)
     if frames[0].position is None or len(runs) == 1 or min(map(len, runs.values())) < 2:
         return [frames]
-    normal = axes_of(frames[0], grid_of(frames[0]))[1]
+    normal = frames[0].axes()[1]
     groups = _by_depth(frames, normal)
     steps = np.diff([np.dot(frames[group[0]].position or (), normal) for group in groups])
     if len({len(group) for group in groups}) == 1 and (

@@ -14,6 +14,7 @@ import pydicom
 from pydicom import uid
 from pydicom.pixels import apply_color_lut
 
+from gfflow.core.grid import Grid
 from gfflow.io.readers.formats.dicom.acquisition import (
     Acquisition,
     acquisition_of,
@@ -23,10 +24,10 @@ from gfflow.io.readers.formats.dicom.mosaic import Tile, tiles_of
 from gfflow.io.readers.formats.dicom.pixel_size import pixel_size
 from gfflow.io.readers.formats.dicom.pixels import COSTS, DEFLATED, PLAIN, Encoding, Pixels, Plane
 from gfflow.io.readers.formats.dicom.tags import Numbers, Tags, functional_groups
+from gfflow.io.readers.geometry import placed
 
 _PIXELS = {0x0010: "PixelData", 0x0008: "FloatPixelData", 0x0009: "DoubleFloatPixelData"}
 """By element, in the group 7FE0."""
-_IDENTIFIERS = ("PatientName", "PatientID", "OtherPatientIDs", "AccessionNumber")
 _COLOURS = ("RGB", "YBR_FULL", "YBR_FULL_422", "YBR_ICT", "YBR_RCT")
 _CINE = ("FrameTime", "FrameTimeVector", "CineRate", "TimeSliceVector", "TimeSlotVector")
 _UNDEFINED = 0xFFFFFFFF
@@ -56,6 +57,20 @@ class Frame:
     """Its number in a segmentation, or 0."""
     note: str
 
+    def grid(self) -> Grid:
+        """The spacing that it states."""
+        steps = dict(zip("yx", self.spacing or (), strict=False))
+        if self.thickness and self.spacing:
+            steps["z"] = self.thickness
+        return placed(steps, unit="mm" if self.spacing else None)
+
+    def axes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The steps of a pixel along x and y in patient space, and the unit normal."""
+        across, down = (v / np.linalg.norm(v) for v in np.reshape(self.orientation or (), (2, 3)))
+        normal = np.cross(across, down) / np.linalg.norm(np.cross(across, down))
+        height, width = self.spacing or (1.0, 1.0)
+        return np.array([across * width, down * height]), normal
+
 
 @dataclass(frozen=True)
 class Header:
@@ -76,22 +91,13 @@ class Header:
     notes: list[str]
 
 
-def read_dataset(file: BinaryIO) -> pydicom.Dataset:
-    """All before the pixel data, at whose tag `file` is left."""
-    return pydicom.dcmread(file, stop_before_pixels=True, force=True)
-
-
-def identifiers(dataset: pydicom.Dataset) -> set[str]:
-    """The words that identify the patient, so that messages can leave them out."""
-    text = " ".join(str(dataset.get(keyword) or "") for keyword in _IDENTIFIERS)
-    return {word.lower() for word in re.findall(r"[^\W_]{2,}", text)}
-
-
 def header_of(path: str, file: BinaryIO, dataset: pydicom.Dataset, colour: bool) -> Header | None:
-    """None for a file with no image, such as a report. With `colour` a palette is applied."""
-    kind = uid.UID(
-        dataset.file_meta.get("MediaStorageSOPClassUID") or dataset.get("SOPClassUID", "")
-    )
+    """None for a file with no image, such as a report. With `colour` a palette is applied.
+
+    `dataset` has all before the pixel data, at whose tag `file` stands.
+    """
+    stated = dataset.file_meta.get("MediaStorageSOPClassUID") or dataset.get("SOPClassUID", "")
+    kind = uid.UID(stated)
     if "Rows" not in dataset or "Spectroscopy" in kind.name:
         if "Image Storage" in kind.name or (dataset.preamble and len(dataset) == 0):
             raise cut("its header ends early")
@@ -119,9 +125,8 @@ def header_of(path: str, file: BinaryIO, dataset: pydicom.Dataset, colour: bool)
         frames.append(_frame(pixels, number, tags, offset))
     tiles, notes = tiles_of(tags, *pixels.encoding.shape[:2]) if count == 1 else (None, [])
     if tiles is not None:
-        frames = [_tile(frames[0], tags, *pair) for pair in enumerate(tiles)] or [
-            replace(frames[0], position=None, orientation=None)
-        ]
+        slices = [_tile(frames[0], tags, *pair) for pair in enumerate(tiles)]
+        frames = slices or [replace(frames[0], position=None, orientation=None)]
     series, modality = shared.number("SeriesNumber"), str(dataset.get("Modality"))
     segments = [Tags([item]) for item in shared.value("SegmentSequence") or ()]
     return Header(
@@ -209,9 +214,8 @@ def _shared(encoding: Encoding) -> Encoding:
 
 def _pixels(path: str, file: BinaryIO, dataset: pydicom.Dataset, colour: bool) -> Pixels:
     is_implicit, is_little = dataset.original_encoding
-    syntax = (
-        dataset.file_meta.get("TransferSyntaxUID") or PLAIN[(not is_implicit) + (not is_little)]
-    )
+    plain = PLAIN[(not is_implicit) + (not is_little)]
+    syntax = dataset.file_meta.get("TransferSyntaxUID") or plain
     if syntax not in COSTS:
         name = "private" if syntax.is_private or syntax.name == syntax else syntax.name
         raise HeaderError(f"its transfer syntax ({name}) is not read. Export it uncompressed.")

@@ -91,7 +91,6 @@ def _csa(tags: Tags) -> dict[str, Any]:
     from nibabel.nicom import csareader
 
     with suppress(Exception):  # an anonymiser has removed it, or written over it
-        return {
-            name: tag["items"] for name, tag in csareader.read(tags.value(_CSA))["tags"].items()
-        }
+        found = csareader.read(tags.value(_CSA))["tags"]
+        return {name: tag["items"] for name, tag in found.items()}
     return {}

@@ -20,24 +20,20 @@ def pixel_size(tags: Tags) -> tuple[Numbers | None, str]:
     )
     if tags.words("Modality") and tags.words("Modality")[0] in _CAMERAS:
         return stated, ""
-    enlarged = "Structures in the patient are smaller than they measure."
     if stated and (stated != detector or tags.words("PixelSpacingCalibrationType")):
         return stated, ""
-    if detector and (factor := _magnification(tags)) > 1:
+    if not detector:
+        return scanned, "The pixel size is that of the scanned film or paper." * bool(scanned)
+    far, near = tags.number("DistanceSourceToDetector"), tags.number("DistanceSourceToPatient")
+    ratio = far / near if far and near else 1.0
+    if (factor := tags.number("EstimatedRadiographicMagnificationFactor") or ratio) > 1:
         note = (
             f"The pixel size is that of the detector, divided by the magnification {factor:.4g}. "
             "It holds at one depth in the patient."
         )
         return tuple(step / factor for step in detector), note
-    if detector:
-        return detector, f"The pixel size is that of the detector. {enlarged}"
-    return scanned, "The pixel size is that of the scanned film or paper." * bool(scanned)
-
-
-def _magnification(tags: Tags) -> float:
-    far, near = tags.number("DistanceSourceToDetector"), tags.number("DistanceSourceToPatient")
-    ratio = far / near if far and near else 1.0
-    return tags.number("EstimatedRadiographicMagnificationFactor") or ratio
+    enlarged = "Structures in the patient are smaller than they measure."
+    return detector, f"The pixel size is that of the detector. {enlarged}"
 
 
 def _in_regions(tags: Tags, regions: list[Tags]) -> tuple[Numbers | None, str]:

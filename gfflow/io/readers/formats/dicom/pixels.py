@@ -199,14 +199,10 @@ class Planes(Voxels):
         self.shape, self.chunks = lead + frame, (1,) * len(lead) + frame
         self.dtype = _dtype(planes)
         self.cost = max(COSTS[uid.UID(how.syntax)] for how in encodings)
-        self.workspace = 24 * max(prod(frame), prod(first.encoding.shape)) + max(
-            3
-            * how.number_of_frames
-            * prod(how.shape)
-            * how.dtype.itemsize
-            * (how.syntax == DEFLATED)
-            for how in encodings
-        )
+        deflated = (how for how in encodings if how.syntax == DEFLATED)
+        inflated = [how.number_of_frames * prod(how.shape) * how.dtype.itemsize for how in deflated]
+        self.workspace = 24 * max(prod(frame), prod(first.encoding.shape))
+        self.workspace += 3 * max(inflated, default=0)
         self._kept: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -230,9 +226,7 @@ class Planes(Voxels):
             if pixels.table:
                 first, entries = pixels.table
                 indices = frame[inside[:2]].astype("int32") - first
-                target[...] = entries.take(indices, axis=0, mode="clip")[
-                    boxes.last_axes(inside[2:])
-                ]
+                target[...] = entries.take(indices, axis=0, mode="clip")[..., *inside[2:]]
             elif (slope, intercept) == (1, 0):
                 target[...] = frame[inside]
             elif self.dtype.kind == "f":
@@ -248,9 +242,8 @@ class Planes(Voxels):
         is_same_file = kept and kept.stamp == stamp
         if not (is_same_file and kept.number == number):
             inflated = kept.inflated if is_same_file else plane.pixels.inflated()
-            self._kept = kept = _Kept(
-                stamp, inflated, number, plane.pixels.decode(plane.number, inflated)
-            )
+            frame = plane.pixels.decode(number, inflated)
+            self._kept = kept = _Kept(stamp, inflated, number, frame)
         return kept.frame
 
     def fingerprint(self) -> str:

@@ -19,12 +19,7 @@ class Resampled(Derived):
     """
 
     def __init__(
-        self,
-        stored: Voxels,
-        axis: int,
-        depths: np.ndarray,
-        shifts: np.ndarray,
-        is_linear: bool = True,
+        self, stored: Voxels, axis: int, depths: np.ndarray, shifts: np.ndarray, is_linear: bool
     ) -> None:
         self.axis, self.depths, self.is_linear = axis, depths, is_linear
         self.shifts = shifts if is_linear else shifts.round()

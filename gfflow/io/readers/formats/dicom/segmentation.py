@@ -9,7 +9,7 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.errors import InputError
-from gfflow.io.readers.formats.dicom.geometry import axes_of, by_place, grid_of
+from gfflow.io.readers.formats.dicom.geometry import by_place
 from gfflow.io.readers.formats.dicom.header import Frame, Header
 from gfflow.io.readers.formats.dicom.pixels import Plane, Planes
 from gfflow.io.readers.formats.dicom.stack import stacked
@@ -33,9 +33,8 @@ def segmentation(
     """An even stack. None if the frames have no positions, or a segment has several at one."""
     if frames[0].position is None:
         return None
-    grid = replace(grid_of(frames[0]), unit="mm")
-    in_plane, normal = axes_of(frames[0], grid)
-    places = by_place(location, frames, normal, in_plane)
+    grid, normal = frames[0].grid(), frames[0].axes()[1]
+    places = by_place(location, frames)
     by_segment = [{frame.segment: frame.plane for frame in there} for there in places]
     if sum(map(len, by_segment)) < len(frames):
         return None
@@ -68,7 +67,7 @@ def segmentation(
     listed = ", ".join(f"{number} {name}".strip() for number, name in names.items())
     found = StoredImage("DICOM", voxels, "".join(lead) + "yx", grid, port_type, notes=tuple(notes))
     found = replace(found, details={"segments": listed} if listed else {})
-    return stacked(location, found, points, in_plane, normal, options)
+    return stacked(location, found, frames[0], points, options)
 
 
 def _slices(

@@ -13,20 +13,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pydicom
 from pydicom.uid import UID
 
 from gfflow.errors import InputError
 from gfflow.io.readers.errors import choose
 from gfflow.io.readers.formats.dicom.geometry import assembled, is_parallel, separate_scans
-from gfflow.io.readers.formats.dicom.header import (
-    Frame,
-    Header,
-    HeaderError,
-    cut,
-    header_of,
-    identifiers,
-    read_dataset,
-)
+from gfflow.io.readers.formats.dicom.header import Frame, Header, HeaderError, cut, header_of
 from gfflow.io.readers.formats.dicom.segmentation import AS_CHANNELS, ONE, segmentation
 from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.slices import naturally
@@ -35,6 +28,7 @@ COLOURED = "rgb"
 """The part of a path that asks for a palette's colours."""
 FOLLOWED_MM = 20
 """Mosaics that lie closer than this are one series in which motion was corrected."""
+_IDENTIFIERS = ("PatientName", "PatientID", "OtherPatientIDs", "AccessionNumber")
 _DATE = r"(?:19|20)\d\d[-._/]?[01]\d[-._/]?[0-3]\d|\d\d?[-./]\d\d?[-./](?:19|20)\d\d"
 
 
@@ -79,9 +73,7 @@ def find_among(
         "belong to other series and cannot be read": len(unread),
         "are empty, as after a broken copy,": empty,
     }
-    notes += [
-        f"Files that {why} are left out: {count}." for why, count in left_out.items() if count
-    ]
+    notes += [f"Files that {why} are left out: {n}." for why, n in left_out.items() if n]
     details |= found.details
     return replace(found, paths=tuple(files), notes=(*found.notes, *notes), details=details)
 
@@ -120,8 +112,8 @@ def _headers(
         series: tuple[str, ...] = ()
         try:
             with open(path, "rb") as file:
-                dataset = read_dataset(file)
-                secrets |= identifiers(dataset)
+                dataset = pydicom.dcmread(file, stop_before_pixels=True, force=True)
+                secrets |= _identifiers(dataset)
                 if "Rows" in dataset and dataset.get("SeriesInstanceUID"):  # so the UID is whole
                     series = str(dataset.SeriesInstanceUID), str(dataset.get("SeriesNumber"))
                 if header := header_of(path, file, dataset, colour):
@@ -141,6 +133,12 @@ def _headers(
 
     headers = [_discreet(header, shown, private) for header in headers]
     return headers, [bad._replace(name=shown(bad.name)) for bad in unread]
+
+
+def _identifiers(dataset: pydicom.Dataset) -> set[str]:
+    """The words that identify the patient, so that messages can leave them out."""
+    text = " ".join(str(dataset.get(keyword) or "") for keyword in _IDENTIFIERS)
+    return {word.lower() for word in re.findall(r"[^\W_]{2,}", text)}
 
 
 def _pattern(secrets: set[str]) -> re.Pattern[str]:
@@ -179,14 +177,11 @@ def _without_copies(headers: list[Header]) -> list[Header]:
         first = header.frames[0]
         key: Any = header.series, header.instance or number, first.position
         key += tuple(first.acquisition.items())
-        if key in unique and not _is_same_image(unique[key].frames[0], first):
-            key = (*key, number)
+        if key in unique:
+            images = (each.frames[0].plane.pixels.decode(0) for each in (unique[key], header))
+            key = key if np.array_equal(*images) else (*key, number)
         unique.setdefault(key, header)
     return list(unique.values())
-
-
-def _is_same_image(one: Frame, other: Frame) -> bool:
-    return np.array_equal(one.plane.pixels.decode(0), other.plane.pixels.decode(0))
 
 
 def _steadied(headers: list[Header]) -> list[Header]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gfflow.errors import InputError
+from gfflow.io.readers.formats.dicom.header import Frame
 from gfflow.io.readers.formats.dicom.resampled import Resampled
 from gfflow.io.readers.geometry import EVEN, oriented
 from gfflow.io.readers.interface import ReadOptions, StoredImage
@@ -14,15 +15,10 @@ UPRIGHT = 0.05
 
 
 def stacked(
-    location: str,
-    found: StoredImage,
-    points: np.ndarray,
-    in_plane: np.ndarray,
-    normal: np.ndarray,
-    options: ReadOptions,
+    location: str, found: StoredImage, first: Frame, points: np.ndarray, options: ReadOptions
 ) -> StoredImage:
-    """`found` in patient space, where its slices begin at `points`."""
-    grid = found.grid
+    """`found` in patient space, where its slices begin at `points` and are parallel to `first`."""
+    grid, (in_plane, normal) = replace(found.grid, unit="mm"), first.axes()
     found = replace(found, grid=oriented(grid, in_plane, points[0]))
     if len(points) == 1:
         return found
@@ -30,16 +26,16 @@ def stacked(
     depth = float(f"{stride @ normal:.6g}")
     if np.linalg.norm(np.cross(stride, normal)) * len(points) < UPRIGHT * min(grid.spacing[1:]):
         stride = depth * normal
-    problems = _irregularities(points, stride, normal, min(grid.spacing[1:]))
+    problems = " and ".join(_irregularities(points, stride, normal, min(grid.spacing[1:])))
     if problems and options.uneven == "refuse":
         raise InputError(
-            f"{location}: {' and '.join(problems)}. Interpolate them onto an even, upright grid "
+            f"{location}: {problems}. Interpolate them onto an even, upright grid "
             "with --uneven resample, or take them as they are with --uneven accept."
         )
     if problems and options.uneven == "resample":
-        return _resampled(found, points, in_plane, normal, problems)
+        return _resampled(found, first, points, problems)
     found = replace(found, grid=oriented(grid, [*in_plane, stride], points[0]))
-    return replace(found, notes=found.notes + _accepted(problems, points, stride))
+    return found.noted(_accepted(problems, points, stride)) if problems else found
 
 
 def _strays(points: np.ndarray, stride: np.ndarray) -> np.ndarray:
@@ -56,11 +52,9 @@ def _irregularities(
         problems.append(
             f"the steps between slices are uneven ({steps.min():.4g} to {steps.max():.4g} mm)"
         )
-        if np.abs(counts - counts.round()).max() < 2 * EVEN:
-            missing = int(counts.round().sum()) - len(steps)
-            problems[0] += f", as if {missing} {'is' if missing == 1 else 'are'} missing" * (
-                missing > 0
-            )
+        missing = int(counts.round().sum()) - len(steps)
+        if np.abs(counts - counts.round()).max() < 2 * EVEN and missing > 0:
+            problems[0] += f", as if {missing} {'is' if missing == 1 else 'are'} missing"
     elif np.linalg.norm(np.cross(strays, normal), axis=1).max() > pixel / 4:
         problems.append("the slices are shifted unevenly within their planes")
     if (sine := np.linalg.norm(np.cross(stride, normal)) / np.linalg.norm(stride)) > 1e-9:
@@ -68,10 +62,7 @@ def _irregularities(
     return problems
 
 
-def _accepted(problems: list[str], points: np.ndarray, stride: np.ndarray) -> tuple[str, ...]:
-    if not problems:
-        return ()
-    said = " and ".join(problems)
+def _accepted(said: str, points: np.ndarray, stride: np.ndarray) -> str:
     effects = []
     if "uneven" in said:
         error = np.linalg.norm(_strays(points, stride), axis=1).max()
@@ -84,32 +75,26 @@ def _accepted(problems: list[str], points: np.ndarray, stride: np.ndarray) -> tu
             "The tilt is kept as a sheared z direction, which ops and some viewers ignore."
         )
     remedy = "Use --uneven resample for an even, upright grid."
-    return (" ".join([f"{said[0].upper()}{said[1:]}.", *effects, remedy]),)
+    return " ".join([f"{said[0].upper()}{said[1:]}.", *effects, remedy])
 
 
-def _resampled(
-    found: StoredImage,
-    points: np.ndarray,
-    in_plane: np.ndarray,
-    normal: np.ndarray,
-    problems: list[str],
-) -> StoredImage:
+def _resampled(found: StoredImage, first: Frame, points: np.ndarray, said: str) -> StoredImage:
     """On a grid with the median step, wide enough for every slice."""
+    in_plane, normal = first.axes()
     basis = np.array([normal, in_plane[1], in_plane[0]])
     places = np.linalg.solve(basis.T, (points - points[0]).T).T  # mm along z; pixels along y, x
     places[:, 1:] = np.where(np.abs(places - places.round()) < 0.01, places.round(), places)[:, 1:]
     corner = np.floor(places[:, 1:].min(axis=0))
     step = float(f"{np.sort(np.diff(places[:, 0]))[(len(points) - 2) // 2]:.6g}")
     axis = str(found.axes).index("z")
-    stored = found.voxels
-    voxels = Resampled(stored, axis, places[:, 0] / step, places[:, 1:] - corner)
+    depths, shifts = places[:, 0] / step, places[:, 1:] - corner
+    voxels = Resampled(found.voxels, axis, depths, shifts, is_linear=True)
     grid = oriented(found.grid, [*in_plane, step * normal], points[0] + corner @ basis[1:])
-    said = " and ".join(problems)
     note = (
         f"{said[0].upper()}{said[1:]}. The {len(points)} slices are resampled to "
         f"{voxels.shape[axis]}, upright and {step:.4g} mm apart."
     )
-    nearest = Resampled(stored, axis, places[:, 0] / step, places[:, 1:] - corner, is_linear=False)
+    nearest = Resampled(found.voxels, axis, depths, shifts, is_linear=False)
     labels = None if "s" in str(found.axes) else nearest
     voxels = nearest if found.port_type else voxels
     return replace(found, voxels=voxels, grid=grid, notes=(*found.notes, note), as_labels=labels)
