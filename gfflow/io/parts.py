@@ -10,7 +10,7 @@ import numpy as np
 from gfflow.core import boxes
 from gfflow.core.digest import digest
 from gfflow.core.grid import SPACE, Grid, Region
-from gfflow.errors import InputError, nearest
+from gfflow.errors import InputError, closest
 from gfflow.io.choices import Channel, Span
 from gfflow.io.files.stamps import HASHED_BYTES
 from gfflow.io.pieces import pieces
@@ -134,8 +134,8 @@ def _index(channel: Channel, grid: Grid, title: str) -> int:
         return int(text)
     listed = ", ".join(f"{k} ({name})" for k, name in enumerate(names))
     offer = f"It has {listed}." if names else f"Give an index from 0 to {count - 1}."
-    hint = nearest(text, names) if names and isinstance(channel, str) else ""
-    hint = f" {hint}" if hint.startswith("Did") else ""
+    close = closest(text, names) if isinstance(channel, str) else None
+    hint = f' Did you mean "{close}"?' if close else ""
     raise InputError(f'--channel: {title} has no channel "{text}".{hint} {offer}')
 
 

@@ -5,7 +5,6 @@ import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from gfflow.core.spec import Spec
@@ -120,7 +119,7 @@ def write(
 
 def _version(target: Target) -> Any:
     """What tells whether another program has written to a file that is being added to."""
-    if not (target.is_added and target.exists()):
+    if not target.base():
         return None
     if not target.place.is_local:
         return target.place.remote.version()
@@ -142,14 +141,14 @@ def _draft(
 ) -> list[str]:
     """Write one target under its temporary name. Gives the notices."""
     members = {member: results[name] for member, name in target.members.items()}
-    base = target.place.url if target.is_added and target.exists() else None
+    base = target.place.url if target.base() else None
     job = WriteJob(target.shown, staging.draft.url, staging.folder.url, members, context, base)
     format = target.format
     if staging.place.is_local or (format.is_store and not format.module.needs_scratch(job)):
         format.module.write(job)
         return job.notices
     alone = replace(job, context=replace(context, map=_in_turn, notify=print))
-    return list(job.once(partial(_write_by_upload, format, alone)))
+    return list(job.once(_write_by_upload, format, alone))
 
 
 def _in_turn(function: Callable[[Any], Any], items: Iterable[Any], *_: Any) -> list[Any]:
@@ -163,10 +162,6 @@ def _write_by_upload(format: OutputFormat, job: WriteJob) -> list[str]:
         local = replace(job, path=path, scratch=scratch, notices=[])
         format.module.write(local)
         if not format.is_store:
-            Folder(job.path).remote.upload(path, _part(path))
+            # S3 takes an object in at most 10,000 parts.
+            Folder(job.path).remote.upload(path, max(2**23, os.path.getsize(path) // 9000))
         return local.notices
-
-
-def _part(path: str) -> int:
-    """S3 takes an object in at most 10,000 parts."""
-    return max(2**23, os.path.getsize(path) // 9000)

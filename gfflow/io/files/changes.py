@@ -99,12 +99,7 @@ def current(source: Source) -> Source:
 
 def read_as_opened(source: Source, region: Region) -> np.ndarray:
     """`source.read`, but never by the header of an older file."""
-
-    def check(if_due: bool) -> None:
-        if (opening := _opening(source)) and opening.stamp.has_moved(if_due=if_due):
-            raise opening.error()
-
-    with _then(check):
+    with _then(partial(_check_opening, source)):
         return source.read(region)
 
 
@@ -135,14 +130,13 @@ class Watched(HashedInPieces, Source):
         }
         # It is quicker to look at the array than to read the source.
         self._array = held if held is not None and held.shape == self.spec.shape else None
-        self._sums = self._checksum(_ROWS_AT_READ), self._checksum(_ROWS_AT_END)
-        if (opening := _opening(source)) and opening.stamp.has_moved():
-            raise opening.error()
+        self._sums = {rows: self._checksum(rows) for rows in self._samples}
+        _check_opening(source)
 
     @property
     def state(self) -> str:
         """Differs from that of a later `Watched` if a change is seen between them."""
-        return f"{self.stamp.digest} {self._sums}"
+        return f"{self.stamp.digest} {tuple(self._sums.values())}"
 
     def read(self, region: Region) -> np.ndarray:
         with _then(self.check):
@@ -153,10 +147,8 @@ class Watched(HashedInPieces, Source):
 
     def check(self, in_passing: bool = False) -> None:
         """Raise if the input has changed. `in_passing`, look only as closely as is cheap."""
-        rows, before = (
-            (_ROWS_AT_READ, self._sums[0]) if in_passing else (_ROWS_AT_END, self._sums[1])
-        )
-        if self.stamp.has_moved(if_due=in_passing) or self._checksum(rows) != before:
+        rows = _ROWS_AT_READ if in_passing else _ROWS_AT_END
+        if self.stamp.has_moved(if_due=in_passing) or self._checksum(rows) != self._sums[rows]:
             raise self.error()
 
     def error(self) -> InputChanged:
@@ -192,3 +184,8 @@ def _sample(spec: Spec, rows: int) -> list[Region]:
 def _opening(source: Source) -> Opening | None:
     sources = (each for each in source.all_layers() if isinstance(each, Source))
     return next((each.opening for each in sources if each.opening), None)
+
+
+def _check_opening(source: Source, if_due: bool = False) -> None:
+    if (opening := _opening(source)) and opening.stamp.has_moved(if_due=if_due):
+        raise opening.error()

@@ -132,10 +132,6 @@ def is_passing(error: BaseException) -> bool:
     return bool(_types(error) & _PASSING_TYPES) or getattr(error, "errno", 0) in _PASSING_ERRNOS
 
 
-def is_refusal(error: BaseException) -> bool:
-    return status_of(error) in (401, 403) or bool(_types(error) & _REFUSAL_TYPES)
-
-
 def is_absence(error: BaseException) -> bool:
     """Whether an error says that there is no such file. SMB's have only the number."""
     kinds = FileNotFoundError, NotADirectoryError, IsADirectoryError
@@ -152,7 +148,7 @@ def cause_of(error: BaseException) -> str:
 def explained(url: str, error: Exception) -> StoreError:
     """The error to raise for a fault that does not pass."""
     cause = cause_of(error)
-    if is_refusal(error):
+    if status_of(error) in (401, 403) or _types(error) & _REFUSAL_TYPES:
         remedy = "Check the URL, and the endpoint and credentials in the environment."
         return Refused(f"{url}: access is refused ({cause}). {remedy}", cause)
     return StoreError(f"{url}: the store failed ({cause}). Check the URL.", cause)

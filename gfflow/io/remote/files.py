@@ -8,6 +8,7 @@ this module calls them only where that cannot matter.
 import errno
 import posixpath
 import re
+import shutil
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -119,11 +120,6 @@ class Remote:
         raise Refused(f"{signed}{more * is_s3}", signed.cause) from signed.__cause__
 
     @property
-    def has_folders(self) -> bool:
-        """Whether folders must be made and removed, as on a disk."""
-        return self._call("", lambda fs, _: systems.has_folders(fs))
-
-    @property
     def can_rename(self) -> bool:
         return self._call("", lambda fs, _: systems.can_rename(fs))
 
@@ -154,11 +150,8 @@ class Remote:
 
     def names(self, name: str = "") -> list[str]:
         """What is directly in a folder."""
-
-        def names(fs: Any, path: str) -> list[str]:
-            return [child for child, _ in systems.children(fs, path)]
-
-        return self._ask(name, names) or []
+        found = self._ask(name, lambda fs, path: list(systems.children(fs, path)))
+        return [child for child, _ in found or ()]
 
     def files(self) -> dict[str, Info]:
         """Every file below the folder. A link counts as a file, and is not followed."""
@@ -202,8 +195,7 @@ class Remote:
     def upload(self, local: str, part_bytes: int) -> None:
         def upload(fs: Any, path: str) -> None:
             with open(local, "rb") as file, self.writing(part_bytes) as target:
-                while part := file.read(2**20):
-                    target.write(part)
+                shutil.copyfileobj(file, target, 2**20)
 
         self._call("", upload)
 
@@ -273,7 +265,7 @@ class Remote:
                 with systems.if_there():
                     (fs.rmdir if is_folder(info) else fs.rm_file)(joined(path, name))
 
-        if self.has_folders:
+        if self._call("", lambda fs, _: systems.has_folders(fs)):
             self._call("", remove_tree)
         elif not (names := list(self.files())):
             self.remove_files([""])

@@ -29,6 +29,7 @@ def protocols(fs: Any) -> set[str]:
 
 
 def has_folders(fs: Any) -> bool:
+    """Whether folders must be made and removed, as on a disk."""
     return not protocols(fs) & _FLAT
 
 
@@ -99,15 +100,13 @@ def replace_file(fs: Any, draft: str, path: str) -> None:
 
 
 def for_each(fs: Any, action: Callable[[T], Any], items: Sequence[T]) -> None:
-    if not fs.async_impl or len(items) < 2:
-        for item in items:
-            action(item)
-        return
-    try:
-        with ThreadPoolExecutor(AT_ONCE) as pool:
-            list(pool.map(action, items))
-    except RuntimeError as error:
-        if "shutdown" not in str(error):  # no thread starts while Python exits
-            raise
-        for item in items:
-            action(item)
+    if fs.async_impl and len(items) > 1:
+        try:
+            with ThreadPoolExecutor(AT_ONCE) as pool:
+                list(pool.map(action, items))
+            return
+        except RuntimeError as error:
+            if "shutdown" not in str(error):  # no thread starts while Python exits
+                raise
+    for item in items:
+        action(item)

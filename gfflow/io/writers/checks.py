@@ -30,8 +30,9 @@ class Target:
     is_added: bool = False
     """They are added to whatever else the file holds."""
 
-    def exists(self) -> bool:
-        return self.place.exists()
+    def base(self) -> Folder | None:
+        """The existing file to which they are added."""
+        return self.place if self.is_added and self.place.exists() else None
 
 
 def resolved(path: str) -> Folder:
@@ -114,7 +115,7 @@ def check_writable(target: Target) -> None:
 
 def check_free(target: Target, overwrite: bool) -> None:
     """Refuse to replace what is there, unless that is asked for and it is the like of an output."""
-    if not target.exists():
+    if not target.place.exists():
         return
     # On object storage one name may be that of an object and of a folder.
     place = target.place
@@ -127,19 +128,15 @@ def check_free(target: Target, overwrite: bool) -> None:
             raise InputError(
                 f"{target.shown}: is a folder{what}, which is never replaced. Give another path."
             )
+    taken = [target.shown]
     if target.is_added:
-        taken = target.format.module.taken(place, target.members, target.shown)
-        if taken and not overwrite:
-            raise _exists(f"{target.shown}::{taken[0]}")
-    elif not overwrite:
-        raise _exists(target.shown)
-
-
-def _exists(shown: str) -> InputError:
-    return InputError(
-        f"{shown}: exists. Give --overwrite (overwrite=True in Python) to replace it, or another "
-        "path."
-    )
+        members = target.format.module.taken(place, target.members, target.shown)
+        taken = [f"{target.shown}::{member}" for member in members]
+    if taken and not overwrite:
+        raise InputError(
+            f"{taken[0]}: exists. Give --overwrite (overwrite=True in Python) to replace it, or "
+            "another path."
+        )
 
 
 def check_disk(targets: Sequence[Target], specs: Mapping[str, Spec]) -> None:
@@ -150,7 +147,7 @@ def check_disk(targets: Sequence[Target], specs: Mapping[str, Spec]) -> None:
             continue
         disk = os.stat(folder.url).st_dev
         needed[disk] += sum(target.format.least_bytes(specs[n]) for n in target.members.values())
-        if target.is_added and target.exists():
+        if target.base():
             needed[disk] += os.path.getsize(target.place.url)
         if needed[disk] > free:
             raise InputError(

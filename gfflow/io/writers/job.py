@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
+from operator import call
 from typing import Any
 
 from gfflow.io.source import Source, Values
@@ -43,10 +45,13 @@ class WriteJob:
     """What the user is told once the output is in place."""
 
     @property
+    def arrays(self) -> dict[str, Source]:
+        return {name: each for name, each in self.results.items() if isinstance(each, Source)}
+
+    @property
     def source(self) -> Source:
         """The array of a format that holds just one."""
-        [source] = self.results.values()
-        assert isinstance(source, Source)
+        [source] = self.arrays.values()
         return source
 
     @property
@@ -60,10 +65,6 @@ class WriteJob:
         """Run a task for each item. Any of them may be run twice."""
         return self.context.map(function, items, count, f"write {self.shown}")
 
-    def once(self, function: Callable[[], Any]) -> Any:
+    def once(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Run a single task."""
-        return self.map(_call, [function], 1)[0]
-
-
-def _call(function: Callable[[], Any]) -> Any:
-    return function()
+        return self.map(call, [partial(function, *arguments)], 1)[0]

@@ -1,8 +1,6 @@
 """What ImageJ's TIFF and OME-TIFF share: uncompressed pages in one run of bytes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
 from math import prod
 from typing import Any
 
@@ -21,38 +19,25 @@ _PAGE_BYTES = 400
 """More than a page's tags take."""
 
 
-@dataclass(frozen=True)
 class Hyperstack:
     """An array as a hyperstack. A field's components count as channels."""
 
-    spec: Spec
-
-    @property
-    def space(self) -> dict[str, int]:
+    def __init__(self, spec: Spec) -> None:
+        self.spec, sizes = spec, spec.grid.sizes
+        indices = sorted(range(3), key=lambda k: SPACE[k] in sizes)
+        self.space = dict(zip("ZYX", indices, strict=True))
         """For the file's Z, Y and X, the index in SPACE of the axis that lies there.
 
         A slice is one page, whichever two axes it has.
         """
-        indices = sorted(range(3), key=lambda k: SPACE[k] in self.spec.grid.dims)
-        return dict(zip("ZYX", indices, strict=True))
-
-    @property
-    def sizes(self) -> dict[str, int]:
+        z, y, x = (sizes.get(SPACE[k], 1) for k in indices)
+        channels = prod(spec.components) * sizes.get("c", 1)
+        channels, samples = (1, channels) if is_colour(spec) else (channels, 1)
+        self.sizes = {"T": sizes.get("t", 1), "Z": z, "C": channels, "Y": y, "X": x, "S": samples}
         """In ImageJ's order."""
-        grid = self.spec.grid
-        z, y, x = (grid.sizes.get(SPACE[k], 1) for k in self.space.values())
-        channels = prod(self.spec.components) * grid.sizes.get("c", 1)
-        channels, samples = (1, channels) if is_colour(self.spec) else (channels, 1)
-        return {"T": grid.sizes.get("t", 1), "Z": z, "C": channels, "Y": y, "X": x, "S": samples}
-
-    @property
-    def count(self) -> int:
-        return prod(self.sizes[axis] for axis in "TZC")
-
-    @property
-    def is_big(self) -> bool:
-        size = prod(self.sizes.values()) * stored_dtype(self.spec).itemsize
-        return size + _PAGE_BYTES * self.count > CLASSIC_BYTES
+        self.count = prod(self.sizes[axis] for axis in "TZC")
+        size = prod(self.sizes.values()) * stored_dtype(spec).itemsize
+        self.is_big = size + _PAGE_BYTES * self.count > CLASSIC_BYTES
 
     def write(
         self, job: WriteJob, description: str, tags: Sequence[Any] = (), **options: Any
@@ -63,7 +48,7 @@ class Hyperstack:
         stream = VoxelStream.of(job, job.source, order, stored_dtype(spec))
         tags = [*tags, (spec_text.TIFF_TAG, "s", 0, spec_text.to_text(spec), True)]
         options |= {"description": description.encode(), "extratags": tags}
-        job.once(partial(self._write, job.path, stream, options))
+        job.once(self._write, job.path, stream, options)
 
     def _write(self, path: str, stream: VoxelStream, options: dict[str, Any]) -> None:
         sizes = self.sizes

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from math import prod
+from pathlib import Path
 
 import numpy as np
 
@@ -59,13 +59,7 @@ class VoxelStream:
             for region in self.regions():
                 file.write(self.read(region).data)
 
-
-def write_raw(job: WriteJob, header: bytes, stream: VoxelStream) -> None:
-    """Write a file that is a header and then the voxels."""
-    job.once(partial(_write_raw, job.path, header, stream))
-
-
-def _write_raw(path: str, header: bytes, stream: VoxelStream) -> None:
-    with open(path, "wb") as file:
-        file.write(header)
-    stream.write_at(path, len(header))
+    def write_after(self, path: str, header: bytes) -> None:
+        """Write a file that is a header and then the voxels."""
+        Path(path).write_bytes(header)
+        self.write_at(path, len(header))

@@ -194,9 +194,8 @@ def write_array(
     )
     metadata = json.loads(draft["zarr.json"].to_bytes())
     node.describe(metadata)
-    task = partial(
-        _send_shard if is_url(node.root) else _write_shard, node, seekable(job, source, band), band
-    )
+    write = _send_shard if is_url(node.root) else _write_shard
+    task = partial(write, node, seekable(job, source, band), band)
     regions = boxes.tiles(boxes.whole(spec.grid.shape), shard)
     job.map(task, regions, prod(boxes.counts(spec.grid.shape, shard)))
     return metadata

@@ -124,9 +124,8 @@ def _axis(dim: Hashable) -> str | None:
 def _names(array: xr.DataArray, port_type: str | None, axes: str | None) -> dict[Hashable, str]:
     """The axis that each dimension stands for."""
     names: dict[Hashable, Any] = {dim: _axis(dim) for dim in array.dims}
-    for dim, component in zip(
-        array.dims, COMPONENTS[: RANKS.get(port_type or "", 0)], strict=False
-    ):
+    components = COMPONENTS[: RANKS.get(port_type or "", 0)]
+    for dim, component in zip(array.dims, components, strict=False):
         if component not in names.values():
             names[dim] = names[dim] or component
     others = [dim for dim in names if names[dim] not in COMPONENTS]
@@ -236,6 +235,7 @@ def _grid(array: xr.DataArray) -> Grid:
         )
     time_origin, time_step, time_unit = _line(array, "t")
     names: Any = array["c"].values.tolist() if "c" in array.coords else [None]
+    spaces = (array[dim].attrs.get("nifti_space") for dim in SPACE if dim in array.coords)
     return Grid(
         dims,
         tuple(array.sizes[dim] for dim in dims),
@@ -247,13 +247,8 @@ def _grid(array: xr.DataArray) -> Grid:
         time_origin,
         time_unit,
         tuple(names) if all(isinstance(name, str) for name in names) else None,
-        _nifti_space(array),
+        next((tuple(map(float, space)) for space in spaces if space is not None), None),
     )
-
-
-def _nifti_space(array: xr.DataArray) -> tuple[float, ...] | None:
-    stated = (array[dim].attrs.get("nifti_space") for dim in SPACE if dim in array.coords)
-    return next((tuple(map(float, space)) for space in stated if space is not None), None)
 
 
 def spec_of(array: xr.DataArray, port_type: str | None = None) -> Spec:

@@ -37,9 +37,8 @@ class DatasetLayout:
         self._taken = set(specs)
         # Arrays first, as the plain names matter most to them.
         for name in sorted(specs, key=lambda name: not specs[name].is_array):
-            self.dims[name] = (
-                () if specs[name].port_type in whole else self._place(name, specs[name])
-            )
+            spec = specs[name]
+            self.dims[name] = () if spec.port_type in whole else self._place(name, spec)
 
     def _place(self, name: str, spec: Spec) -> tuple[str, ...]:
         grid = spec.grid

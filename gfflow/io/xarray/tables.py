@@ -36,9 +36,8 @@ def _values(name: Hashable, variable: xr.Variable) -> Values:
     variable = variable.transpose(*sorted(variable.dims, key=letter_of, reverse=True))
     dims, items = [letter_of(dim) for dim in variable.dims], list(variable.values.flat)
     port_type = variable.attrs["kind"]
-    is_known = all(
-        isinstance(item, Mesh if port_type == "mesh" else pd.DataFrame) for item in items
-    )
+    wanted = Mesh if port_type == "mesh" else pd.DataFrame
+    is_known = all(isinstance(item, wanted) for item in items)
     if not (items and is_known and dims in ([], ["t"], ["c"], ["t", "c"])):
         raise InputError(
             f'"{name}" is no longer one {port_type} for each time point and channel. Write each '
@@ -119,6 +118,5 @@ class DataArray(xr.DataArray):
 
 def dataset_of(variables: dict[str, xr.Variable], coordinates: dict[str, Any]) -> xr.Dataset:
     """It is xarray's own Dataset unless it has a table or a mesh."""
-    return (Dataset if any(map(_is_boxed, variables.values())) else xr.Dataset)(
-        variables, coordinates
-    )
+    kind = Dataset if any(map(_is_boxed, variables.values())) else xr.Dataset
+    return kind(variables, coordinates)

@@ -45,7 +45,8 @@ def find_in(path: str, file: h5py.File, part: str | None, options: ReadOptions) 
     start = file.get(part) if part else file
     if not isinstance(start, h5py.Dataset):
         start = file[choose(path, "images", _images(start or file), None if start else part)]
-    return _described(f"{path}::{start.name[1:]}", start, on_disk(start), options)
+    place, voxels = f"{path}::{start.name[1:]}", on_disk(start)
+    return replace(_described(place, start, voxels, options), paths=voxels.files)
 
 
 def find_held(dataset: Any, options: ReadOptions) -> StoredImage:
@@ -54,7 +55,8 @@ def find_held(dataset: Any, options: ReadOptions) -> StoredImage:
         raise InputError("The dataset's file is closed. Keep it open, or give PATH::DATASET.")
     file = dataset.file
     if file.driver == "sec2" and file.mode == "r":
-        return _described(file.filename, dataset, on_disk(dataset), options)
+        stored = on_disk(dataset)
+        return replace(_described(file.filename, dataset, stored, options), paths=stored.files)
     voxels = Sliced(dataset)  # in memory, or perhaps not yet written out
     voxels.chunks, voxels.cost = dataset.chunks, 10.0
     paths = (os.path.abspath(file.filename),) if file.driver == "sec2" else ()
@@ -112,7 +114,9 @@ def _plain(attrs: Any) -> dict[str, Any]:
     return plain
 
 
-def _described(place: str, dataset: Any, voxels: Voxels, options: ReadOptions) -> StoredImage:
+def _described(
+    place: str, dataset: h5py.Dataset, voxels: Voxels, options: ReadOptions
+) -> StoredImage:
     names, coordinates = [], {}
     for length, dim in zip(dataset.shape or (), dataset.dims, strict=False):
         scale = dim[0] if len(dim) else None
@@ -121,5 +125,4 @@ def _described(place: str, dataset: Any, voxels: Voxels, options: ReadOptions) -
         if scale and scale.shape == (length,) and not is_bare:
             values = scale.asstr()[...] if h5py.check_string_dtype(scale.dtype) else scale[...]
             coordinates[names[-1]] = Coordinate(values, _plain(scale.attrs))
-    found = find_named(place, "HDF5", voxels, _plain(dataset.attrs), names, coordinates, options)
-    return replace(found, paths=voxels.files) if isinstance(voxels, InFiles) else found
+    return find_named(place, "HDF5", voxels, _plain(dataset.attrs), names, coordinates, options)

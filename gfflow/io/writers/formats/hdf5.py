@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 from collections.abc import Iterable, Mapping
-from functools import partial
 from typing import Any
 
 import h5py
@@ -16,7 +15,7 @@ from gfflow.io import spec_text
 from gfflow.io.files.folder import Folder
 from gfflow.io.files.hdf5_files import open_hdf5
 from gfflow.io.remote.faults import is_passing
-from gfflow.io.source import Source, Values
+from gfflow.io.source import Values
 from gfflow.io.tabular import Parts, plain, scalars_of
 from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.layout import sizes_of
@@ -59,13 +58,10 @@ def _is_taken(group: Any, member: str, shown: str) -> bool:
 
 
 def write(job: WriteJob) -> None:
-    members = {
-        name: VoxelStream.of(job, result, list(sizes_of(result.spec)), result.spec.dtype)
-        if isinstance(result, Source)
-        else result
-        for name, result in job.results.items()
-    }
-    job.once(partial(_write, job.path, job.base, members, job.context.record))
+    members: dict[str, Any] = dict(job.results)
+    for name, source in job.arrays.items():
+        members[name] = VoxelStream.of(job, source, list(sizes_of(source.spec)), source.spec.dtype)
+    job.once(_write, job.path, job.base, members, job.context.record)
 
 
 def _write(

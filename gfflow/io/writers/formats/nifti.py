@@ -14,7 +14,7 @@ from gfflow.io import spec_text
 from gfflow.io.writers.job import WriteJob
 from gfflow.io.writers.layout import is_colour, is_flat, stored_dtype
 from gfflow.io.writers.parallel_gzip import write_gzip
-from gfflow.io.writers.voxel_stream import VoxelStream, write_raw
+from gfflow.io.writers.voxel_stream import VoxelStream
 
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _LENGTHS = {"m": "meter", "mm": "mm", "um": "micron"}
@@ -39,7 +39,7 @@ def write(job: WriteJob) -> None:
     if job.shown.lower().endswith(".gz"):
         write_gzip(job, stream, inside=block.getvalue())
     else:
-        write_raw(job, block.getvalue(), stream)
+        job.once(stream.write_after, job.path, block.getvalue())
 
 
 def _shape(spec: Spec) -> list[int]:

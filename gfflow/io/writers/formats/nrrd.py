@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from math import prod
 
-from gfflow.core.grid import BATCH
 from gfflow.core.spec import Spec
 from gfflow.core.units import LENGTHS, nearest_of
 from gfflow.io import spec_text
@@ -40,9 +39,7 @@ def _header(spec: Spec) -> str:
         axes.insert(0, (sizes["c"], f"{'RGBA'[: sizes['c']]}-color", "none", "c"))
     if spec.components:
         axes.insert(0, (prod(spec.components), "vector", "none", "component"))
-    lists = [
-        dim for dim in reversed(BATCH) if dim in sizes and not (dim == "c" and is_colour(spec))
-    ]
+    lists = [dim for dim in reversed(grid.batch) if not (dim == "c" and is_colour(spec))]
     axes += [(sizes[dim], "list", "none", dim) for dim in lists]
     lengths, kinds, directions, labels = zip(*axes, strict=True)
     unit = nearest_of(grid.unit, LENGTHS)[0]

@@ -7,7 +7,6 @@ array is an image in a group of its name. Scalars, tables and meshes are a datas
 from collections.abc import Mapping
 from colorsys import hsv_to_rgb
 from dataclasses import replace
-from functools import partial
 from math import prod
 from typing import Any
 
@@ -39,26 +38,18 @@ def refusal(spec: Spec) -> str | None:
 
 
 def needs_scratch(job: WriteJob) -> bool:
-    arrays = [_Plain(result) for result in job.results.values() if isinstance(result, Source)]
-    return any(needs_copy(source, job.context.task_bytes) for source in arrays)
+    return any(needs_copy(_Plain(each), job.context.task_bytes) for each in job.arrays.values())
 
 
 def write(job: WriteJob) -> None:
-    root = ZarrNode(job.path)
-    arrays = {name: r for name, r in job.results.items() if isinstance(r, Source)}
+    root, arrays = ZarrNode(job.path), job.arrays
     main = min(arrays, key=lambda name: arrays[name].spec.port_type != "image")
     space = _space(arrays[main].spec.grid)
-    labels = [
-        name
-        for name, source in arrays.items()
-        if source.spec.port_type in _LABELS
-        and _space(source.spec.grid) == space
-        and len(arrays) > 1
-    ]
+    beside = [name for name, source in arrays.items() if _space(source.spec.grid) == space]
+    labels = [name for name in beside if arrays[name].spec.port_type in _LABELS and len(arrays) > 1]
     for name in labels:
-        _write_image(
-            job, root / "labels" / name, name, arrays[name], {"source": {"image": "../../"}}
-        )
+        as_label = {"source": {"image": "../../"}}
+        _write_image(job, root / "labels" / name, name, arrays[name], as_label)
     if labels:
         (root / "labels").group({"ome": {"version": VERSION, "labels": labels}})
     for name, source in arrays.items():
@@ -67,9 +58,8 @@ def write(job: WriteJob) -> None:
             _write_image(job, root / (f"{name}_" if is_reserved else name), name, source, {})
     if values := {name: r for name, r in job.results.items() if isinstance(r, Values)}:
         zarr_dataset.write_dataset(job, root / "values", values)
-    _write_image(
-        job, root, main, arrays[main], None if labels else {}, zarr_dataset.root_attrs(job)
-    )
+    attributes = zarr_dataset.root_attrs(job)
+    _write_image(job, root, main, arrays[main], None if labels else {}, attributes)
 
 
 def _space(grid: Grid) -> Any:
@@ -127,9 +117,8 @@ def _write_image(
     grids = pyramid.levels(spec.grid)
     for level, grid in enumerate(grids):
         if level:
-            source = pyramid.Halved(
-                group / str(level - 1), source.spec, grid, job.context.task_bytes
-            )
+            finer = group / str(level - 1)
+            source = pyramid.Halved(finer, source.spec, grid, job.context.task_bytes)
         attrs = spec_text.to_attrs((source if level else given).spec)
         write_array(job, group / str(level), source, grid.dims, attrs)
     multiscale = {
@@ -145,7 +134,7 @@ def _write_image(
     if spec.port_type in _LABELS and as_label is not None:
         ome["image-label"] = {"version": VERSION, **as_label}
         is_mask = spec.port_type == "mask"
-        if values := [1] if is_mask else job.once(partial(_label_values, group / "0")):
+        if values := [1] if is_mask else job.once(_label_values, group / "0"):
             ome["image-label"]["colors"] = list(map(_label_colour, values))
     elif spec.grid.channels:
         ome["omero"] = {"channels": _channels(job, group / str(len(grids) - 1), spec.grid)}
@@ -195,7 +184,7 @@ def _transformations(grid: Grid) -> list[dict[str, Any]]:
 
 def _channels(job: WriteJob, top: ZarrNode, grid: Grid) -> list[dict[str, Any]]:
     """A channel's name comes only with a colour and a window, which is that of the top level."""
-    names = grid.channels or ()
+    names, windows = grid.channels or (), job.once(_windows, top, grid)
     return [
         {
             "label": name,
@@ -203,9 +192,7 @@ def _channels(job: WriteJob, top: ZarrNode, grid: Grid) -> list[dict[str, Any]]:
             "color": _COLOURS[c % len(_COLOURS)] if len(names) > 1 else "FFFFFF",
             "window": {"min": low, "max": high, "start": low, "end": high},
         }
-        for c, (name, (low, high)) in enumerate(
-            zip(names, job.once(partial(_windows, top, grid)), strict=True)
-        )
+        for c, (name, (low, high)) in enumerate(zip(names, windows, strict=True))
     ]
 
 

@@ -4,7 +4,6 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from math import prod
 from typing import BinaryIO
 
@@ -45,7 +44,7 @@ def write(job: WriteJob) -> None:
     stream = VoxelStream.of(job, source, "tzyxc", dtype, least=width * channels)
     depth, scale = np.dtype("u1" if dtype.itemsize == 1 else ">u2"), None
     if not is_plain:
-        low, high, has_no_nan = job.once(partial(_range, stream))
+        low, high, has_no_nan = job.once(_range, stream)
         fits = spec.dtype.kind in "iu" and low >= 0 and high < 2**16
         if spec.port_type == "labels" and not fits:
             raise InputError(
@@ -58,7 +57,7 @@ def write(job: WriteJob) -> None:
                 f"{job.shown}: the {spec.dtype} values from {low:g} to {high:g} were scaled to 0 "
                 f"to 255{'' if has_no_nan else ', with NaN as 0'}. A .tif would keep them."
             )
-    job.once(partial(_write, job.path, _PngRows(stream, width, channels, depth, scale)))
+    job.once(_PngRows(stream, width, channels, depth, scale).write, job.path)
 
 
 def _range(stream: VoxelStream) -> tuple[float, float, bool]:
@@ -82,10 +81,17 @@ class _PngRows:
     scale: tuple[float, float] | None
     """The values that become 0 and 255."""
 
-    def header(self) -> bytes:
+    def write(self, path: str) -> None:
         height = prod(self.stream.sizes.values()) // (self.width * self.channels)
         bits, colour = 8 * self.depth.itemsize, _COLOUR_TYPES[self.channels]
-        return struct.pack(">IIBB3x", self.width, height, bits, colour)
+        deflate = zlib.compressobj(3)
+        with open(path, "wb") as file:
+            file.write(_SIGNATURE)
+            _chunk(file, b"IHDR", struct.pack(">IIBB3x", self.width, height, bits, colour))
+            for band in self.bands():
+                _chunk(file, b"IDAT", deflate.compress(band.data))
+            _chunk(file, b"IDAT", deflate.flush())
+            _chunk(file, b"IEND", b"")
 
     def bands(self) -> Iterator[np.ndarray]:
         """Filtered rows, each after the byte that names its filter."""
@@ -110,14 +116,3 @@ class _PngRows:
 def _chunk(file: BinaryIO, name: bytes, data: bytes) -> None:
     check = zlib.crc32(data, zlib.crc32(name))
     file.writelines([struct.pack(">I", len(data)), name, data, struct.pack(">I", check)])
-
-
-def _write(path: str, picture: _PngRows) -> None:
-    deflate = zlib.compressobj(3)
-    with open(path, "wb") as file:
-        file.write(_SIGNATURE)
-        _chunk(file, b"IHDR", picture.header())
-        for band in picture.bands():
-            _chunk(file, b"IDAT", deflate.compress(band.data))
-        _chunk(file, b"IDAT", deflate.flush())
-        _chunk(file, b"IEND", b"")

@@ -19,8 +19,7 @@ CHUNK_ROWS = 2**16
 
 
 def needs_scratch(job: WriteJob) -> bool:
-    arrays = [result for result in job.results.values() if isinstance(result, Source)]
-    return any(needs_copy(source, job.context.task_bytes) for source in arrays)
+    return any(needs_copy(source, job.context.task_bytes) for source in job.arrays.values())
 
 
 def root_attrs(job: WriteJob) -> dict[str, Any]:
@@ -33,9 +32,8 @@ def write(job: WriteJob) -> None:
 
 
 def write_dataset(job: WriteJob, group: ZarrNode, results: Mapping[str, Source | Values]) -> None:
-    layout = DatasetLayout(
-        {name: result.spec for name, result in results.items()}, ["table", "mesh"]
-    )
+    specs = {name: result.spec for name, result in results.items()}
+    layout = DatasetLayout(specs, ["table", "mesh"])
     small: list[Small] = [
         (name, values, (name,)[: values.ndim], attrs)
         for name, (values, attrs) in layout.coordinates.items()
