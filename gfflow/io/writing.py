@@ -119,7 +119,7 @@ def write(
 
 def _version(target: Target) -> Any:
     """What tells whether another program has written to a file that is being added to."""
-    if not target.base():
+    if not target.has_base():
         return None
     if not target.place.is_local:
         return target.place.remote.version()
@@ -141,7 +141,7 @@ def _draft(
 ) -> list[str]:
     """Write one target under its temporary name. Gives the notices."""
     members = {member: results[name] for member, name in target.members.items()}
-    base = target.place.url if target.base() else None
+    base = target.place.url if target.has_base() else None
     job = WriteJob(target.shown, staging.draft.url, staging.folder.url, members, context, base)
     format = target.format
     if staging.place.is_local or (format.is_store and not format.module.needs_scratch(job)):

@@ -30,9 +30,9 @@ class Target:
     is_added: bool = False
     """They are added to whatever else the file holds."""
 
-    def base(self) -> Folder | None:
-        """The existing file to which they are added."""
-        return self.place if self.is_added and self.place.exists() else None
+    def has_base(self) -> bool:
+        """Whether there is a file to which they are added."""
+        return self.is_added and self.place.exists()
 
 
 def resolved(path: str) -> Folder:
@@ -147,7 +147,7 @@ def check_disk(targets: Sequence[Target], specs: Mapping[str, Spec]) -> None:
             continue
         disk = os.stat(folder.url).st_dev
         needed[disk] += sum(target.format.least_bytes(specs[n]) for n in target.members.values())
-        if target.base():
+        if target.has_base():
             needed[disk] += os.path.getsize(target.place.url)
         if needed[disk] > free:
             raise InputError(

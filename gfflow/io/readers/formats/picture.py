@@ -67,7 +67,7 @@ class _Picture(InFiles):
         for rows, columns in pieces(window[:2], None, BAND_PIXELS):
             band = image.crop((columns.start, rows.start, columns.stop, rows.stop))
             pixels = np.asarray(band.convert("L" if self.mode == "1" else self.mode))
-            out[boxes.within((rows, columns), window[:2])[1:]] = pixels[..., *window[2:]]
+            out[boxes.within((rows, columns), window[:2])[1:]] = pixels[:, :, *window[2:]]
         return out
 
     def release(self) -> None:

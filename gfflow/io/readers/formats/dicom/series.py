@@ -178,8 +178,8 @@ def _without_copies(headers: list[Header]) -> list[Header]:
         key: Any = header.series, header.instance or number, first.position
         key += tuple(first.acquisition.items())
         if key in unique:
-            images = (each.frames[0].plane.pixels.decode(0) for each in (unique[key], header))
-            key = key if np.array_equal(*images) else (*key, number)
+            one, other = (each.frames[0].plane.pixels.decode(0) for each in (unique[key], header))
+            key = key if np.array_equal(one, other) else (*key, number)
         unique.setdefault(key, header)
     return list(unique.values())
 

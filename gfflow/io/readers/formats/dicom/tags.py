@@ -62,10 +62,10 @@ class Tags:
         if (name, count) not in self._numbers:
             given = (np.ravel(np.array(value, float)) for value in self._values(name))
             found = next((v for v in given if len(v) >= count and np.isfinite(v).all()), None)
-            if found is not None:
-                self._numbers[name, count] = tuple(found.tolist())
-            else:
-                self._numbers[name, count] = self._outer and self._outer.numbers(name, count)
+            numbers = None if found is None else tuple(found.tolist())
+            if numbers is None and self._outer:
+                numbers = self._outer.numbers(name, count)
+            self._numbers[name, count] = numbers
         return self._numbers[name, count]
 
     def first(self, *names: str | Private, count: int = 1) -> Numbers | None:
