@@ -13,11 +13,13 @@ from gfflow.core.grid import Grid
 from gfflow.core.spec import Spec
 from gfflow.errors import InputError, nearest
 from gfflow.io import choices
+from gfflow.io.files.stamps import fingerprint_files
 from gfflow.io.source import HashedInPieces, Map, Readable
 
 NOWHERE = Grid(("y", "x"), (1, 1))
 """The geometry of a file that states none."""
 COLOURS = ("red", "green", "blue", "alpha")
+_WAYS = {"align": ("physical", "index"), "uneven": ("accept", "resample", "refuse")}
 
 
 @dataclass(frozen=True)
@@ -52,14 +54,9 @@ class ReadOptions:
             object.__setattr__(self, "series", str(self.series))
         if self.nan is not None and not (isinstance(self.nan, Real) and isfinite(self.nan)):
             raise InputError(f"--nan: needs a finite number, such as 0, not {self.nan}.")
-        if self.align not in (None, *(pairings := ("physical", "index"))):
-            raise InputError(
-                f'--align: unknown "{self.align}". {nearest(str(self.align), pairings)}'
-            )
-        if self.uneven not in (None, *(ways := ("accept", "resample", "refuse"))):
-            raise InputError(
-                f'--uneven: unknown "{self.uneven}". {nearest(str(self.uneven), ways)}'
-            )
+        for name, ways in _WAYS.items():
+            if (way := getattr(self, name)) not in (None, *ways):
+                raise InputError(f'--{name}: unknown "{way}". {nearest(str(way), ways)}')
 
     @property
     def channels(self) -> dict[str | None, tuple[choices.Channel, ...]]:
@@ -90,6 +87,16 @@ class Voxels(Readable):
         """Take on the shape, the dtype and the costs of `other`."""
         for name in ("shape", "dtype", "chunks", "sequential", "cost", "workspace", "surplus"):
             setattr(self, name, getattr(other, name))
+
+
+class InFiles(Voxels):
+    """Voxels that are read from `files`. `how` tells them from any others in those files."""
+
+    def __init__(self, files: Sequence[str], *how: Any) -> None:
+        self.path, self.files, self.how = files[0], tuple(files), how
+
+    def fingerprint(self) -> str:
+        return fingerprint_files(self.files, *self.how)
 
 
 class Derived(HashedInPieces, Voxels):
@@ -127,6 +134,9 @@ class StoredImage:
     """The indices of a palette image, whose `voxels` are colours."""
     coarser: tuple[str, ...] = ()
     """What to put after "::" for each coarser level of its pyramid, from fine to coarse."""
+
+    def noted(self, *notes: str) -> "StoredImage":
+        return replace(self, notes=(*self.notes, *notes))
 
 
 def described(format: str, voxels: Voxels, spec: Spec) -> StoredImage:

@@ -16,6 +16,7 @@ from pydicom.pixels.utils import get_j2k_parameters
 from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.io.files.stamps import change_stamp, fingerprint_files
+from gfflow.io.pieces import flat_indices
 from gfflow.io.readers.errors import blamed, damaged
 from gfflow.io.readers.interface import Voxels
 
@@ -198,14 +199,10 @@ class Planes(Voxels):
         self.shape, self.chunks = lead + frame, (1,) * len(lead) + frame
         self.dtype = _dtype(planes)
         self.cost = max(COSTS[uid.UID(how.syntax)] for how in encodings)
-        self.workspace = 24 * max(prod(frame), prod(first.encoding.shape)) + max(
-            3
-            * how.number_of_frames
-            * prod(how.shape)
-            * how.dtype.itemsize
-            * (how.syntax == DEFLATED)
-            for how in encodings
-        )
+        deflated = (how for how in encodings if how.syntax == DEFLATED)
+        inflated = [how.number_of_frames * prod(how.shape) * how.dtype.itemsize for how in deflated]
+        self.workspace = 24 * max(prod(frame), prod(first.encoding.shape))
+        self.workspace += 3 * max(inflated, default=0)
         self._kept: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -216,9 +213,9 @@ class Planes(Voxels):
 
     def read(self, window: Region) -> np.ndarray:
         lead, inside = window[: len(self.lead)], window[len(self.lead) :]
-        numbers = np.arange(len(self.planes)).reshape(self.lead)[lead]
-        out = np.empty((numbers.size, *boxes.shape_of(inside)), self.dtype)
-        for target, number in zip(out, np.ravel(numbers).tolist(), strict=True):
+        numbers = flat_indices(lead, self.lead)
+        out = np.empty((len(numbers), *boxes.shape_of(inside)), self.dtype)
+        for target, number in zip(out, numbers, strict=True):
             if (plane := self.planes[number]) is None:
                 target[...] = 0
                 continue
@@ -229,9 +226,7 @@ class Planes(Voxels):
             if pixels.table:
                 first, entries = pixels.table
                 indices = frame[inside[:2]].astype("int32") - first
-                target[...] = entries.take(indices, axis=0, mode="clip")[
-                    boxes.last_axes(inside[2:])
-                ]
+                target[...] = entries.take(indices, axis=0, mode="clip")[..., *inside[2:]]
             elif (slope, intercept) == (1, 0):
                 target[...] = frame[inside]
             elif self.dtype.kind == "f":
@@ -247,9 +242,8 @@ class Planes(Voxels):
         is_same_file = kept and kept.stamp == stamp
         if not (is_same_file and kept.number == number):
             inflated = kept.inflated if is_same_file else plane.pixels.inflated()
-            self._kept = kept = _Kept(
-                stamp, inflated, number, plane.pixels.decode(plane.number, inflated)
-            )
+            frame = plane.pixels.decode(number, inflated)
+            self._kept = kept = _Kept(stamp, inflated, number, frame)
         return kept.frame
 
     def fingerprint(self) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 from gfflow.core.grid import Grid, Region
 from gfflow.core.units import in_one_unit, unit_of
 from gfflow.errors import InputError
-from gfflow.io.readers.formats.hdf5 import on_disk
-from gfflow.io.readers.formats.hdf5_formats.attributes import text_of
+from gfflow.io.readers.calibration import UNEVEN_TIMES
+from gfflow.io.readers.formats.hdf5 import on_disk, text_of
 from gfflow.io.readers.geometry import RAS_TO_LPS, oriented, placed
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
 from gfflow.io.readers.raw import Scaled
@@ -49,11 +49,11 @@ def find_in(path: str, file: h5py.File, part: str | None, options: ReadOptions) 
     spatial = [name for name in reversed(names) if name in _SPACES]
     letters = dict(zip(spatial, "xyz", strict=False)) | _OTHERS
     axes = "".join(letters.get(name, "?") for name in names)
-    voxels, paths = on_disk(image)
+    stored = on_disk(image)
     lengths = dict(zip(names, image.shape, strict=True))
     grid, notes = _geometry(path, file["minc-2.0/dimensions"], spatial, lengths, options)
-    voxels = _real_values(voxels, image, names)
-    return StoredImage("MINC 2", voxels, axes, grid, paths=paths, notes=notes)
+    voxels = _real_values(stored, image, names)
+    return StoredImage("MINC 2", voxels, axes, grid, paths=stored.files, notes=notes)
 
 
 def _real_values(stored: Voxels, image: h5py.Dataset, names: list[str]) -> Voxels:
@@ -114,6 +114,6 @@ def _geometry(
     if "time" not in lengths or not {"step", "spacing"} & set(group["time"].attrs):
         return grid, ()
     if not (line := _line(group["time"], lengths["time"])):
-        return grid, ("The time points are uneven. They are numbered 0, 1, 2, … instead.",)
+        return grid, (UNEVEN_TIMES,)
     time_unit = unit_of(text_of(group["time"], "units"))
     return replace(grid, time_origin=line[0], time_step=abs(line[1]), time_unit=time_unit), ()

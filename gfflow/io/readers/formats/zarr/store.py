@@ -18,6 +18,7 @@ from gfflow.io.readers.formats.zarr import ome
 from gfflow.io.readers.formats.zarr.separators import with_either_separator
 from gfflow.io.readers.formats.zarr.voxels import ZarrVoxels, open_node, refuse_pickles
 from gfflow.io.readers.interface import ReadOptions, StoredImage, Voxels
+from gfflow.io.readers.sliced import Sliced
 from gfflow.io.remote.faults import StoreError
 from gfflow.io.xarray.coordinates import Coordinate
 
@@ -42,19 +43,14 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     return replace(found, paths=(folder.url,))
 
 
-def find_held(node: Any, options: ReadOptions, indexed: VoxelsOf) -> StoredImage:
+def find_held(node: Any, options: ReadOptions) -> StoredImage:
     """A Zarr array or group that the caller has open."""
-    root = (
-        getattr(node.store, "root", None)
-        if isinstance(node.store, zarr.storage.LocalStore)
-        else None
-    )
-    if root is not None:
-        return find(os.path.join(root, node.path), None, options)
+    if isinstance(node.store, zarr.storage.LocalStore):
+        return find(os.path.join(node.store.root, node.path), None, options)
 
     def read(array: zarr.Array) -> Voxels:
         refuse_pickles("The array", array)
-        voxels = indexed(with_either_separator(array))
+        voxels = Sliced(with_either_separator(array))
         voxels.chunks, voxels.cost = array.chunks, 5.0
         voxels.workspace = 8 * int(np.prod(array.chunks)) * array.dtype.itemsize
         return voxels
@@ -99,14 +95,14 @@ def find_in(
     part = (part or "").strip("/") or None
     if part and {".", ".."} & set(part.split("/")):
         raise InputError(f'{location}: "{part}" is no name within it. Leave out the dots.')
-    if ome.is_image(node) and (not part or part not in node):
+    if ome.levels(node) and (not part or part not in node):
         if part in (None, ome.name_of(node)):
             return ome.find_level(location, node, None, read)
         part = f"labels/{part}"
     member = node.get(part) if part else None
     if member is None:
         part = _chosen(location, node, "", part)
-    elif isinstance(member, zarr.Group) and not ome.is_image(member):
+    elif isinstance(member, zarr.Group) and not ome.levels(member):
         part = _chosen(location, member, f"{part}/", None)
     member, (above, _, name) = node[str(part)], str(part).rpartition("/")
     location, group = f"{location}::{part}", node.get(above) if above else node
@@ -131,7 +127,7 @@ def _images(group: zarr.Group, prefix: str, depth: int) -> Iterator[tuple[str, s
         if isinstance(member, zarr.Array):
             if member.ndim >= 2 and member.attrs.get("kind") not in NO_IMAGES:
                 yield prefix + name, f"{size_text(member.shape)}  {member.dtype.name}"
-        elif ome.is_image(member):
+        elif ome.levels(member):
             yield prefix + name, "OME-Zarr image"
         elif depth and member.attrs.get("kind") not in NO_IMAGES:
             yield from _images(member, f"{prefix}{name}/", depth - 1)
