@@ -5,6 +5,7 @@ from typing import Any
 
 from gfflow.api.placeholders import GraphParameter, Node, Wire, each
 from gfflow.errors import GraphError, nearest
+from gfflow.graph.flat import map_items
 from gfflow.graph.limits import json_copy
 from gfflow.graph.model import NodeModel, ParamModel
 from gfflow.graph.resolve import check_call
@@ -115,18 +116,17 @@ def add_node(
             return f"${value.name}"
         return f"${value}" if isinstance(value, str) and value.startswith("$") else value
 
-    def reference(wire: Wire | list[Wire]) -> Any:
-        if isinstance(wire, list):
-            return [reference(item) for item in wire]
+    def reference(wire: Wire) -> str:
         name = wire._node.name or wire._node.title
         while sources.setdefault(name, wire._node.outputs) != wire._node.outputs:
             name += "′"
-        return f"{name}.{wire._port}" if len(wire._node.outputs) > 1 else name
+        return wire._reference(name)
 
     wires = {k: each(v) if isinstance(v, list | tuple) else v for k, v in ports.items()}
     values = json_copy({name: written(value) for name, value in params.items()}, f"{title}.params")
     entry = {**what, "params": values}
-    model = NodeModel.model_validate({**entry, "in": {k: reference(v) for k, v in wires.items()}})
+    references = {port: map_items(reference, wire) for port, wire in wires.items()}
+    model = NodeModel.model_validate({**entry, "in": references})
     defaults = {parameter.name: ParamModel(default=parameter.default) for parameter in used}
     outputs = check_call(title, model, sources, defaults)
     return Wire(Node(title, outputs, entry, wires, tuple(used), _compute, called))

@@ -6,6 +6,7 @@ from typing import Any
 
 from gfflow.api.placeholders import Node, Wire, each
 from gfflow.errors import GraphError
+from gfflow.graph.flat import map_items
 from gfflow.graph.model import FORMAT
 from gfflow.node import registry
 
@@ -24,11 +25,8 @@ def document_of(results: Mapping[str, Wire], description: str = "") -> dict[str,
     params = ((p.name, {"default": p.default, "description": p.description}) for p in parameters)
     names = _names(nodes, inputs)
 
-    def text(wire: Wire | list[Wire]) -> Any:
-        if isinstance(wire, list):
-            return [text(item) for item in wire]
-        name = names[wire._node]
-        return f"{name}.{wire._port}" if len(wire._node.outputs) > 1 else name
+    def text(wire: Wire) -> str:
+        return wire._reference(names[wire._node])
 
     # Calls before and after an edit are of two ops if they meet in one graph.
     called = {node: node.called for node in nodes if node.entry and "op" in node.entry}
@@ -42,7 +40,7 @@ def document_of(results: Mapping[str, Wire], description: str = "") -> dict[str,
         names[node]: {
             **node.entry,
             **own.get(node, {}),
-            "in": {port: text(wire) for port, wire in node.inputs.items()},
+            "in": {port: map_items(text, wire) for port, wire in node.inputs.items()},
             "cache": node.cache,
             "slicewise": node.slicewise,
         }

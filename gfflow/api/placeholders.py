@@ -72,9 +72,9 @@ class Wire:
             raise GraphError(f'{method}: "{self._node.title}" is an input. Use it on a result.')
         return self._node
 
-    @property
-    def _port_type(self) -> str:
-        return self._node.outputs[self._port]
+    def _reference(self, name: str) -> str:
+        """How a document refers to this, if it calls the node `name`."""
+        return f"{name}.{self._port}" if len(self._node.outputs) > 1 else name
 
     def __getattr__(self, port: str) -> "Wire":
         if port.startswith("_"):
@@ -121,10 +121,10 @@ class Wire:
         return voxels if dtype is None else voxels.astype(dtype)
 
     def __repr__(self) -> str:
-        node = self._node
-        ports = node.outputs if self._is_whole else {self._port: self._port_type}
+        node, port_type = self._node, self._node.outputs[self._port]
+        ports = node.outputs if self._is_whole else {self._port: port_type}
         if node.entry is None:
-            return f"<input {node.title}: {self._port_type}>"
+            return f"<input {node.title}: {port_type}>"
         return f"<{node.name or node.title} → {', '.join(f'{k}: {v}' for k, v in ports.items())}>"
 
 

@@ -39,7 +39,7 @@ def run(
     settings = resources.settings()
     pairs = [options.named(text, list(flat.outputs)) for text in output or ()]
     destinations = [Destination(path, name) for name, path in pairs]
-    scalars = [name for name, ref in flat.outputs.items() if ref.port_type == "scalar"]
+    scalars = flat.outputs_of("scalar")
     given = by_name(flat, options.parse_inputs(inputs, list(flat.inputs)), reading.options())
     wanted = flat.possible(given) if report else None if destinations or record else scalars
     request = bind(flat, given, reading.options(), wanted, destinations, bool(record))

@@ -1,6 +1,6 @@
 """A checked graph, with its subgraphs written out and its parameters filled in."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -34,8 +34,7 @@ class FlatNode:
 
     @property
     def refs(self) -> list[Ref]:
-        wires = self.inputs.values()
-        return [ref for wire in wires for ref in (wire if isinstance(wire, list) else [wire])]
+        return [ref for wire in self.inputs.values() for ref in references(wire)]
 
 
 @dataclass(frozen=True)
@@ -53,6 +52,9 @@ class FlatGraph:
         links.add_nodes_from([*self.inputs, *self.nodes])
         links.add_edges_from((r.node, name) for name, node in self.nodes.items() for r in node.refs)
         return links
+
+    def outputs_of(self, *port_types: str) -> list[str]:
+        return [name for name, ref in self.outputs.items() if ref.port_type in port_types]
 
     def needed(self, outputs: Iterable[str]) -> set[str]:
         """The nodes and inputs on which `outputs` depend."""
@@ -74,17 +76,15 @@ class FlatGraph:
                 names[name] = legal if legal not in taken else f"{legal}-{len(taken)}"
                 taken.add(names[name])
 
-        def text(ref: Ref | list[Ref]) -> Any:
-            if isinstance(ref, list):
-                return [text(item) for item in ref]
+        def text(ref: Ref) -> str:
             return f"{names[ref.node]}.{ref.port}" if ref.port else ref.node
 
         nodes = {
             names[name]: {
                 "op": registry.public_name(node.op),
-                "in": {port: text(wire) for port, wire in node.inputs.items()},
+                "in": {port: map_items(text, wire) for port, wire in node.inputs.items()},
                 "params": {
-                    key: _escaped(plain(value))
+                    key: map_items(_escaped, plain(value))
                     for key, value in node.params.items()
                     if key not in node.op.inputs  # in a direct call, such as a whole table
                 },
@@ -102,12 +102,22 @@ class FlatGraph:
         }
 
 
+def references(wire: Any) -> list[Any]:
+    """All that is connected to one port."""
+    return wire if isinstance(wire, list) else [wire]
+
+
+def map_items(function: Callable[[Any], Any], value: Any) -> Any:
+    """`function` of a reference or a parameter's value; or of each item, if that is a list."""
+    if isinstance(value, list):
+        return [map_items(function, item) for item in value]
+    return function(value)
+
+
 def _reached(links: nx.DiGraph, starts: set[str]) -> set[str]:
     """`starts` and all their descendants, in one search."""
     return set().union(*nx.bfs_layers(links, list(starts)))
 
 
 def _escaped(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_escaped(item) for item in value]
     return "$" + value if isinstance(value, str) and value.startswith("$") else value

@@ -4,12 +4,8 @@ from collections.abc import Collection
 
 import networkx as nx
 
+from gfflow.graph.flat import references
 from gfflow.graph.model import GraphModel
-
-
-def references(wire: str | list[str]) -> list[str]:
-    """All that is connected to one port."""
-    return wire if isinstance(wire, list) else [wire]
 
 
 def sorted_nodes(model: GraphModel, inputs: Collection[str]) -> tuple[list[str], list[str]]:

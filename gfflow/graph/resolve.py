@@ -1,6 +1,7 @@
 """Checking what a graph's names mean, and writing out its subgraphs. All errors come at once."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 from gfflow.core.spec import RANKS
 from gfflow.errors import GraphError, nearest
 from gfflow.graph.bundled import bundled, locate
-from gfflow.graph.flat import FlatGraph, FlatNode, Ref
+from gfflow.graph.flat import FlatGraph, FlatNode, Ref, references
 from gfflow.graph.hints import op_hint
 from gfflow.graph.json_text import read_json
 from gfflow.graph.limits import (
@@ -22,7 +23,7 @@ from gfflow.graph.limits import (
     json_copy,
 )
 from gfflow.graph.model import INVALID_NODE, INVALID_PARAM, GraphModel, NodeModel, ParamModel, parse
-from gfflow.graph.order import references, sorted_nodes
+from gfflow.graph.order import sorted_nodes
 from gfflow.node import registry
 from gfflow.node.op import Op, Slot, argument_names, evaluate_rule
 from gfflow.node.ports import Port
@@ -114,10 +115,11 @@ class _Resolver:
         if self.values > MAX_VALUES:
             raise GraphError(f"{place}: {TOO_MANY_VALUES}")
 
-    def report(self, place: str, message: str) -> None:
-        self.problems.append(f"{place}: {message}")
-        if len(self.problems) >= MAX_PROBLEMS:
-            raise GraphError(*self.problems, "… and perhaps more.")
+    def report(self, place: str, *messages: str) -> None:
+        for message in messages:
+            self.problems.append(f"{place}: {message}")
+            if len(self.problems) >= MAX_PROBLEMS:
+                raise GraphError(*self.problems, "… and perhaps more.")
 
     def graph(self, scope: _Scope) -> dict[str, Ref | None]:
         self.count += max(len(scope.model.nodes), 1)
@@ -251,10 +253,8 @@ class _Resolver:
 
         given: dict[str, Any] = {}
         for key, value in node.params.items():
-            try:
+            with suppress(_Reported):
                 given[key] = fill(value, f"{place}.params.{key}")
-            except _Reported:
-                continue
         for key, value in scope.settings.items():
             head, dot, rest = key.replace("/", ".").partition(".")
             if dot and head == name:
@@ -280,12 +280,11 @@ class _Resolver:
         flat = FlatNode(op, wires, params, node.cache, place, node.slicewise or scope.slicewise)
         self.nodes[scope.prefix + name] = flat
         port_types = [ref.port_type for ref in flat.refs if ref]
-        if any(port.port_type == "field" for port in op.outputs.values()):
+        declared = {port.port_type for port in op.outputs.values()}
+        if "field" in declared:
             # An image plus a vector is a vector.
             port_types.sort(key=lambda port_type: port_type not in RANKS)
-        if port_types or all(
-            port.port_type not in ("field", "array") for port in op.outputs.values()
-        ):
+        if port_types or not declared & {"field", "array"}:
             scope.ports[name] = {
                 key: Ref(scope.prefix + name, key, port.gives(port_types[0] if port_types else ""))
                 for key, port in op.outputs.items()
@@ -330,14 +329,11 @@ class _Resolver:
             else:
                 path, model, folder = None, parse(node.graph, "", problems), scope.folder
         except GraphError as error:
-            for problem in error.problems:
-                self.report(at, problem)
+            self.report(at, *error.problems)
             return
-        for problem in problems:
-            self.report(at, problem)
-        wires = self.wires(
-            scope, node, {k: Port(port_type) for k, port_type in model.inputs.items()}, place
-        )
+        self.report(at, *problems)
+        ports = {key: Port(port_type) for key, port_type in model.inputs.items()}
+        wires = self.wires(scope, node, ports, place)
         inputs = {key: wires.get(key) for key in model.inputs}
         settings = self.given(scope, name, node, place)
         prefix, files = f"{scope.prefix}{name}/", (*scope.files, path)

@@ -47,7 +47,7 @@ class Gathering:
         cls, name: str | None, path: str, graph: FlatGraph, destinations: Sequence[Destination]
     ) -> "Gathering":
         """Without a `name`, it is for the graph's only table."""
-        tables = [key for key, ref in graph.outputs.items() if ref.port_type == "table"]
+        tables = graph.outputs_of("table")
         if name is None and len(tables) != 1:
             raise InputError(
                 f"--gather: write TABLE={path}, with the name of a table. "

@@ -43,7 +43,7 @@ class Sweep:
         axes = self._axes()
         points = [dict(zip(axes, each, strict=True)) for each in product(*axes.values())]
         graphs = self._graphs(points)
-        scalars = [name for name, ref in graphs[0].outputs.items() if ref.port_type == "scalar"]
+        scalars = graphs[0].outputs_of("scalar")
         sheets = [(_shown(graphs[0], name), path) for name, path in self.sheets]
         if not (scalars or sheets):
             raise InputError(
@@ -105,7 +105,7 @@ class Sweep:
 
 
 def _shown(graph: FlatGraph, name: str | None) -> str:
-    arrays = [key for key, ref in graph.outputs.items() if ref.port_type in ARRAY_TYPES]
+    arrays = graph.outputs_of(*ARRAY_TYPES)
     if not arrays:
         raise InputError("The graph has no array output to show. Ask for a table: -o table.csv.")
     if name is not None and name not in arrays:

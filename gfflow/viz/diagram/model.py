@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gfflow.graph.flat import FlatGraph, FlatNode, Ref
+from gfflow.graph.flat import FlatGraph, FlatNode, Ref, references
 from gfflow.node.params import plain
 
 LINE = 34
@@ -54,7 +54,7 @@ def diagram(
 
     for name, node in graph.nodes.items():
         for port, wire in node.inputs.items():
-            for ref in wire if isinstance(wire, list) else [wire]:
+            for ref in references(wire):
                 connect(ref, f"{name}.{port}")
         boxes.append(_node(name, node, ran[name] if ran else None))
     for name, ref in graph.outputs.items():
