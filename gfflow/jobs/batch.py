@@ -22,11 +22,10 @@ from gfflow.io.writing import Destination, outputs_for
 from gfflow.jobs.code_stamp import CodeStamp
 from gfflow.jobs.gather import RECEIPTS, Gathering
 from gfflow.jobs.patterns import check_distinct, fill
-from gfflow.jobs.receipt_form import SpecText, nodes_of
+from gfflow.jobs.receipt_form import stamp_of
 from gfflow.jobs.side_files import exists, make_folder, split_path
 from gfflow.jobs.single import Job
-from gfflow.run.binding import bind, by_name
-from gfflow.run.request import Request
+from gfflow.run.binding import bind, by_name, named_outputs
 from gfflow.run.settings import Settings
 from gfflow.viz.report.values import numbers
 
@@ -63,21 +62,14 @@ class Batch:
     overwrite: bool = False
     gatherings: Sequence[Gathering] = ()
 
-    @property
-    def port(self) -> str:
-        return next(name for name in self.graph.inputs if name not in self.others)
-
-    @property
-    def scalars(self) -> list[str]:
-        return [name for name, ref in self.graph.outputs.items() if ref.port_type == "scalar"]
-
     @cached_property
     def code(self) -> CodeStamp:
         """Taken once, before an op has run and changed any state of its own."""
         return CodeStamp.of(self.graph)
 
     def inputs(self, item: str) -> dict[str, str]:
-        return {self.port: item} | {name: fill(path, item) for name, path in self.others.items()}
+        port = next(name for name in self.graph.inputs if name not in self.others)
+        return {port: item} | {name: fill(path, item) for name, path in self.others.items()}
 
     def written(self, item: str) -> list[str]:
         patterns = [*(each.path for each in self.destinations), self.record, self.report]
@@ -85,19 +77,16 @@ class Batch:
 
     def check(self, options: ReadOptions, also_written: Sequence[str] = ()) -> None:
         """Refuse what is wrong for the whole batch, before any of it runs."""
-        graph = self.graph
+        graph, scalars = self.graph, self.graph.outputs_of("scalar")
         for name in [name for name in self.others if name not in graph.inputs]:
             raise InputError(f'The graph has no input "{name}". {nearest(name, graph.inputs)}')
         if len(self.others) == len(graph.inputs):
             raise InputError("The graph has no input left for the batch's files. Use `gfflow run`.")
-        wanted = [name for d in self.destinations for name in outputs_for(d, list(graph.outputs))]
-        wanted += [gathering.name for gathering in self.gatherings]
-        for name in [name for name in wanted if name not in graph.outputs]:
-            raise InputError(f'The graph has no output "{name}". {nearest(name, graph.outputs)}')
-        if not (wanted or self.scalars or self.record or self.report):
+        wanted = named_outputs(graph, [each.name for each in self.gatherings], self.destinations)
+        if not (wanted or scalars or self.record or self.report):
             raise InputError("Nothing would be written. Give a pattern: -o 'out/{name}.zarr'.")
-        is_all = not wanted and (self.record or not self.scalars) and not self.report
-        needed = graph.needed(graph.outputs if is_all else [*wanted, *self.scalars])
+        is_all = not wanted and (self.record or not scalars) and not self.report
+        needed = graph.needed(graph.outputs if is_all else [*wanted, *scalars])
         given = by_name(graph, self.inputs(self.items[0]), options)
         for name in (needed & graph.inputs.keys()) - {*given}:
             raise InputError(
@@ -125,65 +114,48 @@ class Batch:
             executor.close()
 
     def _one(self, item: str, options: ReadOptions, settings: Settings) -> Result:
-        given = by_name(self.graph, self.inputs(item), options)
-        destinations = [replace(each, path=fill(each.path, item)) for each in self.destinations]
+        graph, given = self.graph, by_name(self.graph, self.inputs(item), options)
         parts = [each.part(item) for each in self.gatherings if not each.pattern]
-        destinations = [*parts, *destinations]
-        wanted = None if destinations or self.record else self.scalars
-        wanted = self.graph.possible(given) if self.report else wanted
-        request = bind(self.graph, given, options, wanted, destinations, with_scalars=True)
-        paths, code = [*(part.path for part in parts), *self.written(item)], self.code
-        stamps = [self._stamp(request, outputs_for(d, [*self.graph.outputs])) for d in destinations]
-        stamps += [self._stamp(request, [])] * (len(paths) - len(stamps))
-        for part, stamp in zip(parts, stamps, strict=False):  # ours, so stale ones are just redone
-            if (receipt := _receipt(part.path)).get("made_by") != stamp or code.is_edited(receipt):
+        destinations = parts + [replace(d, path=fill(d.path, item)) for d in self.destinations]
+        record, report = (pattern and fill(pattern, item) for pattern in (self.record, self.report))
+        wanted = None if destinations or record else graph.outputs_of("scalar")
+        wanted = graph.possible(given) if report else wanted
+        request = bind(graph, given, options, wanted, destinations, with_scalars=True)
+        code = self.code
+        stamps = {d.path: stamp_of(request, outputs_for(d, [*graph.outputs])) for d in destinations}
+        stamps |= dict.fromkeys(filter(None, (record, report)), stamp_of(request, []))
+
+        def why_stale(path: str, receipt: dict[str, Any]) -> str | None:
+            if receipt.get("made_by", stamps[path]) != stamps[path]:
+                return "another input, graph or parameter made it"
+            if code.is_edited(receipt):
+                return "an op has been edited since, or a file that it reads"
+            return None
+
+        for part in parts:  # ours, so stale ones are just redone
+            if not (receipt := _receipt(part.path)) or why_stale(part.path, receipt):
                 Folder.at(part.path).remove()
-        kept = {} if self.overwrite else {path: _receipt(path) for path in paths if exists(path)}
-        for path, stamp in list(zip(paths, stamps, strict=True))[: len(destinations)]:
-            if kept.get(path, {}).get("made_by", stamp) != stamp:
-                raise InputError(
-                    f"{path}: exists, but another input, graph or parameter made it. "
-                    "Give --overwrite to replace it."
-                )
-            if code.is_edited(kept.get(path, {})):
-                raise InputError(
-                    f"{path}: exists, but an op has been edited since, or a file that it reads. "
-                    "Give --overwrite to replace it."
-                )
+        kept = {} if self.overwrite else {path: _receipt(path) for path in stamps if exists(path)}
+        for path in (each.path for each in destinations):
+            if cause := why_stale(path, kept.get(path, {})):
+                raise InputError(f"{path}: exists, but {cause}. Give --overwrite to replace it.")
         for caveat in dict.fromkeys(filter(None, map(code.caveat, kept.values()))):
             warnings.warn(caveat, GfflowWarning, stacklevel=1)
-        if (
-            paths
-            and len(kept) == len(paths)
-            and all(
-                kept[path].get("made_by", stamp) == stamp and not code.is_edited(kept[path])
-                for path, stamp in zip(paths, stamps, strict=True)
-            )
-        ):
-            return Result(item, "skipped", kept[paths[0]].get("values", {}))
+        if stamps and all(path in kept and not why_stale(path, kept[path]) for path in stamps):
+            return Result(item, "skipped", next(iter(kept.values())).get("values", {}))
 
-        for path in paths:
+        for path in stamps:
             make_folder(path)
-        record, report = (pattern and fill(pattern, item) for pattern in (self.record, self.report))
         missing = [each for each in destinations if each.path not in kept]
         job = Job(request, given, missing, self.overwrite, record, report)
         with job.run(settings) as (_, outcome):
             values = numbers(outcome.record["values"])
-        for path, stamp in zip(paths, stamps, strict=True):
+        for path, stamp in stamps.items():
             if path not in kept or path in (record, report):
                 receipt = {"gfflow_receipt": FORMAT, "made_by": stamp, "values": values}
                 folder, name = _receipt_place(path)
                 folder.write(name, json.dumps(receipt | code.entries(outcome.record)).encode())
         return Result(item, "done", values)
-
-    def _stamp(self, request: Request, outputs: list[str]) -> str:
-        """A digest of all that decides a result, but for the code."""
-        document, nodes = self.graph.to_dict(), nodes_of(self.graph)
-        sources: Any = [
-            (request.fingerprints[name], SpecText(s.spec)) for name, s in request.sources.items()
-        ]
-        sources += [("index", None)] * request.by_index
-        return digest(json.dumps([nodes, document["outputs"]], sort_keys=True), sources, outputs)
 
 
 def _receipt_place(path: str) -> tuple[Folder, str]:

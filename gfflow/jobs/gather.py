@@ -12,6 +12,7 @@ import os
 import re
 import tempfile
 import uuid
+from collections import UserString
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -113,21 +114,12 @@ def _joined(files: Mapping[str, str], titles: list[str]) -> Iterator[list[Any]]:
             yield [item, *(_as_written(row[k]) if k >= 0 else "" for k in columns)]
 
 
-class _Number:
-    """The text of a number, which must not get the apostrophe of text that starts with a sign."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-
-    def __str__(self) -> str:
-        return self.text
-
-
-def _as_written(cell: str) -> str | _Number:
+def _as_written(cell: str) -> str | UserString:
+    """A number must not get the apostrophe of text that starts with a sign, so it is no `str`."""
     if cell.lstrip()[:1] in ("+", "-"):
         with suppress(ValueError):
             float(cell)
-            return _Number(cell)
+            return UserString(cell)
     return cell
 
 

@@ -10,7 +10,6 @@ from gfflow.errors import InputError, nearest
 from gfflow.jobs.scenes import Scene
 from gfflow.jobs.side_files import canonical
 
-FIELDS = ("name", "parent", "series")
 _SUFFIX = re.compile(
     r"(?<=.)(\.ome)?(\.zarr(?=\.zip$))?\.[a-z][a-z0-9]{0,5}(\.gz|\.bz2)?$", re.IGNORECASE
 )
@@ -53,9 +52,8 @@ def fill(pattern: str, item: str) -> str:
 
     def value(match: re.Match[str]) -> str:
         if match[1] not in fields:
-            raise InputError(
-                f"{pattern}: there is no field {match[0]}. {nearest(match[1], FIELDS)}"
-            )
+            hint = nearest(match[1], fields)
+            raise InputError(f"{pattern}: there is no field {match[0]}. {hint}")
         return fields[match[1]]
 
     return re.sub(r"\{(\w*)\}", value, pattern)

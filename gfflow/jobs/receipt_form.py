@@ -4,14 +4,16 @@ A receipt holds only a digest. It goes on matching as long as nothing that a lat
 part of that: a new name for a field, or a new parameter that is left at its default.
 """
 
+import json
 import re
 from dataclasses import dataclass
 from typing import Any
 
+from gfflow.core.digest import digest
 from gfflow.core.spec import Spec
-from gfflow.graph.flat import FlatGraph
 from gfflow.node.params import plain
 from gfflow.node.registry import is_standard
+from gfflow.run.request import Request
 
 _RELEASED = """
 add: value attenuate: alpha, beta auto_smooth: sigma canny: sigma, low, high cast: dtype clahe:
@@ -50,22 +52,26 @@ _PARAMS = {
 }
 
 
-def nodes_of(graph: FlatGraph) -> dict[str, Any]:
-    nodes = {}
-    for (name, entry), node in zip(
-        graph.to_dict()["nodes"].items(), graph.nodes.values(), strict=True
-    ):
+def stamp_of(request: Request, outputs: list[str]) -> str:
+    """A digest of all that decides `outputs`, but for the code."""
+    document = request.graph.to_dict()
+    for entry, node in zip(document["nodes"].values(), request.graph.nodes.values(), strict=True):
         op = node.op
         later = [k for k in op.params if is_standard(op) and k not in _PARAMS.get(op.name, ())]
         unset = [k for k in later if not op.params[k].required]
         unset = [k for k in unset if entry["params"].get(k) == plain(op.params[k].default)]
         params = {key: value for key, value in entry["params"].items() if key not in unset}
-        nodes[name] = entry | {"params": params, "cache": None}
-    return nodes
+        entry.update(params=params, cache=None)
+    sources: Any = [
+        (request.fingerprints[name], _SpecText(s.spec)) for name, s in request.sources.items()
+    ]
+    sources += [("index", None)] * request.by_index
+    graph = json.dumps([document["nodes"], document["outputs"]], sort_keys=True)
+    return digest(graph, sources, outputs)
 
 
 @dataclass(frozen=True)
-class SpecText:
+class _SpecText:
     spec: Spec
 
     def __repr__(self) -> str:

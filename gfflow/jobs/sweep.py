@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 from math import prod
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from gfflow.core.paths import PathLike
 from gfflow.core.spec import ARRAY_TYPES
 from gfflow.errors import GraphError, InputError, nearest
-from gfflow.graph.flat import FlatGraph, FlatNode, Ref
+from gfflow.graph.flat import FlatGraph, FlatNode, Ref, map_items
 from gfflow.io.opening import ReadOptions
 from gfflow.io.source import Values
 from gfflow.jobs.rows import to_csv, to_text
@@ -118,20 +119,19 @@ def _union(
 ) -> FlatGraph:
     """All graphs on the same inputs. Nodes and outputs are named "POINT/NAME"."""
 
-    def moved(wire: Any, point: int) -> Any:
-        if isinstance(wire, list):
-            return [moved(ref, point) for ref in wire]
-        return wire._replace(node=f"{point}/{wire.node}") if wire.port else wire
+    def moved(point: int, ref: Ref) -> Ref:
+        return ref._replace(node=f"{point}/{ref.node}") if ref.port else ref
 
     nodes: dict[str, FlatNode] = {}
     outputs: dict[str, Ref] = {}
     for point, graph in enumerate(graphs):
+        move = partial(moved, point)
         for name, node in graph.nodes.items():
-            wires = {port: moved(wire, point) for port, wire in node.inputs.items()}
+            wires = {port: map_items(move, wire) for port, wire in node.inputs.items()}
             nodes[f"{point}/{name}"] = replace(node, inputs=wires)
-        outputs |= {f"{point}/{name}": moved(graph.outputs[name], point) for name in scalars}
+        outputs |= {f"{point}/{name}": move(graph.outputs[name]) for name in scalars}
         for name in shown:
-            key, wires = f"{point}/{name} (sheet)", {"image": moved(graph.outputs[name], point)}
+            key, wires = f"{point}/{name} (sheet)", {"image": move(graph.outputs[name])}
             nodes[key] = FlatNode(sheet.thumbnail, wires, {"edge": edge}, False, f"outputs.{name}")
             outputs[f"{point}/{name}"] = Ref(key, "table", "table")
     return FlatGraph(graphs[0].description, graphs[0].inputs, nodes, outputs)

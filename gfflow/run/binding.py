@@ -9,7 +9,7 @@ from gfflow.graph.flat import FlatGraph
 from gfflow.io.opening import ReadOptions
 from gfflow.io.writing import Destination, outputs_for, port_types_for
 from gfflow.node.ports import Port
-from gfflow.run.inputs import open_inputs, with_shared_file
+from gfflow.run.inputs import open_inputs
 from gfflow.run.request import Request
 
 
@@ -26,16 +26,9 @@ def bind(
     Wanted are `outputs`, those of `destinations` and, `with_scalars`, every scalar. If neither of
     the first two names any, all are.
     """
-    wanted = _listed(outputs)
-    wanted += [name for d in destinations for name in outputs_for(d, list(graph.outputs))]
-    for name in wanted:
-        if name not in graph.outputs:
-            raise InputError(f'The graph has no output "{name}". {nearest(name, graph.outputs)}')
-    names = [
-        name
-        for name, ref in graph.outputs.items()
-        if name in wanted or not wanted or (with_scalars and ref.port_type == "scalar")
-    ]
+    wanted = named_outputs(graph, outputs, destinations)
+    scalars = graph.outputs_of("scalar") if with_scalars else []
+    names = [name for name in graph.outputs if not wanted or name in wanted or name in scalars]
     given, needed = by_name(graph, inputs, options), graph.needed(names)
     for name in graph.inputs:
         if name in needed and name not in given:
@@ -50,22 +43,35 @@ def bind(
     return Request(graph, sources, names, by_index=options.align == "index")
 
 
+def named_outputs(
+    graph: FlatGraph, outputs: str | Sequence[str] | None, destinations: Sequence[Destination]
+) -> list[str]:
+    """`outputs` and those of `destinations`, all of which the graph must have."""
+    names = _listed(outputs)
+    names += [name for d in destinations for name in outputs_for(d, list(graph.outputs))]
+    for name in names:
+        if name not in graph.outputs:
+            raise InputError(f'The graph has no output "{name}". {nearest(name, graph.outputs)}')
+    return names
+
+
 def by_name(graph: FlatGraph, inputs: Any, options: ReadOptions) -> dict[str, Any]:
-    """What each of the graph's inputs reads."""
-    return with_shared_file(graph.inputs, _by_name(graph, inputs), options)
-
-
-def _by_name(graph: FlatGraph, inputs: Any) -> Mapping[str, Any]:
-    if inputs is None:
-        return {}
-    if not isinstance(inputs, Mapping):
-        if not graph.inputs:
+    """What each input reads. One that has a channel but no file reads the file of another."""
+    names, given = graph.inputs, {} if inputs is None else inputs
+    if not isinstance(given, Mapping):
+        if not names:
             raise InputError("The graph takes no input. Run it without one.")
-        return {next(iter(graph.inputs)): inputs}
-    for name in inputs:
-        if name not in graph.inputs:
-            raise InputError(f'The graph has no input "{name}". {nearest(str(name), graph.inputs)}')
-    return inputs
+        given = {next(iter(names)): inputs}
+    for name in given:
+        if name not in names:
+            raise InputError(f'The graph has no input "{name}". {nearest(str(name), names)}')
+    picked = [name for name in options.channels if name]
+    for name in picked:
+        if name not in names:
+            raise InputError(f'--channel: the graph has no input "{name}". {nearest(name, names)}')
+    donors = [name for name in names if name in given and name in picked]
+    donors = donors or [name for name in names if name in given]
+    return {name: given[donors[0]] for name in picked if donors} | dict(given)
 
 
 def _listed(outputs: str | Sequence[str] | None) -> list[str]:
@@ -84,6 +90,6 @@ def destinations_of(
         return []
     if isinstance(to, Mapping):
         return [Destination(os.fspath(path), name) for name, path in to.items()]
-    held, wanted = port_types_for(path := os.fspath(to)), _listed(outputs)
-    among = (k for k, ref in graph.outputs.items() if k in wanted and ref.port_type in held)
+    path, wanted = os.fspath(to), _listed(outputs)
+    among = (name for name in graph.outputs_of(*port_types_for(path)) if name in wanted)
     return [Destination(path, among=tuple(among))]

@@ -8,25 +8,12 @@ import numpy as np
 
 from gfflow.core.grid import SPACE, Grid
 from gfflow.core.index_map import IndexMap, corners, in_space_of, unit_factor
-from gfflow.errors import InputError, nearest
+from gfflow.errors import InputError
 from gfflow.io.choices import Span
 from gfflow.io.opening import ReadOptions, open_source
 from gfflow.io.parts import box_of, cut, pick_channels
 from gfflow.io.source import Source
 from gfflow.plan.alignment.pairing import Pairing, coincide, has_geometry, pair
-
-
-def with_shared_file(
-    inputs: Collection[str], given: Mapping[str, Any], options: ReadOptions
-) -> dict[str, Any]:
-    """`given`, where an input that has a channel but no file reads the file of another."""
-    named = [name for name in options.channels if name]
-    for name in named:
-        if name not in inputs:
-            raise InputError(f'--channel: the graph has no input "{name}". {nearest(name, inputs)}')
-    donors = [name for name in inputs if name in given and name in named]
-    donors = donors or [name for name in inputs if name in given]
-    return {name: given[donors[0]] for name in named if donors} | dict(given)
 
 
 def open_inputs(
