@@ -42,19 +42,17 @@ def run_op(
 ) -> Any:
     """The op's results. A port for a scalar, table or mesh takes the value itself."""
     key = _call_key(op, ports, given, align)
+    if key and key not in _replays:
+        if len(_replays) >= MOST_REPLAYS:
+            _replays.clear()
+        graph, sources, _ = _graph_of(op, ports, given)
+        is_as_given = all(_is_as_given(ports[name], sources.get(name)) for name in ports)
+        request = bind(graph, sources, ReadOptions())
+        _replays[key] = Replay.of(request) if is_as_given else None
     if replay := _replays.get(key):
         with suppress(MayBeExtreme):
             return _packed(replay(ports), ports)
     graph, sources, arrays = _graph_of(op, ports, given)
-    if key and key not in _replays:
-        if len(_replays) >= MOST_REPLAYS:
-            _replays.clear()
-        is_as_given = all(_is_as_given(ports[name], sources.get(name)) for name in ports)
-        request = bind(graph, sources, ReadOptions())
-        _replays[key] = replay = Replay.of(request) if is_as_given else None
-        if replay:
-            with suppress(MayBeExtreme):
-                return _packed(replay(ports), ports)
     return run_graph(graph, sources, arrays or ports, align)
 
 

@@ -8,13 +8,16 @@ from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
+from gfflow.api.calls import add_node, has_data, matched, without_align
 from gfflow.api.options import RunKeywords, check_argument_types, shows_options, split
+from gfflow.api.placeholders import checked_axis
 from gfflow.core.paths import PathLike
 from gfflow.graph.aliases import slots_in, without_aliases
 from gfflow.graph.bundled import bundled, locate
 from gfflow.graph.flat import FlatGraph
 from gfflow.graph.json_text import read_json, to_json
 from gfflow.graph.model import NAME, GraphModel, SliceAxis, parse
+from gfflow.graph.network import to_networkx
 from gfflow.graph.resolve import resolve
 from gfflow.graph.subgraph_paths import inlined, moved
 
@@ -103,14 +106,10 @@ class Graph:
         subgraph has no op, and its name or document as `graph`. Each edge has `output`, the port
         that it leaves (None at an input), and `input`, the port that it enters.
         """
-        from gfflow.graph.network import to_networkx
-
         return to_networkx(self._model, self._flat)
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         """Use the graph like an op: on placeholders it adds a subgraph, and on arrays it runs."""
-        from gfflow.api.calls import add_node, has_data, matched, without_align
-
         stem = self._file.stem[:90] if self._file else ""
         title = stem if re.fullmatch(NAME, stem) else "graph"
         given, align = without_align(title, [*self.inputs, *self._model.params], args, kwargs)
@@ -125,8 +124,6 @@ class Graph:
 
     def slicewise(self, axis: SliceAxis = "z") -> "Graph":
         """A graph in which every node treats each slice along `axis` as a 2D image of its own."""
-        from gfflow.api.placeholders import checked_axis
-
         document = self._model.to_dict()
         for node in document.get("nodes", {}).values():
             node["slicewise"] = checked_axis(axis)

@@ -6,7 +6,7 @@ import reprlib
 import textwrap
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import fields
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypedDict, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict, TypeVar, get_args
 
 from gfflow.core.paths import PathLike
 from gfflow.errors import InputError, nearest
@@ -19,40 +19,29 @@ if TYPE_CHECKING:
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _Option(NamedTuple):
-    text: str
-    default: Any = None
-
-
 class ReadKeywords(TypedDict, total=False):
     """What overrides, or chooses among, an input's metadata."""
 
-    axes: Annotated[str | None, _Option('The order of its axes, such as "zyx" or "yxc".')]
+    axes: Annotated[str | None, 'The order of its axes, such as "zyx" or "yxc".']
     spacing: Annotated[
         Sequence[float | str] | str | None,
-        _Option('The spacing, in the order z, y, x: (2, 0.5, 0.5), or with a unit "2,0.5,0.5um".'),
+        'The spacing, in the order z, y, x: (2, 0.5, 0.5), or with a unit "2,0.5,0.5um".',
     ]
     channel: Annotated[
         int | str | Sequence[int | str] | Mapping[str, Any] | None,
-        _Option(
-            "The channel to read, by name or by index from 0; or a list of them. With a dict by "
-            'input, as in {"nuclei": 0, "cells": 1}, one file feeds several inputs.'
-        ),
+        "The channel to read, by name or by index from 0; or a list of them. With a dict by "
+        'input, as in {"nuclei": 0, "cells": 1}, one file feeds several inputs.',
     ]
     region: Annotated[
         str | Mapping[str, Any] | None,
-        _Option('The part to read, in voxels: "z=10:40,y=0:512", or {"z": (10, 40)}.'),
+        'The part to read, in voxels: "z=10:40,y=0:512", or {"z": (10, 40)}.',
     ]
-    series: Annotated[
-        str | None, _Option("The series to read, where a file or folder has several.")
-    ]
+    series: Annotated[str | None, "The series to read, where a file or folder has several."]
     nan: Annotated[
-        float | None,
-        _Option("The value that replaces NaN and infinity. Without it they are refused."),
+        float | None, "The value that replaces NaN and infinity. Without it they are refused."
     ]
     uneven: Annotated[
-        str | None,
-        _Option('For uneven or tilted DICOM slices: "accept" (default), "resample" or "refuse".'),
+        str | None, 'For uneven or tilted DICOM slices: "accept" (default), "resample" or "refuse".'
     ]
 
 
@@ -61,50 +50,39 @@ class RunKeywords(ReadKeywords, total=False):
 
     align: Annotated[
         str | None,
-        _Option('How the inputs of a node are paired: "physical" (default), by place, or "index".'),
+        'How the inputs of a node are paired: "physical" (default), by place, or "index".',
     ]
     memory: Annotated[
         int | str | None,
-        _Option(
-            'The budget of each process, such as "2GB". Arrays that the caller holds come on top.'
-        ),
+        'The budget of each process, such as "2GB". Arrays that the caller holds come on top.',
     ]
     chunks: Annotated[
-        int | Sequence[int] | None,
-        _Option("The shape of a block. By default the planner chooses it."),
+        int | Sequence[int] | None, "The shape of a block. By default the planner chooses it."
     ]
     workers: Annotated[
-        int | None, _Option('The number of threads, or with `scheduler="local"` of processes.')
+        int | None, 'The number of threads, or with `scheduler="local"` of processes.'
     ]
     scheduler: Annotated[
-        Any,
-        _Option(
-            '"threads", "local", an address or a Client. By default, the active Client or threads.'
-        ),
+        Any, '"threads", "local", an address or a Client. By default, the active Client or threads.'
     ]
     cache: Annotated[
         PathLike | bool | None,
-        _Option(
-            "A folder or URL; True for the user's cache folder; None for no cache.",
-            True,
-        ),
+        "A folder or URL; True for the user's cache folder; None for no cache.",
     ]
-    cache_size: Annotated[int | str | None, _Option("The size to which the cache is pruned.")]
+    cache_size: Annotated[int | str | None, "The size to which the cache is pruned."]
     scratch: Annotated[
-        PathLike | None, _Option("With no cache, where results go that do not fit in memory.")
+        PathLike | None, "With no cache, where results go that do not fit in memory."
     ]
     fuse: Annotated[
-        bool,
-        _Option(
-            "False stores the result of every step, which is slow and serves to test ops.", True
-        ),
+        bool, "False stores the result of every step, which is slow and serves to test ops."
     ]
     progress: Annotated[
-        bool | None,
-        _Option("Whether to show progress. By default only Jupyter does, for a long run."),
+        bool | None, "Whether to show progress. By default only Jupyter does, for a long run."
     ]
 
 
+_DEFAULTS = {"cache": True, "fuse": True}
+"""Those of the other options are None."""
 _FLAGS = {"set": "params={…}", "output": "to=PATH in Graph.run", "no_cache": "cache=None"}
 """The flags that have another name in Python."""
 
@@ -138,7 +116,8 @@ def shows_options(function: Function) -> Function:
     [options] = get_args(how.annotation)
     lines = []
     for name, hint in options.__annotations__.items():
-        annotation, (text, default) = get_args(hint)
+        annotation, text = get_args(hint)
+        default = _DEFAULTS.get(name)
         arguments.append(
             inspect.Parameter(name, how.KEYWORD_ONLY, default=default, annotation=annotation)
         )

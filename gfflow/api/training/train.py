@@ -79,13 +79,12 @@ def trained(
         "unit": like["unit"],
         **forest.fit(samples, exposure == "fixed" or any(map(has_middle_class, levels)), rng),
     }
+    mean = forest.mean_accuracy(model["accuracy"])
     declared = registry.ops()[_OP].params
     params = {name: f"${name}" for name in choices} | {"model": model}
     document = {
         "gfflow": 1,
-        "description": _description(
-            model, exposure, samples.strokes.max() + 1, forest.mean_accuracy(model["accuracy"])
-        ),
+        "description": _description(model, exposure, samples.strokes.max() + 1, mean),
         "inputs": {"image": "image"},
         "params": {
             name: {"default": value, "description": declared[name].doc.text}
