@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from gfflow.cli import options
+from gfflow.cli.options import argument
 from gfflow.cli.tables import print_table
 from gfflow.errors import InputError
 
@@ -20,7 +21,7 @@ def check(
 
 
 def nodes(
-    op: Annotated[str | None, typer.Argument(metavar="[OP]")] = None,
+    op: Annotated[str | None, argument("[OP]")] = None,
     search: Annotated[
         str | None,
         typer.Option(
@@ -74,7 +75,7 @@ def _print_op(op: dict[str, Any]) -> None:
         print(f"  {name}: {about['text']}; {default}\n      {about['doc']}".rstrip())
 
 
-def graphs(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
+def graphs(name: Annotated[str | None, argument("[NAME]")] = None) -> None:
     """List the bundled graphs, or print one to start from."""
     from gfflow.graph.bundled import bundled, graph_hint
     from gfflow.graph.json_text import read_json

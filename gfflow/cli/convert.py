@@ -2,19 +2,13 @@
 
 from typing import Annotated
 
-import typer
-
-from gfflow.cli.options import OverwriteFlag, Reading, Resources, grouped
+from gfflow.cli.options import OverwriteFlag, Reading, Resources, argument, grouped
 
 
 @grouped
 def convert(
-    input: Annotated[
-        str, typer.Argument(metavar="INPUT", help="A file, folder, glob or sample:NAME.")
-    ],
-    output: Annotated[
-        str, typer.Argument(metavar="OUTPUT", help="A path whose suffix names the format.")
-    ],
+    input: Annotated[str, argument("INPUT", "A file, folder, glob or sample:NAME.")],
+    output: Annotated[str, argument("OUTPUT", "A path whose suffix names the format.")],
     *,
     overwrite: OverwriteFlag = False,
     reading: Reading,

@@ -1,6 +1,7 @@
 """`gfflow schema` and `gfflow draw`."""
 
 import json
+from os.path import splitext
 from typing import Annotated
 
 from gfflow.cli import options
@@ -31,8 +32,6 @@ def draw(
     plugin: options.PluginFlag = None,
 ) -> None:
     """Draw a graph, as SVG or Mermaid."""
-    from os.path import splitext
-
     from gfflow.jobs.side_files import check_file, write_file
     from gfflow.viz.diagram.mermaid import to_mermaid
     from gfflow.viz.diagram.svg import to_svg

@@ -3,9 +3,7 @@
 import json
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from gfflow.cli.options import JsonFlag, Reading, grouped, switch
+from gfflow.cli.options import JsonFlag, Reading, argument, grouped, switch
 from gfflow.cli.tables import print_table
 from gfflow.core.sizes import format_bytes
 from gfflow.errors import InputError
@@ -18,9 +16,7 @@ _SLAB_VOXELS = 4_000_000
 
 @grouped
 def info(
-    given: Annotated[
-        str, typer.Argument(metavar="INPUT", help="A file, folder, glob, URL or sample:NAME.")
-    ],
+    given: Annotated[str, argument("INPUT", "A file, folder, glob, URL or sample:NAME.")],
     as_json: JsonFlag = False,
     stats: Annotated[
         bool, switch("--stats", "Read all voxels, for their minimum, maximum and mean.")

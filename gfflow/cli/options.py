@@ -2,9 +2,10 @@
 
 import inspect
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
+from os.path import exists
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -19,6 +20,10 @@ if TYPE_CHECKING:
     from gfflow.run.settings import Settings
 
 
+def argument(metavar: str, help: str | None = None) -> Any:
+    return typer.Argument(metavar=metavar, help=help)
+
+
 def flag(name: str, metavar: str, help: str) -> Any:
     return typer.Option(*name.split(), metavar=metavar, help=help, show_default=False)
 
@@ -27,12 +32,9 @@ def switch(name: str, help: str) -> Any:
     return typer.Option(*name.split(), help=help, show_default=False)
 
 
-GraphArgument = Annotated[
-    str, typer.Argument(metavar="GRAPH", help="A JSON file, or the name of a bundled graph.")
-]
+GraphArgument = Annotated[str, argument("GRAPH", "A JSON file, or the name of a bundled graph.")]
 InputsArgument = Annotated[
-    list[str] | None,
-    typer.Argument(metavar="[INPUT | NAME=INPUT]...", help="A file, folder, glob or sample:NAME."),
+    list[str] | None, argument("[INPUT | NAME=INPUT]...", "A file, folder, glob or sample:NAME.")
 ]
 SetFlag = Annotated[list[str] | None, flag("--set", "[NODE.]PARAM=VALUE", "Set a parameter.")]
 PluginFlag = Annotated[list[str] | None, flag("--plugin", "FILE.py", "Load the ops of a file.")]
@@ -111,7 +113,7 @@ class Resources:
             raise InputError("--cache and --no-cache contradict each other. Give one.")
         return Settings(
             memory=self.memory,
-            chunks=numbers(self.chunks, int, "--chunks", "64,64,64"),
+            chunks=numbers(self.chunks, "--chunks", "64,64,64"),
             workers=self.workers,
             scheduler=self.scheduler,
             cache=None if self.no_cache else self.cache or True,
@@ -146,29 +148,29 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     return gather
 
 
-def numbers(text: str | None, kind: Callable[[str], Any], name: str, example: str) -> Any:
-    """The tuple of numbers in "2,0.5,0.5"."""
+def numbers(text: str | None, name: str, example: str) -> Any:
+    """The tuple of whole numbers in "64,64,64"."""
     try:
-        return None if text is None else tuple(map(kind, text.split(",")))
+        return None if text is None else tuple(map(int, text.split(",")))
     except ValueError:
         raise InputError(f'{name}: cannot read "{text}". Write it like {example}.') from None
 
 
-def named(text: str, names: Sequence[str]) -> tuple[str | None, str]:
-    """The parts of "[NAME=]PATH". A file that has "=" in its name is still a path."""
-    from os.path import exists
-
-    name, equals, path = text.partition("=")
-    if equals and re.fullmatch(r"[\w-]+", name) and (name in names or not exists(text)):
-        if not path:
+def named(texts: Sequence[str] | None, names: Collection[str]) -> list[tuple[str | None, str]]:
+    """The parts of each "[NAME=]PATH". A file that has "=" in its name is still a path."""
+    pairs: list[tuple[str | None, str]] = []
+    for text in texts or ():
+        name, equals, path = text.partition("=")
+        is_named = equals and re.fullmatch(r"[\w-]+", name) and (name in names or not exists(text))
+        if is_named and not path:
             raise InputError(f'"{text}" has no path. Write {name}=PATH, with no spaces.')
-        return name, path
-    return None, text
+        pairs.append((name, path) if is_named else (None, text))
+    return pairs
 
 
-def parse_inputs(texts: Sequence[str] | None, names: Sequence[str]) -> dict[str, str]:
+def parse_inputs(texts: Sequence[str] | None, names: Collection[str]) -> dict[str, str]:
     """Inputs by name. Those with none take the free names, in the graph's order."""
-    pairs = [named(text, names) for text in texts or ()]
+    pairs = named(texts, names)
     inputs = {name: path for name, path in pairs if name}
     if unknown := [name for name in inputs if name not in names]:
         raise InputError(

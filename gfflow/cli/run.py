@@ -37,10 +37,9 @@ def run(
 
     flat = options.resolved(graph, plugin, set)
     settings = resources.settings()
-    pairs = [options.named(text, list(flat.outputs)) for text in output or ()]
-    destinations = [Destination(path, name) for name, path in pairs]
+    destinations = [Destination(path, name) for name, path in options.named(output, flat.outputs)]
     scalars = flat.outputs_of("scalar")
-    given = by_name(flat, options.parse_inputs(inputs, list(flat.inputs)), reading.options())
+    given = by_name(flat, options.parse_inputs(inputs, flat.inputs), reading.options())
     wanted = flat.possible(given) if report else None if destinations or record else scalars
     request = bind(flat, given, reading.options(), wanted, destinations, bool(record))
     if not (destinations or record or report or scalars):
@@ -76,13 +75,13 @@ def plan(
     from gfflow.viz.plan_table import rows_of, totals_of
 
     flat = options.resolved(graph, plugin, set)
-    given: dict[str, Any] = options.parse_inputs(inputs, list(flat.inputs))
+    given: dict[str, Any] = options.parse_inputs(inputs, flat.inputs)
     if (shape or dtype) and given:
         raise InputError("--shape and --dtype stand in for the inputs. Give one or the other.")
     if flat.inputs and not (shape or given):
         raise InputError("There is nothing to plan for. Give an input, or --shape 512,512,512.")
     if shape:
-        lengths = options.numbers(shape, int, "--shape", "512,512,512")
+        lengths = options.numbers(shape, "--shape", "512,512,512")
         given = {k: _blank(lengths, dtype or "float32", kind) for k, kind in flat.inputs.items()}
     request = bind(flat, given, reading.options())
     with Session(resources.settings()) as session:

@@ -1,5 +1,6 @@
 """`gfflow sweep` and `gfflow batch`."""
 
+import json
 import sys
 from collections import Counter
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gfflow.cli import options
-from gfflow.cli.options import GraphReading, Resources, flag, grouped
+from gfflow.cli.options import GraphReading, Resources, argument, flag, grouped
 from gfflow.cli.tables import print_table
 from gfflow.errors import InputError
 
@@ -28,9 +29,9 @@ SheetFlag = Annotated[
 ]
 ItemsArgument = Annotated[
     list[str],
-    typer.Argument(
-        metavar="INPUT... [NAME=PATTERN]...",
-        help="Files, folders or globs, each match an image; and the graph's other inputs.",
+    argument(
+        "INPUT... [NAME=PATTERN]...",
+        "Files, folders or globs, each match an image; and the graph's other inputs.",
     ),
 ]
 PatternFlag = Annotated[
@@ -58,7 +59,7 @@ def sweep(
 
     loaded = options.load_graph(graph, plugin)
     tables, sheets = [], []
-    for name, path in (options.named(text, list(loaded.outputs)) for text in output or ()):
+    for name, path in options.named(output, loaded.outputs):
         if path.lower().endswith(".png"):
             sheets.append((name, path))
         elif path.lower().endswith(".csv") and name is None:
@@ -67,7 +68,7 @@ def sweep(
             raise InputError(f"{path}: a sweep writes -o TABLE.csv and -o [NAME=]SHEET.png.")
     fixed = options.parse_params(set)
     job = Sweep(loaded._resolve, _parse_axes(vary or ()), fixed, tables, sheets, overwrite)
-    given = options.parse_inputs(inputs, list(loaded.inputs))
+    given = options.parse_inputs(inputs, loaded.inputs)
     print_table(to_text(job.run(given, reading.options(), resources.settings())))
 
 
@@ -84,11 +85,9 @@ def _parse_axes(texts: Sequence[str]) -> dict[str, list[Any]]:
 
 
 def _parse_values(text: str) -> list[Any]:
-    import json
-
     import numpy as np
 
-    from gfflow.core.quantities import quantity_of
+    from gfflow.core.quantities import quantity_of, rounded
     from gfflow.jobs.sweep import MAX_POINTS
 
     with suppress(ValueError, RecursionError):
@@ -103,7 +102,7 @@ def _parse_values(text: str) -> list[Any]:
         start, stop, count = text.split(":")
         first, last = quantity_of(start), quantity_of(stop)
         if 2 <= int(count) <= MAX_POINTS and not last:
-            return [float(f"{x:.12g}") for x in np.linspace(float(start), float(stop), int(count))]
+            return [rounded(x) for x in np.linspace(float(start), float(stop), int(count))]
         if 2 <= int(count) <= MAX_POINTS and first and last and first.power == last.power:
             unit = last.unit + str(last.power) * (last.power > 1)
             numbers = np.linspace(first.to(last.unit), last.number, int(count))
@@ -144,15 +143,14 @@ def batch(
     from gfflow.jobs.scenes import with_scenes
 
     flat = options.resolved(graph, plugin, set)
-    pairs = [options.named(text, list(flat.inputs)) for text in inputs]
+    pairs = options.named(inputs, flat.inputs)
     items = expand(path for name, path in pairs if name is None)
     items = with_scenes(items, reading.options())
     if not items:
         raise InputError("There is nothing to go through. Give the images without a NAME=.")
-    outputs = [options.named(text, list(flat.outputs)) for text in output or ()]
-    destinations = [Destination(path, name) for name, path in outputs]
+    destinations = [Destination(path, name) for name, path in options.named(output, flat.outputs)]
     others = {name: path for name, path in pairs if name}
-    gathered = [options.named(text, list(flat.outputs)) for text in gather or ()]
+    gathered = options.named(gather, flat.outputs)
     gatherings = [Gathering.of(name, path, flat, destinations) for name, path in gathered]
     job = Batch(flat, items, others, destinations, record, report, overwrite, gatherings)
     job.check(reading.options(), [table] if table else [])

@@ -1,10 +1,9 @@
 """`gfflow train`."""
 
+from dataclasses import replace
 from typing import Annotated
 
-import typer
-
-from gfflow.cli.options import GraphReading, OverwriteFlag, Resources, flag, grouped
+from gfflow.cli.options import GraphReading, OverwriteFlag, Resources, argument, flag, grouped
 from gfflow.errors import InputError
 
 
@@ -12,9 +11,9 @@ from gfflow.errors import InputError
 def train(
     files: Annotated[
         list[str],
-        typer.Argument(
-            metavar="IMAGE SCRIBBLES [IMAGE SCRIBBLES]...",
-            help="Each image, and labels of its shape: 0 is unmarked, and 1, 2, … are classes.",
+        argument(
+            "IMAGE SCRIBBLES [IMAGE SCRIBBLES]...",
+            "Each image, and labels of its shape: 0 is unmarked, and 1, 2, … are classes.",
         ),
     ],
     *,
@@ -34,8 +33,6 @@ def train(
     resources: Resources,
 ) -> None:
     """Train a pixel classifier on a few strokes, and write it as a graph."""
-    from dataclasses import replace
-
     from gfflow.api.training.train import trained
     from gfflow.jobs.side_files import check_apart, check_file
 

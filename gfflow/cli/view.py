@@ -2,19 +2,15 @@
 
 from typing import Annotated
 
-import typer
-
 from gfflow.cli import options
-from gfflow.cli.options import Reading, grouped
+from gfflow.cli.options import Reading, argument, grouped
 
 
 @grouped
 def view(
-    given: Annotated[
-        str, typer.Argument(metavar="FILE", help="A file, folder, glob or sample:NAME.")
-    ],
+    given: Annotated[str, argument("FILE", "A file, folder, glob or sample:NAME.")],
     graph: Annotated[
-        str | None, typer.Argument(metavar="[GRAPH]", help="The graph that the form starts with.")
+        str | None, argument("[GRAPH]", "The graph that the form starts with.")
     ] = None,
     *,
     plugin: options.PluginFlag = None,
