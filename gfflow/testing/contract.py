@@ -3,8 +3,6 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import cycle, islice
 from typing import Any
 
@@ -19,16 +17,10 @@ from gfflow.io.opening import ReadOptions, open_source
 from gfflow.io.source import ArraySource
 from gfflow.node import registry
 from gfflow.node.op import Op
-from gfflow.plan.kinds.instances import Instances
-from gfflow.plan.steps import Step
 from gfflow.testing import images, trials
-from gfflow.testing.trials import Found, Sources
+from gfflow.testing.trials import WHOLE, Case, Sources
 
 _CHUNKS = {2: ((8, 11), (2, 5)), 3: ((4, 7, 6), (1, 4, 7))}
-_WHOLE = 2**30
-"""As chunks or as a tile, the whole of any image."""
-_ROUNDING = 1e-4
-"""Relative to a result's largest value: how far transforms and sums may differ."""
 _SMALL_TILE = 17
 """The tile of an `instances` op on the images with spots, many of which then lie on a seam."""
 _LEAST_F1 = 0.9
@@ -60,76 +52,15 @@ def check_node(op: Op | str, params: Mapping[str, Any] | None = None, *, image: 
             raise InputError(f'Unknown op "{op}". {op_hint(op)}')
         op = registry.ops()[op]
     for example in op.rules.examples if params is None else [params]:
-        title = f"{op.name}({dict(example)})"
+        graph, title = trials.graph_around(op, example), f"{op.name}({dict(example)})"
         if image is None:
-            _check_on_made_images(trials.graph_around(op, example), title)
+            _check_on_made_images(graph, title)
         else:
-            _check_on_given_image(op, example, image, title)
-
-
-@dataclass(frozen=True)
-class _Case:
-    """An op in its graph, with inputs."""
-
-    graph: FlatGraph
-    sources: Sources
-    grid: Grid
-    title: str
-
-    @cached_property
-    def steps(self) -> list[Step]:
-        return trials.steps_of(self.graph, self.sources)
-
-    @property
-    def grids(self) -> dict[str, Grid]:
-        return {name: source.spec.grid for name, source in self.sources.items()}
-
-    @property
-    def halo(self) -> list[int]:
-        """Along each axis, the greatest halo of any step."""
-        halos = [step.ctx.halo for step in self.steps if step.ctx.ndim == len(self.grid.axes)]
-        return [max(radii) for radii in zip(*halos, strict=True)]
-
-    @property
-    def tiles(self) -> list[tuple[int, ...]]:
-        """The tile of each `instances` op."""
-        return [
-            s.own_tiles.tile for s in self.steps if s.own_tiles and isinstance(s.kind, Instances)
-        ]
-
-    @property
-    def hint(self) -> str:
-        hint = "Is its halo too small, or does it use a statistic of its block?"
-        if any(ref.port_type == "labels" for ref in self.graph.outputs.values()):
-            hint += " If it numbers objects, declare it with @gfflow.instances."
-        return hint
-
-    def run(self, sources: Sources | None = None, what: str = "", **how: Any) -> Found:
-        return trials.run(self.graph, sources or self.sources, self.title + what, **how)
-
-    def compare(self, found: Found, expected: Found, what: str) -> None:
-        is_exact = all(step.kind.is_local and not step.summaries for step in self.steps)
-        trials.compare(found, expected, 0 if is_exact else _ROUNDING, f"{self.title}, {what}")
-
-    def check_blocks(self, expected: Found, **how: Any) -> None:
-        self.compare(self.run(**how), expected, f"{how}. {self.hint}")
-
-    def check_no_nan(self, found: Found) -> None:
-        for name, arrays in found.items():
-            if any(array.dtype.kind == "f" and np.isnan(array).any() for array in arrays):
-                raise AssertionError(f'{self.title}: "{name}" holds NaN')
-
-    def matches(self, tile: int | None) -> np.ndarray:
-        """Of the objects found in tiles and of those found in one, how many match; and all."""
-        tiled, whole = (self.run(tile=edge) for edge in (tile, _WHOLE))
-        outputs = self.graph.outputs.items()
-        names = [name for name, ref in outputs if ref.node == "op" and ref.port_type == "labels"]
-        pairs = [pair for name in names for pair in zip(tiled[name], whole[name], strict=True)]
-        return np.sum([(0, 0), *(trials.matched_objects(*pair) for pair in pairs)], axis=0)
+            _check_on_given_image(op, graph, image, title)
 
 
 def _check_on_made_images(graph: FlatGraph, title: str) -> None:
-    cases: list[_Case] = []
+    cases: list[Case] = []
     refusals = []
     for grid in images.GRIDS:
         case = _noise_case(graph, grid, f"{title} in {len(grid.dims)}D")
@@ -145,7 +76,7 @@ def _check_on_made_images(graph: FlatGraph, title: str) -> None:
         _check_on_spots(cases, title)
 
 
-def _noise_case(graph: FlatGraph, grid: Grid, title: str) -> _Case:
+def _noise_case(graph: FlatGraph, grid: Grid, title: str) -> Case:
     """A port that takes all channels gets three, or as many as the op accepts."""
     ports = graph.nodes["op"].op.inputs
     names = [name for name in graph.inputs if ports[name.split()[0]].all_channels]
@@ -153,7 +84,7 @@ def _noise_case(graph: FlatGraph, grid: Grid, title: str) -> _Case:
     for count in (3, 2, 1, 4) if names else (1,):
         grids = dict.fromkeys(graph.inputs, grid)
         grids |= dict.fromkeys(names, grid.with_batch({"c": count}))
-        cases.append(_Case(graph, _noise(graph, grids, 0), grid, title))
+        cases.append(Case(graph, _noise(graph, grids, 0), grid, title))
         with suppress(AssertionError, GraphError):
             if not names or cases[-1].run():
                 return cases[-1]
@@ -165,7 +96,7 @@ def _noise(graph: FlatGraph, grids: Mapping[str, Grid], seed: int) -> dict[str, 
     return {name: images.noise(of, grids[name], [seed, n]) for n, (name, of) in port_types}
 
 
-def _check_on_noise(case: _Case, with_bytes: bool) -> None:
+def _check_on_noise(case: Case, with_bytes: bool) -> None:
     plain: Any = case.sources
     grid, grids = case.grid, case.grids
 
@@ -176,7 +107,7 @@ def _check_on_noise(case: _Case, with_bytes: bool) -> None:
             if source.spec.port_type in port_types
         }
 
-    expected = case.run(chunks=_WHOLE)
+    expected = case.run(chunks=WHOLE)
     case.check_no_nan(expected)
     uneven, tiny = _CHUNKS[len(grid.dims)] if plain else (6, 3)
     case.check_blocks(expected, chunks=tiny)
@@ -187,7 +118,7 @@ def _check_on_noise(case: _Case, with_bytes: bool) -> None:
     if {"image", "vector", "tensor"} & {*case.graph.inputs.values()}:
         case.run(cast("float64", ("image", "vector", "tensor")), ", float64")
     if with_bytes and "image" in case.graph.inputs.values():
-        as_bytes = case.run(cast("uint8", ("image",)), ", uint8", chunks=_WHOLE)
+        as_bytes = case.run(cast("uint8", ("image",)), ", uint8", chunks=WHOLE)
         case.compare(as_bytes, expected, "as uint8 and as float32")
 
     op = case.graph.nodes["op"].op
@@ -208,7 +139,7 @@ def _check_on_noise(case: _Case, with_bytes: bool) -> None:
     case.compare(first, expected, f"alone and as one of two {what}, in blocks. {case.hint}")
 
 
-def _check_on_spots(cases: Sequence[_Case], title: str) -> None:
+def _check_on_spots(cases: Sequence[Case], title: str) -> None:
     """Each image is long along one axis alone, which keeps it small."""
     graph = cases[0].graph
     axes = [(case, axis) for case in cases for axis in range(len(case.grid.axes))]
@@ -226,10 +157,10 @@ def _check_on_spots(cases: Sequence[_Case], title: str) -> None:
             for n, (name, port_type) in enumerate(graph.inputs.items())
         }
         what = f"on {'×'.join(map(str, shape))} voxels from {span[0]} to {span[1]}"
-        case = _Case(graph, sources, grid, f"{title} {what}")
+        case = Case(graph, sources, grid, f"{title} {what}")
         with warnings.catch_warnings(action="ignore"):
             try:
-                expected = case.run(chunks=_WHOLE)
+                expected = case.run(chunks=WHOLE)
             except (AssertionError, GraphError):  # it is not meant for such values or sizes
                 continue
             shape[axis] = -(-shape[axis] // 3)
@@ -239,10 +170,9 @@ def _check_on_spots(cases: Sequence[_Case], title: str) -> None:
     _check_matches(matches, cases[0], title)
 
 
-def _check_matches(matches: np.ndarray, case: _Case, title: str) -> None:
+def _check_matches(matches: np.ndarray, case: Case, title: str) -> None:
     matched, total = matches
-    gives_labels = any(ref.port_type == "labels" for ref in case.graph.outputs.values())
-    if case.tiles and gives_labels and not total:
+    if case.tiles and case.graph.outputs_of("labels") and not total:
         warnings.warn(
             f"{title} found no object, so its seams are not checked. Give check_node an image= "
             "in which it finds some.",
@@ -256,8 +186,7 @@ def _check_matches(matches: np.ndarray, case: _Case, title: str) -> None:
         )
 
 
-def _check_on_given_image(op: Op, example: Mapping[str, Any], image: Any, title: str) -> None:
-    graph = trials.graph_around(op, example)
+def _check_on_given_image(op: Op, graph: FlatGraph, image: Any, title: str) -> None:
     if not graph.inputs:
         raise InputError(f"{op.name} takes no image. Leave out image=.")
     given = image if isinstance(image, Mapping) else {next(iter(graph.inputs)): image}
@@ -265,19 +194,15 @@ def _check_on_given_image(op: Op, example: Mapping[str, Any], image: Any, title:
         raise InputError(f'image: {op.name} has no input "{name}". {nearest(name, graph.inputs)}')
     opened = {k: open_source(item, ReadOptions(), graph.inputs[k]) for k, item in given.items()}
     grid = next(iter(opened.values())).spec.grid
-    case = _Case(
-        graph,
-        _noise(graph, dict.fromkeys(graph.inputs, grid.with_batch({})), 0) | opened,
-        grid,
-        title,
-    )
+    others = _noise(graph, dict.fromkeys(graph.inputs, grid.with_batch({})), 0)
+    case = Case(graph, others | opened, grid, title)
     halo = case.halo
     if all(n <= 2 * r for n, r in zip(grid.extent, halo, strict=True)):
         raise InputError(
             f"image: its shape {grid.extent} is too small to check a halo of {tuple(halo)}. "
             "Give one that is more than twice as long as that."
         )
-    expected = case.run(chunks=_WHOLE)
+    expected = case.run(chunks=WHOLE)
     case.check_no_nan(expected)
     for parts, fuse in ((2, True), (3, False)):
         chunks = tuple(-(-n // parts) for n in grid.extent)

@@ -1,12 +1,14 @@
 """Running an op between two neighbours, and comparing what its runs give."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gfflow.core import boxes
-from gfflow.core.grid import SPACE
+from gfflow.core.grid import SPACE, Grid
 from gfflow.errors import GfflowError, GraphError
 from gfflow.graph.flat import FlatGraph, FlatNode, Ref
 from gfflow.io.source import Source
@@ -14,7 +16,7 @@ from gfflow.node import registry
 from gfflow.node.context import Context
 from gfflow.node.op import Op
 from gfflow.node.ports import Array, Mesh, Port
-from gfflow.plan.kinds.instances import trial_tile
+from gfflow.plan.kinds.instances import Instances, trial_tile
 from gfflow.plan.kinds.local import local
 from gfflow.plan.steps import Step, kind_of
 from gfflow.run.request import Request
@@ -24,6 +26,11 @@ from gfflow.run.settings import Settings
 Sources = Mapping[str, Source]
 Found = dict[str, list[np.ndarray]]
 """The arrays of each output, for one time point and channel after the other."""
+
+WHOLE = 2**30
+"""As chunks or as a tile, the whole of any image."""
+_ROUNDING = 1e-4
+"""Relative to a result's largest value: how far transforms and sums may differ."""
 
 
 @local(halo=1)
@@ -80,37 +87,94 @@ def graph_around(op: Op, example: Mapping[str, Any]) -> FlatGraph:
     return FlatGraph("", inputs, nodes, outputs)
 
 
-def steps_of(graph: FlatGraph, sources: Sources) -> list[Step]:
-    """All that `graph` runs, with one step of each iteration."""
-    program = Request(graph, sources, list(graph.outputs)).lower(None, "check").program
-    steps = list(program.steps.values())
-    for step in steps:  # it grows
-        if step.kind.repeats:
-            inner = program.fork(step)
-            inner.unroll(step.op, {**step.params, **step.inputs}, 1)
-            steps += inner.steps.values()
-    return steps
+@dataclass(frozen=True)
+class Case:
+    """An op in its graph, with inputs."""
 
+    graph: FlatGraph
+    sources: Sources
+    grid: Grid
+    title: str
 
-def run(
-    graph: FlatGraph,
-    sources: Sources,
-    title: str,
-    tile: int | None = None,
-    **how: Any,
-) -> Found:
-    """The outputs. `tile` takes the place of that of any `instances` op."""
-    token = trial_tile.set(tile)
-    try:
-        with Session(Settings(cache=None, scheduler="threads", workers=1, **how)) as session:
-            results = session.run(Request(graph, sources, list(graph.outputs))).results
-            return {name: _arrays(result) for name, result in results.items()}
-    except GraphError:
-        raise
-    except GfflowError as error:
-        raise AssertionError(f"{title}: {error}") from error
-    finally:
-        trial_tile.reset(token)
+    @cached_property
+    def steps(self) -> list[Step]:
+        """All that the graph runs, with one step of each iteration."""
+        request = Request(self.graph, self.sources, list(self.graph.outputs))
+        program = request.lower(None, "check").program
+        steps = list(program.steps.values())
+        for step in steps:  # it grows
+            if step.kind.repeats:
+                inner = program.fork(step)
+                inner.unroll(step.op, {**step.params, **step.inputs}, 1)
+                steps += inner.steps.values()
+        return steps
+
+    @property
+    def grids(self) -> dict[str, Grid]:
+        return {name: source.spec.grid for name, source in self.sources.items()}
+
+    @property
+    def halo(self) -> list[int]:
+        """Along each axis, the greatest halo of any step."""
+        halos = [step.ctx.halo for step in self.steps if step.ctx.ndim == len(self.grid.axes)]
+        return [max(radii) for radii in zip(*halos, strict=True)]
+
+    @property
+    def tiles(self) -> list[tuple[int, ...]]:
+        """The tile of each `instances` op."""
+        return [
+            s.own_tiles.tile for s in self.steps if s.own_tiles and isinstance(s.kind, Instances)
+        ]
+
+    @property
+    def hint(self) -> str:
+        hint = "Is its halo too small, or does it use a statistic of its block?"
+        if self.graph.outputs_of("labels"):
+            hint += " If it numbers objects, declare it with @gfflow.instances."
+        return hint
+
+    def run(
+        self, sources: Sources | None = None, what: str = "", tile: int | None = None, **how: Any
+    ) -> Found:
+        """The outputs. `tile` takes the place of that of any `instances` op."""
+        request = Request(self.graph, sources or self.sources, list(self.graph.outputs))
+        token = trial_tile.set(tile)
+        try:
+            with Session(Settings(cache=None, scheduler="threads", workers=1, **how)) as session:
+                results = session.run(request).results
+                return {name: _arrays(result) for name, result in results.items()}
+        except GraphError:
+            raise
+        except GfflowError as error:
+            raise AssertionError(f"{self.title}{what}: {error}") from error
+        finally:
+            trial_tile.reset(token)
+
+    def compare(self, found: Found, expected: Found, what: str) -> None:
+        is_exact = all(step.kind.is_local and not step.summaries for step in self.steps)
+        for name in expected:
+            message = f'"{name}" differs: {self.title}, {what}'
+            for actual, wanted in zip(found[name], expected[name], strict=True):
+                if is_exact or wanted.dtype.kind != "f":
+                    np.testing.assert_array_equal(actual, wanted, err_msg=message)
+                else:
+                    limit = _ROUNDING * float(np.abs(wanted[np.isfinite(wanted)]).max(initial=0))
+                    np.testing.assert_allclose(actual, wanted, 0, limit, err_msg=message)
+
+    def check_blocks(self, expected: Found, **how: Any) -> None:
+        self.compare(self.run(**how), expected, f"{how}. {self.hint}")
+
+    def check_no_nan(self, found: Found) -> None:
+        for name, arrays in found.items():
+            if any(array.dtype.kind == "f" and np.isnan(array).any() for array in arrays):
+                raise AssertionError(f'{self.title}: "{name}" holds NaN')
+
+    def matches(self, tile: int | None) -> np.ndarray:
+        """Of the objects found in tiles and of those found in one, how many match; and all."""
+        tiled, whole = (self.run(tile=edge) for edge in (tile, WHOLE))
+        names = [k for k in self.graph.outputs_of("labels") if self.graph.outputs[k].node == "op"]
+        pairs = [pair for name in names for pair in zip(tiled[name], whole[name], strict=True)]
+        return np.sum([(0, 0), *(matched_objects(*pair) for pair in pairs)], axis=0)
 
 
 def _arrays(result: Any) -> list[np.ndarray]:
@@ -125,17 +189,6 @@ def _arrays(result: Any) -> list[np.ndarray]:
         parts = [item.vertices, item.faces] if isinstance(item, Mesh) else [item]
         arrays += map(np.asarray, item.values() if isinstance(item, dict) else parts)
     return arrays
-
-
-def compare(found: Found, expected: Found, rounding: float, title: str) -> None:
-    for name in expected:
-        for actual, wanted in zip(found[name], expected[name], strict=True):
-            message = f'"{name}" differs: {title}'
-            if rounding and wanted.dtype.kind == "f":
-                scale = float(np.abs(wanted[np.isfinite(wanted)]).max(initial=0))
-                np.testing.assert_allclose(actual, wanted, 0, rounding * scale, err_msg=message)
-            else:
-                np.testing.assert_array_equal(actual, wanted, err_msg=message)
 
 
 def matched_objects(a: np.ndarray, b: np.ndarray) -> tuple[int, int]:
