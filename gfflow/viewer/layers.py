@@ -85,15 +85,11 @@ def array_layers(
         data = arrays if arrays[1:] else arrays[0]
         layers.append(LayerData(data, arguments, "image" if is_image else "labels"))
     if is_image and grid.is_rgb:
-        _share_limits(layers)
+        # Red, green and blue keep their balance only under one contrast.
+        lows, highs = zip(*(layer.arguments["contrast_limits"] for layer in layers), strict=True)
+        for layer in layers:
+            layer.arguments["contrast_limits"] = min(lows), max(highs)
     return layers
-
-
-def _share_limits(layers: Sequence[LayerData]) -> None:
-    """Red, green and blue keep their balance only under one contrast."""
-    lows, highs = zip(*(layer.arguments["contrast_limits"] for layer in layers), strict=True)
-    for layer in layers:
-        layer.arguments["contrast_limits"] = min(lows), max(highs)
 
 
 def _one_channel(file: File, number: int) -> File:

@@ -1,4 +1,4 @@
-"""What the form asks for: a preview, a whole run, a saved graph, or the equal command."""
+"""What the form asks for: a preview, a whole run, or the equal command."""
 
 import os
 import shlex
@@ -110,13 +110,6 @@ class GraphRun:
             for name, (spec, data) in results.items()
         }
 
-    def with_settings(self) -> Graph:
-        """The graph, with the form's values as its defaults."""
-        document = self.graph.to_dict()
-        for name, value in self.params.items():
-            document["params"][name]["default"] = value
-        return Graph(document)
-
     def command(self, graph: str, files: Mapping[str, File | None], plugins: Sequence[str]) -> str:
         """The command line that computes the same. `graph` is the graph's name or path."""
         words = ["gfflow", "run", graph, *_input_words(files, len(self.graph.inputs) > 1)]
@@ -124,9 +117,8 @@ class GraphRun:
             words += ["--set", f"{name}={value_text(value)}"]
         for name, path in self._paths().items():
             words += ["-o", f"{name}={path}"]
-        words += ["--overwrite"] * self.overwrite + ["--memory", self.memory or ""] * bool(
-            self.memory
-        )
+        words += ["--overwrite"] if self.overwrite else []
+        words += ["--memory", self.memory] if self.memory else []
         words += [word for plugin in plugins for word in ("--plugin", plugin)]
         return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 

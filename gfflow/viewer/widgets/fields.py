@@ -128,9 +128,9 @@ class ParameterForm(QWidget):
         for name, field in self.fields.items():
             if isinstance(field, QCheckBox):
                 values[name] = field.isChecked()
-            elif (
-                text := (field.lineEdit() if isinstance(field, QComboBox) else field).text().strip()
-            ):
+                continue
+            line = field.lineEdit() if isinstance(field, QComboBox) else field
+            if text := line.text().strip():
                 values[name] = parse_value(text)
         return {k: v for k, v in values.items() if value_text(v) != value_text(self._defaults[k])}
 

@@ -186,9 +186,12 @@ class RunWidget(QWidget):
         QApplication.clipboard().setText(self.command.toPlainText())
 
     def save(self) -> None:
+        """Save the graph, with the form's values as its defaults."""
         with self.background.reporting():
-            graph = GraphRun(self.form.graph, (), self.form.params.values()).with_settings()
-            if path := save_graph(self, graph):
+            document = self.form.graph.to_dict()
+            for name, value in self.form.params.values().items():
+                document["params"][name]["default"] = value
+            if path := save_graph(self, Graph(document)):
                 self.background.tell(f"Saved {path}.")
 
     def run(self) -> None:

@@ -74,7 +74,7 @@ def lengths_of(preview: Sequence[slice]) -> tuple[int, ...]:
 
 
 def cut(preview: Preview, region: Region) -> tuple[Preview, Region] | None:
-    """The voxels of `pick` that are in `region`: where they lie in it, and among the preview_of."""
+    """The voxels of `preview` that are in `region`: where they lie in it, and in the preview."""
     inside, among = [], []
     for span, held in zip(preview, region, strict=True):
         first = max(0, -((span.start - held.start) // span.step))

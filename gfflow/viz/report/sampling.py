@@ -19,7 +19,7 @@ SHARE = 0.05
 
 
 def sample(session: Session, source: Source, previews: Sequence[Preview]) -> list[np.ndarray]:
-    """The voxels of each pick; of a vector or tensor, their length."""
+    """The voxels of each preview; of a vector or tensor, their length."""
     budget, spec = session.budget, source.spec
     room = min(TILE_BYTES, int(SHARE * budget.room / budget.threads))
     chunks = source.chunks or getattr(source, "piece", None)
