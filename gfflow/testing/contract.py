@@ -18,7 +18,7 @@ from gfflow.io.source import ArraySource
 from gfflow.node import registry
 from gfflow.node.op import Op
 from gfflow.testing import images, trials
-from gfflow.testing.trials import WHOLE, Case, Sources
+from gfflow.testing.trials import WHOLE, OpCase, Sources
 
 _CHUNKS = {2: ((8, 11), (2, 5)), 3: ((4, 7, 6), (1, 4, 7))}
 _SMALL_TILE = 17
@@ -60,7 +60,7 @@ def check_node(op: Op | str, params: Mapping[str, Any] | None = None, *, image: 
 
 
 def _check_on_made_images(graph: FlatGraph, title: str) -> None:
-    cases: list[Case] = []
+    cases: list[OpCase] = []
     refusals = []
     for grid in images.GRIDS:
         case = _noise_case(graph, grid, f"{title} in {len(grid.dims)}D")
@@ -76,7 +76,7 @@ def _check_on_made_images(graph: FlatGraph, title: str) -> None:
         _check_on_spots(cases, title)
 
 
-def _noise_case(graph: FlatGraph, grid: Grid, title: str) -> Case:
+def _noise_case(graph: FlatGraph, grid: Grid, title: str) -> OpCase:
     """A port that takes all channels gets three, or as many as the op accepts."""
     ports = graph.nodes["op"].op.inputs
     names = [name for name in graph.inputs if ports[name.split()[0]].all_channels]
@@ -84,7 +84,7 @@ def _noise_case(graph: FlatGraph, grid: Grid, title: str) -> Case:
     for count in (3, 2, 1, 4) if names else (1,):
         grids = dict.fromkeys(graph.inputs, grid)
         grids |= dict.fromkeys(names, grid.with_batch({"c": count}))
-        cases.append(Case(graph, _noise(graph, grids, 0), grid, title))
+        cases.append(OpCase(graph, _noise(graph, grids, 0), grid, title))
         with suppress(AssertionError, GraphError):
             if not names or cases[-1].run():
                 return cases[-1]
@@ -96,7 +96,7 @@ def _noise(graph: FlatGraph, grids: Mapping[str, Grid], seed: int) -> dict[str, 
     return {name: images.noise(of, grids[name], [seed, n]) for n, (name, of) in port_types}
 
 
-def _check_on_noise(case: Case, with_bytes: bool) -> None:
+def _check_on_noise(case: OpCase, with_bytes: bool) -> None:
     plain: Any = case.sources
     grid, grids = case.grid, case.grids
 
@@ -139,7 +139,7 @@ def _check_on_noise(case: Case, with_bytes: bool) -> None:
     case.compare(first, expected, f"alone and as one of two {what}, in blocks. {case.hint}")
 
 
-def _check_on_spots(cases: Sequence[Case], title: str) -> None:
+def _check_on_spots(cases: Sequence[OpCase], title: str) -> None:
     """Each image is long along one axis alone, which keeps it small."""
     graph = cases[0].graph
     axes = [(case, axis) for case in cases for axis in range(len(case.grid.axes))]
@@ -157,7 +157,7 @@ def _check_on_spots(cases: Sequence[Case], title: str) -> None:
             for n, (name, port_type) in enumerate(graph.inputs.items())
         }
         what = f"on {'×'.join(map(str, shape))} voxels from {span[0]} to {span[1]}"
-        case = Case(graph, sources, grid, f"{title} {what}")
+        case = OpCase(graph, sources, grid, f"{title} {what}")
         with warnings.catch_warnings(action="ignore"):
             try:
                 expected = case.run(chunks=WHOLE)
@@ -170,7 +170,7 @@ def _check_on_spots(cases: Sequence[Case], title: str) -> None:
     _check_matches(matches, cases[0], title)
 
 
-def _check_matches(matches: np.ndarray, case: Case, title: str) -> None:
+def _check_matches(matches: np.ndarray, case: OpCase, title: str) -> None:
     matched, total = matches
     if case.tiles and case.graph.outputs_of("labels") and not total:
         warnings.warn(
@@ -195,7 +195,7 @@ def _check_on_given_image(op: Op, graph: FlatGraph, image: Any, title: str) -> N
     opened = {k: open_source(item, ReadOptions(), graph.inputs[k]) for k, item in given.items()}
     grid = next(iter(opened.values())).spec.grid
     others = _noise(graph, dict.fromkeys(graph.inputs, grid.with_batch({})), 0)
-    case = Case(graph, others | opened, grid, title)
+    case = OpCase(graph, others | opened, grid, title)
     halo = case.halo
     if all(n <= 2 * r for n, r in zip(grid.extent, halo, strict=True)):
         raise InputError(

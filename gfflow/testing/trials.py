@@ -88,7 +88,7 @@ def graph_around(op: Op, example: Mapping[str, Any]) -> FlatGraph:
 
 
 @dataclass(frozen=True)
-class Case:
+class OpCase:
     """An op in its graph, with inputs."""
 
     graph: FlatGraph
