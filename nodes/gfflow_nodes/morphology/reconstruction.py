@@ -1,31 +1,17 @@
-"""Morphological reconstruction, tile by tile, to a state that does not depend on the tiles."""
+"""Morphological reconstruction, by dilation or by erosion."""
 
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Literal
 
 import numpy as np
 
-from gfflow import (
-    Array,
-    Context,
-    Image,
-    InputError,
-    Labels,
-    composite,
-    iteration,
-    kernel,
-    local,
-    param,
-)
+from gfflow import Array, Context, Image, InputError, composite, kernel, local, param
 from gfflow_nodes._shared.domain import place
-from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts
+from gfflow_nodes._shared.kernels.rows import row_starts
 from gfflow_nodes._shared.mask_steps import complement
-from gfflow_nodes._shared.propagation.repeating import passes_if
+from gfflow_nodes._shared.propagation.flood import HALO, FloodTile, Relaxed, flood
+from gfflow_nodes._shared.statistics.float_bits import sort_keys
 from gfflow_nodes.morphology.opening import is_mask
 from gfflow_nodes.objects.selection import holding
-from gfflow_nodes.objects.tile_components import adjacent
-
-_HALO = 6
-"""A tile also settles its neighbours' rims, so a path that weaves along a seam takes one pass."""
 
 
 @composite(
@@ -76,9 +62,8 @@ def reconstruction(
         if sinks:
             return complement(holding(complement(mask), complement(seed), connectivity))
         return holding(mask, seed, connectivity)
-    how: dict[str, Any] = {"connectivity": connectivity, "sinks": sinks}
-    levels, moved = _relax(_within(seed, mask, sinks=sinks, clip=clip), mask, is_first=True, **how)
-    return _settle(levels, mask, steps=passes_if(moved), **how).levels
+    seed = _within(seed, mask, sinks=sinks, clip=clip)
+    return flood(_relax, seed, mask, connectivity=connectivity, sinks=sinks)
 
 
 @local(exact=True, cost=1, workspace=2)
@@ -91,69 +76,32 @@ def _within(seed: Image, mask: Image, *, sinks: bool, clip: bool, ctx: Context) 
     return np.maximum(seed, mask) if sinks else np.minimum(seed, mask)
 
 
-class _Relaxed(NamedTuple):
-    levels: Image
-    moved: Labels
-
-
-@iteration(_front="moved")
-def _settle(levels: Image, mask: Image, *, connectivity: int, sinks: bool, steps: int) -> _Relaxed:
-    return _relax(levels, mask, is_first=False, connectivity=connectivity, sinks=sinks)
-
-
-def _keys(values: np.ndarray) -> np.ndarray:
-    """Signed integers that sort as the values do. Done twice, it is undone."""
-    bits = values.view(f"i{values.itemsize}")
-    if values.dtype.kind == "f":
-        keys = bits >> (8 * values.itemsize - 1)
-        keys &= np.iinfo(bits.dtype).max
-        return np.bitwise_xor(keys, bits, out=keys)
-    return bits ^ (np.iinfo(bits.dtype).min if values.dtype.kind == "u" else 0)
-
-
 @local(
-    halo=_HALO,
+    halo=HALO,
     tiled=True,
-    dtype=lambda ctx: {"moved": f"u{ctx.dtype.itemsize}"},
+    dtype=lambda ctx: {"levels": ctx.dtype, "spills": f"u{ctx.dtype.itemsize}"},
     exact=True,
     cost=60,
     workspace=lambda ctx: 6 + 4 * ctx.dtype.itemsize,
 )
 def _relax(
     levels: Image, mask: Image, *, is_first: bool, connectivity: int, sinks: bool, ctx: Context
-) -> _Relaxed:
-    """Settle one tile. `moved` marks the voxels beside a seam that have changed.
-
-    The further a value can spread, the lower its mark, so that it is passed on first.
-    After the first pass every tile is settled within itself, so changes can start only at seams.
-    """
-    keys, limits = _keys(levels), _keys(mask)
-    if sinks:
-        keys, limits = ~keys, ~limits
+) -> Relaxed:
+    """A dilation is an erosion of the values in reverse order."""
+    keys, limits = sort_keys(levels), sort_keys(mask)
+    if not sinks:
+        np.invert(keys, out=keys)
+        np.invert(limits, out=limits)
     for axis in range(ctx.ndim):  # the block's outermost voxels never change
         limits.swapaxes(0, axis)[[0, -1]] = keys.swapaxes(0, axis)[[0, -1]]
-    offsets = np.sort(flat_offsets(keys.shape, adjacent(ctx.ndim, connectivity)))
-    is_waiting, rims = np.zeros(keys.shape, bool), []
-    inner = is_waiting[(slice(1, -1),) * ctx.ndim]
-    for axis, (span, length) in enumerate(zip(ctx.box, ctx.shape, strict=True)):
-        if span.start > 0:
-            inner.swapaxes(0, axis)[_HALO - 2] = not is_first
-            rims.append((axis, 0))
-        if span.stop < length:
-            inner.swapaxes(0, axis)[1 - _HALO] = not is_first
-            rims.append((axis, -1))
-    before = [ctx.core(keys).swapaxes(0, axis)[at].copy() for axis, at in rims]
-    flat = keys.reshape(-1), limits.reshape(-1), offsets, is_waiting.reshape(-1)
+    tile = FloodTile(keys, connectivity, ctx)
+    is_waiting = np.zeros(keys.shape, bool) if is_first else tile.beside_seams()
+    flat = keys.reshape(-1), limits.reshape(-1), tile.offsets, is_waiting.reshape(-1)
     if is_first:
         _sweep(*flat, row_starts(keys.shape, (1,) * ctx.ndim), keys.shape[-1] - 2)
     _spread(*flat, np.empty(keys.size + 1, np.uint32))
-    keys, moved = ctx.core(keys), np.zeros(ctx.size, f"u{keys.itemsize}")
-    for (axis, at), old in zip(rims, before, strict=True):
-        new = keys.swapaxes(0, axis)[at]
-        below_top = np.asarray(new ^ np.iinfo(new.dtype).max).view(moved.dtype)
-        moved.swapaxes(0, axis)[at] |= np.maximum(below_top, 1) * (new != old)
-    keys = ~keys if sinks else keys
-    return _Relaxed(_keys(keys.view(levels.dtype)).view(levels.dtype), moved)
+    keys = ctx.core(keys) if sinks else ~ctx.core(keys)
+    return Relaxed(sort_keys(keys.view(levels.dtype)).view(levels.dtype), tile.spills())
 
 
 @kernel
@@ -171,17 +119,17 @@ def _sweep(
         for voxel in range(start, start + width):
             level = levels[np.uint64(voxel)]
             for k in range(half):
-                level = max(level, levels[np.uint64(voxel + offsets[k])])
-            levels[np.uint64(voxel)] = min(level, limits[np.uint64(voxel)])
+                level = min(level, levels[np.uint64(voxel + offsets[k])])
+            levels[np.uint64(voxel)] = max(level, limits[np.uint64(voxel)])
     for start in starts[::-1]:
         for voxel in range(start + width - 1, start - 1, -1):
             level = levels[np.uint64(voxel)]
             for k in range(half):
-                level = max(level, levels[np.uint64(voxel - offsets[k])])
-            level, can_spread = min(level, limits[np.uint64(voxel)]), False
+                level = min(level, levels[np.uint64(voxel - offsets[k])])
+            level, can_spread = max(level, limits[np.uint64(voxel)]), False
             for k in range(half):
                 other = np.uint64(voxel - offsets[k])
-                can_spread |= levels[other] < min(level, limits[other])
+                can_spread |= levels[other] > max(level, limits[other])
             levels[np.uint64(voxel)], is_waiting[np.uint64(voxel)] = level, can_spread
 
 
@@ -193,7 +141,7 @@ def _spread(
     is_waiting: np.ndarray,
     queue: np.ndarray,
 ) -> None:
-    """Raise the neighbours of the waiting voxels until none is left. `queue` is a ring."""
+    """Lower the neighbours of the waiting voxels until none is left. `queue` is a ring."""
     head = tail = 0
     for i in range(len(levels)):
         if is_waiting[i]:
@@ -205,8 +153,8 @@ def _spread(
         is_waiting[np.uint64(voxel)], level = False, levels[np.uint64(voxel)]
         for k in range(len(offsets)):
             other = np.uint64(voxel + offsets[k])
-            offer = min(level, limits[other])
-            if levels[other] < offer:
+            offer = max(level, limits[other])
+            if levels[other] > offer:
                 levels[other] = offer
                 if not is_waiting[other]:
                     is_waiting[other], queue[tail] = True, other

@@ -10,9 +10,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, composite, kernel, local, param
+from gfflow_nodes._shared.kernels.rows import adjacent
 from gfflow_nodes._shared.kernels.runs import as_words, label_dtype
 from gfflow_nodes.objects.labelling import as_labels
-from gfflow_nodes.objects.tile_components import Connectivity, adjacent
+from gfflow_nodes.objects.tile_components import Connectivity
 
 _SLACK = 1 + 1e-9
 """So that rounding drops no voxel that lies at exactly the distance."""

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, kernel, param
-from gfflow_nodes._shared.kernels.rows import flat_offsets, neighbours, row_starts
+from gfflow_nodes._shared.kernels.rows import adjacent, flat_offsets, row_starts
 
 Connectivity = Annotated[
     int,
@@ -22,12 +22,6 @@ WORKSPACE = 20
 """Bytes per voxel for the pieces of dense noise, with a run for every other voxel or so."""
 _LOW_BITS = np.uint64(0x7F7F_7F7F_7F7F_7F7F)
 """With these, each byte of a word becomes 0 or 1. A bool from elsewhere may hold 255."""
-
-
-def adjacent(ndim: int, connectivity: int) -> np.ndarray:
-    """The offsets of a voxel's neighbours, in array order."""
-    cube = neighbours(ndim)
-    return cube[np.abs(cube).sum(axis=1) <= connectivity]
 
 
 def layer(axis: int, index: int) -> tuple[Any, ...]:

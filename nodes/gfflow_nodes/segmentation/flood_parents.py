@@ -3,8 +3,7 @@
 import numpy as np
 
 from gfflow import Context, Labels, kernel, local
-from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts
-from gfflow_nodes.objects.tile_components import adjacent
+from gfflow_nodes._shared.kernels.rows import adjacent, flat_offsets, row_starts
 from gfflow_nodes.segmentation.flooding import DRY, LOW_HALF
 
 LOOK_BACK = 4

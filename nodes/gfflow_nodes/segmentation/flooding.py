@@ -1,4 +1,4 @@
-"""Flooding an image from sources, tile by tile, to a state that does not depend on the tiles.
+"""When water from given sources reaches each voxel of an image.
 
 A voxel's *arrival* is one uint64. Its high half is the level at which water reaches the voxel: the
 least, over all paths from a source, of the greatest height on the path. Its low half says how far
@@ -9,25 +9,14 @@ The low half is 0 at a source and 1 where water rises into a voxel, and each ste
 """
 
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gfflow import (
-    Context,
-    GfflowWarning,
-    Image,
-    Labels,
-    Mask,
-    Scalar,
-    iteration,
-    kernel,
-    local,
-)
+from gfflow import Context, GfflowWarning, Image, Labels, Mask, Scalar, kernel, local
 from gfflow_nodes._shared.integers import exact_extrema, offsets
-from gfflow_nodes._shared.kernels.rows import flat_offsets
-from gfflow_nodes._shared.propagation.repeating import passes_if
-from gfflow_nodes.objects.tile_components import adjacent
+from gfflow_nodes._shared.propagation.flood import HALO, FloodTile, Relaxed, flood
+from gfflow_nodes._shared.statistics.float_bits import sort_keys
 
 WALL = np.uint32(0xFFFF_FFFF)
 """The height of what is masked out."""
@@ -37,9 +26,6 @@ DRY = np.uint64(WALL) << HALF
 """The arrival where no water has come. It is earlier than any on a wall, so walls stay dry."""
 _RISE, _STEP = np.uint64(1), np.uint64(2)
 """The low half where water rises into a voxel, and what each step on adds."""
-OVERLAP = 5
-"""How far a tile floods its neighbours too, so that a stream which weaves along a seam does not
-need a pass for each crossing."""
 _SWEEPS = 2
 """How often a tile is first swept forwards and backwards. That settles most voxels, and far more
 cheaply than the heap."""
@@ -50,9 +36,9 @@ _WORKSPACE = 14
 def ranks(image: np.ndarray) -> np.ndarray:
     """uint32 numbers that sort as the values do in float32."""
     with np.errstate(over="ignore"):
-        bits = np.add(image, 0, dtype=np.float32).view(np.int32)  # adding 0 turns −0 into 0
-    bits ^= (bits >> 31) | np.int32(-(2**31))
-    return bits.view(np.uint32)
+        keys = sort_keys(np.add(image, 0, dtype=np.float32))  # adding 0 turns −0 into 0
+    keys ^= np.int32(-(2**31))
+    return keys.view(np.uint32)
 
 
 def integer_range(image: Any) -> Any:
@@ -85,107 +71,46 @@ def heights_of(
     return heights if mask is None else heights | (~mask * WALL)
 
 
-def flood(sources: Labels, heights: Labels, connectivity: int) -> Any:
+def arrivals_from(sources: Labels, heights: Labels, connectivity: int) -> Any:
     """In a composite: all arrivals, from those of the sources."""
-    arrivals, spills = _relax(sources, heights, everywhere=True, connectivity=connectivity)
-    return _settle(arrivals, heights, steps=passes_if(spills), connectivity=connectivity).arrivals
+    return flood(_relax, sources, heights, connectivity=connectivity)
 
 
-class _Relaxed(NamedTuple):
-    arrivals: Labels
-    spills: Labels
-
-
-@iteration(_front="spills")
-def _settle(arrivals: Labels, heights: Labels, *, connectivity: int, steps: int) -> _Relaxed:
-    return _relax(arrivals, heights, everywhere=False, connectivity=connectivity)
-
-
-def _around(margin: int, ctx: Context) -> tuple[slice, ...]:
-    """The index in a block of its tile and `margin` more, as far as the image goes."""
-    return tuple(
-        slice(r - min(margin, span.start), r - span.start + min(span.stop + margin, n))
-        for span, r, n in zip(ctx.box, ctx.halo, ctx.shape, strict=True)
-    )
-
-
-def _plane(region: tuple[slice, ...], axis: int, at: int) -> tuple[Any, ...]:
-    return (*region[:axis], at, *region[axis + 1 :])
-
-
-def _seams(ctx: Context) -> list[tuple[int, int, int]]:
-    """For each seam of a tile: its axis, and the block's planes just inside and just outside."""
-    seams = []
-    for axis, (span, r, n) in enumerate(zip(ctx.box, ctx.halo, ctx.shape, strict=True)):
-        end = r + span.stop - span.start
-        seams += [(axis, r, r - 1)] * (span.start > 0) + [(axis, end - 1, end)] * (span.stop < n)
-    return seams
-
-
-@local(
-    halo=OVERLAP + 1,
-    tiled=True,
-    cost=100,
-    workspace=_WORKSPACE,
-    dtype="uint64",
-)
+@local(halo=HALO, tiled=True, cost=100, workspace=_WORKSPACE, dtype="uint64")
 def _relax(
-    arrivals: Labels,
-    heights: Labels,
-    *,
-    everywhere: bool,
-    connectivity: int,
-    ctx: Context,
-) -> _Relaxed:
-    """Settle one tile and its overlap. `spills` has the arrivals that other tiles stand to gain.
-
-    Unless `everywhere`, all tiles were settled before, and news can only come across seams.
-    """
-    offsets = flat_offsets(arrivals.shape, adjacent(ctx.ndim, connectivity))
-    own, spills = _around(OVERLAP, ctx), np.zeros(ctx.size, np.uint64)
+    arrivals: Labels, heights: Labels, *, is_first: bool, connectivity: int, ctx: Context
+) -> Relaxed:
     out = arrivals.copy()
-    flat, rules = out.reshape(-1), (heights.reshape(-1), offsets)
-    suspects = np.zeros(arrivals.shape, bool)
-    if everywhere:
-        suspects[own] = heights[own] != WALL
+    tile = FloodTile(out, connectivity, ctx)
+    flat, rules = out.reshape(-1), (heights.reshape(-1), tile.offsets)
+    if is_first:
+        suspects = np.zeros(arrivals.shape, bool)
+        suspects[tile.region] = heights[tile.region] != WALL
         runs = _runs(suspects)
         firsts = np.empty(arrivals.shape[-1], np.uint64)
         for direction in (1, -1) * _SWEEPS:
             _sweep(flat, *rules, runs, direction, firsts)
         del runs
     else:
-        for axis, inside, outside in _seams(ctx):
-            suspects[_plane(own, axis, inside)] = suspects[_plane(own, axis, outside)] = True
+        suspects = tile.beside_seams()
     voxels = np.flatnonzero(suspects).astype(np.uint32)
     del suspects
     offers = np.empty(len(voxels), np.uint64)
     offers = offers[: _gains(flat, *rules, voxels, offers)]
     voxels = voxels[np.argsort(offers)]
     offers.sort()
-    for axis, span in enumerate(own):  # nothing improves on 0, so the water stays within `own`
+    for axis, span in enumerate(tile.region):  # nothing improves on 0, so the water stays in it
         out.swapaxes(0, axis)[[span.start - 1, span.stop]] = 0
     flat[voxels] = offers
     queues = np.empty(out.size + 4, np.uint64), np.empty(out.size, np.uint32)
     _spread(flat, *rules, voxels, offers, *queues)
-    _mark_spills(arrivals, out, spills, ctx)
-    return _Relaxed(out, spills)
+    return Relaxed(out, tile.spills())
 
 
 def _runs(marked: np.ndarray) -> np.ndarray:
     """The flat start and end of each run of marked voxels. No row may start or end with one."""
     flat = marked.reshape(-1)
     return (np.flatnonzero(flat[1:] != flat[:-1]) + 1).reshape(-1, 2)
-
-
-def _mark_spills(before: np.ndarray, after: np.ndarray, spills: np.ndarray, ctx: Context) -> None:
-    """Put each new arrival just outside the tile, plus 1, at the tile's nearest voxel."""
-    ring = _around(1, ctx)
-    for axis, _, outside in _seams(ctx):
-        plane = (*ring[:axis], slice(outside, outside + 1), *ring[axis + 1 :])
-        changed = np.nonzero(after[plane] != before[plane])
-        index = [at + s.start - r for at, s, r in zip(changed, plane, ctx.halo, strict=True)]
-        nearest = np.ravel_multi_index(index, ctx.size, mode="clip")
-        spills.flat[nearest] = after[plane][changed] + 1
 
 
 @kernel

@@ -7,12 +7,12 @@ import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, Scalar, composite, kernel, local, param
 from gfflow_nodes._shared.integers import Level, offsets, under
-from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts
+from gfflow_nodes._shared.kernels.rows import adjacent, flat_offsets, row_starts
 from gfflow_nodes._shared.mask_steps import without
 from gfflow_nodes._shared.placeholders import check_levels, is_number
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.objects.selection import holding
-from gfflow_nodes.objects.tile_components import Connectivity, adjacent
+from gfflow_nodes.objects.tile_components import Connectivity
 from gfflow_nodes.segmentation.flooding import (
     WALL,
     has_exact_ranks,

@@ -8,7 +8,7 @@ from gfflow_nodes.objects.labelling import MOST_LABELS, as_labels
 from gfflow_nodes.objects.tile_components import Connectivity
 from gfflow_nodes.segmentation.flood_basins import basins
 from gfflow_nodes.segmentation.flood_parents import upstream
-from gfflow_nodes.segmentation.flooding import HALF, WALL, flood, heights_of, integer_range
+from gfflow_nodes.segmentation.flooding import HALF, WALL, arrivals_from, heights_of, integer_range
 
 
 @composite(examples=[{}, {"connectivity": 3}])
@@ -38,7 +38,7 @@ def watershed(
     markers = as_labels(markers, connectivity)
     heights = heights_of(image, mask, *integer_range(image))
     seeds = _seeds(markers, heights)
-    arrivals = flood(_sources(seeds, heights), heights, connectivity)
+    arrivals = arrivals_from(_sources(seeds, heights), heights, connectivity)
     ways = upstream(arrivals, connectivity=connectivity)
     return basins(ways, seeds, connectivity, is_masked=mask is not None)
 

@@ -62,6 +62,12 @@ def neighbours(ndim: int, radius: int = 1) -> np.ndarray:
     return np.array([offset for offset in cube if any(offset)])
 
 
+def adjacent(ndim: int, connectivity: int) -> np.ndarray:
+    """The offsets of a voxel's neighbours, in array order."""
+    cube = neighbours(ndim)
+    return cube[np.abs(cube).sum(axis=1) <= connectivity]
+
+
 def face_neighbours(ndim: int) -> np.ndarray:
     """The offsets one step back along each axis, then one step on."""
     return np.concatenate([-np.eye(ndim, dtype=int), np.eye(ndim, dtype=int)])

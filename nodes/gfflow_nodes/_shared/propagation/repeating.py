@@ -1,8 +1,6 @@
 """For iterations that run until nothing changes."""
 
-from typing import Any
-
-from gfflow import Mask, Scalar, formula, reduction
+from gfflow import Mask, Scalar, reduction
 
 ENDLESS = 2**31
 """As `steps`: no limit."""
@@ -12,13 +10,3 @@ ENDLESS = 2**31
 def any_set(mask: Mask) -> Scalar:
     """1 if the mask has any voxel, and else 0."""
     return int(mask.any())
-
-
-def passes_if(mask: Mask) -> Any:
-    """In a composite, as `steps`: no limit if the mask has any voxel, and else none."""
-    return _passes(any_set(mask))
-
-
-@formula()
-def _passes(is_needed: Scalar) -> Scalar:
-    return ENDLESS if is_needed else 0
