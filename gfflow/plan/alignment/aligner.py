@@ -142,7 +142,7 @@ class Aligner:
             return value
         if placed:
             given = regridding.arguments(value, placed, grid)
-            return self._call(regridding._regrid, given)["image"]
+            return self._call(regridding.interpolator(), given)["image"]
         return self._call(regridding._relabel, {"image": value, "grid": new})["image"]
 
 

@@ -1,15 +1,15 @@
 """Rotating, shifting and shearing what an image shows."""
 
 from dataclasses import replace
-from math import floor
 from typing import Annotated, Any
 
 import numpy as np
 
-from gfflow import Array, Context, Grid, composite, param, remap
+from gfflow import Array, Context, Grid, composite, param
 from gfflow_nodes._shared.axes import SPACE, by_axis, spatial_dims
-from gfflow_nodes.geometry.cropping import Box, Counts
-from gfflow_nodes.geometry.interpolation import MARGIN, Cval, Mode, Order, Points, sample, settings
+from gfflow_nodes.geometry.cropping import VoxelCounts
+from gfflow_nodes.geometry.interpolation import Cval, InterpolationOrder, Mode, settings
+from gfflow_nodes.geometry.regridding import is_between, regrid
 from gfflow_nodes.geometry.resampling import LONGEST, Sizes, centred
 from gfflow_nodes.geometry.splines import spline_filter
 from gfflow_nodes.geometry.turning import Axis, axis_name
@@ -29,7 +29,7 @@ def rotate(
         tuple[Axis, Axis] | None, param("The two axes of the plane. By default the last two.")
     ] = None,
     reshape: Reshape = False,
-    order: Order = None,
+    order: InterpolationOrder = None,
     mode: Mode = "constant",
     cval: Cval = 0.0,
     ctx: Context,
@@ -75,7 +75,7 @@ def shift(
             unit="length",
         ),
     ],
-    order: Order = None,
+    order: InterpolationOrder = None,
     mode: Mode = "constant",
     cval: Cval = 0.0,
     ctx: Context,
@@ -111,10 +111,11 @@ def affine_transform(
         param("One for each axis, or numbers by axis name.", ge=-_FAR, le=_FAR, unit="length"),
     ] = 0.0,
     output_shape: Annotated[
-        Counts | None, param("The numbers of voxels. By default the image's.", ge=1, le=LONGEST)
+        VoxelCounts | None,
+        param("The numbers of voxels. By default the image's.", ge=1, le=LONGEST),
     ] = None,
     reshape: Reshape = False,
-    order: Order = None,
+    order: InterpolationOrder = None,
     mode: Mode = "constant",
     cval: Cval = 0.0,
     ctx: Context,
@@ -198,16 +199,11 @@ def _parts(given: Any, ctx: Context) -> tuple[np.ndarray, np.ndarray]:
     return linear, column
 
 
-def _lead(grid: Grid) -> int:
-    """How many axes come before the spatial ones."""
-    return len(grid.dims) - len(spatial_dims(grid))
-
-
 def _holding_all(matrix: np.ndarray, grid: Grid) -> Grid:
     lengths = np.abs(np.linalg.inv(matrix)) @ (2 * _centre(grid) + 1)
     if lengths.max() > LONGEST:
         raise ValueError(f"an axis would be {lengths.max():.3g} voxels long. Check the matrix.")
-    shape = (*grid.shape[: _lead(grid)], *(max(int(n + 0.5), 1) for n in lengths))
+    shape = (*grid.batch.values(), *(max(int(n + 0.5), 1) for n in lengths))
     return centred(grid, shape, grid.spacing)
 
 
@@ -220,61 +216,10 @@ def _transformed(
     ctx: Context,
 ) -> Any:
     """The matrix and the offset take an index of `grid` to one of the image."""
-    rows = np.column_stack([matrix, offset])
-    # Along an axis on which every point meets a voxel, there is nothing to interpolate.
-    order, dims = how.pop("order"), spatial_dims(ctx.grid)
-    orders = [order * bool((row != row.round()).any()) for row in rows]
-    if 3 in orders:
-        image = spline_filter(image, axes=[d for d, n in zip(dims, orders, strict=True) if n])
-    return _affine(image, rows=rows, grid=grid, orders=orders, **how)
-
-
-def _window(rows: np.ndarray, mode: str, ctx: Context) -> Box:
-    """It has one size wherever the box lies, so that the memory of one block is that of all."""
-    lead = _lead(ctx.grid)
-    ends = np.array([[span.start, span.stop - 1] for span in ctx.box[lead:]])
-    window = list(ctx.box[:lead])
-    for row, n in zip(rows, ctx.grid.shape[lead:], strict=True):
-        terms = row[:-1, None] * ends
-        margin = MARGIN * bool((row != row.round()).any())
-        first = floor(terms.min(1).sum() + row[-1]) - margin
-        length = min(int(np.ptp(terms, axis=1).sum()) + 1 + 3 * margin, n)
-        if mode == "reflect":
-            folded = (first % (2 * n) + np.arange(length)) % (2 * n)
-            first = int(np.minimum(folded, 2 * n - 1 - folded).min())
-        first = min(max(first, 0), n - length)
-        window.append(slice(first, first + length))
-    return tuple(window)
-
-
-@remap(
-    grid=lambda grid: grid,
-    window=_window,
-    dtype=lambda dtype: dtype,
-    cost=lambda orders: 6 + np.prod(np.add(orders, 1)),
-    workspace=lambda dtype: 2 * np.dtype(dtype).itemsize + 6,
-)
-def _affine(
-    image: Array,
-    *,
-    rows: np.ndarray,
-    grid: Grid,
-    orders: list[int],
-    mode: str,
-    cval: float,
-    dtype: str,
-    ctx: Context,
-) -> Array:
-    lead, count = _lead(ctx.grid), len(rows)
-    padded = np.zeros((3, count + 1))
-    padded[-count:] = rows
-    starts = padded[:, -1]
-    for axis, index in enumerate(np.ix_(*(each.ravel() for each in ctx.indices()[lead:-1]))):
-        starts = starts + index[..., None] * padded[:, axis]
-    points = Points(starts.reshape(-1, 3).copy(), padded[:, -2].copy(), ctx.start[-1], ctx.size[-1])
-    corner, shape = [span.start for span in ctx.window[lead:]], ctx.grid.shape[lead:]
-    parts = [
-        sample(np.asarray(image[item], dtype, order="C"), corner, shape, points, orders, mode, cval)
-        for item in np.ndindex(image.shape[:lead])
-    ]
-    return (parts[0] if len(parts) == 1 else np.stack(parts)).reshape(ctx.size)
+    used = [*map(SPACE.index, spatial_dims(ctx.grid))]
+    rows = np.zeros((3, 4))
+    rows[np.ix_(used, [*used, 3])] = np.column_stack([matrix, offset])
+    axes = [dim for dim, between in zip(SPACE, is_between(rows), strict=True) if between]
+    if axes and how["method"] == "spline":
+        image = spline_filter(image, axes=axes)
+    return regrid(image, grid=grid, rows=rows, how=how)

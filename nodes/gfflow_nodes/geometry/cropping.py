@@ -9,9 +9,9 @@ from gfflow import Array, Context, Grid, composite, param, remap
 from gfflow_nodes._shared.axes import SPACE, by_axis
 from gfflow_nodes._shared.integers import Level, holds
 
-Box = tuple[slice, ...]
+Slices = tuple[slice, ...]
 Index = int | str | None
-Counts = int | tuple[int, ...] | dict[str, int]
+VoxelCounts = int | tuple[int, ...] | dict[str, int]
 
 
 def with_components(array: np.ndarray, old: Grid, new: Grid, rank: int) -> np.ndarray:
@@ -24,7 +24,7 @@ def with_components(array: np.ndarray, old: Grid, new: Grid, rank: int) -> np.nd
     return array
 
 
-def _moved(grid: Grid, box: Box) -> Grid:
+def _moved(grid: Grid, box: Slices) -> Grid:
     """The grid of a box, which may reach beyond the image."""
     starts = {dim: span.start for dim, span in zip(grid.dims, box, strict=True)}
     origin: Any = np.add(grid.origin, np.multiply([starts.get(d, 0) for d in SPACE], grid.spacing))
@@ -37,7 +37,7 @@ def _moved(grid: Grid, box: Box) -> Grid:
     )
 
 
-def _shifted(box: Box, by: Box) -> Box:
+def _shifted(box: Slices, by: Slices) -> Slices:
     return tuple(slice(s.start + t.start, s.stop + t.start) for s, t in zip(box, by, strict=True))
 
 
@@ -45,7 +45,7 @@ def _rank(image: np.ndarray, ctx: Context) -> int:
     return image.ndim - len(ctx.grid.dims)
 
 
-def _cropped(start: Counts, stop: Counts | None, grid: Grid) -> Box:
+def _cropped(start: VoxelCounts, stop: VoxelCounts | None, grid: Grid) -> Slices:
     starts, stops = by_axis("start", start, grid, grid.dims), by_axis("stop", stop, grid, grid.dims)
     box = []
     for dim, length in grid.sizes.items():
@@ -70,9 +70,9 @@ def _cropped(start: Counts, stop: Counts | None, grid: Grid) -> Box:
 def crop(
     image: Array,
     *,
-    start: Annotated[Counts, param("The first index that is kept.")] = 0,
+    start: Annotated[VoxelCounts, param("The first index that is kept.")] = 0,
     stop: Annotated[
-        Counts | None, param("The first index that is not. By default the end.")
+        VoxelCounts | None, param("The first index that is not. By default the end.")
     ] = None,
     ctx: Context,
 ) -> Array:
@@ -126,7 +126,7 @@ def _selected(t: Index, c: Index, z: Index, y: Index, x: Index, ctx: Context) ->
     return replace(grid, dims=tuple(sizes), shape=tuple(sizes.values()), channels=channels)
 
 
-def _selection(t: Index, c: Index, z: Index, y: Index, x: Index, ctx: Context) -> Box:
+def _selection(t: Index, c: Index, z: Index, y: Index, x: Index, ctx: Context) -> Slices:
     at, kept = _indices(ctx.grid, t=t, c=c, z=z, y=y, x=x), iter(ctx.box)
     return tuple(slice(at[d], at[d] + 1) if d in at else next(kept) for d in ctx.grid.dims)
 
@@ -158,7 +158,7 @@ def select(
     return with_components(image, ctx.grid, grid, _rank(image, ctx))
 
 
-def _padded(width: Counts, after: Counts | None, grid: Grid) -> Box:
+def _padded(width: VoxelCounts, after: VoxelCounts | None, grid: Grid) -> Slices:
     first = by_axis("width", width, grid)
     last = first if after is None else by_axis("after", after, grid)
     return tuple(slice(-first.get(dim, 0), n + last.get(dim, 0)) for dim, n in grid.sizes.items())
@@ -175,10 +175,10 @@ def pad(
     image: Array,
     *,
     width: Annotated[
-        Counts, param("The voxels added at each end of an axis.", ge=0, unit="window")
+        VoxelCounts, param("The voxels added at each end of an axis.", ge=0, unit="window")
     ] = 1,
     after: Annotated[
-        Counts | None, param("Those at the far end, if they differ.", ge=0, unit="window")
+        VoxelCounts | None, param("Those at the far end, if they differ.", ge=0, unit="window")
     ] = None,
     mode: Annotated[
         Literal["mirror", "edge", "constant"],
@@ -211,7 +211,7 @@ def pad(
     return _pad(image, width=width, after=after, mode=mode, value=value, dtype=dtype)
 
 
-def _seen(width: Counts, after: Counts | None, mode: str, ctx: Context) -> Box:
+def _seen(width: VoxelCounts, after: VoxelCounts | None, mode: str, ctx: Context) -> Slices:
     box = _shifted(ctx.box, _padded(width, after, ctx.grid))
     if mode == "mirror":
         return box
@@ -230,8 +230,8 @@ def _seen(width: Counts, after: Counts | None, mode: str, ctx: Context) -> Box:
 def _pad(
     image: Array,
     *,
-    width: Counts,
-    after: Counts | None,
+    width: VoxelCounts,
+    after: VoxelCounts | None,
     mode: str,
     value: Level,
     dtype: str,

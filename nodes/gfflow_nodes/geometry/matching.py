@@ -1,8 +1,9 @@
 """Putting an image on the grid of another."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from gfflow import Array, Sample, composite, param, resample_to
+from gfflow_nodes.geometry.resampling import ResamplingMethod
 
 
 @composite(examples=[{}, {"method": "nearest", "cval": -1}])
@@ -10,10 +11,7 @@ def resample_like(
     image: Array,
     reference: Sample,
     *,
-    method: Annotated[
-        Literal["auto", "nearest", "linear", "cubic"],
-        param('"auto" is nearest for masks and labels, and linear for the rest.'),
-    ] = "auto",
+    method: ResamplingMethod = "auto",
     cval: Annotated[float, param("The value of voxels that lie outside the image.")] = 0.0,
 ) -> Array:
     """Resample onto the grid of another image, so that each value keeps its place in space.

@@ -8,7 +8,7 @@ import numpy as np
 
 from gfflow import Array, Context, Grid, Image, composite, local, param, remap
 from gfflow_nodes._shared.axes import SPACE
-from gfflow_nodes.geometry.cropping import Box, select
+from gfflow_nodes.geometry.cropping import Slices, select
 from gfflow_nodes.geometry.turning import axis_name, refuse_fields
 
 _LONG, _LARGE = 64, 2**26
@@ -83,7 +83,7 @@ def _grouped(dim: str, group: int, ctx: Context) -> Grid:
     return replace(ctx.grid, shape=tuple(shape), channels=None if dim == "c" else ctx.grid.channels)
 
 
-def _window(dim: str, group: int, ctx: Context) -> Box:
+def _window(dim: str, group: int, ctx: Context) -> Slices:
     return tuple(
         slice(span.start * group, min(span.stop * group, n)) if each == dim else span
         for span, (each, n) in zip(ctx.box, ctx.grid.sizes.items(), strict=True)

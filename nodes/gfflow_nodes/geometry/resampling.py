@@ -8,14 +8,20 @@ import numpy as np
 
 from gfflow import Array, Context, Grid, composite, kernel, param, remap
 from gfflow_nodes._shared.axes import SPACE, by_axis
-from gfflow_nodes.geometry.cropping import Box, Counts, with_components
+from gfflow_nodes._shared.kernels.rows import contiguous
+from gfflow_nodes.geometry.cropping import Slices, VoxelCounts, with_components
+from gfflow_nodes.geometry.interpolation import HALF, keys_cubic
 
 Sizes = float | tuple[float, ...] | dict[str, float]
+ResamplingMethod = Annotated[
+    Literal["auto", "nearest", "linear", "cubic"],
+    param('"auto" is nearest for masks and labels, and linear for the rest.'),
+]
 RADII = {"nearest": 0, "linear": 1, "cubic": 2}
 LONGEST = 2**31
 
 
-def _check(spacing: Sizes | None, shape: Counts | None, factor: Sizes | None) -> None:
+def _check(spacing: Sizes | None, shape: VoxelCounts | None, factor: Sizes | None) -> None:
     if sum(given is not None for given in (spacing, shape, factor)) > 1:
         raise ValueError("spacing, shape and factor each say how large the result is. Give one.")
 
@@ -35,12 +41,9 @@ def resample(
     spacing: Annotated[
         Sizes | None, param("The new spacing, in the image's unit.", gt=0, unit="physical")
     ] = None,
-    shape: Annotated[Counts | None, param("The new numbers of voxels.", ge=1)] = None,
+    shape: Annotated[VoxelCounts | None, param("The new numbers of voxels.", ge=1)] = None,
     factor: Annotated[Sizes | None, param("New voxels for each old one.", gt=0)] = None,
-    method: Annotated[
-        Literal["auto", "nearest", "linear", "cubic"],
-        param('"auto" is nearest for masks and labels, and linear for the rest.'),
-    ] = "auto",
+    method: ResamplingMethod = "auto",
     antialias: Annotated[bool, param("Widen the kernel by as much as an axis shrinks.")] = True,
     ctx: Context,
 ) -> Array:
@@ -80,7 +83,9 @@ def resample(
     )
 
 
-def _target(grid: Grid, spacing: Sizes | None, shape: Counts | None, factor: Sizes | None) -> Grid:
+def _target(
+    grid: Grid, spacing: Sizes | None, shape: VoxelCounts | None, factor: Sizes | None
+) -> Grid:
     old = dict(zip(SPACE, grid.spacing, strict=True))
     if spacing is shape is factor is None:
         spacing = min(old[dim] for dim in grid.axes)
@@ -110,7 +115,7 @@ def centred(grid: Grid, shape: tuple[int, ...], spacing: Any) -> Grid:
 
 
 @dataclass(frozen=True)
-class _Line:
+class _AxisMap:
     """How one axis is resampled. All follows from an index in the whole result, not in a block."""
 
     old: int
@@ -123,8 +128,7 @@ class _Line:
         return (self.old - 1) / 2 + self.scale * (indices - (self.new - 1) / 2)
 
     def nearest(self, indices: np.ndarray) -> np.ndarray:
-        # Halfway goes up, whichever way it was rounded.
-        return np.floor(self.positions(indices) + (0.5 + 1e-9)).astype(np.intp)
+        return np.floor(self.positions(indices) + HALF).astype(np.intp)
 
     def taps(self, indices: np.ndarray) -> np.ndarray:
         """For each new voxel, the old ones within its kernel's reach."""
@@ -136,26 +140,22 @@ class _Line:
 
     def weights(self, indices: np.ndarray) -> np.ndarray:
         r = np.abs(self.taps(indices) - self.positions(indices)[:, None]) / self.width
-        if self.radius == 1:
-            w = np.maximum(1 - r, 0)
-        else:
-            inner, outer = (1.5 * r - 2.5) * r * r + 1, ((2.5 - 0.5 * r) * r - 4) * r + 2
-            w = np.where(r < 1, inner, outer * (r < 2))
+        w = np.maximum(1 - r, 0) if self.radius == 1 else keys_cubic(r)
         return w / np.cumsum(w, axis=1)[:, -1:]  # unlike sum, it adds in a fixed order
 
 
-def _lines(shape: Any, spacing: Any, method: str, widen: bool, grid: Grid) -> dict[int, _Line]:
+def _lines(shape: Any, spacing: Any, method: str, widen: bool, grid: Grid) -> dict[int, _AxisMap]:
     """By axis of the grid, those that change. Those that shrink most come first."""
     scales = dict(zip(SPACE, np.divide(spacing, grid.spacing).tolist(), strict=True))
     lines = {
-        axis: _Line(old, new, scales[dim], RADII[method], max(scales[dim], 1) if widen else 1)
+        axis: _AxisMap(old, new, scales[dim], RADII[method], max(scales[dim], 1) if widen else 1)
         for axis, (dim, old, new) in enumerate(zip(grid.dims, grid.shape, shape, strict=True))
         if dim in SPACE and (scales[dim] != 1 or old != new)
     }
     return dict(sorted(lines.items(), key=lambda item: -item[1].scale))
 
 
-def _window(shape: Any, spacing: Any, method: str, widen: bool, ctx: Context) -> Box:
+def _window(shape: Any, spacing: Any, method: str, widen: bool, ctx: Context) -> Slices:
     window = list(ctx.box)
     for axis, line in _lines(shape, spacing, method, widen, ctx.grid).items():
         taps = line.taps(np.array([window[axis].start, window[axis].stop - 1]))
@@ -189,8 +189,8 @@ def _resample(
             image = image.take(nearest, rank + axis)
             continue
         before, length, after = np.split(image.shape, [rank + axis, rank + axis + 1])
-        rows = np.ascontiguousarray(image, dtype).reshape(before.prod(), *length, after.prod())
-        rows.flags.writeable = False  # one type of array, and so one compilation
+        rows = contiguous(np.asarray(image, dtype, order="C"))
+        rows = rows.reshape(before.prod(), *length, after.prod())
         out = np.empty((len(rows), len(indices), rows.shape[2]), dtype)
         first, weights = line.taps(indices)[:, 0] - start, line.weights(indices).astype(dtype)
         (_weigh_rows if after.prod() > 1 else _weigh_voxels)(rows, first, nearest, weights, out)

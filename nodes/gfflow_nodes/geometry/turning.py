@@ -7,7 +7,7 @@ import numpy as np
 
 from gfflow import Array, Context, Grid, param, remap
 from gfflow_nodes._shared.axes import SPACE
-from gfflow_nodes.geometry.cropping import Box
+from gfflow_nodes.geometry.cropping import Slices
 
 Axis = str | int
 
@@ -47,7 +47,7 @@ def _flip_grid(axis: Axis | tuple[Axis, ...], ctx: Context) -> Grid:
     return grid
 
 
-def _flip_window(axis: Axis | tuple[Axis, ...], ctx: Context) -> Box:
+def _flip_window(axis: Axis | tuple[Axis, ...], ctx: Context) -> Slices:
     window = list(ctx.box)
     for k in _flipped(axis, ctx.grid):
         window[k] = slice(ctx.grid.shape[k] - window[k].stop, ctx.grid.shape[k] - window[k].start)

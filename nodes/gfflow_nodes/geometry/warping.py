@@ -20,7 +20,17 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.domain import place
-from gfflow_nodes.geometry.interpolation import MARGIN, Cval, Mode, Order, Points, sample, settings
+from gfflow_nodes.geometry.interpolation import (
+    MARGIN,
+    Cval,
+    InterpolationOrder,
+    Mode,
+    Points,
+    interpolate,
+    settings,
+    values_at,
+    with_three_axes,
+)
 from gfflow_nodes.geometry.splines import spline_filter
 
 
@@ -33,7 +43,7 @@ def warp(
         float,
         param("No component is longer than this. Less takes less memory.", ge=0, unit="length"),
     ] = 16.0,
-    order: Order = None,
+    order: InterpolationOrder = None,
     mode: Mode = "constant",
     cval: Cval = 0.0,
     ctx: Context,
@@ -52,30 +62,17 @@ def warp(
     array([ 5., 10., 20.])
     """
     how = settings(image, order, mode, cval, ctx)
-    image = spline_filter(image) if how["order"] == 3 else image
-    return _warped(image, displacement, reach=max_displacement, **how)
+    image = spline_filter(image) if how["method"] == "spline" else image
+    return _warped(image, displacement, reach=max_displacement, how=how)
 
 
 def _halo(reach: float, ctx: Context) -> list[int]:
     return [min(ceil(reach / e) + MARGIN, n) for e, n in zip(ctx.h, ctx.shape, strict=True)]
 
 
-def _three(index: np.ndarray) -> np.ndarray:
-    """Indices (n × d) as floats, with zeros for the axes that the image lacks."""
-    return np.ascontiguousarray(np.pad(index, [(0, 0), (3 - index.shape[1], 0)]), float)
-
-
-@local(halo=_halo, dtype=lambda dtype: dtype, cost=20, workspace=72)
+@local(halo=_halo, dtype=lambda how: how["dtype"], cost=20, workspace=72)
 def _warped(
-    image: Array,
-    displacement: Vector,
-    *,
-    reach: float,
-    order: int,
-    mode: str,
-    cval: float,
-    dtype: str,
-    ctx: Context,
+    image: Array, displacement: Vector, *, reach: float, how: dict[str, Any], ctx: Context
 ) -> Array:
     own, moves = ctx.core(displacement), np.zeros((3, *ctx.size))
     if (is_far := (np.abs(own) > reach).any(0)).any():
@@ -87,11 +84,9 @@ def _warped(
         moves[axis - ctx.ndim] = own[axis] / np.float64(edge)
     rows = np.argwhere(np.ones((*ctx.size[:-1], 1), bool)) + np.array([*ctx.start[:-1], 0])
     moves = moves.reshape(3, len(rows), -1)
-    points = Points(_three(rows), np.array([0.0, 0, 1]), ctx.start[-1], ctx.size[-1], moves)
-    block, corner = image.astype(dtype, copy=False), np.subtract(ctx.start, ctx.halo)
-    return sample(block, corner, ctx.shape, points, [order] * ctx.ndim, mode, cval).reshape(
-        ctx.size
-    )
+    points = Points(with_three_axes(rows), first=ctx.start[-1], width=ctx.size[-1], moves=moves)
+    corner = np.subtract(ctx.start, ctx.halo)
+    return interpolate(image, corner, ctx.shape, points, how).reshape(ctx.size)
 
 
 @composite(examples=[{"coordinates": [[0, 2.5, 7.9, -1], [3, 4.25, 10.5, 2]]}])
@@ -102,7 +97,7 @@ def map_coordinates(
     coordinates: Annotated[
         list[list[float]] | None, param("With no table: for each axis, the indices of all points.")
     ] = None,
-    order: Order = None,
+    order: InterpolationOrder = None,
     cval: Annotated[float, param("The value of points outside the image.")] = 0.0,
     ctx: Context,
 ) -> Table:
@@ -129,8 +124,8 @@ def map_coordinates(
             )
         table = dict(zip(names, np.array(coordinates, float), strict=True))
     how = settings(image, order, "constant", cval, ctx)
-    image = spline_filter(image) if how["order"] == 3 else image
-    return _values(image, _indices(table, names=names), table, **how)
+    image = spline_filter(image) if how["method"] == "spline" else image
+    return _values(image, _indices(table, names=names), table, how=how)
 
 
 @formula()
@@ -153,21 +148,6 @@ def _joined(parts: list[Any], table: Any) -> Table:
 
 @reduction(merge=add, finish=_joined, halo=MARGIN, cost=1, workspace=8)
 def _values(
-    image: Array,
-    index: Scalar,
-    table: Table,
-    *,
-    order: int,
-    mode: str,
-    cval: float,
-    dtype: str,
-    ctx: Context,
+    image: Array, index: Scalar, table: Table, *, how: dict[str, Any], ctx: Context
 ) -> list[Any]:
-    nearest = np.clip(index, 0, np.subtract(ctx.shape, 1)) - ctx.start
-    rows = np.flatnonzero(((nearest >= 0) & (nearest < ctx.size)).all(1))
-    points, corner = (
-        Points(_three(index[rows]), np.zeros(3), 0, 1),
-        np.subtract(ctx.start, ctx.halo),
-    )
-    block = image.astype(dtype, copy=False)
-    return [(rows, sample(block, corner, ctx.shape, points, [order] * ctx.ndim, mode, cval)[:, 0])]
+    return [values_at(image, index, how, ctx)]

@@ -1,6 +1,5 @@
 """The values along a line through an image."""
 
-from itertools import product
 from math import ceil
 from operator import add
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Image, Table, param, reduction
+from gfflow_nodes.geometry.interpolation import values_at
 from gfflow_nodes.objects.region_sums import positions
 
 Point = tuple[float, ...] | None
@@ -79,11 +79,5 @@ def profile(
     >>> ops.profile(image, start=(0, 1), end=(0, 3), samples=5)["value"].tolist()
     [10.0, 15.0, 20.0, 30.0, 40.0]
     """
-    points = _points(start, end, samples, ctx)
-    cells = np.floor(points).astype(int) - ctx.start
-    numbers = np.flatnonzero(((cells >= 0) & (cells < ctx.size)).all(axis=1))
-    shares, values = points[numbers] % 1, np.zeros(len(numbers))
-    for corner in product((0, 1), repeat=ctx.ndim):
-        weights = np.where(corner, shares, 1 - shares).prod(axis=1)
-        values += weights * image[tuple((cells[numbers] + corner + 1).T)]
-    return [(numbers, values.astype(ctx.dtype))]
+    how = {"method": "linear", "mode": "nearest", "cval": 0, "dtype": ctx.dtype}
+    return [values_at(image, _points(start, end, samples, ctx), how, ctx)]
