@@ -57,15 +57,17 @@ def smooth_for_edges(
     2.0 0.1
     """
     linear = noise_edge_statistics(image, PILOT, NO_CEILING, mask, widest=PILOT)
-    given, image = image, _either(log_scale(image, mask, knee=knee), image, linear.credible)
+    given, image = image, _either(log_scale(image, mask, knee=knee), image, linear.detection_limit)
     pilot = noise_edge_statistics(image, PILOT, NO_CEILING, mask, widest=PILOT)
     widest = WIDEST if sigma == "auto" else sigma
     size = measured_size(image, mask, "round", "auto", "auto", ctx) if sigma == "auto" else None
-    width = _width(size and size.diameter, pilot.split, pilot.credible, pilot.level, sigma=sigma)
+    width = _width(
+        size and size.diameter, pilot.split, pilot.detection_limit, pilot.level, sigma=sigma
+    )
     found = noise_edge_statistics(image, width, pilot.ceiling, mask, widest=widest)
     cautious = noise_levels(image, width, found.noise, found.significance, found.level).level
     note(sigma=width, noise=found.noise, otsu=found.split)
-    level = _level(cautious, found.split, found.credible)
+    level = _level(cautious, found.split, found.detection_limit)
     guide = _guide(image, given, is_mostly_dark(given, mask, knee))
     smooth, guide = (smooth_by(one, width, widest=widest) for one in (image, guide))
     return Outlined(smooth, level, width, guide)
@@ -77,22 +79,27 @@ def _guide(logarithm: Image, image: Image, is_dark: Scalar) -> Image:
 
 
 @local(cost=0, workspace=0)
-def _either(logarithm: Image, image: Image, credible: Scalar) -> Image:
+def _either(logarithm: Image, image: Image, detection_limit: Scalar) -> Image:
     """Where nothing stands out, a logarithm would only make the dark end of a slope do so."""
-    return logarithm if np.isfinite(float(credible)) else image
+    return logarithm if np.isfinite(float(detection_limit)) else image
 
 
 @formula()
 def _width(
-    diameter: Scalar | None, split: Scalar, credible: Scalar, level: Scalar, *, sigma: float | str
+    diameter: Scalar | None,
+    split: Scalar,
+    detection_limit: Scalar,
+    level: Scalar,
+    *,
+    sigma: float | str,
 ) -> Scalar:
     if diameter is None:
         return sigma
     # Smoothing lowers the noise's gradient as 1 / σ², and an edge's only as 1 / σ.
-    needed = PILOT * min(credible, level) / (ABOVE_OTSU * split) if split else 0
+    needed = PILOT * min(detection_limit, level) / (ABOVE_OTSU * split) if split else 0
     return round(min(max(min(diameter / 6, USUAL), needed, 1.0), WIDEST), 2)
 
 
 @local(cost=0.5, workspace=0)
-def _level(cautious: Image, split: Scalar, credible: Scalar) -> Image:
-    return np.maximum(np.minimum(cautious, float(credible)), float(ABOVE_OTSU * split))
+def _level(cautious: Image, split: Scalar, detection_limit: Scalar) -> Image:
+    return np.maximum(np.minimum(cautious, float(detection_limit)), float(ABOVE_OTSU * split))

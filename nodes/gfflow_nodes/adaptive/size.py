@@ -8,9 +8,9 @@ import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, local, note, param
 from gfflow_nodes._shared.axes import plane
-from gfflow_nodes._shared.filtering.stencils import correlate_axis
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.filtering.valid_filters import smooth
 from gfflow_nodes.adaptive.sections import sections
-from gfflow_nodes.sketch.noise_edge_statistics import bell
 
 Diameter = Annotated[
     float | Literal["auto"],
@@ -94,11 +94,9 @@ def _bright(image: Image, dark: Scalar) -> Image:
 
 
 def _blurred(image: np.ndarray, sigma: float, h: Sequence[float]) -> np.ndarray:
-    weights = [bell(sigma, edge) for edge in h]
-    image = np.pad(image, [(len(side), len(side)) for side in weights], "symmetric")
-    for axis, side in enumerate(weights):
-        image = correlate_axis(image, axis, side)
-    return image
+    radii = gaussian_radii(sigma, h, truncate=3)
+    padded = np.pad(image, [(r, r) for r in radii], "symmetric")
+    return smooth(padded, gaussian_weights(sigma, h, radii))
 
 
 def _scales(image: np.ndarray, sigma: float, h: Sequence[float]) -> Iterator[tuple[float, Any]]:

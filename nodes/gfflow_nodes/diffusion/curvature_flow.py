@@ -21,8 +21,7 @@ from gfflow import (
     param,
 )
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
-from gfflow_nodes._shared.filtering.stencils import correlate_axis
-from gfflow_nodes._shared.filtering.valid_filters import trim
+from gfflow_nodes._shared.filtering.valid_filters import smooth, trim
 from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
@@ -112,12 +111,10 @@ def _tune(request: Scalar, *, dt: float, sigma: float, ctx: Context) -> Tuned:
 def _advance(
     block: np.ndarray, beta: float, dt: float, sigma: float, h: Sequence[float]
 ) -> np.ndarray:
-    smooth, radii = block, _radii(sigma, h)
-    for axis, (radius, edge) in enumerate(zip(radii, h, strict=True), block.ndim - len(h)):
-        if radius:
-            smooth = correlate_axis(smooth, axis, gaussian_weights(sigma / edge, radius))
+    radii = _radii(sigma, h)
+    blurred = smooth(block, gaussian_weights(sigma, h, radii))
     near = trim(block, radii)
-    rows, out = Rows.of(near, len(h)), stopping(smooth, beta, h)
+    rows, out = Rows.of(near, len(h)), stopping(blurred, beta, h)
     scales = over_edges(1, 1, h, block)
     _move(line(near), rows.starts, rows.strides, scales, dt, out.reshape(len(rows.starts), -1))
     return out

@@ -20,7 +20,8 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes._shared.filtering.valid_filters import bell, smooth, trim
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
+from gfflow_nodes._shared.filtering.valid_filters import smooth, trim
 from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes._shared.statistics.summaries import extrema
 from gfflow_nodes.diffusion.stepping import (
@@ -151,7 +152,9 @@ def _derive(real: np.ndarray, imaginary: np.ndarray, beta: Any, h: Sequence[floa
     """∂I/∂t, from blocks with a halo of 2."""
     with np.errstate(over="ignore"):
         ratio = imaginary / np.maximum(beta * _THETA, least(real.dtype), dtype=real.dtype)
-        size = smooth(1 / (1 + ratio * ratio), bell(_CONDUCTANCE_SIGMA, h, 3))
+        size = smooth(
+            1 / (1 + ratio * ratio), gaussian_weights(_CONDUCTANCE_SIGMA, h, [1] * len(h))
+        )
     a, b = (flow(trim(part, [1] * len(h)), size, h) for part in (real, imaginary))
     return _Complex(cos(_THETA) * a - sin(_THETA) * b, sin(_THETA) * a + cos(_THETA) * b)
 
@@ -186,7 +189,7 @@ def _move(real: Image, imaginary: Image, rate: Image, turn: Image, dt: Scalar) -
 
 @formula()
 def _tune(request: Scalar, *, dt: float, adaptive: bool, beta_min: float, ctx: Context) -> Tuned:
-    h, blur = ctx.h, bell(_BRIGHTNESS_SIGMA, ctx.h, 3)
+    h, blur = ctx.h, gaussian_weights(_BRIGHTNESS_SIGMA, ctx.h, [1] * ctx.ndim)
 
     def evolve(real: np.ndarray, beta: float) -> Iterator[np.ndarray]:
         imaginary, betas = np.zeros_like(real), np.asarray(beta)

@@ -21,8 +21,8 @@ from gfflow import (
     param,
 )
 from gfflow_nodes._shared.domain import squarable
-from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii
-from gfflow_nodes._shared.filtering.valid_filters import bell, central, smooth, trim
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.filtering.valid_filters import central, smooth, trim
 from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
@@ -199,9 +199,13 @@ def _tune(
 
     def evolve(windows: np.ndarray, beta: float) -> Iterator[np.ndarray]:
         while True:
-            smoothed = smooth(mirror(windows, gaussian_radii(presmooth, h)), bell(presmooth, h))
+            smoothed = smooth(
+                mirror(windows, gaussian_radii(presmooth, h)), gaussian_weights(presmooth, h)
+            )
             gradient = mirror(central(mirror(smoothed), h), gaussian_radii(sigma, h))
-            tensor = _directed(window_products(gradient, bell(sigma, h)), beta, kind, alpha)
+            tensor = _directed(
+                window_products(gradient, gaussian_weights(sigma, h)), beta, kind, alpha
+            )
             windows = _advance(
                 mirror(windows), mirror(tensor, halo), dt, h, [(True, True)] * len(h)
             )

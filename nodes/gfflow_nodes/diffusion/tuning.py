@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Image, Mask, Scalar, Table, formula, note, param
-from gfflow_nodes._shared.filtering.valid_filters import box
+from gfflow_nodes._shared.filtering.valid_filters import box_weights
 from gfflow_nodes._shared.statistics.sample import mirror, sample
 from gfflow_nodes.measures.noise_level import estimate_noise
 from gfflow_nodes.measures.quality import similarity, window_variance
@@ -122,7 +122,7 @@ def _is_done(before: float, error: float, index: float) -> bool:
 def _follow(start: np.ndarray, states: Iterator[np.ndarray]) -> dict[str, np.ndarray]:
     """The curves by step, until the image has changed and settled, or to the most steps."""
     ndim = start.ndim - 1
-    padded, window = mirror(start, 3), box(7, ndim)
+    padded, window = mirror(start, 3), box_weights([3] * ndim)
 
     def measures(state: np.ndarray) -> tuple[float, float, float]:
         index = similarity(mirror(state, 3), padded, 255, window, 7**ndim / (7**ndim - 1))

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from gfflow import Context, Field, Image, composite, local, param
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.filtering import wide
-from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.filtering.valid_filters import smooth
 from gfflow_nodes._shared.filtering.windows import check_odd
 
@@ -39,11 +39,11 @@ def gaussian(
     >>> ops.gaussian(image, sigma=1)[2].round(2)
     array([0.21, 0.87, 1.43, 0.87, 0.21], dtype=float32)
     """
-    pairs = zip(per_axis("sigma", sigma, ctx), ctx.h, strict=True)
-    bells = [wide.bell(width, h, gaussian_radii(width, [h], size)[0]) for width, h in pairs]
-    if wide.is_wide([len(bell.weights) for bell in bells]):
-        return wide.filtered(image, bells)
-    return _gaussian(image, weights=[bell.weights for bell in bells])
+    sigmas = per_axis("sigma", sigma, ctx)
+    weights = gaussian_weights(sigmas, ctx.h, radii := gaussian_radii(sigmas, ctx.h, size))
+    return (
+        wide.filtered(image, weights) if wide.is_wide(radii) else _gaussian(image, weights=weights)
+    )
 
 
 @local(halo=lambda weights: [*map(len, weights)], cost=lambda ctx: 2 + 0.4 * sum(ctx.halo))

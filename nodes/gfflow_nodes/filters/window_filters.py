@@ -15,6 +15,7 @@ from gfflow_nodes._shared.filtering.balls import (
     radii_in_image,
     window_radii,
 )
+from gfflow_nodes._shared.filtering.valid_filters import box_weights
 from gfflow_nodes._shared.filtering.windows import (
     Edges,
     Isotropic,
@@ -75,11 +76,7 @@ def mean(
     window: dict[str, Any] = {"size": size, "isotropic": isotropic, "radius": radius}
     is_wide = radius is None and wide.is_wide(halo := radii(size, isotropic, ctx))
     if kind == "arithmetic":
-        return (
-            wide.filtered(image, [*map(wide.box, halo)])
-            if is_wide
-            else _arithmetic(image, **window)
-        )
+        return wide.filtered(image, box_weights(halo)) if is_wide else _arithmetic(image, **window)
     image, floor = not_negative(image, negatives, "mean")
     if not is_wide:
         return restored(_of_positives(image, kind=kind, **window), floor)

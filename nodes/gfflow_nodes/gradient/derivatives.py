@@ -222,31 +222,35 @@ def _gaussian(image: np.ndarray, sigma: float, wanted: list[bool], ctx: Context)
     places = {tuple(eye[i]): gradient[i] for i in range(d) if wanted[0]}
     pairs = list(combinations_with_replacement(range(d), 2)) if wanted[1] else []
     places |= {tuple(eye[i] + eye[j]): hessian[i, j] for i, j in pairs}
-    _gaussian_passes(image, (), places, sigma, ctx)
+    orders = range(3 if wanted[1] else 2)
+    _gaussian_passes(
+        image, (), places, [gaussian_weights(sigma, ctx.h, ctx.halo, n) for n in orders]
+    )
     for i, j in pairs:
         hessian[j, i] = hessian[i, j]
     return [gradient if wanted[0] else None, hessian if wanted[1] else None]
 
 
 def _gaussian_passes(
-    block: np.ndarray, done: tuple[int, ...], places: dict[Any, Any], sigma: float, ctx: Context
+    block: np.ndarray, done: tuple[int, ...], places: dict[Any, Any], weights: list[Any]
 ) -> None:
     """Fill the `places` that start with the orders `done`. They share the passes so far."""
     axis = len(done)
     for order in {int(orders[axis]) for orders in places if orders[:axis] == done}:
-        weights = gaussian_weights(sigma / ctx.h[axis], ctx.halo[axis], order)
         into = places.get((*done, order))
-        passed = correlate_axis(block, axis, weights / ctx.h[axis] ** order, order, into)
+        passed = correlate_axis(block, axis, weights[order][axis], order, into)
         if into is None:
-            _gaussian_passes(passed, (*done, order), places, sigma, ctx)
+            _gaussian_passes(passed, (*done, order), places, weights)
 
 
 def _wide_gaussian(
     image: Image, sigma: float, radii: list[int], physical: bool, ctx: Context
 ) -> Derivatives:
+    weights = [gaussian_weights(sigma, ctx.h, radii, order) for order in range(3)]
+
     def derivative(*axes: int) -> Any:
-        each = enumerate(zip(ctx.h, radii, strict=True))
-        return wide.filtered(image, [wide.bell(sigma, h, r, axes.count(k)) for k, (h, r) in each])
+        orders = [axes.count(k) for k in range(ctx.ndim)]
+        return wide.filtered(image, [weights[n][k] for k, n in enumerate(orders)], orders)
 
     axes, unit = range(ctx.ndim), min(ctx.spacing) if physical else 1.0
     return Derivatives(

@@ -9,8 +9,8 @@ import numpy as np
 from gfflow import Array, Context, Image, Mask, Tensor, Vector, composite, local, param
 from gfflow_nodes._shared.domain import squarable
 from gfflow_nodes._shared.filtering import wide
-from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii
-from gfflow_nodes._shared.filtering.valid_filters import bell, central, smooth
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.filtering.valid_filters import central, smooth
 from gfflow_nodes._shared.placeholders import is_image
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.gradient.derivatives import as_tensor, derivatives
@@ -52,7 +52,7 @@ def window_products(gradient: np.ndarray, weights: Sequence[np.ndarray]) -> np.n
     workspace=lambda ctx: 9 * ctx.dtype.itemsize,
 )
 def _products(gradient: Vector, *, sigma: float, ctx: Context) -> Tensor:
-    return window_products(gradient, bell(sigma, ctx.h))
+    return window_products(gradient, gaussian_weights(sigma, ctx.h))
 
 
 @composite(examples=[{}, {"sigma": 0.6, "presmooth": 0.5}])

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Channels, Context, Scalar, formula, note, param, reduction
+from gfflow_nodes._shared.statistics.sample import assembled, on_lattice
 from gfflow_nodes.learning.content import Finding, compare
 
 Exposure = Annotated[
@@ -61,11 +62,8 @@ def _noise(runs: np.ndarray) -> float:
 
 
 def _figures(pieces: list[Any], ctx: Context) -> Scalar:
-    sample = np.empty((len(pieces[0][1]), *map(len, _sampled(ctx.shape))))
-    for corner, piece in pieces:
-        sample[:, *map(slice, corner, np.add(corner, piece.shape[1:]))] = piece
     rows = []
-    for channel in sample:
+    for channel in assembled(pieces, (len(pieces[0][1]), *map(len, _sampled(ctx.shape)))):
         runs = channel.reshape(-1, min(_RUN, channel.shape[-1]))
         roughness = np.sqrt(np.mean(np.diff(runs) ** 2) / 2)
         low, extent, median = _extent(channel)
@@ -78,12 +76,9 @@ def _figures(pieces: list[Any], ctx: Context) -> Scalar:
 @reduction(merge=lambda a, b: [*a, *b], finish=_figures, hidden=True, cost=1, workspace=2)
 def measured(image: Channels, *, ctx: Context) -> list[Any]:
     """By name, arrays of each channel's low, range, median and noise, and whether it is empty."""
-    corner, inside = [], []
-    for indices, span in zip(_sampled(ctx.shape), ctx.box, strict=True):
-        first, end = np.searchsorted(indices, [span.start, span.stop]).tolist()
-        corner.append(first)
-        inside.append(indices[first:end] - span.start)
-    return [(corner, image[:, *np.ix_(*inside)])] if all(map(len, inside)) else []
+    corner, index = on_lattice(_sampled(ctx.shape), ctx)
+    part = image[:, *index]
+    return [((0, *corner), part)] if part.size else []
 
 
 class _Levels(NamedTuple):

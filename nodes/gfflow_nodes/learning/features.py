@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.filtering.stencils import correlate_axis
 from gfflow_nodes._shared.filtering.valid_filters import central, smooth, trim
 from gfflow_nodes._shared.kernels.simd import WIDTH
@@ -70,14 +70,13 @@ class Features:
         return self.jobs[job] + term.rank
 
     def _radii(self, scale: float) -> np.ndarray:
-        return np.array([int(3 * scale / step + 0.5) for step in self.steps])
+        return np.array(gaussian_radii(scale, self.steps, truncate=3))
 
     def _reach(self, scale: float, is_tensor: bool) -> np.ndarray:
         return 1 + self._radii(scale) + is_tensor * (1 + self._radii(_PRESMOOTH))
 
     def _weights(self, scale: float) -> list[np.ndarray]:
-        pairs = zip(self.steps, self._radii(scale), strict=True)
-        return [gaussian_weights(scale / step, radius) for step, radius in pairs]
+        return gaussian_weights(scale, self.steps, self._radii(scale).tolist())
 
     @property
     def halo(self) -> list[int]:

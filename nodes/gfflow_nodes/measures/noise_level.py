@@ -8,6 +8,7 @@ import numpy as np
 from gfflow import Context, Field, Image, InputError, Mask, Scalar, composite, param, reduction
 from gfflow_nodes._shared.axes import plane
 from gfflow_nodes._shared.filtering.windows import over_windows, widths
+from gfflow_nodes._shared.statistics.float_bits import bin_edges, magnitude_histogram
 from gfflow_nodes.measures.noise_model import estimate_noise_model
 
 Model = Annotated[
@@ -20,7 +21,7 @@ _CLIP = 2.7
 """Residuals beyond this many σ are edges."""
 _LOW_BITS = 21
 """A float32's first 11 bits name its bin: 4 bins for each power of two."""
-_EDGES = (np.arange(1020, dtype=np.uint32) << _LOW_BITS).view(np.float32).astype(float)
+_EDGES = bin_edges(_LOW_BITS)
 
 
 def _halo(lag: int, ctx: Context) -> list[int]:
@@ -45,9 +46,7 @@ def _middle(block: np.ndarray, ctx: Context) -> np.ndarray:
 
 def _binned(values: np.ndarray, power: int) -> np.ndarray:
     """For each bin: the count of the `values`, which are not negative, and their summed power."""
-    bins = np.minimum(values.astype(np.float32).view(np.uint32) >> _LOW_BITS, len(_EDGES) - 2)
-    weights = values.astype(float) ** power
-    return np.array([np.bincount(bins, w, len(_EDGES) - 1) for w in (None, weights)], float)
+    return magnitude_histogram(values, _LOW_BITS, values.astype(float) ** power)
 
 
 def _clipped_deviation(counts: np.ndarray, squares: np.ndarray) -> float:

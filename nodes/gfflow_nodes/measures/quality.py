@@ -19,7 +19,8 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes._shared.filtering.valid_filters import bell, box, smooth
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.filtering.valid_filters import box_weights, smooth
 from gfflow_nodes._shared.filtering.windows import check_odd
 from gfflow_nodes._shared.statistics.summaries import extrema, per_voxel
 
@@ -145,8 +146,8 @@ def ssim(
 
 def _window(size: int | None, sigma: float | None, ctx: Context) -> list[np.ndarray]:
     if sigma is None:
-        return box(size or 7, ctx.ndim)
-    return [bell(sigma, [edge], size or 2 * int(3.5 * sigma / edge + 0.5) + 1)[0] for edge in ctx.h]
+        return box_weights([(size or 7) // 2] * ctx.ndim)
+    return gaussian_weights(sigma, ctx.h, gaussian_radii(sigma, ctx.h, size, truncate=3.5))
 
 
 def _quotient(total: np.ndarray) -> Scalar:
@@ -256,7 +257,7 @@ def cnr(
 
 def window_variance(block: np.ndarray, size: int, ndim: int) -> np.ndarray:
     """The variance in each cube that fits in the block."""
-    weights = box(size, ndim)
+    weights = box_weights([size // 2] * ndim)
     return np.maximum(smooth(block * block, weights) - smooth(block, weights) ** 2, 0)
 
 

@@ -118,8 +118,8 @@ def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Choice:
         return _Choice(0.0, 0.0, dict.fromkeys(_NAMES, 0.0), 0.0)
     trial = Trial(found, noise, ctx)
     even = _forward(trial.stack, noise)
-    reach, bells = nlm_windows(None, None, True, ctx)
-    padded = mirror(even, nlm_halo(reach, bells))
+    reach, patch_weights = nlm_windows(None, None, True, ctx)
+    padded = mirror(even, nlm_halo(reach, patch_weights))
     stepped: dict[float, Any] = {}
     patched: dict[int, Any] = {}
 
@@ -129,7 +129,8 @@ def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Choice:
 
     def try_nlm(k: int) -> float:
         means = [
-            nlm_block(w, 1.25**k, "gaussian", _NLM_STRENGTH, reach, bells, ctx) for w in padded
+            nlm_block(w, 1.25**k, "gaussian", _NLM_STRENGTH, reach, patch_weights, ctx)
+            for w in padded
         ]
         patched[k] = _back(np.array(means), noise)
         return trial.error(patched[k])

@@ -12,6 +12,7 @@ import numpy as np
 
 from gfflow import Context, Image, InputError, Mask, Scalar, composite, local, param, reduction
 from gfflow_nodes._shared.domain import finite
+from gfflow_nodes._shared.statistics.sample import assembled, on_lattice
 from gfflow_nodes.segmentation.thresholds import otsu
 
 _USUAL_SAMPLES, _MOST_SAMPLES = 2**17, 2**20
@@ -134,8 +135,8 @@ def _sharpened(values: np.ndarray, fwhm: float) -> np.ndarray:
     bins += start
     counts = np.bincount(bins, 1 - share, size) + np.bincount(bins + 1, share, size)
     steepness = 4 * log(2) * (width / fwhm) ** 2
-    bell = np.sqrt(steepness / np.pi) * np.exp(-steepness * np.fft.fftfreq(size, 1 / size) ** 2)
-    blur = np.fft.rfft(bell).real
+    gaussian = np.sqrt(steepness / np.pi) * np.exp(-steepness * np.fft.fftfreq(size, 1 / size) ** 2)
+    blur = np.fft.rfft(gaussian).real
 
     def filtered(histogram: np.ndarray, response: np.ndarray) -> np.ndarray:
         return np.fft.irfft(np.fft.rfft(histogram) * response)
@@ -152,9 +153,7 @@ def _fitted(
 ) -> Scalar:
     """The control points of the field's logarithm."""
     axes = list(zip(_sampled(strides, ctx), ctx.shape, strict=True))
-    sample = np.zeros([len(index) for index, _ in axes])
-    for corner, piece in parts:
-        sample[tuple(map(slice, corner, np.add(corner, piece.shape)))] = piece
+    sample = assembled(parts, [len(index) for index, _ in axes])
     if not len(voxels := np.flatnonzero(sample > 0)):
         raise InputError(
             '"bias_field_correction" found no voxel above 0 within its mask. Give a mask of the '
@@ -184,10 +183,8 @@ def _fitted(
 def _lattice(
     image: Image, mask: Mask, *, strides: tuple[int, ...], how: dict[str, Any], ctx: Context
 ) -> list[Any]:
-    firsts = [(n - 1) % stride // 2 for n, stride in zip(ctx.shape, strides, strict=True)]
-    before = np.subtract(firsts, ctx.start)
-    own = tuple(slice(at % step, None, step) for at, step in zip(before, strides, strict=True))
-    return [(-(before // strides), image[own] * mask[own])]
+    corner, index = on_lattice(_sampled(strides, ctx), ctx)
+    return [(corner, image[index] * mask[index])]
 
 
 @local(cost=10, workspace=24)

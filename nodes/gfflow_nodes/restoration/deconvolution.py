@@ -22,7 +22,7 @@ from gfflow import (
     separable,
 )
 from gfflow_nodes._shared.axes import per_axis
-from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.filtering.transforms import angles, cosine
 from gfflow_nodes.filters.convolution import kernel_of
 from gfflow_nodes.restoration.psf import Psf, PsfSigma, check_psf, check_spacing, unit_sum
@@ -104,10 +104,9 @@ def deconvolve(
 
 
 def _gaussian(sigmas: list[float], ctx: Context) -> np.ndarray:
-    lines = []
-    for sigma, edge in zip(sigmas, ctx.h, strict=True):
-        side = gaussian_weights(sigma / edge, *gaussian_radii(sigma, [edge]))
-        lines.append(np.r_[side[::-1], 1 - 2 * side.sum(), side])
+    lines = [
+        np.r_[side[::-1], 1 - 2 * side.sum(), side] for side in gaussian_weights(sigmas, ctx.h)
+    ]
     return reduce(np.multiply.outer, lines)
 
 

@@ -21,7 +21,8 @@ from gfflow import (
 )
 from gfflow_nodes._shared.integers import above, number, offsets
 from gfflow_nodes._shared.statistics.masked import check_not_empty, inside
-from gfflow_nodes.segmentation.histogram_levels import LEVELS, otsu_splits
+from gfflow_nodes._shared.statistics.otsu import otsu_splits
+from gfflow_nodes.segmentation.histogram_levels import LEVELS
 from gfflow_nodes.segmentation.thresholds import Otsu, otsu, threshold
 
 _MOST_BINS = 65536

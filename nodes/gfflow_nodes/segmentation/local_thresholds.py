@@ -7,7 +7,7 @@ import numpy as np
 from gfflow import Context, Image, Mask, Scalar, composite, formula, local, param
 from gfflow_nodes._shared.filtering import wide
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
-from gfflow_nodes._shared.filtering.stencils import correlate_axis
+from gfflow_nodes._shared.filtering.valid_filters import box_weights, smooth
 from gfflow_nodes._shared.filtering.windows import (
     Edges,
     Isotropic,
@@ -33,14 +33,15 @@ def _marked(image: np.ndarray, levels: np.ndarray, mask: Any, below: bool) -> np
     return marked if mask is None else marked & mask
 
 
-def _sigmas(block_size: Edges, isotropic: bool, ctx: Context) -> list[float]:
-    return [radius / 3 for radius in radii(block_size, isotropic, ctx, "block_size")]
+def _gaussian(block_size: Edges, isotropic: bool, ctx: Context) -> list[np.ndarray]:
+    sigmas = [radius / 3 for radius in radii(block_size, isotropic, ctx, "block_size")]
+    return gaussian_weights(sigmas, [1] * ctx.ndim)
 
 
 def _halo(block_size: Edges, method: str, isotropic: bool, ctx: Context) -> tuple[int, ...]:
     if method == "mean":
         return radii(block_size, isotropic, ctx, "block_size")
-    return tuple(int(4 * sigma + 0.5) for sigma in _sigmas(block_size, isotropic, ctx))
+    return tuple(map(len, _gaussian(block_size, isotropic, ctx)))
 
 
 def _over_mask(average: Any, image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
@@ -87,9 +88,8 @@ def threshold_local(
     if not wide.is_wide(halo := _halo(block_size, method, isotropic, ctx)):
         how: dict[str, Any] = {"block_size": block_size, "method": method, "isotropic": isotropic}
         return Thresholded(*_above_mean(image, mask, offset=offset, below=below, **how))
-    pairs = zip(_sigmas(block_size, isotropic, ctx), halo, strict=True)
-    stencils = [wide.box(r) if method == "mean" else wide.bell(s, 1, r) for s, r in pairs]
-    mean = wide.average(image, stencils, mask)
+    weights = box_weights(halo) if method == "mean" else _gaussian(block_size, isotropic, ctx)
+    mean = wide.average(image, weights, mask)
     return Thresholded(*_above(image, mask, mean, offset=offset, below=below))
 
 
@@ -116,9 +116,7 @@ def _above_mean(
     def average(block: np.ndarray) -> np.ndarray:
         if method == "mean":
             return window_mean(block, ctx.halo)
-        for axis, sigma in enumerate(_sigmas(block_size, isotropic, ctx)):
-            block = correlate_axis(block, axis, gaussian_weights(sigma, ctx.halo[axis]))
-        return block
+        return smooth(block, _gaussian(block_size, isotropic, ctx))
 
     levels = _over_mask(average, image, mask) - image.dtype.type(offset)
     inside = None if mask is None else ctx.core(mask)

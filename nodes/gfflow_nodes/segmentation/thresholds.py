@@ -20,6 +20,7 @@ from gfflow import (
 from gfflow_nodes._shared.integers import Level, above, exact_extrema, number, offsets
 from gfflow_nodes._shared.placeholders import check_levels
 from gfflow_nodes._shared.statistics.masked import check_not_empty, inside
+from gfflow_nodes._shared.statistics.otsu import otsu_split
 from gfflow_nodes._shared.statistics.value_counts import (
     ValueCounts,
     add_counts,
@@ -130,26 +131,21 @@ def otsu_level(image: Any, bins: int = 256, mask: Mask | None = None) -> Any:
     return _split(image, mask, *exact_extrema(image, mask), bins=bins)
 
 
-Histogram = tuple[np.ndarray, np.ndarray]
+_Bins = tuple[np.ndarray, np.ndarray]
 """Each bin's count and greatest value; of wide integers, less the image's least."""
 
 
-def _level(histogram: Histogram, low: Any, ctx: Context) -> Scalar:
+def _level(histogram: _Bins, low: Any, ctx: Context) -> Scalar:
     top = _best_split(histogram)
     return top if ctx.dtype.kind == "f" else number(int(low) + int(top))
 
 
-def _best_split(histogram: Histogram) -> float:
+def _best_split(histogram: _Bins) -> float:
     used = np.flatnonzero(histogram[0])
     counts, tops = histogram[0][used].astype(np.float64), histogram[1][used]
-    if len(used) == 1:
-        return float(tops[0])
     # Where each bin holds one value, as with 8 bits, those are the true centres.
     is_integral = np.all(tops == np.rint(tops)) and tops[-1] - tops[0] < len(histogram[0])
-    centres = tops - tops[0] if is_integral else used
-    n, moment = np.cumsum(counts), np.cumsum(counts * centres)
-    n0, n1, moment0, moment1 = n[:-1], n[-1] - n[:-1], moment[:-1], moment[-1] - moment[:-1]
-    return float(tops[np.argmax(n0 * n1 * (moment0 / n0 - moment1 / n1) ** 2)])
+    return float(tops[otsu_split(counts, tops - tops[0] if is_integral else used)])
 
 
 @reduction(
@@ -159,7 +155,7 @@ def _best_split(histogram: Histogram) -> float:
     cost=2,
     workspace=lambda ctx: 8 if ctx.dtype.kind == "f" else 32,
 )
-def _split(image: Image, mask: Mask | None, low: Scalar, high: Scalar, *, bins: int) -> Histogram:
+def _split(image: Image, mask: Mask | None, low: Scalar, high: Scalar, *, bins: int) -> _Bins:
     image = inside(image, mask)
     if image.dtype.kind != "f":
         image, low, high = offsets(image, low).astype(np.float64), 0.0, float(int(high) - int(low))

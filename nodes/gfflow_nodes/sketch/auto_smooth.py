@@ -6,10 +6,11 @@ import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, kernel, local, note, param
 from gfflow_nodes._shared.axes import plane
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.filtering.stencils import correlate_axis
+from gfflow_nodes._shared.filtering.valid_filters import smooth
 from gfflow_nodes.sketch.noise_edge_statistics import (
     MEAN_TO_DEVIATION,
-    bell,
     gains,
     noise_edge_statistics,
     radii,
@@ -93,10 +94,8 @@ def _times(value: Scalar, *, factor: float = 1.0) -> Scalar:
 )
 def smooth_by(image: Image, sigma: Scalar, *, widest: float, ctx: Context) -> Image:
     """A Gaussian whose σ is found during the run, and is at most `widest`."""
-    image = with_halo(image, radii(sigma, ctx.h), ctx)
-    for axis, edge in enumerate(ctx.h):
-        image = correlate_axis(image, axis, bell(sigma, edge))
-    return image
+    reach = radii(sigma, ctx.h)
+    return smooth(with_halo(image, reach, ctx), gaussian_weights(sigma, ctx.h, reach))
 
 
 class _Levels(NamedTuple):

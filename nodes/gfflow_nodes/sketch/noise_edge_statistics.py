@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Image, Mask, Scalar, kernel, reduction
+from gfflow import Context, Image, Mask, Scalar, reduction
 from gfflow_nodes._shared.axes import plane
-from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.filtering.stencils import correlate_axis, weigh_differences
 from gfflow_nodes._shared.kernels.rows import face_neighbours
+from gfflow_nodes._shared.statistics.float_bits import bin_edges, magnitude_histogram
+from gfflow_nodes._shared.statistics.otsu import otsu_split
 
 SAMPLES = 1 << 18
 """An image of at least four times as many voxels is surveyed on some of its rows or planes."""
@@ -21,20 +23,15 @@ MEAN_TO_DEVIATION = sqrt(np.pi / 2)
 _QUARTILE = 0.3186
 """The lower quartile of a standard Gaussian's magnitude."""
 _FALSE_SHARE = 0.15
-"""Above the credible length, noise explains at most this share of the voxels."""
+"""Above the detection limit, noise explains at most this share of the voxels."""
 _LOW_BITS = 19
 """A float32's first 13 bits name its bin: 16 bins for each power of two."""
-_BOUNDS = (np.arange(255 * 16, dtype=np.uint32) << _LOW_BITS).view(np.float32).astype(float)
+_BOUNDS = bin_edges(_LOW_BITS)
 
 
-def radii(sigma: float, h: Sequence[float]) -> list[int]:
+def radii(sigma: float, h: Sequence[float]) -> tuple[int, ...]:
     """Along each axis, how far the smoothing reaches: 3σ."""
-    return [int(3 * sigma / edge + 0.5) for edge in h]
-
-
-def bell(sigma: float, edge: float) -> np.ndarray:
-    """The smoothing's weights along an axis, for `correlate_axis`."""
-    return gaussian_weights(sigma / edge, radii(sigma, [edge])[0])
+    return gaussian_radii(sigma, h, truncate=3)
 
 
 def with_halo(block: np.ndarray, halo: Sequence[int], ctx: Context) -> np.ndarray:
@@ -70,8 +67,7 @@ class Gains(NamedTuple):
 @lru_cache(maxsize=64)
 def gains(sigma: float, h: tuple[float, ...]) -> Gains:
     correlations = []
-    for edge in h:
-        side = bell(sigma, edge)
+    for side in gaussian_weights(sigma, h, radii(sigma, h)):
         line = np.pad(np.r_[side[::-1], 1 - 2 * side.sum(), side], 2)
         correlations.append(np.array([line @ np.roll(line, lag) for lag in range(3)]))
 
@@ -106,7 +102,7 @@ class NoiseEdgeStatistics(NamedTuple):
     """The deviation of a white noise that bounds this one, at wider smoothings too."""
     split: Scalar
     """Otsu's threshold of the gradient's length."""
-    credible: Scalar
+    detection_limit: Scalar
     """The least length above which noise explains few of the voxels; infinity if there is none."""
 
 
@@ -123,13 +119,7 @@ def _above(level: float) -> np.ndarray:
     return np.clip((_BOUNDS[1:] - level) / np.diff(_BOUNDS), 0, 1)
 
 
-def _split(lengths: np.ndarray) -> float:
-    counts, sums = np.cumsum(lengths), np.cumsum(lengths * _BOUNDS[1:])
-    between = (sums * counts[-1] - counts * sums[-1]) ** 2
-    return float(_BOUNDS[1 + np.argmax(between / np.maximum(counts * (counts[-1] - counts), 1))])
-
-
-def _credible(lengths: np.ndarray, quartile: float, sigma: float, ndim: int) -> float:
+def _detection_limit(lengths: np.ndarray, quartile: float, sigma: float, ndim: int) -> float:
     """Noise with this lower quartile has a Rayleigh distribution, or a shorter tail than that."""
     found = np.cumsum(lengths[::-1])[::-1]
     expected = found[0] * 0.75 ** ((_BOUNDS[:-1] / quartile) ** 2)
@@ -151,12 +141,12 @@ def _conclude(
 
     # Three readings of the noise. All agree on white noise; structure raises the first, and
     # correlation lowers the second a little and the third a lot.
-    clutter = quartile * gain.gradient / gain.quartile
+    coarse = quartile * gain.gradient / gain.quartile
     fine = _quantile(smoothed, 0.25) / _QUARTILE * gain.gradient / gain.roughness
     per_raw = MEAN_TO_DEVIATION * gain.gradient / gains(0, ctx.h).roughness
     white = per_raw * raw_sums.sum() / count
     correlation = max(sqrt(fine / white), 1) if white else 1
-    noise = min(clutter, fine * min(correlation, 2), ceiling * gain.gradient)
+    noise = min(coarse, fine * min(correlation, 2), ceiling * gain.gradient)
     ceiling = noise * max(min(correlation, 2), 0.4 * correlation) / gain.gradient
 
     weights = _above(4 * noise) * _BOUNDS[1:]
@@ -166,25 +156,25 @@ def _conclude(
         on_edges = max(noise, per_raw * (raw_sums @ weights) / (lengths @ weights))
     noise = max(noise, 0.005 * strength)
 
-    shading = 1.3 * max(quartile * (1 - noise / clutter), 0)
+    shading = 1.3 * max(quartile * (1 - noise / coarse), 0)
     edge_share = lengths @ _above(shading + 6 * noise) / count + 1e-7
     significance = sqrt(2 * log((1200 if ctx.ndim == 3 else 300) / edge_share))
     level = max(
         shading + significance * noise,
         0.05 * strength,
-        min(8 * clutter, max(0.55 * strength, 0.22 * _quantile(lengths, 0.995))),
+        min(8 * coarse, max(0.55 * strength, 0.22 * _quantile(lengths, 0.995))),
     )
     clarity = strength / max(on_edges, noise)
     return NoiseEdgeStatistics(
         noise,
         strength,
         clarity,
-        max(clutter / noise, 1),
+        max(coarse / noise, 1),
         significance,
         level,
         ceiling,
-        _split(lengths),
-        _credible(lengths, quartile, sigma, ctx.ndim),
+        float(_BOUNDS[1 + otsu_split(lengths, _BOUNDS[1:])]),
+        _detection_limit(lengths, quartile, sigma, ctx.ndim),
     )
 
 
@@ -221,22 +211,22 @@ def noise_edge_statistics(
 
     `ceiling` is the one found at a finer scale, where close objects do not yet look like noise.
     """
-    histograms = np.zeros((3, len(_BOUNDS) - 1))
     first, rows = _sampled(ctx)
     if rows is not None and not len(rows):
-        return histograms
-    halo = [radius + 1 for radius in radii(sigma, ctx.h)]
+        return np.zeros((3, len(_BOUNDS) - 1))
+    weights = gaussian_weights(sigma, ctx.h, radii(sigma, ctx.h))
+    halo = [len(side) + 1 for side in weights]
     raw, smooth = with_halo(image, [1] * ctx.ndim, ctx), with_halo(image, halo, ctx)
     if rows is None:
-        smooth = correlate_axis(smooth, first, bell(sigma, ctx.h[first]))
+        smooth = correlate_axis(smooth, first, weights[first])
     else:  # each row with its two neighbours, stacked
         before: Any = (slice(None),) * first
         raw = raw[(*before, (rows[:, None] + np.arange(3)).ravel())]
         slabs = smooth[(*before, rows[:, None] + np.arange(2 * halo[first] + 1))]
-        slabs = correlate_axis(slabs, first + 1, bell(sigma, ctx.h[first]))
+        slabs = correlate_axis(slabs, first + 1, weights[first])
         smooth = slabs.reshape(*slabs.shape[:first], -1, *slabs.shape[first + 2 :])
     for axis in sorted({*range(ctx.ndim)} - {first}):
-        smooth = correlate_axis(smooth, axis, bell(sigma, ctx.h[axis]))
+        smooth = correlate_axis(smooth, axis, weights[axis])
 
     inner = tuple(slice(None) if k in plane(ctx.h) else slice(1, -1) for k in range(ctx.ndim))
     sampled = (slice(None),) * first + (slice(None, None, 1 if rows is None else 3),)
@@ -249,16 +239,8 @@ def noise_edge_statistics(
     m, rough, rest = (column.astype(np.float32, copy=False).ravel() for column in columns)
     if mask is not None and not mask.all():
         m = m * (mask if rows is None else mask.take(rows, first)).ravel()
-    _count(m.view(np.uint32), rough, rest.view(np.uint32), histograms)
-    return histograms
-
-
-@kernel
-def _count(m: np.ndarray, rough: np.ndarray, rest: np.ndarray, histograms: np.ndarray) -> None:
-    last = histograms.shape[1] - 1
-    for i in range(len(m)):
-        if m[i]:  # padding and masked background hold no noise
-            at = min(np.int64(m[i]) >> _LOW_BITS, last)
-            histograms[0, at] += 1
-            histograms[1, at] += rough[i]
-            histograms[2, min(np.int64(rest[i]) >> _LOW_BITS, last)] += 1
+    if not m.all():  # padding and masked background hold no noise
+        m, rough, rest = (column[m != 0] for column in (m, rough, rest))
+    return np.vstack(
+        [magnitude_histogram(m, _LOW_BITS, rough), magnitude_histogram(rest, _LOW_BITS)[0]]
+    )

@@ -7,11 +7,11 @@ import numpy as np
 from gfflow import Context, Image, composite, local, param
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.filtering import wide
-from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.filtering.stencils import correlate_axis
 from gfflow_nodes.filters.gaussian import gaussian
 
-Sigmas = float | tuple[float, ...]
+SpotWidths = float | tuple[float, ...]
 _WIDTH = "in units of the smallest spacing; or one for each axis"
 
 
@@ -20,10 +20,10 @@ def difference_of_gaussians(
     image: Image,
     *,
     low_sigma: Annotated[
-        Sigmas, param(f"The smaller width, {_WIDTH}.", ge=0, le=1e4, unit="length")
+        SpotWidths, param(f"The smaller width, {_WIDTH}.", ge=0, le=1e4, unit="length")
     ] = 1.0,
     high_sigma: Annotated[
-        Sigmas | None,
+        SpotWidths | None,
         param("The larger width. By default 1.6 times the smaller.", ge=0, le=1e4, unit="length"),
     ] = None,
     ctx: Context,
@@ -57,16 +57,15 @@ def _difference(sharp: Image, smooth: Image) -> Image:
     return sharp - smooth
 
 
-def _halo(sigma: Sigmas, ctx: Context) -> list[int]:
-    pairs = zip(per_axis("sigma", sigma, ctx), ctx.h, strict=True)
-    return [max(int(4 * width / edge + 0.5), 1) for width, edge in pairs]
+def _halo(sigma: SpotWidths, ctx: Context) -> list[int]:
+    return [max(radius, 1) for radius in gaussian_radii(per_axis("sigma", sigma, ctx), ctx.h)]
 
 
 @composite(examples=[{}, {"sigma": 0.4}])
 def gaussian_laplace(
     image: Image,
     *,
-    sigma: Annotated[Sigmas, param(f"The width, {_WIDTH}.", gt=0, le=1e4, unit="length")] = 1.0,
+    sigma: Annotated[SpotWidths, param(f"The width, {_WIDTH}.", gt=0, le=1e4, unit="length")] = 1.0,
     ctx: Context,
 ) -> Image:
     """The Laplacian of Gaussian: Δ(G_σ ∗ I). Bright spots of radius σ √d give its lowest values.
@@ -81,14 +80,15 @@ def gaussian_laplace(
     >>> ops.gaussian_laplace(np.pad([[100]], 8))[8, 8:12].round(1)
     array([-31.9,  -9.7,   4.3,   1.2], dtype=float32)
     """
-    if not wide.is_wide(radii := _halo(sigma, ctx)):
-        return _laplace(image, sigma=sigma)
+    sigmas, radii = per_axis("sigma", sigma, ctx), _halo(sigma, ctx)
+    blur, second = (gaussian_weights(sigmas, ctx.h, radii, order) for order in (0, 2))
+    if not wide.is_wide(radii):
+        return _laplace(image, blur=blur, second=second)
     total: Any = None
-    for axis, width in reversed(list(enumerate(per_axis("sigma", sigma, ctx)))):
-        bell, curve = (wide.bell(width, ctx.h[axis], radii[axis], order) for order in (0, 2))
-        term = wide.along(image, axis, curve)
-        total = term if total is None else _sum(term, wide.along(total, axis, bell))
-        image = wide.along(image, axis, bell)
+    for axis in reversed(range(ctx.ndim)):
+        term = wide.along(image, axis, second[axis], 2)
+        total = term if total is None else _sum(term, wide.along(total, axis, blur[axis]))
+        image = wide.along(image, axis, blur[axis])
     return total
 
 
@@ -97,15 +97,15 @@ def _sum(first: Image, second: Image) -> Image:
     return first + second
 
 
-@local(halo=_halo, cost=lambda ctx: 4 + sum(ctx.halo), workspace=lambda ctx: 4 * ctx.dtype.itemsize)
-def _laplace(image: Image, *, sigma: Sigmas, ctx: Context) -> Image:
-    smooth: Any = image
-    total = None
-    for axis, width in enumerate(per_axis("sigma", sigma, ctx)):
-        edge, radius = ctx.h[axis], ctx.halo[axis]
-        bell, curve = (gaussian_weights(width / edge, radius, order) for order in (0, 2))
-        term = correlate_axis(smooth, axis, curve / edge**2, 2)
-        if total is not None:
-            term += correlate_axis(total, axis, bell)
-        total, smooth = term, correlate_axis(smooth, axis, bell) if axis < ctx.ndim - 1 else None
-    return term
+@local(
+    halo=lambda blur: [*map(len, blur)],
+    cost=lambda ctx: 4 + sum(ctx.halo),
+    workspace=lambda ctx: 4 * ctx.dtype.itemsize,
+)
+def _laplace(image: Image, *, blur: Any, second: Any) -> Image:
+    total = correlate_axis(image, 0, second[0], 2)
+    for axis in range(1, image.ndim):
+        image = correlate_axis(image, axis - 1, blur[axis - 1])
+        total = correlate_axis(total, axis, blur[axis])
+        total += correlate_axis(image, axis, second[axis], 2)
+    return total

@@ -122,7 +122,7 @@ def _at_scale(image: Image, sigma: float, ctx: Context) -> dict[str, Any]:
 
     def derivative(of: Image, along: int) -> Any:
         orders = [int(axis == along) for axis in range(ctx.ndim)]
-        return wide.filtered(of, [wide.Stencil(lines[k][n], n) for k, n in enumerate(orders)])
+        return wide.filtered(of, [lines[k][n] for k, n in enumerate(orders)], orders)
 
     pairs = combinations_with_replacement(range(ctx.ndim), 2)
     return {"parts": [derivative(derivative(image, i), j) for i, j in pairs], "sigma": sigma}
@@ -167,10 +167,10 @@ def _hessian(parts: list[np.ndarray], sigma: float, ctx: Context) -> np.ndarray:
 def _weights(sigma: float, edge: float, radius: int) -> tuple[np.ndarray, np.ndarray]:
     """To smooth, and to differentiate, along an axis whose voxels are `edge` long."""
     width, x = sigma / sqrt(2) / edge, np.arange(1, radius + 1)
-    bell = gaussian_weights(width, radius)
+    [blur], [exact] = (gaussian_weights(width, [1], [radius], order) for order in (0, 1))
     # SciPy's weights vanish for a narrow Gaussian. Those that keep a ramp's slope do not.
-    slope = x * bell / width**2 if width > 0.7 else gaussian_weights(width, radius, 1)
-    return bell, slope / edge
+    slope = x * blur / width**2 if width > 0.7 else exact
+    return blur, slope / edge
 
 
 def _half(norm: float) -> Scalar:

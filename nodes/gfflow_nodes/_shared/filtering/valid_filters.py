@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.filtering.stencils import correlate_axis
 
 
@@ -23,15 +22,9 @@ def smooth(block: np.ndarray, weights: Sequence[np.ndarray]) -> np.ndarray:
     return block
 
 
-def bell(sigma: float, h: Sequence[float], size: int | None = None) -> list[np.ndarray]:
-    """For `smooth`: the weights of the op `gaussian`."""
-    radii = gaussian_radii(sigma, h, size)
-    return [gaussian_weights(sigma / edge, r) for edge, r in zip(h, radii, strict=True)]
-
-
-def box(size: int, ndim: int) -> list[np.ndarray]:
-    """For `smooth`: the weights of the mean over a cube."""
-    return [np.full(size // 2, 1 / size)] * ndim
+def box_weights(radii: Sequence[int]) -> list[np.ndarray]:
+    """For `smooth`: the weights of the mean over a box."""
+    return [np.full(radius, 1 / (2 * radius + 1)) for radius in radii]
 
 
 def shifted(block: np.ndarray, ndim: int, axis: int, by: int) -> np.ndarray:

@@ -11,8 +11,8 @@ import numpy as np
 
 from gfflow import Context, Image, Mask, local
 from gfflow_nodes._shared.filtering.cosine_sums import correlate_by_terms, fitted_terms
-from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.filtering.stencils import correlate_axis
+from gfflow_nodes._shared.filtering.valid_filters import box_weights
 
 _NARROW = {3: 16, 2: 48}
 """By dimension, the widest halo with which a single step is the faster."""
@@ -20,46 +20,30 @@ _DIRECT = (20, 48, 56)
 """Along z, y and x: the most weights that are faster one by one than as a sum of cosines."""
 
 
-class Stencil(NamedTuple):
-    """A filter along one axis, as `correlate_axis` takes it."""
-
-    weights: np.ndarray
-    order: int = 0
-
-
 def is_wide(halo: Sequence[int]) -> bool:
     return len(halo) > 1 and max(halo) > _NARROW[len(halo)]
 
 
-def bell(sigma: float, edge: float, radius: int, order: int = 0) -> Stencil:
-    """A Gaussian or its derivative, along an axis whose voxels are `edge` long."""
-    return Stencil(gaussian_weights(sigma / edge, radius, order) / edge**order, order)
-
-
-def box(radius: int) -> Stencil:
-    return Stencil(np.full(radius, 1 / (2 * radius + 1)))
-
-
-def filtered(image: Any, stencils: Sequence[Stencil]) -> Any:
-    """`image` after one stencil along each axis. Equal steps of several calls are shared.
+def filtered(image: Any, weights: Sequence[np.ndarray], orders: Sequence[int] = (0, 0, 0)) -> Any:
+    """`image` after `correlate_axis` along each axis. Equal steps of several calls are shared.
 
     The last axis goes first, as files are stored by rows and by slices.
     """
-    for axis, stencil in reversed(list(enumerate(stencils))):
-        image = along(image, axis, stencil)
+    for axis in reversed(range(len(weights))):
+        image = along(image, axis, weights[axis], orders[axis])
     return image
 
 
-def average(image: Any, stencils: Sequence[Stencil], mask: Any = None) -> Any:
+def average(image: Any, weights: Sequence[np.ndarray], mask: Any = None) -> Any:
     """As `filtered`, but of the voxels in `mask` alone; 0 where there are none."""
     if mask is None:
-        return filtered(image, stencils)
-    return _quotient(*(filtered(part, stencils) for part in _inside(image, mask)))
+        return filtered(image, weights)
+    return _quotient(*(filtered(part, weights) for part in _inside(image, mask)))
 
 
 def moments(image: Any, radii: Sequence[int], mask: Any = None, power: int = 1) -> tuple[Any, Any]:
     """The means of I^power and of its square in each box, in float64, as a variance needs them."""
-    boxes = [box(radius) for radius in radii]
+    boxes = box_weights(radii)
     first, second = (average(_power(image, power=n * power), boxes, mask) for n in (1, 2))
     return first, second
 
@@ -72,9 +56,9 @@ def by_axis(step: Callable[..., Any], image: Any, radii: Sequence[int]) -> Any:
     return image
 
 
-def along(image: Any, axis: int, stencil: Stencil) -> Any:
+def along(image: Any, axis: int, weights: np.ndarray, order: int = 0) -> Any:
     """`image` after a stencil along one axis, at a cost that hardly depends on its length."""
-    (weights, order), shape = stencil, image.grid.extent
+    shape = image.grid.extent
     radius, length = len(weights), shape[axis]
     if not radius:
         return image

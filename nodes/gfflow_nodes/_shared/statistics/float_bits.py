@@ -1,7 +1,5 @@
 """Sorting and counting floats by their bits, which needs no pass to find their range first."""
 
-from functools import cache
-
 import numpy as np
 
 from gfflow import kernel
@@ -30,7 +28,7 @@ def count_bins(
 
     The bin of a value is the sort key of its float32, without the `low_bits`.
     """
-    counts, sums = np.zeros(len(bins), np.int32), np.zeros(0 if weights is None else len(bins))
+    counts, sums = np.zeros(len(bins), np.int32), np.zeros(len(bins))
     bits = contiguous(values.astype(np.float32, copy=False)).reshape(-1).view(np.int32)
     _count(bits, weights, low_bits, bins.start, counts, sums)
     return counts, sums
@@ -54,16 +52,19 @@ def _count(
                 sums[at] += weights[i]
 
 
-@cache
 def bin_edges(low_bits: int) -> np.ndarray:
     """Those of `magnitude_histogram`. There are 2^(23 − low_bits) bins for each power of two."""
     return float_of(np.arange(255 << (23 - low_bits)) << low_bits)
 
 
-def magnitude_histogram(values: np.ndarray, low_bits: int, weights: np.ndarray) -> np.ndarray:
+def magnitude_histogram(
+    values: np.ndarray, low_bits: int, weights: np.ndarray | None = None
+) -> np.ndarray:
     """Two rows: the counts of values that are not negative, and the sums of their weights.
 
     The last bin also has all that lies beyond it.
     """
     rows = np.array(count_bins(values, low_bits, range(2 ** (31 - low_bits)), weights))
-    return np.add.reduceat(rows, np.arange(len(bin_edges(low_bits)) - 1), axis=1)
+    last = len(bin_edges(low_bits)) - 2
+    rows[:, last] = rows[:, last:].sum(axis=1)
+    return rows[:, : last + 1]

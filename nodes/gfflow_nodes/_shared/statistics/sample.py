@@ -1,6 +1,9 @@
-"""A seeded sample of windows on which to tune. It follows from the image's shape alone."""
+"""Samples of an image: on a lattice, or in seeded windows. Their places follow from its shape.
 
-from collections.abc import Sequence
+Each block gives its parts of a sample, each with its corner there. `assembled` puts them together.
+"""
+
+from collections.abc import Iterable, Sequence
 from math import prod
 from typing import Any
 
@@ -15,6 +18,27 @@ VOXELS = 2**16
 _EDGES = {1: 1024, 2: 32, 3: 16}
 _IN_MASK = 0.9
 """A window is kept if it has this share of as many voxels in the mask as the best one has."""
+
+
+def on_lattice(lines: Sequence[np.ndarray], ctx: Context) -> tuple[list[int], Any]:
+    """The corner of a block's part of a lattice, and its index in the block.
+
+    The lattice has all combinations of `lines`, which are sorted indices along each axis.
+    """
+    corner, index = [], []
+    for line, span in zip(lines, ctx.box, strict=True):
+        first, end = np.searchsorted(line, [span.start, span.stop]).tolist()
+        corner.append(first)
+        index.append(line[first:end] - span.start)
+    return corner, np.ix_(*index)
+
+
+def assembled(parts: Iterable[Any], shape: Sequence[int], dtype: Any = np.float64) -> np.ndarray:
+    """A sample of this shape, from pairs of a corner and the values that start there."""
+    values = np.empty(shape, dtype)
+    for corner, part in parts:
+        values[tuple(map(slice, corner, np.add(corner, part.shape)))] = part
+    return values
 
 
 def _windows(shape: Sequence[int], voxels: int, edge: int | None) -> tuple[np.ndarray, np.ndarray]:
@@ -32,11 +56,9 @@ def _windows(shape: Sequence[int], voxels: int, edge: int | None) -> tuple[np.nd
 def _assemble(total: Any, voxels: int, edge: int | None, ctx: Context) -> Scalar:
     (low, high), pieces = found_extrema(total[:2]), total[2]
     starts, size = _windows(ctx.shape, voxels, edge)
-    windows = np.empty((len(starts), *size), ctx.dtype)
-    masks = np.empty(windows.shape, bool)
-    for number, corner, piece, mask in pieces:
-        box = (number, *map(slice, corner, corner + piece.shape))
-        windows[box], masks[box] = piece, mask
+    shape = (len(starts), *size)
+    windows = assembled([(corner, part) for corner, part, _ in pieces], shape, ctx.dtype)
+    masks = assembled([(corner, marks) for corner, _, marks in pieces], shape, bool)
     counts = masks.reshape(len(starts), -1).sum(axis=1)
     is_kept = counts >= _IN_MASK * counts.max()
     return {"windows": windows[is_kept], "masks": masks[is_kept], "low": low, "high": high}
@@ -63,9 +85,9 @@ def sample(
     end = np.minimum(starts + size, np.add(ctx.start, ctx.size))
     pieces = []
     for n in np.flatnonzero((first < end).all(axis=1)).tolist():
-        box = tuple(map(slice, first[n] - ctx.start, end[n] - ctx.start))
-        marks = True if mask is None else mask[box].copy()
-        pieces.append((n, first[n] - starts[n], image[box].copy(), marks))
+        box = (None, *map(slice, first[n] - ctx.start, end[n] - ctx.start))
+        marks = np.ones(image[box].shape, bool) if mask is None else mask[box].copy()
+        pieces.append(((n, *first[n] - starts[n]), image[box].copy(), marks))
     values = inside(image, mask)
     return *((float(values.min()), float(values.max())) if values.size else NO_VALUES), pieces
 

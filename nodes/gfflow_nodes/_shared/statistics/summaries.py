@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Image, Mask, Scalar, kernel, reduction
+from gfflow import Context, Image, Mask, Scalar, reduction
+from gfflow_nodes._shared.statistics.float_bits import count_bins, float_of
 from gfflow_nodes._shared.statistics.masked import check_not_empty, inside
 
 _LOW_BITS = 15
 """A float32's first 17 bits name its bin: 256 bins for each power of two."""
+_BINS = range(-(2**16), 2**16)
 
 
 class Extrema(NamedTuple):
@@ -79,40 +81,19 @@ def percentile(image: Image, q: float, mask: Mask | None = None, *, exact: bool 
     return _exact_percentile(image, mask, coarse.ranks) if exact else coarse.estimate
 
 
-@kernel(inline="always")
-def _sortable(bits: Any) -> Any:
-    """The bits of a float32 as an unsigned number that sorts as the floats do."""
-    return np.uint32(~bits if bits >> 31 else bits | 0x8000_0000)
-
-
-def _float(sortable: int) -> float:
-    bits = sortable ^ (0x8000_0000 if sortable >> 31 else 0xFFFF_FFFF)
-    return float(np.uint32(bits).view(np.float32))
-
-
-@kernel
-def _count(bits: np.ndarray, bin: int) -> np.ndarray:
-    """How many values each bin has; or, given a `bin`, each float32 in it."""
-    counts = np.zeros(1 << (32 - _LOW_BITS if bin < 0 else _LOW_BITS), np.int32)
-    for value in bits:
-        key = _sortable(value)
-        if bin < 0:
-            counts[key >> _LOW_BITS] += 1
-        elif key >> _LOW_BITS == bin:
-            counts[key & ((1 << _LOW_BITS) - 1)] += 1
-    return counts
-
-
 Histogram = tuple[np.ndarray, np.ndarray]
 """The bins that are not empty, in order, and their counts."""
 
 
-def _histogram(image: np.ndarray, bin: int = -1) -> Histogram:
-    bits = image.astype(np.float32, copy=False).reshape(-1).view(np.uint32)
-    bits.flags.writeable = False
-    counts = _count(bits, bin)
-    bins = np.flatnonzero(counts != 0)
-    return bins, counts[bins].astype(np.int64)
+def _histogram(image: np.ndarray, low_bits: int, bins: range) -> Histogram:
+    counts, _ = count_bins(image, low_bits, bins)
+    used = np.flatnonzero(counts != 0)
+    return used + bins.start, counts[used].astype(np.int64)
+
+
+def _keys(bin: int) -> range:
+    """The sort keys of all the float32 values in a bin."""
+    return range(bin << _LOW_BITS, (bin + 1) << _LOW_BITS)
 
 
 def _add(a: Histogram, b: Histogram) -> Histogram:
@@ -143,21 +124,21 @@ def _estimate(histogram: Histogram, q: float) -> _Coarse:
     found = [_find(histogram, min(int(below) + step, last)) for step in (0, 1)]
     values = []
     for bin, rank, count in found:
-        first, end = _float(bin << _LOW_BITS), _float(((bin + 1) << _LOW_BITS) - 1)
+        first, end = float_of(_keys(bin)[0]).item(), float_of(_keys(bin)[-1]).item()
         values.append(0.0 if first * end == 0 else first + (end - first) * rank / count)
     return _Coarse(values[0] + share * (values[1] - values[0]), (found, share))
 
 
 @reduction(merge=_add, finish=_estimate, workspace=12)
 def _coarse_percentile(image: Image, mask: Mask | None, *, q: float) -> Histogram:
-    return _histogram(inside(image, mask))
+    return _histogram(inside(image, mask), _LOW_BITS, _BINS)
 
 
 def _interpolate(histograms: list[Histogram], ranks: Any) -> Scalar:
     found, share = ranks
     low, high = (
-        _float(bin << _LOW_BITS | _find(histogram, rank)[0])
-        for histogram, (bin, rank, _) in zip(histograms, found, strict=True)
+        float_of(_find(histogram, rank)[0]).item()
+        for histogram, (_, rank, _) in zip(histograms, found, strict=True)
     )
     return low + share * (high - low)
 
@@ -165,4 +146,4 @@ def _interpolate(histograms: list[Histogram], ranks: Any) -> Scalar:
 @reduction(merge=lambda a, b: [*map(_add, a, b)], finish=_interpolate, workspace=12)
 def _exact_percentile(image: Image, mask: Mask | None, ranks: Scalar) -> list[Histogram]:
     values = inside(image, mask)
-    return [_histogram(values, bin) for bin, _, _ in ranks[0]]
+    return [_histogram(values, 0, _keys(bin)) for bin, _, _ in ranks[0]]
