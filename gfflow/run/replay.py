@@ -19,6 +19,7 @@ from gfflow.plan.stages import Plan
 from gfflow.plan.steps import Value
 from gfflow.run.executors.threads import Threads
 from gfflow.run.iteration.passes import iterate
+from gfflow.run.noted_warnings import pass_on
 from gfflow.run.progress import Progress
 from gfflow.run.request import Request
 from gfflow.run.results import Results
@@ -37,6 +38,7 @@ class Replay:
     inputs: Mapping[str, Value]
     outputs: Mapping[str, Value]
     scratch: Cache
+    warnings: list[Value]
 
     @classmethod
     def of(cls, request: Request) -> "Replay | None":
@@ -44,7 +46,7 @@ class Replay:
         settings = Settings(cache=None)
         lowered = request.lower(None, "replay", reads_voxels=False)
         program, outputs = lowered.program, lowered.outputs
-        if program.remarks or lowered.warnings or any(s.notes for s in request.sources.values()):
+        if program.remarks or any(s.notes for s in request.sources.values()):
             return None
         if not all(is_fixed(step.op) for step in program.steps.values()):
             return None
@@ -58,7 +60,7 @@ class Replay:
         keys = {id(source): key for key, source in lowered.inputs.items()}
         inputs = {n: Value(keys[id(s)], "", s.spec) for n, s in request.sources.items()}
         planner = planner.holding(plan.stored_bytes)
-        return cls(program, planner, plan, inputs, outputs, settings.store())
+        return cls(program, planner, plan, inputs, outputs, settings.store(), lowered.warnings)
 
     def __call__(self, arrays: Mapping[str, np.ndarray]) -> dict[str, tuple[Spec, Any]]:
         """As `deliver`. The arrays must have the shapes and dtypes of the inputs' specs."""
@@ -73,6 +75,7 @@ class Replay:
                 Runner(self.program, self.planner, results, threads, progress, iterate).run(
                     self.plan
                 )
+                pass_on(self.warnings, results.available, progress)
             found = {name: (v.spec, results.available[v.key]) for name, v in self.outputs.items()}
             return {
                 name: (spec, store.array if spec.is_array else Values(spec, store.items()))

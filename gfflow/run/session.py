@@ -28,6 +28,7 @@ from gfflow.run.executors.heap import peak_memory
 from gfflow.run.executors.threads import Executor, Threads
 from gfflow.run.input_guard import InputGuard
 from gfflow.run.iteration.passes import iterate
+from gfflow.run.noted_warnings import pass_on
 from gfflow.run.progress import Progress
 from gfflow.run.record import make_record
 from gfflow.run.repair import Repairs, as_one
@@ -123,17 +124,7 @@ class Session:
 
     def warn(self, lowered: Lowered) -> None:
         """Pass on the warnings that ops have noted, on whichever worker and in whichever run."""
-        for value in filter(self.results.have, lowered.warnings):
-            places: dict[str, list[str]] = {}
-            items = self.results.available[value.key].items()
-            for index, text in zip(value.grid.batch_indices(), items, strict=True):
-                if text:
-                    place = ", ".join(f"{dim}={at}" for dim, at in index.items())
-                    places.setdefault(text, []).append(place)
-            for text, found in places.items():
-                more = f" and {len(found) - 3} more" * (len(found) > 3)
-                where = f" (at {'; '.join(found[:3])}{more})" * any(found)
-                self.progress.notify(f"Warning{where}: {text}")
+        pass_on(filter(self.results.have, lowered.warnings), self.results.available, self.progress)
 
     def describe(self, request: Request) -> dict[str, Any]:
         """The plan of `request` from an empty cache, as plain data. No voxel is read."""

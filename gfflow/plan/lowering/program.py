@@ -144,7 +144,10 @@ class Program(StepList):
         for name, value in values.items():
             if not isinstance(value, Value):
                 value = self._held("table" if isinstance(value, dict) else "scalar", value)
-            self.notes.setdefault(self.node, {})[name + self._suffix] = value
+            notes = self.notes.setdefault(self.node, {})
+            if name == "warning" and notes.get(name, value) != value:
+                name = f"{len(notes)}.{name}"  # several ops of one composite may warn
+            notes[name + self._suffix] = value
 
     def original_input(self, value: Value) -> tuple[Value, Value | None]:
         return origins.original_input(value, self.steps, self.filled, self.call)
