@@ -6228,7 +6228,7 @@ def watershed(
     """Flood an image from markers, and give each voxel the label of the water that comes first.
 
     Water comes first by the path whose highest point is lowest. Across a plateau, or a basin with
-    no marker, it comes first from the nearest shore. Voxels outside `mask`, and those that no
+    no marker, it comes first from the nearest edge. Voxels outside `mask`, and those that no
     marker reaches inside it, get 0. A mask at the port `markers` is labelled first.
 
     Parameters

@@ -1,11 +1,21 @@
 """How far two channels lie in the same places: the coefficients of Pearson and of Manders."""
 
-import warnings
 from math import nan, sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow import GfflowWarning, Image, InputError, Mask, Scalar, kernel, reduction
+from gfflow import (
+    Image,
+    InputError,
+    Mask,
+    Scalar,
+    composite,
+    kernel,
+    note,
+    reduction,
+)
+from gfflow_nodes._shared.kernels.rows import contiguous
 
 _LANES = 256
 """Many partial sums side by side, so that a loop can be vectorised."""
@@ -13,9 +23,7 @@ _LANES = 256
 
 def _inside(image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
     values = image.reshape(-1) if mask is None else image[mask]
-    values = values.astype(np.float64) if values.dtype.kind in "iu" else values
-    values.flags.writeable = False
-    return values
+    return contiguous(values.astype(np.float64) if values.dtype.kind in "iu" else values)
 
 
 def _sums(a: np.ndarray, b: np.ndarray, zero_a: float, zero_b: float) -> np.ndarray:
@@ -56,18 +64,27 @@ def _add_products(a: np.ndarray, b: np.ndarray, lanes: np.ndarray) -> None:
             lanes[k] = total
 
 
-def _undefined(op: str, count: float, reason: str) -> float:
+class _Coefficient(NamedTuple):
+    value: Scalar
+    warning: Scalar = None
+
+
+def _noted(found: Any) -> Any:
+    note(warning=found.warning)
+    return found.value
+
+
+def _undefined(op: str, count: float, reason: str) -> _Coefficient:
     if not count:
         raise InputError(f'"{op}" got an empty mask. Give one that marks a voxel, or none.')
-    warnings.warn(f'"{op}" gives NaN, because {reason}.', GfflowWarning, stacklevel=1)
-    return nan
+    return _Coefficient(nan, f'"{op}" gives NaN, because {reason}.')
 
 
-Moments = tuple[int, np.ndarray, np.ndarray]
+_JointMoments = tuple[int, np.ndarray, np.ndarray]
 """The count, the two means, and about those the sums of a², b² and a · b."""
 
 
-def _join(a: Moments, b: Moments) -> Moments:
+def _join(a: _JointMoments, b: _JointMoments) -> _JointMoments:
     if not (a[0] and b[0]):
         return a if a[0] else b
     count, step = a[0] + b[0], b[1] - a[1]
@@ -75,15 +92,15 @@ def _join(a: Moments, b: Moments) -> Moments:
     return count, a[1] + step * (b[0] / count), a[2] + b[2] + between
 
 
-def _correlation(moments: Moments) -> Scalar:
+def _correlation(moments: _JointMoments) -> _Coefficient:
     count, _, (aa, bb, ab) = moments
     if not (aa and bb):
         return _undefined("pearson_corr_coeff", count, "one of its images is constant")
-    return float(np.clip(ab / sqrt(aa) / sqrt(bb), -1, 1))
+    return _Coefficient(float(np.clip(ab / sqrt(aa) / sqrt(bb), -1, 1)))
 
 
-@reduction(merge=_join, finish=_correlation, exact=True, cost=3, workspace=24)
-def pearson_corr_coeff(image: Image, other: Image, mask: Mask | None = None) -> Moments:
+@composite()
+def pearson_corr_coeff(image: Image, other: Image, mask: Mask | None = None) -> Scalar:
     """Pearson's correlation of two images, within a mask if one is given.
 
     r = Σ (A − Ā)(B − B̄) / √(Σ (A − Ā)² Σ (B − B̄)²). It is NaN, with a warning, if an image is
@@ -97,6 +114,11 @@ def pearson_corr_coeff(image: Image, other: Image, mask: Mask | None = None) -> 
     >>> print(round(ops.pearson_corr_coeff(image, 50 - image), 6))
     -1.0
     """
+    return _noted(_pearson(image, other, mask))
+
+
+@reduction(merge=_join, finish=_correlation, exact=True, cost=3, workspace=24)
+def _pearson(image: Image, other: Image, mask: Mask | None) -> _JointMoments:
     a, b = _inside(image, mask), _inside(other, mask)
     if not a.size:
         return 0, np.zeros(2), np.zeros(3)
@@ -115,15 +137,15 @@ def _intensities(image: np.ndarray, mask: np.ndarray | None, op: str) -> np.ndar
     return values
 
 
-def _share(sums: np.ndarray) -> Scalar:
+def _share(sums: np.ndarray) -> _Coefficient:
     count, total, shared = sums
     if not total:
         return _undefined("manders_coloc_coeff", count, "its image is 0 throughout")
-    return float(shared / total)
+    return _Coefficient(float(shared / total))
 
 
-@reduction(merge=np.add, finish=_share, exact=True, cost=3, workspace=24)
-def manders_coloc_coeff(image: Image, other: Mask, mask: Mask | None = None) -> np.ndarray:
+@composite()
+def manders_coloc_coeff(image: Image, other: Mask, mask: Mask | None = None) -> Scalar:
     """Manders' M1: the share of an image's intensity that lies where another channel is present.
 
     M1 = Σ I over `other` / Σ I, where `other` is the thresholded second channel. Both sums keep
@@ -137,21 +159,26 @@ def manders_coloc_coeff(image: Image, other: Mask, mask: Mask | None = None) -> 
     >>> print(ops.manders_coloc_coeff(red, green > 5))
     0.75
     """
+    return _noted(_manders(image, other, mask))
+
+
+@reduction(merge=np.add, finish=_share, exact=True, cost=3, workspace=24)
+def _manders(image: Image, other: Mask, mask: Mask | None) -> np.ndarray:
     values = _intensities(image, mask, "manders_coloc_coeff")
     is_shared = other.reshape(-1) if mask is None else other[mask]
     shared, rest = (_dot(values, part.view(np.uint8)) for part in (is_shared, ~is_shared))
     return np.array([values.size, shared + rest, shared])
 
 
-def _cosine(sums: np.ndarray) -> Scalar:
+def _cosine(sums: np.ndarray) -> _Coefficient:
     count, aa, bb, ab = sums
     if not (aa and bb):
         return _undefined("manders_overlap_coeff", count, "one of its images is 0 throughout")
-    return float(ab / sqrt(aa) / sqrt(bb))
+    return _Coefficient(float(ab / sqrt(aa) / sqrt(bb)))
 
 
-@reduction(merge=np.add, finish=_cosine, exact=True, cost=3, workspace=24)
-def manders_overlap_coeff(image: Image, other: Image, mask: Mask | None = None) -> np.ndarray:
+@composite()
+def manders_overlap_coeff(image: Image, other: Image, mask: Mask | None = None) -> Scalar:
     """Manders' overlap coefficient of two images, Σ A B / √(Σ A² Σ B²), within an optional mask.
 
     Examples
@@ -162,5 +189,10 @@ def manders_overlap_coeff(image: Image, other: Image, mask: Mask | None = None) 
     >>> print(round(ops.manders_overlap_coeff(red, green), 6))
     0.8
     """
+    return _noted(_overlap(image, other, mask))
+
+
+@reduction(merge=np.add, finish=_cosine, exact=True, cost=3, workspace=24)
+def _overlap(image: Image, other: Image, mask: Mask | None) -> np.ndarray:
     a, b = (_intensities(one, mask, "manders_overlap_coeff") for one in (image, other))
     return np.array([a.size, _dot(a, a), _dot(b, b), _dot(a, b)])

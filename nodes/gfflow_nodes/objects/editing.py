@@ -1,6 +1,5 @@
 """Dropping, cutting and renumbering the objects of a label image."""
 
-import warnings
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from gfflow import (
     Array,
     Context,
-    GfflowWarning,
     InputError,
     Labels,
     Mask,
@@ -17,6 +15,7 @@ from gfflow import (
     composite,
     formula,
     local,
+    note,
     param,
     reduction,
 )
@@ -67,7 +66,9 @@ def clear_border(
     widths = tuple(int(buffer) + 1 if dim in (axes or dim) else 0 for dim, buffer in buffers)
     if port_type_of(labels) == "mask":
         return without(labels, holding(labels, _margin(labels, widths=widths), connectivity))
-    return other_labels(labels, _in_margin(labels, widths=widths))
+    dropped, warning = _in_margin(labels, widths=widths)
+    note(warning=warning)
+    return other_labels(labels, dropped)
 
 
 def _margin_slabs(widths: tuple[int, ...], ctx: Context) -> list[tuple[slice, ...]]:
@@ -87,22 +88,25 @@ def _margin(mask: Mask, *, widths: tuple[int, ...], ctx: Context) -> Mask:
     return out
 
 
-def _warn_if_mask(labels: np.ndarray, op: str) -> None:
+class _ChosenLabels(NamedTuple):
+    numbers: Scalar
+    warning: Scalar
+
+
+def _warning_if_mask(labels: np.ndarray, op: str) -> str | None:
     """Given all distinct labels. A labelling with one object has 1 too, but in 32 bits."""
-    found = labels[labels != 0].tolist()
+    found = labels[labels != 0][:2].tolist()
     if found in ([255], [65535]) or (found == [1] and labels.dtype.itemsize != 4):
-        warnings.warn(
+        return (
             f'The only label is {found[0]}, so "{op}" takes all of it as one object. If it is a '
-            'mask, put "label" first, or declare the input as a "mask".',
-            GfflowWarning,
-            stacklevel=1,
+            'mask, put "label" first, or declare the input as a "mask".'
         )
+    return None
 
 
-def _dropped(total: tuple[np.ndarray, np.ndarray]) -> Scalar:
-    if total[0].any():
-        _warn_if_mask(np.union1d(*total), "clear_border")
-    return total[0]
+def _dropped(total: tuple[np.ndarray, np.ndarray]) -> _ChosenLabels:
+    warning = _warning_if_mask(np.union1d(*total), "clear_border") if total[0].any() else None
+    return _ChosenLabels(total[0], warning)
 
 
 @reduction(merge=lambda a, b: tuple(map(np.union1d, a, b)), finish=_dropped, cost=0.4, workspace=24)
@@ -137,13 +141,15 @@ def keep_largest(
     array([0, 0, 2, 2, 0, 0])
     """
     objects = as_labels(labels, connectivity)
-    return _like(labels, only_labels(objects, _largest(label_sizes(objects), count=count)))
+    kept, warning = _largest(label_sizes(objects), count=count)
+    note(warning=warning)
+    return _like(labels, only_labels(objects, kept))
 
 
 @formula()
-def _largest(sizes: Scalar, *, count: int) -> Scalar:
-    _warn_if_mask(sizes[0], "keep_largest")
-    return np.sort(sizes[0][np.argsort(-sizes[1], kind="stable")[:count]])
+def _largest(sizes: Scalar, *, count: int) -> _ChosenLabels:
+    kept = np.sort(sizes[0][np.argsort(-sizes[1], kind="stable")[:count]])
+    return _ChosenLabels(kept, _warning_if_mask(sizes[0], "keep_largest"))
 
 
 @composite(examples=[{"invert": True}])

@@ -4,7 +4,19 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from gfflow import Image, Labels, Mask, Pages, Scalar, Table, composite, formula, param, reduction
+from gfflow import (
+    Image,
+    Labels,
+    Mask,
+    Pages,
+    Scalar,
+    Table,
+    composite,
+    formula,
+    note,
+    param,
+    reduction,
+)
 from gfflow_nodes.geometry.cropping import select
 from gfflow_nodes.objects.labelling import as_labels
 from gfflow_nodes.objects.object_percentiles import percentile_columns
@@ -105,7 +117,7 @@ def measure(
 
     parts = []
     for ending, one in named:
-        sums = region_sums(labels, one)
+        sums = region_sums(labels, one).table
         parts.append((ending, _pick(sums, intensities=True)))
         if wanted:
             parts.append((ending, percentile_columns(labels, one, sums, wanted)))
@@ -113,7 +125,8 @@ def measure(
             parts.append((ending, weighted_centroids(labels, one)))
     if shape:
         parts.append(("", shape_columns(labels)))
-    first = region_sums(labels, named[0][1] if named else None)
+    first, warning = region_sums(labels, named[0][1] if named else None)
+    note(warning=warning)
     if [ending for ending, _ in parts] == [""] * len(named):
         return first
     endings, tables = zip(("", _pick(first, intensities=False)), *parts, strict=True)

@@ -1,13 +1,11 @@
 """Sums over the voxels of each label: its size, place and intensity."""
 
-import warnings
-from collections.abc import Iterator
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, GfflowWarning, Image, Labels, Pages, Table, kernel, reduction
+from gfflow import Context, Image, Labels, Pages, Scalar, Table, kernel, reduction
 from gfflow_nodes._shared.kernels.runs import Runs, label_runs
 from gfflow_nodes._shared.statistics.sorted_rows import (
     WORKING_BYTES,
@@ -58,21 +56,21 @@ def rows_in_memory(ctx: Context) -> int:
     return min(WORKING_BYTES, 4 * prod(ctx.shape))
 
 
-def _tables(total: Gathered, ctx: Context) -> Pages[Table]:
-    def pages() -> Iterator[Table]:
-        labels: list[int] = []
-        for sums in in_ranges(total, joined):
-            labels = [*labels, *sums["label"][:2]][:2]
-            yield _table(sums, ctx)
-        if labels in ([255], [65535]):
-            warnings.warn(
-                f"The only label is {labels[0]}, so all of it is measured as one object. If "
-                'it is a mask, put "label" before "measure", or declare the input as a "mask".',
-                GfflowWarning,
-                stacklevel=1,
-            )
+class RegionSums(NamedTuple):
+    table: Pages[Table]
+    warning: Scalar
 
-    return Pages(pages())
+
+def _tables(total: Gathered, ctx: Context) -> RegionSums:
+    loose, batches = total
+    labels = {label for rows in loose for label in rows["label"][:2].tolist()}
+    warning = None
+    if not batches and labels in ({255}, {65535}):
+        warning = (
+            f"The only label is {labels.pop()}, so all of it is measured as one object. If it is a "
+            'mask, put "label" before "measure", or declare the input as a "mask".'
+        )
+    return RegionSums(Pages(_table(sums, ctx) for sums in in_ranges(total, joined)), warning)
 
 
 def _table(sums: Sums, ctx: Context) -> Table:

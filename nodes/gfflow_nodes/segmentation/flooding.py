@@ -8,12 +8,11 @@ relaxing in any order ends in the same state.
 The low half is 0 at a source and 1 where water rises into a voxel, and each step on adds 2.
 """
 
-import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, GfflowWarning, Image, Labels, Mask, Scalar, kernel, local
+from gfflow import Context, Image, Labels, Mask, Scalar, formula, kernel, local, note
 from gfflow_nodes._shared.integers import exact_extrema, offsets
 from gfflow_nodes._shared.propagation.flood import HALO, FloodTile, Relaxed, flood
 from gfflow_nodes._shared.statistics.float_bits import sort_keys
@@ -41,33 +40,38 @@ def ranks(image: np.ndarray) -> np.ndarray:
     return keys.view(np.uint32)
 
 
-def integer_range(image: Any) -> Any:
-    """In a composite: the extrema of an image of wide integers, which are ranked exactly."""
-    is_wide = image.dtype.kind in "iu" and image.dtype.itemsize >= 4
-    return exact_extrema(image) if is_wide else (None, None)
+def rank_origin(image: Any) -> Any:
+    """In a composite: for wide integers that can be ranked exactly, their least. Else None."""
+    if image.dtype.kind not in "iu" or image.dtype.itemsize < 4:
+        return None
+    origin, warning = _origin(*exact_extrema(image))
+    note(warning=warning)
+    return origin
 
 
-def has_exact_ranks(low: Any, high: Any) -> bool:
-    """Whether, for this `integer_range`, the rank of a value is how far it lies above the least."""
-    return low is not None and bool(int(high) - int(low) <= WALL)
+class _RankOrigin(NamedTuple):
+    origin: Scalar
+    warning: Scalar
+
+
+@formula()
+def _origin(low: Scalar, high: Scalar) -> _RankOrigin:
+    if int(high) - int(low) <= WALL:
+        return _RankOrigin(low, None)
+    return _RankOrigin(
+        None,
+        f"The heights run from {low} to {high}, too far to be told apart exactly. They are "
+        'rounded to float32. To avoid that, put "clip" before the watershed.',
+    )
 
 
 @local(exact=True, cost=1.5, workspace=lambda ctx: 8 if ctx.dtype.kind == "f" else 24, hidden=True)
-def heights_of(
-    image: Image, mask: Mask | None = None, low: Scalar | None = None, high: Scalar | None = None
-) -> Labels:
-    """Numbers that sort as the image does, and walls outside the mask. See `integer_range`."""
-    if has_exact_ranks(low, high):
-        heights = np.minimum(offsets(image, low), WALL - 1).astype(np.uint32)
-    else:
+def heights_of(image: Image, mask: Mask | None = None, origin: Scalar | None = None) -> Labels:
+    """Numbers that sort as the image does, and walls outside the mask. See `rank_origin`."""
+    if origin is None:
         heights = ranks(image)
-        if low is not None:
-            warnings.warn(
-                f"The heights run from {low} to {high}, too far to be told apart exactly. They "
-                'are rounded to float32. To avoid that, put "clip" before the watershed.',
-                GfflowWarning,
-                stacklevel=1,
-            )
+    else:
+        heights = np.minimum(offsets(image, origin), WALL - 1).astype(np.uint32)
     return heights if mask is None else heights | (~mask * WALL)
 
 

@@ -13,13 +13,7 @@ from gfflow_nodes._shared.placeholders import check_levels, is_number
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.tile_components import Connectivity
-from gfflow_nodes.segmentation.flooding import (
-    WALL,
-    has_exact_ranks,
-    heights_of,
-    integer_range,
-    ranks,
-)
+from gfflow_nodes.segmentation.flooding import WALL, heights_of, rank_origin, ranks
 from gfflow_nodes.segmentation.pools import pools
 from gfflow_nodes.segmentation.thresholds import threshold
 
@@ -65,10 +59,10 @@ def markers(
     """
     if low is not None:
         return _two_levels(image, threshold(image, value=high), low, mask)
-    ends = integer_range(image)
-    levels = heights_of(image, mask, *ends)
+    origin = rank_origin(image)
+    levels = heights_of(image, mask, origin)
     if not (is_number(depth) and depth == 0):
-        sources = _raised(image, _floors(levels, connectivity=connectivity), depth, *ends)
+        sources = _raised(image, _floors(levels, connectivity=connectivity), depth, origin)
         levels = pools(sources, levels, connectivity)
     floors = _floors(levels, connectivity=connectivity)
     drained = holding(floors, _drains(levels, floors, connectivity=connectivity), connectivity)
@@ -134,15 +128,13 @@ def _mark_drains(
 
 
 @local(exact=True, cost=2, workspace=8)
-def _raised(
-    image: Image, floors: Mask, depth: Scalar, low: Scalar | None = None, high: Scalar | None = None
-) -> Labels:
+def _raised(image: Image, floors: Mask, depth: Scalar, origin: Scalar | None) -> Labels:
     """Sources on the floors, at the last level that is less than `depth` above them."""
     bottom = image[floors]
     levels = np.full(image.shape, WALL)
-    if has_exact_ranks(low, high):
+    if origin is not None:
         rise = max(ceil(min(float(depth), float(WALL))) - 1, 0)
-        levels[floors] = np.minimum(offsets(bottom, low) + rise, WALL - 1)
+        levels[floors] = np.minimum(offsets(bottom, origin) + rise, WALL - 1)
     else:
         levels[floors] = np.maximum(ranks(bottom + float(depth)) - 1, ranks(bottom))
     return levels

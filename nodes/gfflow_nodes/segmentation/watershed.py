@@ -8,7 +8,7 @@ from gfflow_nodes.objects.labelling import MOST_LABELS, as_labels
 from gfflow_nodes.objects.tile_components import Connectivity
 from gfflow_nodes.segmentation.flood_basins import basins
 from gfflow_nodes.segmentation.flood_parents import upstream
-from gfflow_nodes.segmentation.flooding import HALF, WALL, arrivals_from, heights_of, integer_range
+from gfflow_nodes.segmentation.flooding import HALF, WALL, arrivals_from, heights_of, rank_origin
 
 
 @composite(examples=[{}, {"connectivity": 3}])
@@ -18,7 +18,7 @@ def watershed(
     """Flood an image from markers, and give each voxel the label of the water that comes first.
 
     Water comes first by the path whose highest point is lowest. Across a plateau, or a basin with
-    no marker, it comes first from the nearest shore. Voxels outside `mask`, and those that no
+    no marker, it comes first from the nearest edge. Voxels outside `mask`, and those that no
     marker reaches inside it, get 0. A mask at the port `markers` is labelled first.
 
     References
@@ -36,7 +36,7 @@ def watershed(
     array([1, 1, 1, 1, 2, 2], dtype=uint32)
     """
     markers = as_labels(markers, connectivity)
-    heights = heights_of(image, mask, *integer_range(image))
+    heights = heights_of(image, mask, rank_origin(image))
     seeds = _seeds(markers, heights)
     arrivals = arrivals_from(_sources(seeds, heights), heights, connectivity)
     ways = upstream(arrivals, connectivity=connectivity)
