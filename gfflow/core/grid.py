@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from gfflow.core.units import factor_between
+
 ORDER = ("t", "c", "z", "y", "x")
 BATCH = ("t", "c")
 SPACE = ("z", "y", "x")
@@ -105,6 +107,10 @@ class Grid:
         columns = [2 - SPACE.index(dim) for dim in self.axes]
         # Not through BLAS, whose rounding may depend on how many points there are.
         return np.einsum("...k,jk->...j", indices, matrix[:3, columns]) + matrix[:3, 3]
+
+    def _unit_in(self, other: str | None) -> float | None:
+        """For the standard ops: how many of `other` make one `unit`, or None if that is unknown."""
+        return 1.0 if other and other == self.unit else factor_between(self.unit, other)
 
     def batch_indices(self) -> Iterator[dict[str, int]]:
         """Every combination of time point and channel, in array order."""
