@@ -4,12 +4,10 @@ import re
 from math import isfinite
 from typing import Any, NamedTuple
 
-from gfflow.core.units import LENGTHS, unit_of
+from gfflow.core.units import LENGTHS, LITRES, rounded, unit_of
 
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _WRITTEN = re.compile(rf"\s*({NUMBER})\s*([^\W\d²³]+)(?:(?:\^|\*\*)?([23²³]))?\s*")
-_LITRES = {"l": 1, "dl": 0.1, "cl": 0.01, "ml": 1e-3, "cc": 1e-3, "nl": 1e-9, "pl": 1e-12}
-_LITRES |= {"fl": 1e-15, "ul": 1e-6, "µl": 1e-6, "μl": 1e-6}
 _POWERS = {None: 1, "2": 2, "²": 2, "3": 3, "³": 3}
 
 
@@ -33,16 +31,11 @@ def quantity_of(text: Any) -> Quantity | None:
     match = _WRITTEN.fullmatch(text) if isinstance(text, str) and len(text) < 100 else None
     if not match or not isfinite(number := float(match[1])):
         return None
-    if match[2].lower() in _LITRES and not match[3]:
-        return Quantity(number * _LITRES[match[2].lower()] * 1000, "cm", 3)
+    if match[2].lower() in LITRES and not match[3]:
+        return Quantity(number * LITRES[match[2].lower()] * 1000, "cm", 3)
     # "ms" and "mms" are no plurals of a length.
     is_plural_symbol = len(match[2]) <= 3 and match[2].lower().endswith("s")
     unit = unit_of(match[2])
     if unit is None or unit not in LENGTHS or is_plural_symbol:
         return None
     return Quantity(number, unit, _POWERS[match[3]])
-
-
-def rounded(number: float) -> float:
-    """To 12 digits, so that "0.3um" is exactly 3 voxels of 0.1 µm."""
-    return float(f"{number:.12g}")

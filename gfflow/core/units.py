@@ -1,4 +1,4 @@
-"""Units of length and time: how files spell them, and how they convert."""
+"""Units of length, volume and time: how files spell them, and how they convert."""
 
 from collections.abc import Collection, Mapping
 from math import log
@@ -26,6 +26,8 @@ LENGTHS = {
     "angstrom": Unit(1e-10, "angstrom", "Å", "\\u00c5 \\u212b"),
     "pm": Unit(1e-12, "picometer", "pm", "picometre"),
 }
+LITRES = {"l": 1, "dl": 0.1, "cl": 0.01, "ml": 1e-3, "cc": 1e-3, "nl": 1e-9, "pl": 1e-12}
+LITRES |= {"fl": 1e-15, "ul": 1e-6, "µl": 1e-6, "μl": 1e-6}
 TIMES = {
     "h": Unit(3600, "hour", "h", "hr"),
     "min": Unit(60, "minute", "min"),
@@ -54,12 +56,17 @@ def known(unit: str | None) -> Unit | None:
     return (LENGTHS | TIMES).get(unit_of(unit) or "")
 
 
+def rounded(number: float) -> float:
+    """To 12 digits, so that "0.3um" is exactly 3 voxels of 0.1 µm."""
+    return float(f"{number:.12g}")
+
+
 def factor_between(unit: str | None, other: str | None) -> float | None:
     """How many of `other` make one `unit`, or None if they do not convert."""
     old, new = unit_of(unit), unit_of(other)
     for table in (LENGTHS, TIMES):
         if old in table and new in table:
-            return float(f"{table[old].size / table[new].size:.12g}")
+            return rounded(table[old].size / table[new].size)
     return None
 
 

@@ -7,7 +7,6 @@ from typing import Annotated, Literal
 import numpy as np
 
 from gfflow import Context, GfflowWarning, param
-from gfflow_nodes._shared.units import unit_ratio
 
 Scales = Annotated[
     Literal["physical", "voxels"],
@@ -41,14 +40,14 @@ def voxel_steps(
     steps = np.array(spacing)
     both = f"the image has {own or 'no spacing'}, and the training images had {usual or 'none'}"
     if scales == "physical" and own and usual:
-        steps = np.multiply(ctx.spacing, unit_ratio(ctx.grid.unit, unit) or 1)
+        steps = np.multiply(ctx.spacing, ctx.grid._unit_in(unit) or 1)
         factor = np.exp(np.abs(np.log(steps / spacing)).max())
         remedy = f"If a spacing is wrong, give the right one with --spacing, or {_IGNORE}."
         if factor > _HOPELESS:
             raise ValueError(f"{both}. No model carries over that far. {remedy}")
         if factor > _DOUBTFUL:
             _warn(f"{both}, so it shows other details than they did. Check the result. {remedy}")
-        elif factor > 1.01 and ctx.grid.unit != unit and not unit_ratio(ctx.grid.unit, unit):
+        elif factor > 1.01 and ctx.grid.unit != unit and not ctx.grid._unit_in(unit):
             _warn(f"{both}. Both are taken to be in one unit. {remedy}")
     elif scales == "physical" and (own or usual):
         _warn(f"{both}. Their voxels are taken to be of one size. To say that they are, {_IGNORE}.")

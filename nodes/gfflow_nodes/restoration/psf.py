@@ -5,7 +5,6 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, InputError, Scalar, formula, param
-from gfflow_nodes._shared.units import unit_ratio
 from gfflow_nodes.filters.convolution import Numbers, check_numbers
 
 Psf = Annotated[
@@ -34,7 +33,7 @@ def check_spacing(grid: Any, ctx: Context) -> None:
     """Where both files give a spacing with a unit, it must be the same."""
     spacings = [dict(zip("zyx", each.spacing, strict=True)) for each in (grid, ctx.grid)]
     own, wanted = ([spacing[dim] for dim in grid.axes] for spacing in spacings)
-    if (ratio := unit_ratio(grid.unit, ctx.grid.unit)) is None:
+    if (ratio := grid._unit_in(ctx.grid.unit)) is None:
         return
     own = [edge * ratio for edge in own]
     if not np.allclose(own, wanted, 0.02, 0):
