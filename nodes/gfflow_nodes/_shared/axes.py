@@ -6,6 +6,7 @@ from typing import Any
 from gfflow import Context, Grid
 
 SPACE = ("z", "y", "x")
+Slices = tuple[slice, ...]
 
 
 def spatial_dims(grid: Grid) -> list[str]:

@@ -53,14 +53,14 @@ def camera_field_of_view(
     return CameraField(inside, where(inside, image, interpolated(image, found.values)))
 
 
-class _Field(NamedTuple):
+class _FieldFound(NamedTuple):
     inside: Scalar
     values: Scalar
     share: Scalar
 
 
 @formula()
-def _field(grid: Scalar, *, margin: float) -> _Field:
+def _field(grid: Scalar, *, margin: float) -> _FieldFound:
     known = grid["weights"] > 0
     means = (grid["sums"] / np.where(known, grid["weights"], 1)).astype(np.float32)
     inside, depth = known, max(round(margin / grid["lengths"].min()), 3)
@@ -70,7 +70,9 @@ def _field(grid: Scalar, *, margin: float) -> _Field:
             break
     values = nearest_known(means, inside, grid["lengths"])
     values = np.where(inside, values, ndimage.gaussian_filter(values, 2))
-    return _Field(with_values(grid, inside * 1.0), with_values(grid, values), float(inside.mean()))
+    return _FieldFound(
+        with_values(grid, inside * 1.0), with_values(grid, values), float(inside.mean())
+    )
 
 
 def _within_rim(

@@ -108,8 +108,8 @@ def subtract_uneven_light(
     50 0
     """
     width = share_of(diameter, share=window, least=NARROWEST_WINDOW)
-    calm = smooth_by(image, share_of(diameter, share=1 / 8, most=1.5), widest=1.5)
-    minima = cell_minima(calm, mask, share_of(width, share=1 / _CELLS_PER_WINDOW))
+    smoothed = smooth_by(image, share_of(diameter, share=1 / 8, most=1.5), widest=1.5)
+    minima = cell_minima(smoothed, mask, share_of(width, share=1 / _CELLS_PER_WINDOW))
     return less(image, interpolated(image, _background(minima, width)))
 
 

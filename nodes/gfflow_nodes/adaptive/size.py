@@ -32,7 +32,7 @@ WIDEST_LINE = 16.0
 """The greatest σ at which lines are sought."""
 
 
-class Size(NamedTuple):
+class ObjectSize(NamedTuple):
     image: Image
     diameter: Scalar
     dark: Scalar
@@ -49,7 +49,7 @@ def estimate_size(
     diameter: Diameter = "auto",
     dark: Dark = "auto",
     ctx: Context,
-) -> Size:
+) -> ObjectSize:
     """Estimate the objects' typical diameter, and whether they are dark or bright.
 
     At each scale σ, the Hessian says how much each pixel looks like the middle of a bright object,
@@ -77,7 +77,7 @@ def estimate_size(
 
 def measured_size(
     image: Image, mask: Mask | None, kind: str, diameter: Any, dark: Any, ctx: Context
-) -> Size:
+) -> ObjectSize:
     """In a composite: `estimate_size`, with nothing noted."""
     h = ([1.0] + [ctx.h[axis] for axis in plane(ctx.h)])[-2:]
     if kind == "tube" and ctx.ndim < 3:
@@ -85,7 +85,7 @@ def measured_size(
     known = diameter != "auto" and dark != "auto"
     curves = None if known else _curves(sections(image, mask), kind=kind, h=tuple(h))
     size, is_dark = _peak(curves, kind=kind, diameter=diameter, dark=dark)
-    return Size(image if dark is False else _bright(image, is_dark), size, is_dark)
+    return ObjectSize(image if dark is False else _bright(image, is_dark), size, is_dark)
 
 
 @local(cost=0.3, workspace=0)

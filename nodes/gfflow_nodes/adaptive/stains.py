@@ -38,8 +38,8 @@ DARKEST = 1 / 255
 OUTLINE, LOWEST_OUTLINE = 0.43, 0.45
 """An outline lies at this share of its object's height, and at least at this share of the level."""
 
-Name = Literal["haematoxylin", "eosin", "dab"]
-Stains = tuple[Name | tuple[float, float, float], ...]
+StainName = Literal["haematoxylin", "eosin", "dab"]
+Stains = tuple[StainName | tuple[float, float, float], ...]
 
 
 def _vectors(stains: Any) -> np.ndarray:
@@ -150,7 +150,7 @@ def threshold_stain(
     image: Channels,
     mask: Mask | None = None,
     *,
-    stain: Annotated[Name, param("The stain that marks the objects.")] = "haematoxylin",
+    stain: Annotated[StainName, param("The stain that marks the objects.")] = "haematoxylin",
     diameter: Diameter = "auto",
     factor: Annotated[
         float, param("The height that an object must reach. 1 is Otsu's threshold.", gt=0)
@@ -201,8 +201,8 @@ def _stained(
     size = measured_size(amount, mask, "round", diameter, False, ctx).diameter
     sigma = share_of(size, share=1 / 20, least=1.0, most=3.0)
     even = subtract_uneven_light(smooth_by(amount, sigma, widest=3.0), mask, diameter=size)
-    calm = smooth_by(densities, sigma, widest=3.0)
-    mixture = _mixture(calm, _discriminant(calm, otsu(even, mask).mask, mask))
+    smoothed = smooth_by(densities, sigma, widest=3.0)
+    mixture = _mixture(smoothed, _discriminant(smoothed, otsu(even, mask).mask, mask))
     even = subtract_uneven_light(mixture, mask, diameter=size)
     mean = _local_mean(cell_sums(even, mask, share_of(size, share=1 / 3)), size)
     relief = less(even, interpolated(even, mean), share=0.4)

@@ -112,9 +112,9 @@ class _Limits(NamedTuple):
 
 
 @formula()
-def _limits(split: Scalar, clutter: Scalar, *, factor: float) -> _Limits:
+def _limits(split: Scalar, median: Scalar, *, factor: float) -> _Limits:
     """In a dense network the median belongs to the vessels, so its part is limited."""
-    low = min(0.27 * split + 1.5 * max(clutter, 0), 0.85 * split)
+    low = min(0.27 * split + 1.5 * max(median, 0), 0.85 * split)
     return _Limits(factor * low, factor * (low + 0.65 * split))
 
 

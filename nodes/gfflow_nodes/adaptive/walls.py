@@ -100,9 +100,9 @@ def label_cells(
     width = walls.diameter
     widest = (2.5 if ctx.ndim == 3 else 6.0) if thickness == "auto" else max(thickness / 5, 0.8)
     sigma = share_of(width, share=0.4 / LINE, least=0.8, most=widest)
-    calm = smooth_by(walls.image, sigma, widest=widest)
+    smoothed = smooth_by(walls.image, sigma, widest=widest)
     height = _above_walls(
-        subtract_uneven_light(calm, mask, diameter=share_of(width, share=2)), mask, width
+        subtract_uneven_light(smoothed, mask, diameter=share_of(width, share=2)), mask, width
     )
     inside = threshold(height, below=True)
     inside = inside if mask is None else logical_and(inside, mask)
@@ -137,19 +137,19 @@ def _with_islands(inside: Any, diameter: Any, width: Any) -> Any:
     filled = fill_holes(inside, max_size="auto", diameter=diameter)
     islands = label(without(filled, inside), connectivity=3)
     regions = remove_small(inside, min_size="auto", diameter=share_of(width, share=7)).labels
-    shores, beside = _shores(islands, regions)
-    return without(filled, only_labels(islands, _rings(measure(shores, beside))))
+    borders, beside = _island_borders(islands, regions)
+    return without(filled, only_labels(islands, _rings(measure(borders, beside))))
 
 
-class _Shores(NamedTuple):
+class _IslandBorders(NamedTuple):
     labels: Labels
     region: Image
 
 
 @local(halo=1, cost=6, workspace=24)
-def _shores(islands: Labels, regions: Labels, *, ctx: Context) -> _Shores:
+def _island_borders(islands: Labels, regions: Labels, *, ctx: Context) -> _IslandBorders:
     beside = over_windows(np.maximum, regions, widths(ctx.halo))
-    return _Shores(ctx.core(islands) * (beside > 0), beside)
+    return _IslandBorders(ctx.core(islands) * (beside > 0), beside)
 
 
 @formula()

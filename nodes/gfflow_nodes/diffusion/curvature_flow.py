@@ -36,7 +36,7 @@ from gfflow_nodes.diffusion.stepping import (
     over_edges,
     stopping,
 )
-from gfflow_nodes.diffusion.tuning import Noise, Tuned, settle, tune
+from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, settle, tune
 
 
 @composite(
@@ -52,7 +52,7 @@ def curvature_flow(
     beta: Beta = "auto",
     steps: Steps = "auto",
     dt: TimeStep = None,
-    noise: Noise = "auto",
+    noise: NoiseSigma = "auto",
     ctx: Context,
 ) -> Field:
     """Smooth along edges and never across them: ∂I/∂t = g |∇I| div(∇I / |∇I|).

@@ -42,7 +42,7 @@ from gfflow_nodes.diffusion.stepping import (
 from gfflow_nodes.diffusion.tuning import FIRST_BETAS, MOST_STEPS, Tuned, after, level, settle, tune
 from gfflow_nodes.diffusion.upwind import descend, directions, heat, heat_steps, upwind_length
 
-Scale = Annotated[
+HeatScale = Annotated[
     float, param("The width of the heat flow that precedes G.", ge=0, le=100, unit="length")
 ]
 
@@ -89,7 +89,7 @@ def explicit_jump(
     *,
     p: Annotated[Literal[1, 2], param("The power of the gradient in the energy.")] = 1,
     beta: Beta = "auto",
-    sigma: Scale = _SIGMA,
+    sigma: HeatScale = _SIGMA,
     steps: Steps = "auto",
     dt: TimeStep = None,
     stop_energy: Annotated[
@@ -154,7 +154,7 @@ def smooth_energy(
     beta: Annotated[
         float, param("The β of G. Any serves, but one far above the image's slopes.", gt=0)
     ] = 0.1,
-    sigma: Scale = _SIGMA,
+    sigma: HeatScale = _SIGMA,
     ctx: Context,
 ) -> Scalar:
     """How much an image varies away from its edges: Σ |∇ᵘᵖI|, with ∇ᵘᵖ as in `explicit_jump`.

@@ -34,7 +34,7 @@ from gfflow_nodes.diffusion.stepping import (
     heat_limit,
     least,
 )
-from gfflow_nodes.diffusion.tuning import Noise, Tuned, level, settle, tune
+from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, level, settle, tune
 from gfflow_nodes.filters.gaussian import gaussian
 
 _THETA = pi / 30
@@ -69,7 +69,7 @@ def ncdf(
         float | None,
         param('β where the image is brightest: 2, or 2/255 of its range if beta is "auto".', gt=0),
     ] = None,
-    noise: Noise = "auto",
+    noise: NoiseSigma = "auto",
     ctx: Context,
 ) -> Field:
     """Nonlinear complex diffusion, which finds edges by the Laplacian and so keeps ramps.

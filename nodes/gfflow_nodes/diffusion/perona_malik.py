@@ -34,7 +34,7 @@ from gfflow_nodes.diffusion.stepping import (
     line,
     over_edges,
 )
-from gfflow_nodes.diffusion.tuning import Noise, Tuned, settle, tune
+from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, settle, tune
 
 
 @composite(
@@ -51,7 +51,7 @@ def perona_malik(
     conductance: Annotated[
         Literal["quadratic", "exponential"], param("How c falls as the slope grows.")
     ] = "quadratic",
-    noise: Noise = "auto",
+    noise: NoiseSigma = "auto",
     ctx: Context,
 ) -> Field:
     """Smooth within regions but not across edges: ∂I/∂t = div(c ∇I).

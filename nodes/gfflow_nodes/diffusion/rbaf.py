@@ -35,7 +35,7 @@ from gfflow_nodes.diffusion.stepping import (
     stiffness,
     stopping,
 )
-from gfflow_nodes.diffusion.tuning import MOST_STEPS, Evolve, Noise, Tuned, after, settle, tune
+from gfflow_nodes.diffusion.tuning import MOST_STEPS, Evolve, NoiseSigma, Tuned, after, settle, tune
 
 _EPSILON = {2: 0.1, 4: 0.2}
 _MOST_CYCLES = 7
@@ -74,7 +74,7 @@ def rbaf(
             "Cut the fractional kernel here, and need no transforms.", ge=1, le=16, unit="length"
         ),
     ] = None,
-    noise: Noise = "auto",
+    noise: NoiseSigma = "auto",
     tuning: Annotated[
         Literal["published", "error"],
         param('How "auto" chooses: by the rules of João et al., or for the least estimated error.'),

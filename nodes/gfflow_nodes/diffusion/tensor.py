@@ -34,7 +34,7 @@ from gfflow_nodes.diffusion.stepping import (
     heat_limit,
     least,
 )
-from gfflow_nodes.diffusion.tuning import Noise, Tuned, settle, tune
+from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, settle, tune
 from gfflow_nodes.gradient.eigen import eigen
 from gfflow_nodes.gradient.structure_tensor import Presmooth, structure_tensor, window_products
 
@@ -72,7 +72,7 @@ def tensor_diffusion(
     ] = None,
     presmooth: Presmooth = 0.7,
     alpha: Annotated[float, param("The least diffusion in any direction.", ge=0, le=1)] = 0.001,
-    noise: Noise = "auto",
+    noise: NoiseSigma = "auto",
     ctx: Context,
 ) -> Field:
     """Edge-enhancing or coherence-enhancing diffusion: ∂I/∂t = div(D ∇I).

@@ -22,7 +22,7 @@ _CHANGED = 0.7
 _REMOVED = (0.6, 0.9)
 """The least and the most MSE, as shares of the noise's variance. Some of it is always signal."""
 
-Noise = Annotated[
+NoiseSigma = Annotated[
     float | Literal["auto"] | None,
     param("The noise's σ, which bounds automatic steps; null for no bounds.", ge=0, port=True),
 ]

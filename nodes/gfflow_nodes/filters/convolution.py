@@ -8,9 +8,9 @@ import numpy as np
 from gfflow import Context, Field, Image, Scalar, composite, local, param, reduction
 from gfflow_nodes._shared.filtering.stencils import weigh_differences
 
-Numbers = list[float] | list[list[float]] | list[list[list[float]]]
+NestedNumbers = list[float] | list[list[float]] | list[list[list[float]]]
 Kernel = Annotated[
-    Numbers, param("The weights, as nested lists in array order, or an image.", port="image")
+    NestedNumbers, param("The weights, as nested lists in array order, or an image.", port="image")
 ]
 
 _LARGEST = 2**24

@@ -13,8 +13,8 @@ from gfflow_nodes._shared.statistics.summaries import average
 Profile = Annotated[
     Literal["butterworth", "gaussian", "ideal"], param("How the response falls at a cutoff.")
 ]
-Order = Annotated[float, param("butterworth: n, the steepness.", gt=0, le=64)]
-Cutoff = float | tuple[float, float]
+ButterworthOrder = Annotated[float, param("butterworth: n, the steepness.", gt=0, le=64)]
+CutoffFrequency = float | tuple[float, float]
 
 
 def _low_pass(cutoff: float, profile: str, order: float, ctx: Context) -> np.ndarray:
@@ -27,7 +27,7 @@ def _low_pass(cutoff: float, profile: str, order: float, ctx: Context) -> np.nda
         return 0.5**squared if profile == "gaussian" else 1 / (1 + squared**order)
 
 
-def _check(kind: str, cutoff: Cutoff | None) -> None:
+def _check(kind: str, cutoff: CutoffFrequency | None) -> None:
     if kind != "band" and isinstance(cutoff, tuple):
         raise ValueError(f'the kind "{kind}" takes one cutoff. For two, set the kind "band".')
     if kind == "band" and cutoff and not (isinstance(cutoff, tuple) and cutoff[0] < cutoff[1]):
@@ -43,11 +43,11 @@ def frequency_filter(
     *,
     kind: Annotated[Literal["low", "high", "band"], param("Which frequencies pass.")] = "low",
     cutoff: Annotated[
-        Cutoff | None,
+        CutoffFrequency | None,
         param("In cycles per smallest spacing; by default 0.1, or [0.02, 0.2] for a band.", gt=0),
     ] = None,
     profile: Profile = "butterworth",
-    order: Order = 2.0,
+    order: ButterworthOrder = 2.0,
 ) -> Field:
     """Pass the low or the high frequencies, or a band, by one transform of the whole image.
 
@@ -109,7 +109,7 @@ def homomorphic(
         tuple[float, float], param("The exponents of the illumination and the detail.", ge=0)
     ] = (0.5, 1.25),
     profile: Profile = "gaussian",
-    order: Order = 2.0,
+    order: ButterworthOrder = 2.0,
     offset: Annotated[
         float | None, param("Added so that 0 has a logarithm; by default 0.1 of the mean.", gt=0)
     ] = None,

@@ -19,7 +19,7 @@ from gfflow_nodes._shared.filtering.valid_filters import box_weights
 from gfflow_nodes._shared.filtering.windows import (
     Edges,
     Isotropic,
-    Size,
+    WindowSize,
     check_odd,
     over_windows,
     radii,
@@ -51,7 +51,7 @@ _extreme_filter = composite(check=check_window, examples=[*_EXAMPLES, _BALL])
 def mean(
     image: Field,
     *,
-    size: Size = 3,
+    size: WindowSize = 3,
     kind: Annotated[
         Literal["arithmetic", "geometric", "harmonic"], param("Which mean.")
     ] = "arithmetic",
@@ -148,7 +148,7 @@ def _in_window(
 def minimum(
     image: Field,
     *,
-    size: Size = 3,
+    size: WindowSize = 3,
     isotropic: Isotropic = False,
     radius: BallRadius = None,
     ctx: Context,
@@ -170,7 +170,7 @@ def minimum(
 def maximum(
     image: Field,
     *,
-    size: Size = 3,
+    size: WindowSize = 3,
     isotropic: Isotropic = False,
     radius: BallRadius = None,
     ctx: Context,
@@ -190,7 +190,7 @@ def maximum(
 
 @local(halo=radii, check=check_odd, cost=4, examples=_EXAMPLES)
 def pseudomedian(
-    image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context
+    image: Field, *, size: WindowSize = 3, isotropic: Isotropic = False, ctx: Context
 ) -> Field:
     """A cheap stand-in for the median: (maximin + minimax) / 2.
 
@@ -215,7 +215,9 @@ def pseudomedian(
 
 
 @composite(check=check_odd, examples=_EXAMPLES)
-def variance(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context) -> Field:
+def variance(
+    image: Field, *, size: WindowSize = 3, isotropic: Isotropic = False, ctx: Context
+) -> Field:
     """The variance in each window: ⟨I²⟩ − ⟨I⟩².
 
     Examples

@@ -12,7 +12,7 @@ from gfflow_nodes.geometry.interpolation import Cval, InterpolationOrder, Mode, 
 from gfflow_nodes.geometry.regridding import is_between, regrid
 from gfflow_nodes.geometry.resampling import LONGEST, Sizes, centred
 from gfflow_nodes.geometry.splines import spline_filter
-from gfflow_nodes.geometry.turning import Axis, axis_name
+from gfflow_nodes.geometry.turning import AxisKey, axis_name
 
 Reshape = Annotated[bool, param("Give the result the shape that holds all of the image.")]
 _FAR = 1e12
@@ -26,7 +26,7 @@ def rotate(
     *,
     angle: Annotated[float, param("In degrees, counter-clockwise as the image is shown.")],
     axes: Annotated[
-        tuple[Axis, Axis] | None, param("The two axes of the plane. By default the last two.")
+        tuple[AxisKey, AxisKey] | None, param("The two axes of the plane. By default the last two.")
     ] = None,
     reshape: Reshape = False,
     order: InterpolationOrder = None,

@@ -6,11 +6,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from gfflow import Array, Context, Grid, composite, param, remap
-from gfflow_nodes._shared.axes import SPACE, by_axis
-from gfflow_nodes._shared.integers import Level, holds
+from gfflow_nodes._shared.axes import SPACE, Slices, by_axis
+from gfflow_nodes._shared.integers import ExactNumber, holds
 
-Slices = tuple[slice, ...]
-Index = int | str | None
+AxisIndex = int | str | None
 VoxelCounts = int | tuple[int, ...] | dict[str, int]
 
 
@@ -93,7 +92,7 @@ def crop(
     return with_components(image, ctx.grid, grid, _rank(image, ctx))
 
 
-def _indices(grid: Grid, **given: Index) -> dict[str, int]:
+def _indices(grid: Grid, **given: AxisIndex) -> dict[str, int]:
     indices = {}
     for dim, index in given.items():
         if index is None or (dim not in grid.dims and index in (0, -1)):
@@ -115,7 +114,9 @@ def _indices(grid: Grid, **given: Index) -> dict[str, int]:
     return indices
 
 
-def _selected(t: Index, c: Index, z: Index, y: Index, x: Index, ctx: Context) -> Grid:
+def _selected(
+    t: AxisIndex, c: AxisIndex, z: AxisIndex, y: AxisIndex, x: AxisIndex, ctx: Context
+) -> Grid:
     at = _indices(ctx.grid, t=t, c=c, z=z, y=y, x=x)
     box = tuple(slice(at.get(dim, 0), length) for dim, length in ctx.grid.sizes.items())
     grid = _moved(ctx.grid, box)
@@ -126,7 +127,9 @@ def _selected(t: Index, c: Index, z: Index, y: Index, x: Index, ctx: Context) ->
     return replace(grid, dims=tuple(sizes), shape=tuple(sizes.values()), channels=channels)
 
 
-def _selection(t: Index, c: Index, z: Index, y: Index, x: Index, ctx: Context) -> Slices:
+def _selection(
+    t: AxisIndex, c: AxisIndex, z: AxisIndex, y: AxisIndex, x: AxisIndex, ctx: Context
+) -> Slices:
     at, kept = _indices(ctx.grid, t=t, c=c, z=z, y=y, x=x), iter(ctx.box)
     return tuple(slice(at[d], at[d] + 1) if d in at else next(kept) for d in ctx.grid.dims)
 
@@ -184,7 +187,7 @@ def pad(
         Literal["mirror", "edge", "constant"],
         param("What they hold: c b a | a b c, or a a a | a b c, or the value."),
     ] = "mirror",
-    value: Annotated[Level, param('With "constant".')] = 0.0,
+    value: Annotated[ExactNumber, param('With "constant".')] = 0.0,
     ctx: Context,
 ) -> Array:
     """Extend the image beyond its border.
@@ -233,7 +236,7 @@ def _pad(
     width: VoxelCounts,
     after: VoxelCounts | None,
     mode: str,
-    value: Level,
+    value: ExactNumber,
     dtype: str,
     ctx: Context,
 ) -> Array:

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from gfflow import Array, Context, Grid, Image, composite, local, param, remap
-from gfflow_nodes._shared.axes import SPACE
-from gfflow_nodes.geometry.cropping import Slices, select
+from gfflow_nodes._shared.axes import SPACE, Slices
+from gfflow_nodes.geometry.cropping import select
 from gfflow_nodes.geometry.turning import axis_name, refuse_fields
 
 _LONG, _LARGE = 64, 2**26

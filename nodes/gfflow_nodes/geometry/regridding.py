@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from gfflow import Array, Context, Grid, remap
-from gfflow_nodes._shared.axes import SPACE
-from gfflow_nodes.geometry.cropping import Slices
+from gfflow_nodes._shared.axes import SPACE, Slices
 from gfflow_nodes.geometry.interpolation import HALF, METHODS, Points, interpolate
 
 

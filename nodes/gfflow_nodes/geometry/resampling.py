@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from gfflow import Array, Context, Grid, composite, kernel, param, remap
-from gfflow_nodes._shared.axes import SPACE, by_axis
+from gfflow_nodes._shared.axes import SPACE, Slices, by_axis
 from gfflow_nodes._shared.kernels.rows import contiguous
-from gfflow_nodes.geometry.cropping import Slices, VoxelCounts, with_components
+from gfflow_nodes.geometry.cropping import VoxelCounts, with_components
 from gfflow_nodes.geometry.interpolation import HALF, keys_cubic
 
 Sizes = float | tuple[float, ...] | dict[str, float]

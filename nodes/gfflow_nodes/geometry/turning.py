@@ -6,13 +6,12 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Array, Context, Grid, param, remap
-from gfflow_nodes._shared.axes import SPACE
-from gfflow_nodes.geometry.cropping import Slices
+from gfflow_nodes._shared.axes import SPACE, Slices
 
-Axis = str | int
+AxisKey = str | int
 
 
-def axis_name(axis: Axis, grid: Grid) -> str:
+def axis_name(axis: AxisKey, grid: Grid) -> str:
     """The name of an axis that is given by name, or by its index among all of the image's axes."""
     if isinstance(axis, int) and -len(grid.dims) <= axis < len(grid.dims):
         return grid.dims[axis]
@@ -33,21 +32,21 @@ def refuse_fields(image: Any) -> None:
         )
 
 
-def _flipped(axis: Axis | tuple[Axis, ...], grid: Grid) -> list[int]:
+def _flipped(axis: AxisKey | tuple[AxisKey, ...], grid: Grid) -> list[int]:
     names = [axis_name(each, grid) for each in (axis if isinstance(axis, tuple | list) else [axis])]
     if len(set(names)) < len(names):
         raise ValueError(f"axis names one axis twice: {', '.join(names)}. Give each once.")
     return [grid.dims.index(name) for name in names]
 
 
-def _flip_grid(axis: Axis | tuple[Axis, ...], ctx: Context) -> Grid:
+def _flip_grid(axis: AxisKey | tuple[AxisKey, ...], ctx: Context) -> Grid:
     grid = ctx.grid
     if grid.channels and grid.dims.index("c") in _flipped(axis, grid):
         return replace(grid, channels=grid.channels[::-1])
     return grid
 
 
-def _flip_window(axis: Axis | tuple[Axis, ...], ctx: Context) -> Slices:
+def _flip_window(axis: AxisKey | tuple[AxisKey, ...], ctx: Context) -> Slices:
     window = list(ctx.box)
     for k in _flipped(axis, ctx.grid):
         window[k] = slice(ctx.grid.shape[k] - window[k].stop, ctx.grid.shape[k] - window[k].start)
@@ -66,7 +65,7 @@ def flip(
     image: Array,
     *,
     axis: Annotated[
-        Axis | tuple[Axis, ...], param("The name or index of an axis, or a list.")
+        AxisKey | tuple[AxisKey, ...], param("The name or index of an axis, or a list.")
     ] = "x",
     ctx: Context,
 ) -> Array:
@@ -86,7 +85,7 @@ def flip(
     return np.flip(image, tuple(_flipped(axis, ctx.grid)))
 
 
-def _order(axes: tuple[Axis, ...] | None, grid: Grid) -> list[int]:
+def _order(axes: tuple[AxisKey, ...] | None, grid: Grid) -> list[int]:
     """For each axis of the result, the axis of the image that it was."""
     spatial = [dim for dim in grid.dims if dim not in grid.batch]
     names = spatial[::-1] if axes is None else [axis_name(axis, grid) for axis in axes]
@@ -101,7 +100,7 @@ def _order(axes: tuple[Axis, ...] | None, grid: Grid) -> list[int]:
     return [grid.dims.index(dim if dim in grid.batch else next(moved)) for dim in grid.dims]
 
 
-def _transposed(axes: tuple[Axis, ...] | None, ctx: Context) -> Grid:
+def _transposed(axes: tuple[AxisKey, ...] | None, ctx: Context) -> Grid:
     grid, order = ctx.grid, _order(axes, ctx.grid)
     was = {dim: grid.dims[k] for dim, k in zip(grid.dims, order, strict=True)}
     spacing, origin = (
@@ -123,7 +122,7 @@ def transpose(
     image: Array,
     *,
     axes: Annotated[
-        tuple[Axis, ...] | None,
+        tuple[AxisKey, ...] | None,
         param("The spatial axes in their new order, by name or index. By default reversed."),
     ] = None,
     ctx: Context,

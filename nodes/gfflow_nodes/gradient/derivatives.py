@@ -17,7 +17,7 @@ from gfflow_nodes.gradient.bend import bend
 from gfflow_nodes.gradient.taylor import most_outliers, robust_fit, taylor_fit
 from gfflow_nodes.gradient.taylor_simd import central_differences, quadratic_fit
 
-Method = Literal[
+DerivativeMethod = Literal[
     "least_squares",
     "savitzky_golay",
     "central",
@@ -99,7 +99,9 @@ def _check_image(method: str, order: int, size: int | None, outliers: int, ctx: 
 def derivatives(
     image: Image,
     *,
-    method: Annotated[Method, param("How the derivatives are estimated.")] = "least_squares",
+    method: Annotated[
+        DerivativeMethod, param("How the derivatives are estimated.")
+    ] = "least_squares",
     order: Annotated[int, param("For a fit: the degree of the polynomial.", ge=1, le=4)] = 2,
     size: Annotated[
         int | None,

@@ -9,7 +9,7 @@ from enum import Enum
 from math import log
 from typing import Any
 
-_Figures = Mapping[str, Any]
+_ChannelFigures = Mapping[str, Any]
 
 _NARROWER = 0.9
 """Below this share of the usual range, stretching may turn one class into another."""
@@ -53,7 +53,7 @@ class Finding(Enum):
 _Verdict = tuple[Finding | None, tuple[float, float]]
 
 
-def compare(own: Sequence[_Figures], usual: Sequence[_Figures]) -> list[_Verdict]:
+def compare(own: Sequence[_ChannelFigures], usual: Sequence[_ChannelFigures]) -> list[_Verdict]:
     """For each channel: what is unusual about it, and the low and the range to scale it by."""
     pairs = list(zip(own, usual, strict=True))
     # A class may stand out in one channel only, but it is missing from all.
@@ -61,7 +61,7 @@ def compare(own: Sequence[_Figures], usual: Sequence[_Figures]) -> list[_Verdict
     return [_judge(*pair, lacks_class) for pair in pairs]
 
 
-def _judge(own: _Figures, usual: _Figures, lacks_class: bool) -> _Verdict:
+def _judge(own: _ChannelFigures, usual: _ChannelFigures, lacks_class: bool) -> _Verdict:
     gain = (own["noise"] / usual["noise"] if usual["noise"] else 0) or 1.0
     low, extent = (own["low"] - usual["low"]) / usual["range"], own["range"] / usual["range"]
     groups = usual.get("groups") or ()

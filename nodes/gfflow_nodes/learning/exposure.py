@@ -17,7 +17,7 @@ Exposure = Annotated[
     ),
 ]
 Reference = Sequence[Mapping[str, Any]]
-"""For each channel of the training images: its `model.Channel`, as a dict."""
+"""For each channel of the training images: its `model.ChannelLevels`, as a dict."""
 
 _VOXELS = 2**18
 _RUN = 8
@@ -81,13 +81,13 @@ def measured(image: Channels, *, ctx: Context) -> list[Any]:
     return [((0, *corner), part)] if part.size else []
 
 
-class _Levels(NamedTuple):
+class _ExposureLevels(NamedTuple):
     levels: Scalar
     warning: Scalar
 
 
 @formula()
-def _adapted(own: Scalar, *, reference: Any, title: str | None) -> _Levels:
+def _adapted(own: Scalar, *, reference: Any, title: str | None) -> _ExposureLevels:
     levels = np.column_stack([own["low"], own["range"]])
     channels: dict[Finding, list[int]] = {}
     figures = [{name: column[c] for name, column in own.items()} for c in range(len(levels))]
@@ -101,7 +101,7 @@ def _adapted(own: Scalar, *, reference: Any, title: str | None) -> _Levels:
         which = f" (channel {', '.join(map(str, found))})" * (len(found) < len(levels))
         texts.append(f"{title or 'The image'}{which} {finding.value}")
     levels[levels[:, 1] <= 0, 1] = 1
-    return _Levels(levels, " ".join(texts) or None)
+    return _ExposureLevels(levels, " ".join(texts) or None)
 
 
 def levels_of(

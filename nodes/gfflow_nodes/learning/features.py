@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gfflow_nodes._shared.axes import Slices
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.filtering.stencils import correlate_axis
 from gfflow_nodes._shared.filtering.valid_filters import central, smooth, trim
 from gfflow_nodes._shared.kernels.simd import WIDTH
 from gfflow_nodes.learning import feature_kernel as kernels
 from gfflow_nodes.learning.feature_names import terms_of
-
-Box = tuple[slice, ...]
 
 _PRESMOOTH = 0.7
 """The σ of the image whose gradient makes the structure tensor."""
@@ -30,7 +29,7 @@ _JOBS = {
 }
 
 
-class Planes(NamedTuple):
+class FeaturePlanes(NamedTuple):
     """What the kernels of `feature_kernel` take."""
 
     values: np.ndarray
@@ -97,7 +96,7 @@ class Features:
         share = prod((edge + 2) / (edge + 2 * radius) for edge, radius in edges)
         return 20 + 4 * (self.plane_count + self.ndim + 2) * share
 
-    def parts(self, size: Sequence[int]) -> Iterator[Box]:
+    def parts(self, size: Sequence[int]) -> Iterator[Slices]:
         """Boxes of about equal size that cover a block."""
         spans = []
         for length, edge in zip(size, self._part, strict=True):
@@ -105,7 +104,9 @@ class Features:
             spans.append([slice(at, min(at + step, length)) for at in range(0, length, step)])
         return product(*spans)
 
-    def planes(self, image: Any, box: Box, halo: Sequence[int], levels: np.ndarray) -> Planes:
+    def planes(
+        self, image: Any, box: Slices, halo: Sequence[int], levels: np.ndarray
+    ) -> FeaturePlanes:
         """For `box` of a block that has a `halo`. `levels` is each channel's low and range."""
         shape = [span.stop - span.start + 2 for span in box]
         size = prod(shape)
@@ -133,7 +134,7 @@ class Features:
         ]
         strides = [prod(shape[axis + 1 :]) for axis in range(self.ndim)]
         factors = np.divide.outer([job[-1] for job in self.jobs], self.steps).astype(np.float32)
-        return Planes(values, np.array(jobs, np.int64), np.array(strides, np.int64), factors)
+        return FeaturePlanes(values, np.array(jobs, np.int64), np.array(strides, np.int64), factors)
 
     def at(
         self, image: Any, voxels: np.ndarray, halo: Sequence[int], levels: np.ndarray

@@ -24,18 +24,18 @@ _REMEDY = "The model is damaged. Take another copy of it, or train it again."
 _Positive = Annotated[float, Field(ge=1e-300)]
 
 
-class _Part(BaseModel):
+class _ForestPart(BaseModel):
     model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
 
 
-class Tree(_Part):
+class Tree(_ForestPart):
     nodes: list[Annotated[int, Field(ge=-MAX_CLASSES, lt=MAX_FEATURES)]] = Field(min_length=1)
     """A split is the index of its feature. A leaf is −1 for the first class, −2 for the second."""
     thresholds: list[Annotated[float, Field(ge=-1e30, le=1e30)]]
     """One for each split. Its first branch takes the voxels that are not above it."""
 
 
-class Channel(_Part):
+class ChannelLevels(_ForestPart):
     """A channel of the training images, with their typical levels."""
 
     name: str = Field(max_length=1000)
@@ -49,13 +49,13 @@ class Channel(_Part):
     """The least and greatest range over noise among the images, where the typical one has 1."""
 
 
-class Model(_Part):
+class ForestModel(_ForestPart):
     gfflow_forest: int
     classes: list[Annotated[int, Field(ge=1, lt=2**32)]] = Field(
         min_length=2, max_length=MAX_CLASSES
     )
     weights: list[Annotated[float, Field(ge=1e-6, le=1e6)]]
-    channels: list[Channel] = Field(min_length=1, max_length=MAX_CHANNELS)
+    channels: list[ChannelLevels] = Field(min_length=1, max_length=MAX_CHANNELS)
     spacing: list[Annotated[float, Field(ge=1e-30, le=1e30)]] = Field(min_length=2, max_length=3)
     unit: str | None = None
     accuracy: list[Annotated[float, Field(ge=0, le=1)] | None] | None = None
@@ -63,7 +63,7 @@ class Model(_Part):
     trees: list[Tree] = Field(min_length=1, max_length=MAX_TREES)
 
 
-def read_model(model: Mapping[str, Any]) -> Model:
+def read_model(model: Mapping[str, Any]) -> ForestModel:
     """The checked model, or a ValueError that names the first fault and its place."""
     version = model.get("gfflow_forest")
     if type(version) is not int or version < 1:
@@ -73,7 +73,7 @@ def read_model(model: Mapping[str, Any]) -> Model:
             f"model: is of version {version}, but this gfflow reads version {FORMAT}. Upgrade it."
         )
     try:
-        read = Model.model_validate(model)
+        read = ForestModel.model_validate(model)
     except ValidationError as error:
         fault = error.errors()[0]
         raise _damaged(".".join(map(str, fault["loc"])), fault["msg"].lower()) from None
@@ -114,7 +114,7 @@ def _problem(tree: Tree, features: int, classes: int) -> str | None:
     return None
 
 
-def linked(model: Model) -> dict[str, np.ndarray]:
+def linked(model: ForestModel) -> dict[str, np.ndarray]:
     """The `splits`, `thresholds` and `roots` of `votes.vote`, with indices into `features`."""
     thresholds = np.array([t for tree in model.trees for t in tree.thresholds], np.float32)
     splits: list[int] = []

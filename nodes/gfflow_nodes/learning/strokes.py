@@ -28,7 +28,7 @@ _LATTICE = {2: 8, 3: 5}
 _NEAR = 32
 """They lie at most this far from a stroke along each axis, in the unit of the scales."""
 
-_Marked = tuple[int, np.ndarray, np.ndarray, np.ndarray]
+_MarkedVoxels = tuple[int, np.ndarray, np.ndarray, np.ndarray]
 """How many voxels a class has; and for those that are kept, their lots, indices and features."""
 
 
@@ -104,7 +104,7 @@ def _check_count(classes: Any) -> None:
         )
 
 
-def _join(a: dict[int, _Marked], b: dict[int, _Marked]) -> dict[int, _Marked]:
+def _join(a: dict[int, _MarkedVoxels], b: dict[int, _MarkedVoxels]) -> dict[int, _MarkedVoxels]:
     joined = a | b
     _check_count(joined)
     for number in a.keys() & b.keys():
@@ -115,7 +115,7 @@ def _join(a: dict[int, _Marked], b: dict[int, _Marked]) -> dict[int, _Marked]:
     return joined
 
 
-def _table(found: dict[int, _Marked], order: Any, ctx: Context) -> Table:
+def _table(found: dict[int, _MarkedVoxels], order: Any, ctx: Context) -> Table:
     names = feature_names(ctx.ndim, len(order))
     nothing = 1, np.empty(0), np.empty((0, ctx.ndim), int), np.empty((0, len(names)), np.float32)
     numbers = sorted(found) or [0]
@@ -154,7 +154,7 @@ def _unmarked(scribbles: np.ndarray, steps: Any, ctx: Context) -> np.ndarray:
 )
 def _marked(
     image: Channels, scribbles: Labels, *, levels: Any, steps: Any, order: Any, ctx: Context
-) -> dict[int, _Marked]:
+) -> dict[int, _MarkedVoxels]:
     if not scribbles.any():
         return {}
     marks, features = ctx.core(scribbles).ravel(), _features(steps, order)

@@ -9,7 +9,7 @@ from gfflow_nodes._shared.kernels.runs import label_runs
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes.objects.labelling import label
 
-_Found = tuple[np.ndarray, np.ndarray, np.ndarray]
+_ExtremePlaces = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Labels in order, an extreme value of each, and the flat index of its first voxel in the image."""
 _JOINS: dict[str, Any] = {"min": np.minimum, "max": np.maximum}
 
@@ -34,7 +34,9 @@ def extrema(image: Image, labels: Labels | None = None) -> Table:
     return _extremes(image, label(labels) if is_mask else labels)
 
 
-def _best(join: np.ufunc, labels: np.ndarray, values: np.ndarray, voxels: np.ndarray) -> _Found:
+def _best(
+    join: np.ufunc, labels: np.ndarray, values: np.ndarray, voxels: np.ndarray
+) -> _ExtremePlaces:
     """One entry for each label, from any number of them."""
     starts, lengths = label_runs(labels)
     names, first, slots = np.unique(labels[starts], return_index=True, return_inverse=True)
@@ -45,14 +47,16 @@ def _best(join: np.ufunc, labels: np.ndarray, values: np.ndarray, voxels: np.nda
     return names, best, places
 
 
-def _merged(a: dict[str, _Found], b: dict[str, _Found]) -> dict[str, _Found]:
+def _merged(
+    a: dict[str, _ExtremePlaces], b: dict[str, _ExtremePlaces]
+) -> dict[str, _ExtremePlaces]:
     return {
         name: _best(join, *map(np.concatenate, zip(a[name], b[name], strict=True)))
         for name, join in _JOINS.items()
     }
 
 
-def _table(total: dict[str, _Found], ctx: Context) -> Table:
+def _table(total: dict[str, _ExtremePlaces], ctx: Context) -> Table:
     table, is_object = {"label": total["min"][0]}, total["min"][0] != 0
     for name in _JOINS:
         _, table[name], voxels = total[name]
@@ -62,7 +66,7 @@ def _table(total: dict[str, _Found], ctx: Context) -> Table:
 
 
 @reduction(merge=_merged, finish=_table, exact=True, cost=8, workspace=120)
-def _extremes(image: Image, labels: Labels | None, *, ctx: Context) -> dict[str, _Found]:
+def _extremes(image: Image, labels: Labels | None, *, ctx: Context) -> dict[str, _ExtremePlaces]:
     own = np.ones(image.size, np.uint8) if labels is None else labels.reshape(-1)
     rows = np.ravel_multi_index((*ctx.indices()[:-1], ctx.start[-1]), ctx.shape)
     voxels = (rows + np.arange(ctx.size[-1])).reshape(-1)

@@ -11,7 +11,7 @@ from gfflow_nodes._shared.filtering.windows import over_windows, widths
 from gfflow_nodes._shared.statistics.float_bits import bin_edges, magnitude_histogram
 from gfflow_nodes.measures.noise_model import estimate_noise_model
 
-Model = Annotated[
+NoiseDistribution = Annotated[
     Literal["gaussian", "rician"], param('"rician" is for the magnitude images of MR.')
 ]
 
@@ -117,7 +117,7 @@ def estimate_noise(
     image: Field,
     mask: Mask | None = None,
     *,
-    model: Model = "gaussian",
+    model: NoiseDistribution = "gaussian",
     lag: Annotated[
         int,
         param(

@@ -10,12 +10,12 @@ from gfflow import Context, Image, Table, param, reduction
 from gfflow_nodes.geometry.interpolation import values_at
 from gfflow_nodes.objects.region_sums import positions
 
-Point = tuple[float, ...] | None
-Samples = list[tuple[np.ndarray, np.ndarray]]
+EndPoint = tuple[float, ...] | None
+ProfileSamples = list[tuple[np.ndarray, np.ndarray]]
 """For each block, the numbers of its samples and their values."""
 
 
-def _check(start: Point, end: Point, ctx: Context) -> None:
+def _check(start: EndPoint, end: EndPoint, ctx: Context) -> None:
     if (start is None) != (end is None):
         raise ValueError("start and end go together. Give both, or neither for the middle row.")
     for name, point in (("start", start), ("end", end)):
@@ -31,7 +31,7 @@ def _check(start: Point, end: Point, ctx: Context) -> None:
                 )
 
 
-def _points(start: Point, end: Point, samples: int | None, ctx: Context) -> np.ndarray:
+def _points(start: EndPoint, end: EndPoint, samples: int | None, ctx: Context) -> np.ndarray:
     if start is None or end is None:
         middle = [n // 2 for n in ctx.shape[:-1]]
         start, end = (*middle, 0), (*middle, ctx.shape[-1] - 1)
@@ -39,7 +39,9 @@ def _points(start: Point, end: Point, samples: int | None, ctx: Context) -> np.n
     return np.linspace(start, end, samples or steps + 1)
 
 
-def _table(parts: Samples, start: Point, end: Point, samples: int | None, ctx: Context) -> Table:
+def _table(
+    parts: ProfileSamples, start: EndPoint, end: EndPoint, samples: int | None, ctx: Context
+) -> Table:
     numbers, values = map(np.concatenate, zip(*parts, strict=True))
     places = ctx.grid.positions(_points(start, end, samples, ctx))
     along = np.linalg.norm(places - places[0], axis=1)
@@ -59,14 +61,14 @@ def profile(
     image: Image,
     *,
     start: Annotated[
-        Point, param("The first point: an index for each spatial axis, in array order.", ge=0)
+        EndPoint, param("The first point: an index for each spatial axis, in array order.", ge=0)
     ] = None,
-    end: Annotated[Point, param("The last point. The default is the middle row.", ge=0)] = None,
+    end: Annotated[EndPoint, param("The last point. The default is the middle row.", ge=0)] = None,
     samples: Annotated[
         int | None, param("How many points. The default is one for each voxel.", ge=2, le=10**6)
     ] = None,
     ctx: Context,
-) -> Samples:
+) -> ProfileSamples:
     """A table of the values along a straight line, interpolated linearly.
 
     Its columns are the physical `distance` from the start, the position `x`, `y`, `z`, and `value`.

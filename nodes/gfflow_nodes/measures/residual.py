@@ -19,7 +19,7 @@ class Residual(NamedTuple):
     rms: Scalar
 
 
-class _Figures(NamedTuple):
+class _ResidualFigures(NamedTuple):
     structure: Scalar
     rms: Scalar
 
@@ -47,9 +47,9 @@ def residual(image: Image, filtered: Image) -> Residual:
     return Residual(difference, *_figures(difference))
 
 
-def _shares(sums: np.ndarray, ctx: Context) -> _Figures:
+def _shares(sums: np.ndarray, ctx: Context) -> _ResidualFigures:
     shared, variance, squares = map(float, sums)
-    return _Figures(shared / variance if variance else 0.0, sqrt(squares / prod(ctx.shape)))
+    return _ResidualFigures(shared / variance if variance else 0.0, sqrt(squares / prod(ctx.shape)))
 
 
 @reduction(

@@ -20,17 +20,17 @@ class Statistics(NamedTuple):
     std: Scalar
 
 
-Moments = tuple[int, float, float, float, float]
+_RunningStatistics = tuple[int, float, float, float, float]
 """The count, the least and the greatest value, the sum, and the summed squares about the mean."""
 
 
-def _join(a: Moments, b: Moments) -> Moments:
+def _join(a: _RunningStatistics, b: _RunningStatistics) -> _RunningStatistics:
     count = a[0] + b[0]
     between = (a[3] / a[0] - b[3] / b[0]) ** 2 * a[0] * b[0] / count if a[0] and b[0] else 0.0
     return count, min(a[1], b[1]), max(a[2], b[2]), a[3] + b[3], a[4] + b[4] + between
 
 
-def _figures(moments: Moments) -> Statistics:
+def _figures(moments: _RunningStatistics) -> Statistics:
     count, least, greatest, total, squares = moments
     if not count:
         raise InputError('"statistics" got an empty mask. Give one that marks a voxel, or none.')
@@ -40,7 +40,7 @@ def _figures(moments: Moments) -> Statistics:
 
 
 @reduction(merge=_join, finish=_figures, exact=True, cost=3, workspace=16)
-def statistics(image: Image, mask: Mask | None = None) -> Moments:
+def statistics(image: Image, mask: Mask | None = None) -> _RunningStatistics:
     """The count, extremes, sum, mean, variance and standard deviation of the values.
 
     They come as a table of one row, and each as a scalar that can be wired to another node. The

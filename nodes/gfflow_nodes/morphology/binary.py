@@ -16,11 +16,13 @@ _SMALL = {2: 32, 3: 5}
 """By dimension, the greatest radius for which shifting the mask beats a distance transform."""
 _EXAMPLES: list[dict[str, Any]] = [{}, {"radius": 1.1, "physical": True}, {"radius": 6}]
 
-Physical = Annotated[bool, param("Whether `radius` is in physical units.")]
+PhysicalRadius = Annotated[bool, param("Whether `radius` is in physical units.")]
 
 
 @composite(examples=_EXAMPLES)
-def erode(mask: Mask, *, radius: Radius = 1.0, physical: Physical = False, ctx: Context) -> Mask:
+def erode(
+    mask: Mask, *, radius: Radius = 1.0, physical: PhysicalRadius = False, ctx: Context
+) -> Mask:
     """Shrink a mask: keep the voxels with no background within `radius`.
 
     The ball is round in physical space. The image's border does not erode.
@@ -38,7 +40,9 @@ def erode(mask: Mask, *, radius: Radius = 1.0, physical: Physical = False, ctx: 
 
 
 @composite(examples=_EXAMPLES)
-def dilate(mask: Mask, *, radius: Radius = 1.0, physical: Physical = False, ctx: Context) -> Mask:
+def dilate(
+    mask: Mask, *, radius: Radius = 1.0, physical: PhysicalRadius = False, ctx: Context
+) -> Mask:
     """Grow a mask: add the voxels within `radius` of it. The ball is round in physical space.
 
     Examples

@@ -10,7 +10,7 @@ from gfflow_nodes._shared.kernels.runs import label_runs
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes.objects.labelling import label
 
-_Part = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+_SkeletonPart = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """Labels in order and a row of counts for each; then the labels and indices of junction voxels.
 
 The counts are of voxels, of ends, and of the ends of links for each set of axes that they cross.
@@ -52,7 +52,7 @@ def _detours(ndim: int) -> list[np.ndarray]:
     return [np.flatnonzero((squares < own) & (apart[k] < own)) for k, own in enumerate(squares)]
 
 
-def _merged(*parts: _Part) -> _Part:
+def _merged(*parts: _SkeletonPart) -> _SkeletonPart:
     labels, counts, owners, places = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(labels, kind="stable")
     starts = label_runs(labels[order])[0]
@@ -70,7 +70,7 @@ def _junctions(owners: np.ndarray, places: np.ndarray) -> np.ndarray:
     return owners[np.unique(groups, return_index=True)[1]]
 
 
-def _table(total: _Part, ctx: Context) -> Table:
+def _table(total: _SkeletonPart, ctx: Context) -> Table:
     labels, counts, owners, places = total
     length = np.zeros(len(labels))
     for axes in range(1, 2**ctx.ndim):
@@ -87,7 +87,7 @@ def _table(total: _Part, ctx: Context) -> Table:
 
 
 @reduction(merge=_merged, finish=_table, halo=1, cost=5, workspace=48)
-def _links(skeleton: Mask, labels: Labels, *, ctx: Context) -> _Part:
+def _links(skeleton: Mask, labels: Labels, *, ctx: Context) -> _SkeletonPart:
     own = labels * skeleton
     for axis, (span, length) in enumerate(zip(ctx.box, ctx.shape, strict=True)):
         own.swapaxes(0, axis)[[0] * (span.start == 0) + [-1] * (span.stop == length)] = 0

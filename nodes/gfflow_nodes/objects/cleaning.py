@@ -13,14 +13,16 @@ from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.sizes import label_sizes, only_labels
 from gfflow_nodes.objects.tile_components import Connectivity, borders
 
-Physical = Annotated[bool, param("Whether that size is a physical area or volume, not a count.")]
+PhysicalSize = Annotated[
+    bool, param("Whether that size is a physical area or volume, not a count.")
+]
 
 
 def _voxels(size: float, physical: bool, ctx: Context) -> float:
     return float(f"{size / prod(ctx.spacing):.12g}") if physical else size
 
 
-Diameter = Annotated[
+TypicalDiameter = Annotated[
     float | None,
     param('For "auto": the objects\' typical diameter.', gt=0, unit="scale", port=True),
 ]
@@ -63,9 +65,9 @@ def remove_small(
         float | Literal["auto"],
         param("Objects of fewer voxels than this are removed.", ge=0, unit="size"),
     ] = 64,
-    physical: Physical = False,
+    physical: PhysicalSize = False,
     connectivity: Connectivity = 1,
-    diameter: Diameter = None,
+    diameter: TypicalDiameter = None,
     fraction: Fraction = 0.28,
     ctx: Context,
 ) -> Remaining:
@@ -112,9 +114,9 @@ def fill_holes(
         float | Literal["auto"] | None,
         param("Only holes of at most this many voxels. The default is all.", ge=0, unit="size"),
     ] = None,
-    physical: Physical = False,
+    physical: PhysicalSize = False,
     connectivity: Connectivity = 1,
-    diameter: Diameter = None,
+    diameter: TypicalDiameter = None,
     fraction: Fraction = 0.62,
     ctx: Context,
 ) -> Mask:

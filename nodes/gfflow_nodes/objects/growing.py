@@ -24,12 +24,12 @@ _EXAMPLES: list[dict[str, Any]] = [{"distance": 1.3, "physical": True}]
 Distance = Annotated[
     float, param("How far, in units of the smallest spacing.", ge=0, le=1e9, unit="length")
 ]
-Physical = Annotated[bool, param("Whether `distance` is in physical units.")]
+PhysicalDistance = Annotated[bool, param("Whether `distance` is in physical units.")]
 
 
 @composite(examples=_EXAMPLES)
 def expand_labels(
-    labels: Labels, *, distance: Distance = 1.0, physical: Physical = False, ctx: Context
+    labels: Labels, *, distance: Distance = 1.0, physical: PhysicalDistance = False, ctx: Context
 ) -> Labels:
     """Grow each label into the background by a distance, without overlap.
 
@@ -49,7 +49,7 @@ def expand_labels(
 
 @composite(examples=_EXAMPLES)
 def shrink_labels(
-    labels: Labels, *, distance: Distance = 1.0, physical: Physical = False, ctx: Context
+    labels: Labels, *, distance: Distance = 1.0, physical: PhysicalDistance = False, ctx: Context
 ) -> Labels:
     """Shrink each label by a distance, away from the background and from other labels.
 

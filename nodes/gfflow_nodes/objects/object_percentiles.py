@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gfflow import Image, Labels, Scalar, Table, formula, reduction
-from gfflow_nodes._shared.kernels.runs import Counts, Runs, summed
+from gfflow_nodes._shared.kernels.runs import LabelCounts, Runs, summed
 
 
 def percentile_columns(labels: Any, image: Any, table: Any, wanted: dict[str, float]) -> Any:
@@ -49,7 +49,7 @@ def _binned(labels: np.ndarray, image: np.ndarray, bins: Any) -> tuple[np.ndarra
     return rows, values, index, numbers
 
 
-def _ranks(histogram: Counts, bins: Any, qs: tuple[float, ...]) -> Scalar:
+def _ranks(histogram: LabelCounts, bins: Any, qs: tuple[float, ...]) -> Scalar:
     """The bin and the rank in it of the two values around each percentile; and their weights."""
     numbers, counts = histogram
     before = np.cumsum(np.append(0, counts))
@@ -62,13 +62,15 @@ def _ranks(histogram: Counts, bins: Any, qs: tuple[float, ...]) -> Scalar:
 
 
 @reduction(merge=summed, finish=_ranks, exact=True, cost=12, workspace=128)
-def _histograms(labels: Labels, image: Image, bins: Scalar, *, qs: tuple[float, ...]) -> Counts:
+def _histograms(
+    labels: Labels, image: Image, bins: Scalar, *, qs: tuple[float, ...]
+) -> LabelCounts:
     _, _, index, numbers = _binned(labels, image, bins)
     counts = np.bincount(index, minlength=len(numbers))
     return numbers[counts > 0], counts[counts > 0]
 
 
-def _percentiles(gathered: Counts, ranks: Any, names: tuple[str, ...]) -> Table:
+def _percentiles(gathered: LabelCounts, ranks: Any, names: tuple[str, ...]) -> Table:
     keys, counts = gathered
     before = np.cumsum(np.append(0, counts))
     overall = before[np.searchsorted(keys.real, ranks["bin"])] + ranks["rank"]
@@ -79,7 +81,7 @@ def _percentiles(gathered: Counts, ranks: Any, names: tuple[str, ...]) -> Table:
 @reduction(merge=summed, finish=_percentiles, exact=True, cost=20, workspace=128)
 def _gathered(
     labels: Labels, image: Image, bins: Scalar, ranks: Scalar, *, names: tuple[str, ...]
-) -> Counts:
+) -> LabelCounts:
     """Each distinct value in the wanted bins, as bin + value · i, which sorts by both in turn."""
     rows, values, index, numbers = _binned(labels, image, bins)
     is_wanted = np.zeros(len(numbers), bool)

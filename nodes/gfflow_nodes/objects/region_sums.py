@@ -9,7 +9,7 @@ from gfflow import Context, Image, Labels, Pages, Scalar, Table, kernel, reducti
 from gfflow_nodes._shared.kernels.runs import Runs, label_runs
 from gfflow_nodes._shared.statistics.sorted_rows import (
     WORKING_BYTES,
-    Gathered,
+    GatheredRows,
     gathered,
     in_ranges,
     merged,
@@ -47,7 +47,7 @@ def joined(*parts: Sums) -> Sums:
     return out
 
 
-def merged_sums(a: Gathered, b: Gathered) -> Gathered:
+def merged_sums(a: GatheredRows, b: GatheredRows) -> GatheredRows:
     return merged(a, b, joined)
 
 
@@ -61,7 +61,7 @@ class RegionSums(NamedTuple):
     warning: Scalar
 
 
-def _tables(total: Gathered, ctx: Context) -> RegionSums:
+def _tables(total: GatheredRows, ctx: Context) -> RegionSums:
     loose, batches = total
     labels = {label for rows in loose for label in rows["label"][:2].tolist()}
     warning = None
@@ -101,7 +101,7 @@ def positions(points: np.ndarray, ctx: Context) -> Table:
     workspace=120,
     hidden=True,
 )
-def region_sums(labels: Labels, image: Image | None = None, *, ctx: Context) -> Gathered:
+def region_sums(labels: Labels, image: Image | None = None, *, ctx: Context) -> GatheredRows:
     """The columns that `measure` always gives."""
     runs = Runs(labels)
     starts, lengths, names, slots = runs.starts, runs.lengths, runs.names, runs.slots
@@ -176,7 +176,7 @@ def _add_values(
         spread[slots[run]] += added
 
 
-def _centroid_tables(total: Gathered, ctx: Context) -> Pages[Table]:
+def _centroid_tables(total: GatheredRows, ctx: Context) -> Pages[Table]:
     return Pages(_weighted_centroids(sums, ctx) for sums in in_ranges(total, joined))
 
 
@@ -196,7 +196,7 @@ def _weighted_centroids(sums: Sums, ctx: Context) -> Table:
     workspace=160,
     hidden=True,
 )
-def weighted_centroids(labels: Labels, image: Image, *, ctx: Context) -> Gathered:
+def weighted_centroids(labels: Labels, image: Image, *, ctx: Context) -> GatheredRows:
     """The centre of mass of each label but 0, in order."""
     starts = label_runs(labels)[0]
     own = labels.reshape(-1)[starts]

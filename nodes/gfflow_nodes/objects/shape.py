@@ -9,8 +9,8 @@ import numpy as np
 from gfflow import Context, Labels, Pages, Table, reduction
 from gfflow_nodes._shared.kernels.runs import Runs
 from gfflow_nodes._shared.statistics.sorted_rows import (
-    Gathered,
-    Rows,
+    GatheredRows,
+    KeyedRows,
     gathered,
     in_order,
     in_same_ranges,
@@ -19,7 +19,7 @@ from gfflow_nodes._shared.statistics.sorted_rows import (
 from gfflow_nodes.objects import boundaries, hulls
 from gfflow_nodes.objects.region_sums import Sums, joined, merged_sums, rows_in_memory
 
-Partial = tuple[Gathered, Gathered]
+Partial = tuple[GatheredRows, GatheredRows]
 """The sums, and the labels and flat indices of the voxels that may be corners."""
 
 
@@ -80,7 +80,7 @@ def _ellipse(covariances: np.ndarray, ctx: Context) -> tuple[Table, Table]:
     return axes, {f"orientation_{dim}": major[:, ctx.grid.axes.index(dim)] for dim in "xyz"}
 
 
-def _hulls(names: np.ndarray, corners: Rows, ctx: Context) -> tuple[np.ndarray, np.ndarray]:
+def _hulls(names: np.ndarray, corners: KeyedRows, ctx: Context) -> tuple[np.ndarray, np.ndarray]:
     owners, voxels = corners["label"], corners["voxel"]
     order = np.lexsort((voxels, owners))
     bounds = np.append(np.searchsorted(owners[order], names), len(order))
@@ -104,7 +104,7 @@ def _tables(total: Partial, ctx: Context) -> Pages[Table]:
     return Pages(_columns(sums, corners, ctx) for sums, corners in ranges)
 
 
-def _columns(sums: Sums, corners: Rows, ctx: Context) -> Table:
+def _columns(sums: Sums, corners: KeyedRows, ctx: Context) -> Table:
     size, boundary = sums["count"] * prod(ctx.spacing), boundaries.crofton(sums["exits"], ctx)
     axes, orientation = _ellipse(_covariances(sums, ctx), ctx)
     hull_counts, chords = _hulls(sums["label"], corners, ctx)

@@ -102,7 +102,7 @@ def _mix(
     return (image + change).astype(image.dtype)
 
 
-class _Choice(NamedTuple):
+class _Blend(NamedTuple):
     weight: Scalar
     nlm_sigma: Scalar
     shares: Scalar
@@ -110,12 +110,12 @@ class _Choice(NamedTuple):
 
 
 @formula()
-def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Choice:
+def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Blend:
     from scipy import ndimage
 
     noise = Noise(**fitted)
     if not noise.sigma:
-        return _Choice(0.0, 0.0, dict.fromkeys(_NAMES, 0.0), 0.0)
+        return _Blend(0.0, 0.0, dict.fromkeys(_NAMES, 0.0), 0.0)
     trial = Trial(found, noise, ctx)
     even = _forward(trial.stack, noise)
     reach, patch_weights = nlm_windows(None, None, True, ctx)
@@ -140,7 +140,7 @@ def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Choice:
     results = [stepped[weight], patched[k]]
     results += [ndimage.gaussian_filter(trial.stack, [0, *np.divide(w, ctx.h)]) for w in _WIDTHS]
     shares, error = _best_shares(trial, results)
-    return _Choice(weight, 1.25**k, dict(zip(_NAMES, shares.tolist(), strict=True)), error**0.5)
+    return _Blend(weight, 1.25**k, dict(zip(_NAMES, shares.tolist(), strict=True)), error**0.5)
 
 
 def _best_shares(trial: Trial, results: list[np.ndarray]) -> tuple[np.ndarray, float]:

@@ -24,8 +24,8 @@ _DENSE = 32
 
 Cuts = tuple[np.ndarray, ...]
 """Along each axis, the index at which each tile starts, and then the axis's length."""
-Box = Sequence[tuple[int, int]]
-Counts = tuple[np.ndarray, np.ndarray]
+Bounds = Sequence[tuple[int, int]]
+BinCounts = tuple[np.ndarray, np.ndarray]
 """The index of the first of a box of tiles, and their histograms."""
 
 
@@ -87,8 +87,8 @@ def _reach(cuts: Cuts) -> list[int]:
 
 
 def _count(
-    block: np.ndarray, box: Box, cuts: Cuts, low: float, high: float, bins: int, ctx: Context
-) -> Counts:
+    block: np.ndarray, box: Bounds, cuts: Cuts, low: float, high: float, bins: int, ctx: Context
+) -> BinCounts:
     """What the voxels of `block` within `box` of the image add to the histograms of their tiles."""
     pairs = zip(cuts, box, strict=True)
     tiles = [np.searchsorted(line, np.arange(*span), "right") - 1 for line, span in pairs]
@@ -154,7 +154,7 @@ def _clipped(place: float, most: int) -> float:
     return place if place < most else float(most)
 
 
-def _join(a: Counts, b: Counts) -> Counts:
+def _join(a: BinCounts, b: BinCounts) -> BinCounts:
     first = np.minimum(a[0], b[0])
     ends = [start + counts.shape[:-1] for start, counts in (a, b)]
     total = np.zeros([*(np.maximum(*ends) - first), a[1].shape[-1]], a[1].dtype)
@@ -163,7 +163,7 @@ def _join(a: Counts, b: Counts) -> Counts:
     return first, total
 
 
-def _curves(total: Counts, limit: float) -> Scalar:
+def _curves(total: BinCounts, limit: float) -> Scalar:
     """For each tile, its curve at the edges of the bins, from 0 to 1."""
     counts = total[1].reshape(-1, total[1].shape[-1])
     curves = np.zeros((len(counts), counts.shape[1] + 1), np.float32)
@@ -201,7 +201,7 @@ def _tables(cuts: Cuts, bins: int) -> float:
 @reduction(merge=_join, finish=_curves, _small_integers=True, cost=3, workspace=_tables)
 def _all_curves(
     image: Image, low: Scalar, high: Scalar, *, cuts: Cuts, bins: int, limit: float, ctx: Context
-) -> Counts:
+) -> BinCounts:
     return _count(image, [(s.start, s.stop) for s in ctx.box], cuts, low, high, bins, ctx)
 
 

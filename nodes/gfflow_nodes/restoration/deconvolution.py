@@ -28,7 +28,7 @@ from gfflow_nodes.filters.convolution import kernel_of
 from gfflow_nodes.restoration.psf import Psf, PsfSigma, check_psf, check_spacing, unit_sum
 
 
-class _Parts(NamedTuple):
+class _Parities(NamedTuple):
     """Named by the last three axes: even or odd along each."""
 
     eee: Image
@@ -155,7 +155,7 @@ def _transform_first_axis(lines: np.ndarray, waves: np.ndarray, out: np.ndarray)
 )
 def _filtered(
     spectrum: Image, psf: Scalar, *, uneven: list[bool], balance: float, penalty: str, ctx: Context
-) -> _Parts:
+) -> _Parities:
     """The coefficients of each part: i^(odd axes) times that part of W, times the spectrum."""
     thetas = angles(ctx)
     damping: Any = balance
@@ -176,8 +176,8 @@ def _filtered(
             (np.add if sign > 0 else np.subtract)(total, terms[sum(odd) % 2], out=total)
     if not any(ctx.start):
         parts[(0,) * ctx.ndim].flat[0] = spectrum.flat[0]
-    named: dict[str, Any] = dict.fromkeys(_Parts._fields)
-    return _Parts(**named | {_name(odd): total for odd, total in parts.items()})
+    named: dict[str, Any] = dict.fromkeys(_Parities._fields)
+    return _Parities(**named | {_name(odd): total for odd, total in parts.items()})
 
 
 @separable(axes=lambda axis: [axis], cost=8, workspace=lambda ctx: 2 * ctx.dtype.itemsize)

@@ -3,7 +3,7 @@
 from typing import Annotated, Literal, NamedTuple
 
 from gfflow import Image, Mask, Scalar, composite, param
-from gfflow_nodes.measures.noise_level import Model
+from gfflow_nodes.measures.noise_level import NoiseDistribution
 from gfflow_nodes.restoration.lmmse import lmmse
 from gfflow_nodes.restoration.nlm import STRENGTH, Strength, nlm
 from gfflow_nodes.restoration.noise_sigma import Sigma, given_or_estimated
@@ -21,7 +21,7 @@ def denoise(
     *,
     method: Annotated[Literal["nlm", "lmmse"], param("Which op to apply.")] = "nlm",
     sigma: Sigma = "auto",
-    model: Model = "gaussian",
+    model: NoiseDistribution = "gaussian",
     strength: Strength = STRENGTH,
 ) -> Denoised:
     """Remove noise by `nlm` or `lmmse`, with their default windows, and give the σ that it used.

@@ -13,7 +13,7 @@ Range = Annotated[
     tuple[float, float] | None, param("The result's range; by default the image's own.")
 ]
 
-Levels = tuple[np.ndarray, np.ndarray, np.ndarray]
+GreyLevels = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The bins that are not empty, in order, their counts, and the greatest value in each."""
 
 
@@ -134,7 +134,7 @@ def _bins_of(image: np.ndarray, low: float, high: float, bins: int) -> np.ndarra
     return np.clip(places, 0, bins - 1, out=places).astype(np.intp)
 
 
-def _levels(bins: np.ndarray, values: np.ndarray, counts: np.ndarray | None = None) -> Levels:
+def _levels(bins: np.ndarray, values: np.ndarray, counts: np.ndarray | None = None) -> GreyLevels:
     total = np.bincount(bins, counts)
     greatest = np.full(len(total), -np.inf, values.dtype)
     np.maximum.at(greatest, bins, values)
@@ -142,12 +142,12 @@ def _levels(bins: np.ndarray, values: np.ndarray, counts: np.ndarray | None = No
     return occupied.astype(np.uint16), total[occupied], greatest[occupied]
 
 
-def _join(a: Levels, b: Levels) -> Levels:
+def _join(a: GreyLevels, b: GreyLevels) -> GreyLevels:
     bins, counts, values = map(np.concatenate, zip(a, b, strict=True))
     return _levels(bins, values, counts)
 
 
-def _cumulated(levels: Levels) -> _Distribution:
+def _cumulated(levels: GreyLevels) -> _Distribution:
     occupied, counts, values = levels
     return _Distribution(occupied, np.cumsum(counts) / counts.sum(), values)
 
@@ -155,7 +155,7 @@ def _cumulated(levels: Levels) -> _Distribution:
 @reduction(merge=_join, finish=_cumulated, cost=8, workspace=28)
 def _distribution(
     image: Image, low: Scalar, high: Scalar, mask: Mask | None = None, *, bins: int
-) -> Levels:
+) -> GreyLevels:
     values = inside(image, mask).reshape(-1)
     return _levels(_bins_of(values, low, high, bins), values)
 

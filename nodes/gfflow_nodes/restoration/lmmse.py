@@ -4,8 +4,14 @@ import numpy as np
 
 from gfflow import Context, Field, Image, Mask, Scalar, composite, local
 from gfflow_nodes._shared.filtering import wide
-from gfflow_nodes._shared.filtering.windows import Isotropic, Size, check_odd, radii, window_moments
-from gfflow_nodes.measures.noise_level import Model
+from gfflow_nodes._shared.filtering.windows import (
+    Isotropic,
+    WindowSize,
+    check_odd,
+    radii,
+    window_moments,
+)
+from gfflow_nodes.measures.noise_level import NoiseDistribution
 from gfflow_nodes.restoration.noise_sigma import Sigma, given_or_estimated
 
 
@@ -15,8 +21,8 @@ def lmmse(
     mask: Mask | None = None,
     *,
     sigma: Sigma = "auto",
-    model: Model = "gaussian",
-    size: Size = 5,
+    model: NoiseDistribution = "gaussian",
+    size: WindowSize = 5,
     isotropic: Isotropic = False,
     ctx: Context,
 ) -> Field:

@@ -9,7 +9,7 @@ import numpy as np
 from gfflow import Context, Field, Image, Mask, Scalar, composite, local, param
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.filtering.windows import Edges, Isotropic, check_odd, radii, widths
-from gfflow_nodes.measures.noise_level import Model
+from gfflow_nodes.measures.noise_level import NoiseDistribution
 from gfflow_nodes.restoration.noise_sigma import Sigma, given_or_estimated
 from gfflow_nodes.restoration.patches import Likeness, weighted_means
 
@@ -38,7 +38,7 @@ def nlm(
     mask: Mask | None = None,
     *,
     sigma: Sigma = "auto",
-    model: Model = "gaussian",
+    model: NoiseDistribution = "gaussian",
     strength: Strength = STRENGTH,
     size: Annotated[
         Edges | None,

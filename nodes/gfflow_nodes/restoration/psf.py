@@ -5,10 +5,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, InputError, Scalar, formula, param
-from gfflow_nodes.filters.convolution import Numbers, check_numbers
+from gfflow_nodes.filters.convolution import NestedNumbers, check_numbers
 
 Psf = Annotated[
-    Numbers | None,
+    NestedNumbers | None,
     param("The point-spread function, as nested lists or an image.", port="image"),
 ]
 PsfSigma = Annotated[

@@ -78,7 +78,7 @@ def _ones(image: Image) -> Image:
     return np.ones_like(image)
 
 
-class _Step(NamedTuple):
+class _Estimate(NamedTuple):
     estimate: Image
 
 
@@ -91,7 +91,7 @@ def _steps(
     sigma: tuple[float, ...] = (),
     shape: tuple[int, ...] = (),
     steps: int,
-) -> _Step:
+) -> _Estimate:
     def blurred(values: Any, is_mirrored: bool) -> Any:
         if psf is None:
             return gaussian(values, sigma=sigma)
@@ -99,7 +99,7 @@ def _steps(
         blur = convolved if prod(shape) <= _DIRECT else large
         return blur(values, psf, shape=shape, is_mirrored=is_mirrored)
 
-    return _Step(_product(estimate, blurred(_ratio(image, blurred(estimate, False)), True)))
+    return _Estimate(_product(estimate, blurred(_ratio(image, blurred(estimate, False)), True)))
 
 
 @local(cost=1, workspace=1)

@@ -89,18 +89,18 @@ def best_weight(error: Any, sigma: float) -> tuple[float, dict[str, np.ndarray]]
     return float(weights[errors.argmin()]), {"weight": weights, "estimated_mse": errors}
 
 
-class _Tuned(NamedTuple):
+class _TunedWeight(NamedTuple):
     weight: Scalar
     curve: Table
 
 
 @formula()
-def _tune(found: Scalar, fitted: Scalar, *, steps: int, ctx: Context) -> _Tuned:
+def _tune(found: Scalar, fitted: Scalar, *, steps: int, ctx: Context) -> _TunedWeight:
     noise = Noise(**fitted)
     if not noise.sigma:
-        return _Tuned(0.0, {"weight": np.zeros(1), "estimated_mse": np.zeros(1)})
+        return _TunedWeight(0.0, {"weight": np.zeros(1), "estimated_mse": np.zeros(1)})
     trial = Trial(found, noise, ctx)
-    return _Tuned(
+    return _TunedWeight(
         *best_weight(lambda w: trial.error(solved_stack(trial.stack, w, steps, ctx.h)), noise.sigma)
     )
 
@@ -112,7 +112,7 @@ class _Fluxes(NamedTuple):
     """p carried on by its momentum."""
 
 
-class _State(NamedTuple):
+class _DualState(NamedTuple):
     flux: Vector
     ahead: Vector
     done: Scalar
@@ -121,9 +121,9 @@ class _State(NamedTuple):
 @iteration()
 def _solve(
     image: Image, flux: Vector, ahead: Vector, weight: Scalar, done: Scalar, *, steps: int
-) -> _State:
+) -> _DualState:
     moved = _steps(image, flux, ahead, weight, done)
-    return _State(moved.flux, moved.ahead, _counted(done, more=_AT_ONCE))
+    return _DualState(moved.flux, moved.ahead, _counted(done, more=_AT_ONCE))
 
 
 @formula()

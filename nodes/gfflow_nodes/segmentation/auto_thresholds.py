@@ -29,7 +29,7 @@ _MOST_BINS = 65536
 _MOST_OTSU_BINS = 4096
 """The search for several thresholds takes time in proportion to the square of this."""
 
-Method = Literal["otsu", "li", "triangle", "yen", "isodata", "mean"]
+ThresholdMethod = Literal["otsu", "li", "triangle", "yen", "isodata", "mean"]
 
 
 @composite(examples=[{"method": "li", "below": True}, {"method": "mean"}])
@@ -37,7 +37,7 @@ def auto_threshold(
     image: Image,
     mask: Mask | None = None,
     *,
-    method: Annotated[Method, param("How the threshold is found.")] = "otsu",
+    method: Annotated[ThresholdMethod, param("How the threshold is found.")] = "otsu",
     bins: Annotated[
         int, param("How many bins span the range, unless each value has one.", ge=2, le=_MOST_BINS)
     ] = 256,

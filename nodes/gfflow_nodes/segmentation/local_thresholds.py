@@ -11,7 +11,7 @@ from gfflow_nodes._shared.filtering.valid_filters import box_weights, smooth
 from gfflow_nodes._shared.filtering.windows import (
     Edges,
     Isotropic,
-    Size,
+    WindowSize,
     check_odd,
     radii,
     window_mean,
@@ -60,7 +60,7 @@ def threshold_local(
     image: Image,
     mask: Mask | None = None,
     *,
-    block_size: Size = 35,
+    block_size: WindowSize = 35,
     method: Annotated[
         Literal["gaussian", "mean"],
         param('"gaussian" weighs the window with σ = (block_size − 1) / 6; "mean" evenly.'),
@@ -131,7 +131,7 @@ def threshold_sauvola(
     image: Image,
     mask: Mask | None = None,
     *,
-    window_size: Size = 15,
+    window_size: WindowSize = 15,
     k: Annotated[float, param("How far the threshold sinks where the contrast is low.")] = 0.2,
     r: Annotated[
         float | None,

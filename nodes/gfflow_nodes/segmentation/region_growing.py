@@ -7,7 +7,7 @@ import numpy as np
 
 from gfflow import Array, Context, Image, Mask, composite, local, param, reduction
 from gfflow_nodes._shared.axes import spatial_dims
-from gfflow_nodes._shared.integers import Level, number
+from gfflow_nodes._shared.integers import ExactNumber, number
 from gfflow_nodes._shared.placeholders import check_levels
 from gfflow_nodes._shared.ranges import High, Low
 from gfflow_nodes._shared.statistics.summaries import Extrema
@@ -15,7 +15,7 @@ from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.tile_components import Connectivity
 from gfflow_nodes.segmentation.masks import in_range, logical_or
 
-Point = tuple[int, ...]
+VoxelIndex = tuple[int, ...]
 
 
 def _check_seeds(seeds: Any, points: Any, tolerance: Any, low: Any, high: Any) -> None:
@@ -35,11 +35,11 @@ def flood(
     seeds: Mask | None = None,
     *,
     points: Annotated[
-        Point | tuple[Point, ...],
+        VoxelIndex | tuple[VoxelIndex, ...],
         param("The voxel to start from, as indices [z, y, x] or [y, x]; or a list of such."),
     ] = (),
     tolerance: Annotated[
-        Level | None,
+        ExactNumber | None,
         param("How far a value may differ from the seed's. The default is 0.", ge=0, port=True),
     ] = None,
     low: Low = None,
@@ -74,7 +74,7 @@ def flood(
     return region
 
 
-def _index(point: Point, ctx: Context) -> Point:
+def _index(point: VoxelIndex, ctx: Context) -> VoxelIndex:
     """A point along the axes that ops see. It may also count the axes of length 1."""
     grid = ctx.grid
     spatial = spatial_dims(grid)
@@ -93,7 +93,7 @@ def _index(point: Point, ctx: Context) -> Point:
 
 
 @local(cost=0.1, workspace=0)
-def _marked(image: Array, *, voxels: tuple[Point, ...], ctx: Context) -> Mask:
+def _marked(image: Array, *, voxels: tuple[VoxelIndex, ...], ctx: Context) -> Mask:
     index = np.subtract(voxels, ctx.start)
     out = np.zeros(ctx.size, bool)
     out[tuple(index[((index >= 0) & (index < ctx.size)).all(axis=1)].T)] = True

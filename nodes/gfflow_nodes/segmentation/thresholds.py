@@ -17,7 +17,7 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes._shared.integers import Level, above, exact_extrema, number, offsets
+from gfflow_nodes._shared.integers import ExactNumber, above, exact_extrema, number, offsets
 from gfflow_nodes._shared.placeholders import check_levels
 from gfflow_nodes._shared.statistics.masked import check_not_empty, inside
 from gfflow_nodes._shared.statistics.otsu import otsu_split
@@ -48,9 +48,9 @@ def _check(value: Any, low: Any, below: bool) -> None:
 def threshold(
     image: Image,
     *,
-    value: Annotated[Level, param("Voxels above this are in the mask.", port=True)] = 0.0,
+    value: Annotated[ExactNumber, param("Voxels above this are in the mask.", port=True)] = 0.0,
     low: Annotated[
-        Level | None,
+        ExactNumber | None,
         param("Hysteresis: so are those above this that connect to them.", port=True),
     ] = None,
     below: Annotated[bool, param("Take the other voxels: those at or below `value`.")] = False,
@@ -131,16 +131,16 @@ def otsu_level(image: Any, bins: int = 256, mask: Mask | None = None) -> Any:
     return _split(image, mask, *exact_extrema(image, mask), bins=bins)
 
 
-_Bins = tuple[np.ndarray, np.ndarray]
+_CountsAndTops = tuple[np.ndarray, np.ndarray]
 """Each bin's count and greatest value; of wide integers, less the image's least."""
 
 
-def _level(histogram: _Bins, low: Any, ctx: Context) -> Scalar:
+def _level(histogram: _CountsAndTops, low: Any, ctx: Context) -> Scalar:
     top = _best_split(histogram)
     return top if ctx.dtype.kind == "f" else number(int(low) + int(top))
 
 
-def _best_split(histogram: _Bins) -> float:
+def _best_split(histogram: _CountsAndTops) -> float:
     used = np.flatnonzero(histogram[0])
     counts, tops = histogram[0][used].astype(np.float64), histogram[1][used]
     # Where each bin holds one value, as with 8 bits, those are the true centres.
@@ -155,7 +155,9 @@ def _best_split(histogram: _Bins) -> float:
     cost=2,
     workspace=lambda ctx: 8 if ctx.dtype.kind == "f" else 32,
 )
-def _split(image: Image, mask: Mask | None, low: Scalar, high: Scalar, *, bins: int) -> _Bins:
+def _split(
+    image: Image, mask: Mask | None, low: Scalar, high: Scalar, *, bins: int
+) -> _CountsAndTops:
     image = inside(image, mask)
     if image.dtype.kind != "f":
         image, low, high = offsets(image, low).astype(np.float64), 0.0, float(int(high) - int(low))

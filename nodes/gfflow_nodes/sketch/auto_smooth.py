@@ -98,7 +98,7 @@ def smooth_by(image: Image, sigma: Scalar, *, widest: float, ctx: Context) -> Im
     return smooth(with_halo(image, reach, ctx), gaussian_weights(sigma, ctx.h, reach))
 
 
-class _Levels(NamedTuple):
+class _NoiseLevels(NamedTuple):
     noise: Image
     level: Image
 
@@ -111,7 +111,7 @@ class _Levels(NamedTuple):
 )
 def noise_levels(
     image: Image, sigma: Scalar, noise: Scalar, significance: Scalar, level: Scalar, ctx: Context
-) -> _Levels:
+) -> _NoiseLevels:
     """The whole image's noise and level, raised where the noise is worse."""
     rough = roughness(image, ctx.h)
     for axis in plane(ctx.h):
@@ -126,7 +126,7 @@ def noise_levels(
     levels = np.empty_like(rows)
     numbers = np.array([gain, noise, significance, level], ctx.dtype)
     _raise(rows, by_row.ravel(), along.ravel(), numbers, levels)
-    return _Levels(rows.reshape(ctx.size), levels.reshape(ctx.size))
+    return _NoiseLevels(rows.reshape(ctx.size), levels.reshape(ctx.size))
 
 
 def _mirroring(axis: int, sigma: float, ctx: Context) -> Any:

@@ -21,7 +21,7 @@ from gfflow import (
 )
 from gfflow_nodes._shared.filtering import wide
 from gfflow_nodes._shared.filtering.windows import over_windows, widths
-from gfflow_nodes._shared.integers import Level, above, exact_extrema
+from gfflow_nodes._shared.integers import ExactNumber, above, exact_extrema
 from gfflow_nodes.filters.window_filters import maximum
 from gfflow_nodes.objects.region_sums import positions
 
@@ -48,7 +48,8 @@ def peak_local_max(
         ),
     ] = 1.0,
     threshold_abs: Annotated[
-        Level | None, param("Peaks are above this. By default the image's least value.", port=True)
+        ExactNumber | None,
+        param("Peaks are above this. By default the image's least value.", port=True),
     ] = None,
     threshold_rel: Annotated[
         float | None, param("They are also above this share of its greatest.", ge=0, le=1)
@@ -109,13 +110,13 @@ def _reach(distance: float, ctx: Context) -> list[int]:
     return [min(max(int(distance / edge + 1e-9), 1), n) for edge, n in pairs]
 
 
-class _Found(NamedTuple):
+class _FoundPeaks(NamedTuple):
     table: Table
     places: Scalar
     """The peaks' flat indices in rising order, and their labels."""
 
 
-def _listed(parts: list[Any], distance: float, most: int | None, ctx: Context) -> _Found:
+def _listed(parts: list[Any], distance: float, most: int | None, ctx: Context) -> _FoundPeaks:
     voxels, values = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(voxels)
     voxels, values = voxels[order], values[order]
@@ -134,7 +135,7 @@ def _listed(parts: list[Any], distance: float, most: int | None, ctx: Context) -
     table |= positions(ctx.grid.positions(index), ctx)
     table |= {f"index_{dim}": index[:, k] for k, dim in enumerate(ctx.grid.axes)}
     order = np.argsort(voxels)
-    return _Found(table | {"value": values}, (voxels[order], table["label"][order]))
+    return _FoundPeaks(table | {"value": values}, (voxels[order], table["label"][order]))
 
 
 @kernel

@@ -29,10 +29,12 @@ MARGIN = 2.0**-12
 """The share of its edge that a vertex keeps from a voxel, so that no two vertices coincide."""
 _EXAMPLES = ({"level": 128, "cutoff": 60}, {"level": 100.5})
 
-Level = Annotated[
+IsoLevel = Annotated[
     float | None, param("Voxels above it are inside. The default is 0; 0.5 for a mask.", port=True)
 ]
-Cutoff = Annotated[float, param("What `magnitude` must exceed, if it is connected.", port=True)]
+LeastMagnitude = Annotated[
+    float, param("What `magnitude` must exceed, if it is connected.", port=True)
+]
 
 
 def _needs(ndim: int, remedy: str) -> Callable[[Context], None]:
@@ -49,8 +51,8 @@ def contours(
     mask: Mask | None = None,
     magnitude: Image | None = None,
     *,
-    level: Level = None,
-    cutoff: Cutoff = 3.0,
+    level: IsoLevel = None,
+    cutoff: LeastMagnitude = 3.0,
 ) -> Mesh:
     """The lines along which a 2D image crosses a level, as segments in physical coordinates.
 
@@ -79,8 +81,8 @@ def isosurface(
     mask: Mask | None = None,
     magnitude: Image | None = None,
     *,
-    level: Level = None,
-    cutoff: Cutoff = 3.0,
+    level: IsoLevel = None,
+    cutoff: LeastMagnitude = 3.0,
 ) -> Mesh:
     """The surface on which a volume crosses a level, as triangles in physical coordinates.
 

@@ -14,8 +14,8 @@ from gfflow import Context, Mesh, Pages, kernel
 from gfflow_nodes._shared.kernels.rows import flat_offsets
 from gfflow_nodes._shared.statistics.sorted_rows import (
     WORKING_BYTES,
-    Gathered,
-    Rows,
+    GatheredRows,
+    KeyedRows,
     in_order,
     in_ranges,
     merged,
@@ -24,7 +24,7 @@ from gfflow_nodes.surfaces.cells import corners, table
 
 CASES, FACES = 256, 8
 """A face's name is (its cell's flat index · CASES + the case) · FACES + its place in the case."""
-Names = tuple[Gathered, Gathered]
+Names = tuple[GatheredRows, GatheredRows]
 """The "name" of each face; and the "name" of each vertex, with the "share" of its edge."""
 _PAGE_ROWS = 2**16
 
@@ -38,7 +38,7 @@ def edge_steps(shape: tuple[int, ...]) -> np.ndarray:
     return offsets[edges[..., 0]] * len(shape) + edges[..., 1]
 
 
-def _once_each(*parts: Rows) -> Rows:
+def _once_each(*parts: KeyedRows) -> KeyedRows:
     vertices = in_order(*parts)
     is_new = np.ones(len(vertices["name"]), bool)
     np.not_equal(vertices["name"][1:], vertices["name"][:-1], out=is_new[1:])
@@ -82,13 +82,13 @@ def _pages(total: Names, ctx: Context) -> Iterator[Mesh]:
         yield Mesh(no_vertices, faces)
 
 
-def _in_pages(ranges: Iterator[Rows]) -> Iterator[Rows]:
+def _in_pages(ranges: Iterator[KeyedRows]) -> Iterator[KeyedRows]:
     for rows in ranges:
         for start in range(0, len(rows["name"]), _PAGE_ROWS):
             yield {name: column[start : start + _PAGE_ROWS] for name, column in rows.items()}
 
 
-def _positions(vertices: Rows, ctx: Context) -> np.ndarray:
+def _positions(vertices: KeyedRows, ctx: Context) -> np.ndarray:
     """As `Grid.positions` gives them."""
     affine, positions = ctx.grid.affine, np.empty((len(vertices["name"]), 3))
     matrix = np.zeros((3, 4))

@@ -11,7 +11,7 @@ from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.filtering.line_windows import along_axis
 
 Edges = int | tuple[int, ...]
-Size = Annotated[
+WindowSize = Annotated[
     Edges,
     param("The window's edge in voxels, or one for each axis; odd.", ge=1, unit="window", odd=True),
 ]

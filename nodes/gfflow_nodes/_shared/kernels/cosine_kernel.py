@@ -23,7 +23,7 @@ _POINT = 2 * _LINES
 """In a buffer, a complex number of each line: a row of real parts, and one of imaginary parts."""
 
 
-class _Tables(NamedTuple):
+class _TransformTables(NamedTuple):
     rows_in: np.ndarray
     rows_out: np.ndarray
     """For each voxel of a line, its row in the buffer at the start and at the end."""
@@ -52,7 +52,7 @@ def _radices(count: int) -> list[int]:
 
 
 @lru_cache(maxsize=16)
-def _tables(length: int, inverse: bool) -> _Tables:
+def _tables(length: int, inverse: bool) -> _TransformTables:
     half, index = length // 2, np.arange(length)
     voxel_rows = np.where(index % 2, length - 1 - index // 2, index // 2)
     cosine_rows = 2 * (index % half) + index // half
@@ -70,7 +70,9 @@ def _tables(length: int, inverse: bool) -> _Tables:
     mixes[is_alone] = np.tile(pairs, (1, 2, 2)) / 2
     turns = np.exp(-2j * np.pi * np.arange(half) / half).astype(np.complex64).view(np.float32)
     first, last = (cosine_rows, voxel_rows ^ 1) if inverse else (voxel_rows, cosine_rows)
-    return _Tables(first, last, np.array(_radices(half)), turns, mixes.astype(np.float32).ravel())
+    return _TransformTables(
+        first, last, np.array(_radices(half)), turns, mixes.astype(np.float32).ravel()
+    )
 
 
 def transform(block: np.ndarray, axis: int, inverse: bool) -> np.ndarray:

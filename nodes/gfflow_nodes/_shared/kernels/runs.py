@@ -29,11 +29,11 @@ class Runs:
         self.names, self.slots = np.unique(own, return_inverse=True)
 
 
-Counts = tuple[np.ndarray, np.ndarray]
+LabelCounts = tuple[np.ndarray, np.ndarray]
 """Keys in order, such as labels, and a count for each."""
 
 
-def summed(*parts: Counts) -> Counts:
+def summed(*parts: LabelCounts) -> LabelCounts:
     """One count for each key, from any number of them."""
     keys, counts = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(keys, kind="stable")

@@ -43,15 +43,15 @@ def lanes_of(itemsize: int) -> int:
     return max(32 // itemsize, WIDTH)
 
 
-class _Vector(types.Type):
+class _SimdVector(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype, self.lanes = dtype, lanes_of(dtype.bitwidth // 8)
         super().__init__(f"simd({dtype})")
 
 
-@register_model(_Vector)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _Vector) -> None:
+@register_model(_SimdVector)
+class _SimdModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _SimdVector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
@@ -73,12 +73,12 @@ def address_of(context: Any, builder: Any, numba_types: Any, values: Any) -> Any
     """In an intrinsic: a pointer to the SIMD vector that starts in an array at a flat index."""
     data = context.make_array(numba_types[0])(context, builder, values[0]).data
     index = context.cast(builder, values[1], numba_types[1], types.intp)
-    vector = context.get_value_type(_Vector(numba_types[0].dtype))
+    vector = context.get_value_type(_SimdVector(numba_types[0].dtype))
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
-def _spread(context: Any, builder: Any, vector: _Vector, numba_type: Any, value: Any) -> Any:
-    if isinstance(numba_type, _Vector):
+def _spread(context: Any, builder: Any, vector: _SimdVector, numba_type: Any, value: Any) -> Any:
+    if isinstance(numba_type, _SimdVector):
         return value
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
     number = context.cast(builder, value, numba_type, vector.dtype)
@@ -92,7 +92,7 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(address_of(context, builder, signature.args, values), align=1)
 
-    return _Vector(array.dtype)(array, index), emit
+    return _SimdVector(array.dtype)(array, index), emit
 
 
 @intrinsic
@@ -102,7 +102,7 @@ def _repeat(typing: Any, array: Any, index: Any) -> Any:
         number = builder.load(builder.bitcast(address, address.type.pointee.element.as_pointer()))
         return _spread(context, builder, signature.return_type, array.dtype, number)
 
-    return _Vector(array.dtype)(array, index), emit
+    return _SimdVector(array.dtype)(array, index), emit
 
 
 @intrinsic
@@ -110,7 +110,7 @@ def _zeros(typing: Any, array: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return ir.Constant(context.get_value_type(signature.return_type), None)
 
-    return _Vector(array.dtype)(array), emit
+    return _SimdVector(array.dtype)(array), emit
 
 
 @intrinsic
@@ -145,7 +145,7 @@ def _count_up_to(typing: Any, vector: Any, limit: Any) -> Any:
 @intrinsic
 def _lanes(typing: Any, array: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.get_constant(types.intp, _Vector(array.dtype).lanes)
+        return context.get_constant(types.intp, _SimdVector(array.dtype).lanes)
 
     return types.intp(array), emit
 
@@ -177,7 +177,9 @@ def _elementwise(instruction: Callable[..., Any], count: int) -> Any:
     """A function of `count` SIMD vectors or numbers, from one that emits it for a dtype."""
 
     def typed(*numba_types: Any) -> Any:
-        vector = next(numba_type for numba_type in numba_types if isinstance(numba_type, _Vector))
+        vector = next(
+            numba_type for numba_type in numba_types if isinstance(numba_type, _SimdVector)
+        )
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pairs = zip(signature.args, values, strict=True)
@@ -239,12 +241,12 @@ def _define(function: Any, instruction: str) -> None:
     @type_callable(function)
     def _type(context: Any) -> Any:
         return lambda a, b: next(
-            (numba_type for numba_type in (a, b) if isinstance(numba_type, _Vector)), None
+            (numba_type for numba_type in (a, b) if isinstance(numba_type, _SimdVector)), None
         )
 
-    @lower_builtin(function, _Vector, _Vector)
-    @lower_builtin(function, _Vector, types.Number)
-    @lower_builtin(function, types.Number, _Vector)
+    @lower_builtin(function, _SimdVector, _SimdVector)
+    @lower_builtin(function, _SimdVector, types.Number)
+    @lower_builtin(function, types.Number, _SimdVector)
     def _emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(signature.args, values, strict=True)
         operands = (_spread(context, builder, signature.return_type, *pair) for pair in pairs)

@@ -11,13 +11,13 @@ import numpy as np
 
 from gfflow import Pages
 
-Rows = dict[str, np.ndarray]
+KeyedRows = dict[str, np.ndarray]
 """By name, an array whose last axis has an entry for each row. The first holds the keys, sorted."""
-Join = Callable[..., Rows]
-"""Makes one `Rows` of several. It must treat the rows of each key on their own."""
-Batch = tuple[Pages, np.ndarray]
+Join = Callable[..., KeyedRows]
+"""Makes one `KeyedRows` of several. It must treat the rows of each key on their own."""
+SortedBatch = tuple[Pages, np.ndarray]
 """Its pages, and `_MARKS` evenly spaced keys of each, starting with the first."""
-Gathered = tuple[list[Rows], list[Batch]]
+GatheredRows = tuple[list[KeyedRows], list[SortedBatch]]
 """The rows that are in memory, of which there is at least one set, and those on pages."""
 
 LOOSE_BYTES = 2**21
@@ -31,11 +31,11 @@ _KEPT_PAGES = 128
 """Beyond so many, a page that reaches into the next range is read again, and not kept."""
 
 
-def keys_of(rows: Rows) -> np.ndarray:
+def keys_of(rows: KeyedRows) -> np.ndarray:
     return next(iter(rows.values()))
 
 
-def in_order(*parts: Rows) -> Rows:
+def in_order(*parts: KeyedRows) -> KeyedRows:
     """A `Join` that keeps every row."""
     rows = {name: np.concatenate([part[name] for part in parts], -1) for name in parts[0]}
     if len(rows) == 1:
@@ -45,29 +45,29 @@ def in_order(*parts: Rows) -> Rows:
     return {name: column.take(order, -1) for name, column in rows.items()}
 
 
-def _bytes(*parts: Rows) -> int:
+def _bytes(*parts: KeyedRows) -> int:
     return sum(column.nbytes for rows in parts for column in rows.values())
 
 
-def _cut(rows: Rows, start: int, stop: int | None) -> Rows:
+def _cut(rows: KeyedRows, start: int, stop: int | None) -> KeyedRows:
     return {name: column[..., start:stop] for name, column in rows.items()}
 
 
-def _batch(rows: Rows) -> Batch:
+def _batch(rows: KeyedRows) -> SortedBatch:
     keys = keys_of(rows)
     step = max(1, PAGE_BYTES * len(keys) // (_MARKS * _bytes(rows)))
     starts = range(0, len(keys), _MARKS * step)
     return Pages([_cut(rows, at, at + _MARKS * step) for at in starts]), keys[::step].copy()
 
 
-def gathered(rows: Rows) -> Gathered:
+def gathered(rows: KeyedRows) -> GatheredRows:
     """The partial result for the sorted `rows` of one tile."""
     if _bytes(rows) <= LOOSE_BYTES // 2:
         return [rows], []
     return [{name: column[..., :0].copy() for name, column in rows.items()}], [_batch(rows)]
 
 
-def merged(a: Gathered, b: Gathered, join: Join) -> Gathered:
+def merged(a: GatheredRows, b: GatheredRows, join: Join) -> GatheredRows:
     loose, batches = a[0] + b[0], a[1] + b[1]
     if _bytes(*loose) <= LOOSE_BYTES and len(loose) <= 32:
         return loose, batches
@@ -75,15 +75,15 @@ def merged(a: Gathered, b: Gathered, join: Join) -> Gathered:
     return loose, batches + more
 
 
-def in_ranges(total: Gathered, join: Join) -> Iterator[Rows]:
+def in_ranges(total: GatheredRows, join: Join) -> Iterator[KeyedRows]:
     """The joined rows in the order of their keys, as at least one part."""
     for (rows,) in in_same_ranges([total], [join]):
         yield rows
 
 
-def in_same_ranges(totals: list[Gathered], joins: list[Join]) -> Iterator[list[Rows]]:
+def in_same_ranges(totals: list[GatheredRows], joins: list[Join]) -> Iterator[list[KeyedRows]]:
     """For each range of keys in turn, the joined rows of each of `totals`."""
-    readers = [_Reader(total, join) for total, join in zip(totals, joins, strict=True)]
+    readers = [_RangeReader(total, join) for total, join in zip(totals, joins, strict=True)]
     marks = [marks for _, batches in totals for _, marks in batches]
     step = _MARKS * RANGE_BYTES // PAGE_BYTES
     ends = np.unique(np.sort(np.concatenate(marks))[step::step]) if marks else ()
@@ -91,8 +91,8 @@ def in_same_ranges(totals: list[Gathered], joins: list[Join]) -> Iterator[list[R
         yield [reader.before(end) for reader in readers]
 
 
-class _Reader:
-    def __init__(self, total: Gathered, join: Join) -> None:
+class _RangeReader:
+    def __init__(self, total: GatheredRows, join: Join) -> None:
         loose, batches = total
         self.join, self.start = join, None
         self.loose = loose[0] if len(loose) == 1 else join(*loose)
@@ -102,9 +102,9 @@ class _Reader:
             for n, key in enumerate(marks[::_MARKS].tolist())
         ]
         self.unread = [(key, batches[k][0], n) for key, k, n in sorted(firsts, reverse=True)]
-        self.open: list[tuple[Pages, int, Rows | None]] = []
+        self.open: list[tuple[Pages, int, KeyedRows | None]] = []
 
-    def before(self, end: Any) -> Rows:
+    def before(self, end: Any) -> KeyedRows:
         """The rows from the last `end` to this one. None stands for no end."""
         while self.unread and (end is None or self.unread[-1][0] < int(end)):
             self.open.append((*self.unread.pop()[1:], None))
@@ -120,7 +120,7 @@ class _Reader:
         self.start = end
         return parts[0] if len(parts) == 1 else self.join(*parts)
 
-    def _within(self, rows: Rows, end: Any) -> Rows:
+    def _within(self, rows: KeyedRows, end: Any) -> KeyedRows:
         keys = keys_of(rows)
         first = 0 if self.start is None else int(np.searchsorted(keys, self.start))
         return _cut(rows, first, None if end is None else int(np.searchsorted(keys, end)))

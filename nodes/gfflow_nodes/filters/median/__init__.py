@@ -18,9 +18,9 @@ from gfflow_nodes._shared.filtering.balls import (
     footprint_of,
     window_radii,
 )
-from gfflow_nodes._shared.filtering.windows import Edges, Isotropic, Size, widths
+from gfflow_nodes._shared.filtering.windows import Edges, Isotropic, WindowSize, widths
 from gfflow_nodes._shared.kernels.simd import WORTH_COMPILING
-from gfflow_nodes.filters.convolution import Numbers, check_numbers, kernel_of
+from gfflow_nodes.filters.convolution import NestedNumbers, check_numbers, kernel_of
 from gfflow_nodes.filters.median import histograms, network, sliding, unrolled
 
 _NETWORK_LIMITS = {True: 350, False: 150}
@@ -31,7 +31,7 @@ _LARGEST = 2**26
 """The most voxels in the box around a window, which every task holds whole."""
 
 Footprint = Annotated[
-    Numbers | None, param("Any other window, as nested lists of 0 and 1 in array order.")
+    NestedNumbers | None, param("Any other window, as nested lists of 0 and 1 in array order.")
 ]
 
 
@@ -91,7 +91,7 @@ def _selected(image: np.ndarray, window: np.ndarray, rank: int) -> np.ndarray:
 def median(
     image: Field,
     *,
-    size: Size = 3,
+    size: WindowSize = 3,
     isotropic: Isotropic = False,
     radius: BallRadius = None,
     ctx: Context,
@@ -123,7 +123,7 @@ def percentile_filter(
     image: Array,
     *,
     percentile: Annotated[float, param("0 is the minimum and 100 the maximum.", ge=0, le=100)],
-    size: Size = 3,
+    size: WindowSize = 3,
     isotropic: Isotropic = False,
     radius: BallRadius = None,
     footprint: Footprint = None,
@@ -149,7 +149,7 @@ def rank_filter(
     image: Array,
     *,
     rank: Annotated[int, param("0 is the least value, 1 the next, and −1 the greatest.")],
-    size: Size = 3,
+    size: WindowSize = 3,
     isotropic: Isotropic = False,
     radius: BallRadius = None,
     footprint: Footprint = None,

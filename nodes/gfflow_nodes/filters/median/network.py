@@ -18,17 +18,17 @@ _LANES = 256
 """Voxels at a time, so that the rows in use stay in the first-level cache."""
 _PITCH = _LANES + 16
 
-Wire = tuple[int, int]
+NetworkWire = tuple[int, int]
 """The number of a value, and how many places further along the last axis it is taken."""
-Step = tuple[int, int, Wire, Wire]
+Comparison = tuple[int, int, NetworkWire, NetworkWire]
 """The values that the lesser and the greater of two wires become."""
 
 
-Order = Callable[[Any, Any], list[Any]]
+Comparator = Callable[[Any, Any], list[Any]]
 """Gives the lesser and the greater of two wires."""
 
 
-def merge(order: Order, a: list[Any], b: list[Any]) -> list[Any]:
+def merge(order: Comparator, a: list[Any], b: list[Any]) -> list[Any]:
     """Batcher's odd-even merge, for sorted lists of any lengths."""
     if not (a and b):
         return a or b
@@ -40,7 +40,7 @@ def merge(order: Order, a: list[Any], b: list[Any]) -> list[Any]:
     return [evens[0], *middle, *odds[len(pairs) :], *evens[len(pairs) + 1 :]]
 
 
-def sort(order: Order, wires: list[Any]) -> list[Any]:
+def sort(order: Comparator, wires: list[Any]) -> list[Any]:
     half = len(wires) // 2
     return merge(order, sort(order, wires[:half]), sort(order, wires[half:])) if half else wires
 
@@ -48,15 +48,15 @@ def sort(order: Order, wires: list[Any]) -> list[Any]:
 class _Builder:
     def __init__(self, inputs: int) -> None:
         self.count = inputs
-        self.steps: list[Step] = []
+        self.steps: list[Comparison] = []
 
-    def order(self, a: Wire, b: Wire) -> list[Wire]:
+    def order(self, a: NetworkWire, b: NetworkWire) -> list[NetworkWire]:
         self.count += 2
         self.steps.append((self.count - 2, self.count - 1, a, b))
         return [(self.count - 2, 0), (self.count - 1, 0)]
 
 
-class _Program(NamedTuple):
+class _SortingProgram(NamedTuple):
     steps: np.ndarray
     """For each step, where in the scratch its lesser, greater, a and b start; −1 if not needed."""
     rows: int
@@ -64,11 +64,11 @@ class _Program(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _program(section: int, width: int, rank: int) -> _Program:
+def _program(section: int, width: int, rank: int) -> _SortingProgram:
     builder = _Builder(section)
 
     @cache
-    def run(length: int) -> list[Wire]:
+    def run(length: int) -> list[NetworkWire]:
         if length == 1:
             return sort(builder.order, [(number, 0) for number in range(section)])
         first = 1 << ((length - 1).bit_length() - 1)
@@ -94,7 +94,7 @@ def _program(section: int, width: int, rank: int) -> _Program:
         steps.append([*made, *(rows[value] * _PITCH + shift for value, shift in wires)])
         free += [rows.pop(value) for value in (lesser, greater) if value in rows]
     table = np.array(steps[::-1], np.int64).reshape(-1, 4)
-    return _Program(table, count, section * _PITCH if steps else 0)
+    return _SortingProgram(table, count, section * _PITCH if steps else 0)
 
 
 def select(block: np.ndarray, footprint: np.ndarray, rank: int) -> np.ndarray:
