@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, local, note, param
+from gfflow_nodes._shared.arithmetic_steps import plus, share_of
 from gfflow_nodes._shared.statistics.summaries import extrema, percentile
 from gfflow_nodes.adaptive.coarse import cell_minima, interpolated, nearest_known, with_values
 from gfflow_nodes.adaptive.size import KnownDiameter
@@ -17,18 +18,6 @@ from gfflow_nodes.sketch.auto_smooth import smooth_by
 NARROWEST_WINDOW = 64.0
 """Light does not change faster than this, and small objects lie in clusters as wide."""
 _CELLS_PER_WINDOW = 12
-
-
-@formula(hidden=True)
-def share_of(value: Scalar, *, share: float, least: float = 0.0, most: float = 1e300) -> Scalar:
-    """A multiple of a value, kept within limits."""
-    return min(max(share * value, least), most)
-
-
-@local(cost=0.5, workspace=0, hidden=True, _strided=True)
-def less(image: Image, other: Image, *, share: float = 1.0) -> Image:
-    """The image, less a share of another."""
-    return image - share * other
 
 
 @composite(examples=[{}, {"diameter": 3, "fraction": 0.5, "min_sigma": 1}, {"size": 5}])
@@ -110,7 +99,7 @@ def subtract_uneven_light(
     width = share_of(diameter, share=window, least=NARROWEST_WINDOW)
     smoothed = smooth_by(image, share_of(diameter, share=1 / 8, most=1.5), widest=1.5)
     minima = cell_minima(smoothed, mask, share_of(width, share=1 / _CELLS_PER_WINDOW))
-    return less(image, interpolated(image, _background(minima, width)))
+    return plus(image, interpolated(image, _background(minima, width)), factor=-1)
 
 
 @formula()

@@ -9,6 +9,7 @@ import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, reduction
 from gfflow_nodes._shared.axes import plane
+from gfflow_nodes._shared.statistics.sample import window_boxes, window_parts, window_stack
 
 EDGE = 1024
 """The greatest edge of a section."""
@@ -37,16 +38,6 @@ def _candidates(ctx: Context) -> np.ndarray:
     return np.array([*product(*starts)]).clip(0, np.subtract(ctx.shape, _shape(ctx)))
 
 
-def _parts(starts: np.ndarray, ctx: Context) -> list[tuple[int, np.ndarray, tuple[slice, ...]]]:
-    """For each section that meets the block: its number, and the part's corner in it and box."""
-    first = np.maximum(starts, ctx.start)
-    end = np.minimum(starts + _shape(ctx), np.add(ctx.start, ctx.size))
-    return [
-        (n, first[n] - starts[n], tuple(map(slice, first[n] - ctx.start, end[n] - ctx.start)))
-        for n in np.flatnonzero((first < end).all(axis=1)).tolist()
-    ]
-
-
 def _richest(sums: np.ndarray, ctx: Context) -> Scalar:
     count, total, squares = sums.T
     spread = squares - total**2 / np.maximum(count, 1)
@@ -60,25 +51,18 @@ def _richest(sums: np.ndarray, ctx: Context) -> Scalar:
 def _choose(image: Image, mask: Mask | None, *, ctx: Context) -> np.ndarray:
     starts = _candidates(ctx)
     sums = np.zeros((len(starts), 3))
-    for n, _, box in _parts(starts, ctx):
+    for (n, *_), box in window_boxes(starts, _shape(ctx), ctx):
         values = (image[box] if mask is None else image[box][mask[box]]).astype(np.float64)
         sums[n] = values.size, values.sum(), np.square(values).sum()
     return sums
 
 
 def _assemble(pieces: list[Any], starts: np.ndarray, ctx: Context) -> Scalar:
-    values = np.empty((len(starts), *_shape(ctx)), ctx.dtype)
-    inside = np.ones(values.shape, bool)
-    for n, corner, piece, marked in pieces:
-        box = (n, *map(slice, corner, corner + piece.shape))
-        values[box], inside[box] = piece, marked
+    values, inside = window_stack(pieces, (len(starts), *_shape(ctx)))
     shape = (len(starts), *([1] + [_shape(ctx)[k] for k in plane(ctx.h)])[-2:])
     return {"values": values.reshape(shape), "inside": inside.reshape(shape)}
 
 
 @reduction(merge=add, finish=_assemble, cost=0.5, workspace=9)
 def _gather(image: Image, mask: Mask | None, starts: Scalar, *, ctx: Context) -> list[Any]:
-    return [
-        (n, corner, image[box].copy(), True if mask is None else mask[box].copy())
-        for n, corner, box in _parts(np.asarray(starts), ctx)
-    ]
+    return window_parts(image, mask, window_boxes(np.asarray(starts), _shape(ctx), ctx))

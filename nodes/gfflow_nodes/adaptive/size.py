@@ -6,10 +6,12 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Image, Mask, Scalar, composite, formula, local, note, param
+from gfflow import Context, Image, Mask, Scalar, composite, formula, note, param
+from gfflow_nodes._shared.arithmetic_steps import negated_if
 from gfflow_nodes._shared.axes import plane
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.filtering.valid_filters import smooth
+from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.adaptive.sections import sections
 
 Diameter = Annotated[
@@ -85,18 +87,12 @@ def measured_size(
     known = diameter != "auto" and dark != "auto"
     curves = None if known else _curves(sections(image, mask), kind=kind, h=tuple(h))
     size, is_dark = _peak(curves, kind=kind, diameter=diameter, dark=dark)
-    return ObjectSize(image if dark is False else _bright(image, is_dark), size, is_dark)
-
-
-@local(cost=0.3, workspace=0)
-def _bright(image: Image, dark: Scalar) -> Image:
-    return -image if dark else image
+    return ObjectSize(image if dark is False else negated_if(image, is_dark), size, is_dark)
 
 
 def _blurred(image: np.ndarray, sigma: float, h: Sequence[float]) -> np.ndarray:
     radii = gaussian_radii(sigma, h, truncate=3)
-    padded = np.pad(image, [(r, r) for r in radii], "symmetric")
-    return smooth(padded, gaussian_weights(sigma, h, radii))
+    return smooth(mirror(image, radii), gaussian_weights(sigma, h, radii))
 
 
 def _scales(image: np.ndarray, sigma: float, h: Sequence[float]) -> Iterator[tuple[float, Any]]:

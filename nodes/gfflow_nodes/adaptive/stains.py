@@ -18,9 +18,10 @@ from gfflow import (
     param,
     reduction,
 )
+from gfflow_nodes._shared.arithmetic_steps import plus, share_of
 from gfflow_nodes._shared.statistics.summaries import average
 from gfflow_nodes.adaptive.coarse import cell_sums, interpolated, spread, with_values
-from gfflow_nodes.adaptive.preparation import less, share_of, subtract_uneven_light
+from gfflow_nodes.adaptive.preparation import subtract_uneven_light
 from gfflow_nodes.adaptive.size import Diameter, measured_size
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.segmentation.thresholds import otsu, threshold
@@ -205,7 +206,7 @@ def _stained(
     mixture = _mixture(smoothed, _discriminant(smoothed, otsu(even, mask).mask, mask))
     even = subtract_uneven_light(mixture, mask, diameter=size)
     mean = _local_mean(cell_sums(even, mask, share_of(size, share=1 / 3)), size)
-    relief = less(even, interpolated(even, mean), share=0.4)
+    relief = plus(even, interpolated(even, mean), factor=-0.4)
     split = otsu(relief, mask)
     ground = average(relief, _rest(split.mask, mask))
     height = _height(relief, ground, split.threshold, factor=factor)

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, Vector, composite, formula, local, note, param
+from gfflow_nodes._shared.arithmetic_steps import negated_if, share_of
 from gfflow_nodes._shared.statistics.summaries import percentile
-from gfflow_nodes.adaptive.preparation import log_scale, share_of
+from gfflow_nodes.adaptive.preparation import log_scale
 from gfflow_nodes.adaptive.size import LINE, Dark, Diameter, measured_size
 from gfflow_nodes.gradient.calculus import magnitude
 from gfflow_nodes.gradient.derivatives import derivatives
@@ -91,19 +92,14 @@ def _even_contrast(image: Any, mask: Any, dark: Any, ctx: Context) -> Any:
     if dark is True:
         return usual
     is_dark = measured_size(usual, mask, "tube", "auto", dark, ctx).dark
-    sign = _sign(is_dark, *(percentile(usual, q, mask) for q in (1, 50, 99)))
-    return _times(log_scale(_times(image, sign), mask, knee=0.3), sign)
+    is_negative = _is_negative(is_dark, *(percentile(usual, q, mask) for q in (1, 50, 99)))
+    return negated_if(log_scale(negated_if(image, is_negative), mask, knee=0.3), is_negative)
 
 
 @formula()
-def _sign(dark: Scalar, low: Scalar, middle: Scalar, high: Scalar) -> Scalar:
+def _is_negative(dark: Scalar, low: Scalar, middle: Scalar, high: Scalar) -> Scalar:
     """Glowing vessels give a histogram a long bright tail. A negative has a long dark one."""
-    return -1.0 if not dark and middle - low > 3.5 * (high - middle) else 1.0
-
-
-@local(cost=0.3, workspace=0)
-def _times(image: Image, sign: Scalar) -> Image:
-    return -image if sign < 0 else image
+    return bool(not dark and middle - low > 3.5 * (high - middle))
 
 
 class _Limits(NamedTuple):

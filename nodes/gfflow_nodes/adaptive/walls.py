@@ -18,11 +18,12 @@ from gfflow import (
     note,
     param,
 )
+from gfflow_nodes._shared.arithmetic_steps import share_of
 from gfflow_nodes._shared.filtering.windows import over_windows, widths
 from gfflow_nodes._shared.mask_steps import without
 from gfflow_nodes._shared.statistics.summaries import average
 from gfflow_nodes.adaptive.coarse import cell_sums, interpolated, spread, with_values
-from gfflow_nodes.adaptive.preparation import share_of, subtract_uneven_light
+from gfflow_nodes.adaptive.preparation import subtract_uneven_light
 from gfflow_nodes.adaptive.size import LINE, Dark, Diameter, measured_size
 from gfflow_nodes.gradient.calculus import magnitude
 from gfflow_nodes.gradient.derivatives import derivatives

@@ -1,6 +1,7 @@
 """Mean curvature flow that slows down at edges."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from math import ceil
 from typing import Annotated
 
@@ -26,13 +27,12 @@ from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
     Beta,
-    Rows,
     Stepped,
     Steps,
     TimeStep,
+    by_rows,
     check_heat,
     heat_limit,
-    line,
     over_edges,
     stopping,
 )
@@ -113,18 +113,21 @@ def _advance(
 ) -> np.ndarray:
     radii = _radii(sigma, h)
     blurred = smooth(block, gaussian_weights(sigma, h, radii))
-    near = trim(block, radii)
-    rows, out = Rows.of(near, len(h)), stopping(blurred, beta, h)
-    scales = over_edges(1, 1, h, block)
-    _move(line(near), rows.starts, rows.strides, scales, dt, out.reshape(len(rows.starts), -1))
-    return out
+    move = partial(_move, stopping(blurred, beta, h).reshape(-1), dt)
+    return by_rows(move, [trim(block, radii)], over_edges(1, 1, h, block))
 
 
 @kernel
 def _move(
-    f: np.ndarray, starts: np.ndarray, strides: tuple, scales: tuple, dt: float, out: np.ndarray
+    g: np.ndarray,
+    dt: float,
+    f: np.ndarray,
+    starts: np.ndarray,
+    strides: tuple,
+    scales: tuple,
+    out: np.ndarray,
 ) -> None:
-    """`out` holds g at first. The sums are float64, in which the cubes cannot overflow."""
+    """`g` has no halo. The sums are float64, in which the cubes cannot overflow."""
     ndim = len(strides)
     for row in range(len(starts)):
         result = out[row]
@@ -144,4 +147,4 @@ def _move(
                     other = np.float64(scales[k] * (f[at + t] - f[at - t]))
                     across += slope * other * (scales[j] * scales[k] * twist) / 2
             along = laplacian - (across / squares if squares else laplacian / ndim)
-            result[i] = here + dt * result[i] * along
+            result[i] = here + dt * g[row * len(result) + i] * along

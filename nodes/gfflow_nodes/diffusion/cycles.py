@@ -17,9 +17,10 @@ import numpy as np
 
 from gfflow import Context, Image, kernel, local
 from gfflow_nodes._shared.filtering.valid_filters import trim
+from gfflow_nodes._shared.kernels.rows import contiguous
 from gfflow_nodes._shared.kernels.simd import inlined
 from gfflow_nodes._shared.statistics.sample import mirror
-from gfflow_nodes.diffusion.stepping import line, over_edges
+from gfflow_nodes.diffusion.stepping import over_edges
 
 _LENGTH = {2: 6, 4: 12}
 """The n of a cycle, by the order of the equation."""
@@ -126,7 +127,8 @@ def _advance(
     The kernels run along the flat block, so the result is wrong within half the order of its faces.
     """
     number, strides = block.dtype.type, tuple(n // block.itemsize for n in block.strides[-len(h) :])
-    given = number(weight - 1), line(block), before.reshape(-1), line(c), strides
+    f, c = (contiguous(each).reshape(-1) for each in (block, c))
+    given = number(weight - 1), f, before.reshape(-1), c, strides
     if order == 2:
         _second(number(weight * dt), *given, over_edges(0.5, 2, h, block))
     else:

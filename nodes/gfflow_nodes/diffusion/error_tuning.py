@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, formula, note
+from gfflow_nodes._shared.arithmetic_steps import share_of
 from gfflow_nodes._shared.noise.noise_fit import Noise
 from gfflow_nodes._shared.noise.risk import Trial, descend, least, trial_sample
-from gfflow_nodes.diffusion.tuning import Tuned, level
+from gfflow_nodes.diffusion.tuning import Tuned, level, noted
 from gfflow_nodes.measures.noise_model import figures, fitted_noise
 
 _VOXELS = 2**16
@@ -43,24 +44,15 @@ def settle_by_error(
     gain = sqrt(2) if is_gradient else 1.0
     subject = image if source is None else source
     fitted = fitted_noise(
-        subject, mask, noise if noise == "auto" else _times(noise, factor=1 / gain)
+        subject, mask, noise if noise == "auto" else share_of(noise, share=1 / gain)
     )
     found = trial_sample(subject, mask, ctx, _VOXELS)
     wishes = {"beta": beta, "steps": steps, "is_measured": noise == "auto"}
     request = _request(found, fitted, is_gradient=is_gradient, **wishes)
     tuned = tuner(request, **settings)
     if noise == "auto":
-        note(noise=_times(figures(fitted).sigma, factor=gain))
-    if beta == "auto":
-        note(beta=tuned.beta, beta_curve=tuned.beta_curve)
-    if steps == "auto":
-        note(steps=tuned.steps, steps_curve=tuned.steps_curve)
-    return tuned.beta, tuned.steps
-
-
-@formula()
-def _times(value: Scalar, *, factor: float) -> Scalar:
-    return factor * value
+        note(noise=share_of(figures(fitted).sigma, share=gain))
+    return noted(tuned, beta, steps)
 
 
 @formula()

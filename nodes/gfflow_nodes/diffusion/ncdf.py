@@ -20,6 +20,7 @@ from gfflow import (
     param,
     reduction,
 )
+from gfflow_nodes._shared.arithmetic_steps import constant_like
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.filtering.valid_filters import smooth, trim
 from gfflow_nodes._shared.statistics.sample import mirror
@@ -106,17 +107,12 @@ def ncdf(
         note(beta_min=lowest)
     settings = {"dt": dt, "adaptive": adaptive, "beta_min": lowest}
     beta, steps = settle(_tune, image, mask, beta, steps, noise, **settings)
-    return _ncdf(image, _zeros(image), beta, steps=steps, **settings).real
+    return _ncdf(image, constant_like(image, value=0), beta, steps=steps, **settings).real
 
 
 @formula()
 def _scaled_beta_min(low: Scalar, high: Scalar) -> Scalar:
     return _BETA_MIN * level(low, high)
-
-
-@local(cost=0.2, workspace=0)
-def _zeros(image: Image) -> Image:
-    return np.zeros_like(image)
 
 
 @iteration()

@@ -24,14 +24,13 @@ from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
     Beta,
-    Rows,
     Stepped,
     Steps,
     TimeStep,
+    by_rows,
     check_heat,
     heat_limit,
     inverse,
-    line,
     over_edges,
 )
 from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, settle, tune
@@ -112,14 +111,8 @@ def _tune(request: Scalar, *, dt: float, conductance: str, ctx: Context) -> Tune
 
 
 def _quadratic(block: np.ndarray, beta: float, dt: float, h: Sequence[float]) -> np.ndarray:
-    rows = Rows.of(block, len(h))
-    out = rows.empty(block.dtype)
-    scales, weights = (
-        over_edges(inverse(beta, block.dtype), 1, h, block),
-        over_edges(dt, 2, h, block),
-    )
-    _quadratic_rows(line(block), rows.starts, rows.strides, scales, weights, out)
-    return out.reshape(rows.shape)
+    scales = over_edges(inverse(beta, block.dtype), 1, h, block)
+    return by_rows(_quadratic_rows, [block], scales, over_edges(dt, 2, h, block))
 
 
 @kernel

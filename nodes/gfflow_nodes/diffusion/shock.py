@@ -20,12 +20,11 @@ from gfflow import (
 )
 from gfflow_nodes._shared.domain import squarable
 from gfflow_nodes.diffusion.stepping import (
-    Rows,
     Stepped,
     Steps,
     TimeStep,
+    by_rows,
     check_stable,
-    line,
     over_edges,
     reproducible,
     stiffness,
@@ -124,10 +123,7 @@ def _change(after: Image, before: Image) -> float:
 
 @local(halo=1, cost=2, workspace=0)
 def _step(image: Image, bend: Image, *, dt: float, ctx: Context) -> Image:
-    rows = Rows.of(image, ctx.ndim)
-    out = rows.empty(ctx.dtype)
-    _steepen(line(image), line(bend), rows.starts, rows.strides, over_edges(dt, 1, ctx.h, out), out)
-    return out.reshape(rows.shape)
+    return by_rows(_steepen, [image, bend], over_edges(dt, 1, ctx.h, image))
 
 
 @kernel

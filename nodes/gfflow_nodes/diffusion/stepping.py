@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from math import floor, log10
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
 from gfflow import Context, Image, Scalar, kernel, param
-from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts
+from gfflow_nodes._shared.kernels.rows import contiguous, flat_offsets, row_starts
 
 Beta = Annotated[
     float | Literal["auto"],
@@ -66,31 +66,20 @@ def reproducible(total: float) -> Scalar:
     return float(f"{total:.8g}")
 
 
-class Rows(NamedTuple):
-    """How a kernel walks a block, or a stack of them, that has a halo."""
+def by_rows(stencil: Any, blocks: list[np.ndarray], *factors: tuple) -> np.ndarray:
+    """The result of a kernel on blocks, or stacks of them, that have a halo of 1.
 
-    starts: np.ndarray
-    strides: tuple[int, ...]
-    shape: tuple[int, ...]
-    """Without the halo."""
-
-    @classmethod
-    def of(cls, block: np.ndarray, ndim: int, radius: int = 1) -> "Rows":
-        halo = (0,) * (block.ndim - ndim) + (radius,) * ndim
-        strides = flat_offsets(block.shape[-ndim:], np.eye(ndim, dtype=int))
-        shape = tuple(n - 2 * r for n, r in zip(block.shape, halo, strict=True))
-        return cls(row_starts(block.shape, halo), tuple(strides), shape)
-
-    def empty(self, dtype: np.dtype) -> np.ndarray:
-        """Room for a result, row by row."""
-        return np.empty((len(self.starts), self.shape[-1]), dtype)
-
-
-def line(block: np.ndarray) -> np.ndarray:
-    """A block as a kernel takes it: flat and read-only, so that it is compiled just once."""
-    flat = np.ascontiguousarray(block).reshape(-1)
-    flat.flags.writeable = False
-    return flat
+    Each of `factors` has a number for each axis. The kernel gets the flat blocks, where their rows
+    start, the flat step along each axis, the factors, and room for the result's rows.
+    """
+    shape, ndim = blocks[0].shape, len(factors[0])
+    halo = (0,) * (len(shape) - ndim) + (1,) * ndim
+    starts = row_starts(shape, halo)
+    strides = tuple(flat_offsets(shape[-ndim:], np.eye(ndim, dtype=int)))
+    out = np.empty([n - 2 * r for n, r in zip(shape, halo, strict=True)], blocks[0].dtype)
+    flat = (contiguous(block).reshape(-1) for block in blocks)
+    stencil(*flat, starts, strides, *factors, out.reshape(len(starts), -1))
+    return out
 
 
 def over_edges(scale: float, power: int, h: Sequence[float], like: np.ndarray) -> tuple:
@@ -100,13 +89,9 @@ def over_edges(scale: float, power: int, h: Sequence[float], like: np.ndarray) -
 
 def flow(block: np.ndarray, c: np.ndarray | None, h: Sequence[float]) -> np.ndarray:
     """div(c ∇I), a face having the mean c of its two voxels; with no c, ΔI. The halo is 1."""
-    rows = Rows.of(block, len(h))
-    out = rows.empty(block.dtype)
     if c is None:
-        _laplacian(line(block), rows.starts, rows.strides, over_edges(1, 2, h, block), out)
-    else:
-        _flow(line(block), line(c), rows.starts, rows.strides, over_edges(0.5, 2, h, block), out)
-    return out.reshape(rows.shape)
+        return by_rows(_laplacian, [block], over_edges(1, 2, h, block))
+    return by_rows(_flow, [block, c], over_edges(0.5, 2, h, block))
 
 
 @kernel
@@ -145,16 +130,7 @@ def _flow(
 
 def stopping(block: np.ndarray, beta: float, h: Sequence[float]) -> np.ndarray:
     """1 / (1 + (|∇I| / β)²), by central differences. The halo is 1."""
-    rows = Rows.of(block, len(h))
-    out = rows.empty(block.dtype)
-    _stopping(
-        line(block),
-        rows.starts,
-        rows.strides,
-        over_edges(inverse(beta, out.dtype) / 2, 1, h, out),
-        out,
-    )
-    return out.reshape(rows.shape)
+    return by_rows(_stopping, [block], over_edges(inverse(beta, block.dtype) / 2, 1, h, block))
 
 
 @kernel

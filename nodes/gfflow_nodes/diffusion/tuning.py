@@ -49,6 +49,11 @@ def settle(
     elif noise == "auto":
         note(noise=(noise := estimate_noise(image, mask)))
     tuned = tuner(_request(sample(image, mask), beta=beta, steps=steps, noise=noise), **settings)
+    return noted(tuned, beta, steps)
+
+
+def noted(tuned: Any, beta: Any, steps: Any) -> tuple[Any, Any]:
+    """In a composite: the tuned β and steps. Those that were "auto" go in the record."""
     if beta == "auto":
         note(beta=tuned.beta, beta_curve=tuned.beta_curve)
     if steps == "auto":

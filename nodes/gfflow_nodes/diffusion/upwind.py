@@ -7,7 +7,7 @@ import numpy as np
 
 from gfflow import kernel
 from gfflow_nodes._shared.filtering.valid_filters import shifted, trim
-from gfflow_nodes.diffusion.stepping import Rows, flow, heat_limit, line, over_edges
+from gfflow_nodes.diffusion.stepping import by_rows, flow, heat_limit, over_edges
 
 
 def heat_steps(sigma: float, h: Sequence[float]) -> int:
@@ -32,10 +32,7 @@ def directions(g: np.ndarray, is_first: Sequence[np.ndarray]) -> np.ndarray:
 
 def upwind_length(block: np.ndarray, bits: np.ndarray, h: Sequence[float]) -> np.ndarray:
     """|∇ᵘᵖI|. The halo is 1."""
-    rows = Rows.of(block, len(h))
-    out = rows.empty(block.dtype)
-    _length(line(block), line(bits), rows.starts, rows.strides, over_edges(1, 1, h, out), out)
-    return out.reshape(rows.shape)
+    return by_rows(_length, [block, bits], over_edges(1, 1, h, block))
 
 
 @kernel
@@ -65,11 +62,7 @@ def descend(
 
     A face conducts with the c of each voxel whose difference it is: of none, one or both.
     """
-    rows = Rows.of(block, len(h))
-    out = rows.empty(block.dtype)
-    weights = over_edges(dt, 2, h, out)
-    _descend(line(block), line(c), line(bits), rows.starts, rows.strides, weights, out)
-    return out.reshape(rows.shape)
+    return by_rows(_descend, [block, c, bits], over_edges(dt, 2, h, block))
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 
 from gfflow import Context, Field, Image, Scalar, composite, local, param, reduction
 from gfflow_nodes._shared.filtering.stencils import weigh_differences
+from gfflow_nodes._shared.statistics.sample import assembled
 
 NestedNumbers = list[float] | list[list[float]] | list[list[list[float]]]
 Kernel = Annotated[
@@ -56,10 +57,7 @@ def _spatial(sizes: dict[str, int]) -> tuple[int, ...]:
 
 
 def _assembled(pieces: list[Any], shape: tuple[int, ...], ctx: Context) -> Scalar:
-    whole = np.empty(ctx.shape, ctx.dtype)
-    for start, piece in pieces:
-        whole[tuple(map(slice, start, np.add(start, piece.shape)))] = piece
-    return whole.reshape(shape)
+    return assembled(pieces, ctx.shape, ctx.dtype).reshape(shape)
 
 
 @reduction(merge=lambda a, b: a + b, finish=_assembled, cost=1, workspace=8)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gfflow import Array, Context, Grid, composite, param, remap
 from gfflow_nodes._shared.axes import SPACE, Slices, by_axis
-from gfflow_nodes._shared.integers import ExactNumber, holds
+from gfflow_nodes._shared.integers import Number, holds
 
 AxisIndex = int | str | None
 VoxelCounts = int | tuple[int, ...] | dict[str, int]
@@ -187,7 +187,7 @@ def pad(
         Literal["mirror", "edge", "constant"],
         param("What they hold: c b a | a b c, or a a a | a b c, or the value."),
     ] = "mirror",
-    value: Annotated[ExactNumber, param('With "constant".')] = 0.0,
+    value: Annotated[Number, param('With "constant".')] = 0.0,
     ctx: Context,
 ) -> Array:
     """Extend the image beyond its border.
@@ -236,7 +236,7 @@ def _pad(
     width: VoxelCounts,
     after: VoxelCounts | None,
     mode: str,
-    value: ExactNumber,
+    value: Number,
     dtype: str,
     ctx: Context,
 ) -> Array:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gfflow import kernel
+from gfflow_nodes._shared.kernels.rows import contiguous
 from gfflow_nodes._shared.kernels.simd import inlined
 
 _RUN = 512
@@ -28,8 +29,7 @@ def eigen(tensor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def eigenvalues(tensor: np.ndarray) -> np.ndarray:
     """The `values` of `eigen` alone, in order of falling magnitude."""
-    matrix = np.ascontiguousarray(tensor).reshape(len(tensor), len(tensor), -1)
-    matrix.flags.writeable = False
+    matrix = contiguous(tensor).reshape(len(tensor), len(tensor), -1)
     values = np.empty(matrix.shape[1:], tensor.dtype)
     _sorted_diagonal(matrix, *_rotations(tensor), values)
     return values.reshape(tensor.shape[1:])

@@ -5,16 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow import (
-    Image,
-    InputError,
-    Mask,
-    Scalar,
-    composite,
-    kernel,
-    note,
-    reduction,
-)
+from gfflow import Image, InputError, Mask, Scalar, composite, kernel, note, reduction
 from gfflow_nodes._shared.kernels.rows import contiguous
 
 _LANES = 256

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Scalar, formula, reduction
+from gfflow_nodes._shared.statistics.sample import assembled, on_lattice
 from gfflow_nodes.measures.padding_search import MARGIN, NO_PADDING, SHARE, TEXTURE, Decision
 
 _LINES = {1: 1, 2: 32, 3: 8}
@@ -31,11 +32,11 @@ def _places(axis: int, ctx: Context) -> list[np.ndarray]:
 
 def _frame(pieces: list[Any], ctx: Context) -> Scalar:
     """The frame's `value`, the `box` inside it and the `level` beside it; or None."""
-    places = [_places(axis, ctx) for axis in range(ctx.ndim)]
-    stacks = [np.empty([len(at) for at in own]) for own in places]
-    for axis, parts, piece in pieces:
-        stacks[axis][np.ix_(*parts)] = piece
-    lines = [np.moveaxis(s, k, -1).reshape(-1, ctx.shape[k]) for k, s in enumerate(stacks)]
+    lines = []
+    for axis, length in enumerate(ctx.shape):
+        own = [part for along, part in pieces if along == axis]
+        stack = assembled(own, [*map(len, _places(axis, ctx))])
+        lines.append(np.moveaxis(stack, axis, -1).reshape(-1, length))
     low, high = min(map(np.min, lines)), max(map(np.max, lines))
     for value in (high, low) if low < high else ():
         if found := _inside(lines, value, _STEP * (high - low), ctx):
@@ -69,14 +70,9 @@ def _inside(lines: list[np.ndarray], value: float, step: float, ctx: Context) ->
 def _find(image: Image, *, ctx: Context) -> list[Any]:
     pieces = []
     for axis in range(ctx.ndim):
-        places = _places(axis, ctx)
-        parts = [
-            np.flatnonzero((span.start <= at) & (at < span.stop))
-            for at, span in zip(places, ctx.box, strict=True)
-        ]
-        own = [at[part] - start for at, part, start in zip(places, parts, ctx.start, strict=True)]
-        if all(map(len, parts)):
-            pieces.append((axis, parts, image[np.ix_(*own)]))
+        corner, index = on_lattice(_places(axis, ctx), ctx)
+        if (part := image[index]).size:
+            pieces.append((axis, (corner, part)))
     return pieces
 
 

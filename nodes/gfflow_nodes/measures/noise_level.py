@@ -7,6 +7,7 @@ import numpy as np
 
 from gfflow import Context, Field, Image, InputError, Mask, Scalar, composite, param, reduction
 from gfflow_nodes._shared.axes import plane
+from gfflow_nodes._shared.blocks import layer, middle
 from gfflow_nodes._shared.filtering.windows import over_windows, widths
 from gfflow_nodes._shared.statistics.float_bits import bin_edges, magnitude_histogram
 from gfflow_nodes.measures.noise_model import estimate_noise_model
@@ -32,16 +33,11 @@ def _shifts(block: np.ndarray, axis: int, reach: int, lag: int = 1) -> list[np.n
     """The views of `block` that start 0, lag, … reach voxels along `axis`."""
     length = block.shape[axis] - reach
     starts = range(0, reach + 1, lag)
-    return [block[(slice(None),) * axis + (slice(at, at + length),)] for at in starts]
+    return [block[layer(axis, slice(at, at + length))] for at in starts]
 
 
 def _over_square(join: np.ufunc, block: np.ndarray, axes: list[int], radius: int) -> np.ndarray:
     return over_windows(join, block, widths([radius * (k in axes) for k in range(block.ndim)]))
-
-
-def _middle(block: np.ndarray, ctx: Context) -> np.ndarray:
-    margins = [(n - size) // 2 for n, size in zip(block.shape, ctx.size, strict=True)]
-    return block[tuple(slice(m, m + size) for m, size in zip(margins, ctx.size, strict=True))]
 
 
 def _binned(values: np.ndarray, power: int) -> np.ndarray:
@@ -175,12 +171,12 @@ def _from_differences(
     axes = plane(ctx.h)
     low, high = (_over_square(join, image, axes, _PLATEAU) for join in (np.minimum, np.maximum))
     is_plateau = low == high
-    is_used = ~_middle(_over_square(np.logical_or, is_plateau, axes, _PLATEAU + lag), ctx)
+    is_used = ~middle(_over_square(np.logical_or, is_plateau, axes, _PLATEAU + lag), ctx)
     is_offered = np.ones(ctx.size, bool)
     if mask is not None and mask.all():
         mask = None
     if mask is not None:
-        is_offered = _middle(_over_square(np.logical_and, mask, axes, lag), ctx)
+        is_offered = middle(_over_square(np.logical_and, mask, axes, lag), ctx)
         is_used &= is_offered
     residual = image
     for axis in axes:
@@ -190,14 +186,14 @@ def _from_differences(
             index = ctx.indices()[axis]
             is_used &= (index >= lag) & (index < ctx.shape[axis] - lag)
     total = {
-        "residuals": _binned(np.abs(_middle(residual, ctx)[is_used]) / 6, 2),
-        "varying": np.count_nonzero(is_offered & ~_middle(is_plateau, ctx)),
+        "residuals": _binned(np.abs(middle(residual, ctx)[is_used]) / 6, 2),
+        "varying": np.count_nonzero(is_offered & ~middle(is_plateau, ctx)),
         "offered": np.count_nonzero(is_offered),
     }
     if model == "rician":
 
         def sums(block: np.ndarray) -> np.ndarray:
-            return _middle(_over_square(np.add, block, axes, 3), ctx)[is_used]
+            return middle(_over_square(np.add, block, axes, 3), ctx)[is_used]
 
         means = sums(image) / 49 if mask is None else sums(image * mask) / sums(mask.view("u1"))
         total["means"] = _binned(np.abs(means), 1)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, reduction
+from gfflow_nodes._shared.blocks import borders, middle
 from gfflow_nodes._shared.filtering.windows import over_windows, widths
 
 NO_PADDING = -inf
@@ -55,9 +56,7 @@ def halo(ctx: Context) -> list[int]:
 
 def near(marked: np.ndarray, reach: list[int], ctx: Context) -> np.ndarray:
     """The block's own voxels within `reach` of one that is `marked`, which has a halo."""
-    spare = [(n - size) // 2 - r for n, size, r in zip(marked.shape, ctx.size, reach, strict=True)]
-    part = marked[tuple(slice(s, n - s) for s, n in zip(spare, marked.shape, strict=True))]
-    return over_windows(np.logical_or, part, widths(reach))
+    return over_windows(np.logical_or, middle(marked, ctx, reach), widths(reach))
 
 
 def near_gaps(missing: np.ndarray, has_specks: bool, ctx: Context) -> np.ndarray:
@@ -101,12 +100,7 @@ def _candidates(image: Image, filled: Mask | None, *, ctx: Context) -> tuple[End
     if not values.size:
         return (inf, 0, inf), (inf, 0, inf)
     low, high, some = values.min(), values.max(), values.reshape(-1)[::_STRIDE]
-    faces = [
-        (slice(None),) * axis + (side,)
-        for axis, (span, length) in enumerate(zip(ctx.box, ctx.shape, strict=True))
-        for side, is_border in ((0, span.start == 0), (-1, span.stop == length))
-        if is_border
-    ]
+    faces = borders(ctx)
     border = [image[face] if measured is None else image[face][measured[face]] for face in faces]
     counts = [sum(int(np.count_nonzero(face == end)) for face in border) for end in (low, high)]
     return (

@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 
 from gfflow import Context, Labels, Mask, Table, composite, reduction
+from gfflow_nodes._shared.blocks import borders
 from gfflow_nodes._shared.kernels.rows import flat_offsets, neighbours
-from gfflow_nodes._shared.kernels.runs import label_runs
+from gfflow_nodes._shared.kernels.runs import label_runs, summed
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes.objects.labelling import label
 
@@ -54,9 +55,7 @@ def _detours(ndim: int) -> list[np.ndarray]:
 
 def _merged(*parts: _SkeletonPart) -> _SkeletonPart:
     labels, counts, owners, places = map(np.concatenate, zip(*parts, strict=True))
-    order = np.argsort(labels, kind="stable")
-    starts = label_runs(labels[order])[0]
-    return labels[order][starts], np.add.reduceat(counts[order], starts), owners, places
+    return *summed((labels, counts)), owners, places
 
 
 def _junctions(owners: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -89,8 +88,8 @@ def _table(total: _SkeletonPart, ctx: Context) -> Table:
 @reduction(merge=_merged, finish=_table, halo=1, cost=5, workspace=48)
 def _links(skeleton: Mask, labels: Labels, *, ctx: Context) -> _SkeletonPart:
     own = labels * skeleton
-    for axis, (span, length) in enumerate(zip(ctx.box, ctx.shape, strict=True)):
-        own.swapaxes(0, axis)[[0] * (span.start == 0) + [-1] * (span.stop == length)] = 0
+    for plane in borders(ctx):
+        own[plane] = 0
     core = ctx.core(labels)
     present = np.unique(core.flat[label_runs(core)[0]])
     present = present[present != 0]

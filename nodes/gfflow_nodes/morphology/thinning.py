@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import Context, Mask, Scalar, composite, iteration, kernel, local
+from gfflow_nodes._shared.blocks import unmirrored
 from gfflow_nodes._shared.kernels.rows import flat_offsets
 from gfflow_nodes._shared.propagation.repeating import ENDLESS, any_set
 
@@ -93,11 +94,9 @@ class _Peeled(NamedTuple):
 )
 def _peel(mask: Mask, *, ctx: Context) -> _Peeled:
     # Only the part inside the image, with a frame of background.
-    spans = list(zip(ctx.box, ctx.halo, ctx.shape, strict=True))
-    inside = mask[tuple(slice(max(r - s.start, 0), n + r - s.start) for s, r, n in spans)]
-    corner = np.array([max(s.start - r, 0) - 1 for s, r, _ in spans])
+    corner = np.maximum(np.subtract(ctx.start, ctx.halo), 0) - 1
     core = tuple(slice(s.start - at, s.stop - at) for s, at in zip(ctx.box, corner, strict=True))
-    block = np.pad(inside, 1)
+    block = np.pad(mask[unmirrored(ctx)], 1)
     found = np.empty(np.count_nonzero(block), np.uint32 if block.size < 2**32 else np.int64)
     rounds = _ROUNDS[ctx.ndim]
     for done in range(rounds):

@@ -8,6 +8,7 @@ from math import hypot, pi, prod
 import numpy as np
 
 from gfflow import Context, kernel
+from gfflow_nodes._shared.blocks import unmirrored
 from gfflow_nodes._shared.kernels.rows import flat_offsets, neighbours
 from gfflow_nodes._shared.kernels.runs import Runs, as_words
 
@@ -25,11 +26,7 @@ def step_counts(
     labels: np.ndarray, runs: Runs, index: np.ndarray, ctx: Context
 ) -> dict[str, np.ndarray]:
     """For a block with a halo, and the runs of its core, which start at `index` (axis × run)."""
-    inside = np.zeros_like(labels)
-    image = tuple(
-        slice(max(r - start, 0), n - start + r)
-        for r, start, n in zip(ctx.halo, ctx.start, ctx.shape, strict=True)
-    )
+    inside, image = np.zeros_like(labels), unmirrored(ctx)
     inside[image] = labels[image]
     starts = flat_offsets(labels.shape, index.T + ctx.halo)
     given = as_words(inside.reshape(-1)), starts, runs.lengths, runs.slots

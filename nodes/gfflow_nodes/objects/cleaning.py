@@ -6,12 +6,13 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Labels, Mask, Scalar, composite, formula, local, note, param
+from gfflow_nodes._shared.blocks import borders
 from gfflow_nodes._shared.mask_steps import as_mask, complement, without
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.sizes import label_sizes, only_labels
-from gfflow_nodes.objects.tile_components import Connectivity, borders
+from gfflow_nodes.objects.tile_components import Connectivity
 
 PhysicalSize = Annotated[
     bool, param("Whether that size is a physical area or volume, not a count.")

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gfflow import Context, Labels, Table, composite, reduction
+from gfflow_nodes._shared.blocks import borders
 from gfflow_nodes._shared.kernels.rows import adjacent
 from gfflow_nodes._shared.kernels.runs import label_runs
 from gfflow_nodes.objects.growing import at_offset
 from gfflow_nodes.objects.labelling import as_labels
-from gfflow_nodes.objects.tile_components import Connectivity, borders
+from gfflow_nodes.objects.tile_components import Connectivity
 
 Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Two labels, in the order of the first and then the second, and counts for each such pair."""

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, kernel, param
+from gfflow_nodes._shared.blocks import layer
 from gfflow_nodes._shared.kernels.rows import adjacent, flat_offsets, row_starts
 
 Connectivity = Annotated[
@@ -22,18 +23,6 @@ WORKSPACE = 20
 """Bytes per voxel for the pieces of dense noise, with a run for every other voxel or so."""
 _LOW_BITS = np.uint64(0x7F7F_7F7F_7F7F_7F7F)
 """With these, each byte of a word becomes 0 or 1. A bool from elsewhere may hold 255."""
-
-
-def layer(axis: int, index: int) -> tuple[Any, ...]:
-    """The index of one plane of a block."""
-    return (*[slice(None)] * axis, index)
-
-
-def borders(ctx: Context) -> list[tuple[Any, ...]]:
-    """The outermost planes of a block, on the sides where it meets the image's border."""
-    spans = list(enumerate(zip(ctx.box, ctx.shape, strict=True)))
-    near = [layer(axis, 0) for axis, (span, _) in spans if span.start == 0]
-    return near + [layer(axis, -1) for axis, (span, n) in spans if span.stop == n]
 
 
 def in_image(voxels: np.ndarray, box: Sequence[Sequence[int]], shape: Sequence[int]) -> np.ndarray:

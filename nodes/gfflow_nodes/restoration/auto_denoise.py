@@ -118,8 +118,8 @@ def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Blend:
         return _Blend(0.0, 0.0, dict.fromkeys(_NAMES, 0.0), 0.0)
     trial = Trial(found, noise, ctx)
     even = _forward(trial.stack, noise)
-    reach, patch_weights = nlm_windows(None, None, True, ctx)
-    padded = mirror(even, nlm_halo(reach, patch_weights))
+    reach, taps = nlm_windows(None, None, True, ctx)
+    padded = mirror(even, nlm_halo(reach, taps))
     stepped: dict[float, Any] = {}
     patched: dict[int, Any] = {}
 
@@ -128,10 +128,7 @@ def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Blend:
         return trial.error(stepped[weight])
 
     def try_nlm(k: int) -> float:
-        means = [
-            nlm_block(w, 1.25**k, "gaussian", _NLM_STRENGTH, reach, patch_weights, ctx)
-            for w in padded
-        ]
+        means = [nlm_block(w, 1.25**k, "gaussian", _NLM_STRENGTH, reach, taps, ctx) for w in padded]
         patched[k] = _back(np.array(means), noise)
         return trial.error(patched[k])
 

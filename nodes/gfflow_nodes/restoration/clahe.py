@@ -13,6 +13,7 @@ import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, kernel, local, param, reduction
 from gfflow_nodes._shared.filtering.windows import Edges, Isotropic, as_volume, tile_edges
+from gfflow_nodes._shared.kernels.rows import contiguous
 from gfflow_nodes._shared.kernels.simd import WORTH_COMPILING, inlined
 from gfflow_nodes._shared.statistics.summaries import extrema
 from gfflow_nodes.restoration.equalization import Bins, Range
@@ -236,8 +237,7 @@ def _blended(
     out, corner = np.empty(ctx.size, ctx.dtype), np.r_[0, ctx.halo][-3:]
     start_value, end_value = map(float, onto or (low, high))
     ends = float(low), _scale(low, high, bins), start_value, end_value - start_value
-    table = _by_tile(curves).view()
-    table.flags.writeable = False
+    table = contiguous(_by_tile(curves))
     _blend(_for_kernel(image, ctx), corner, z, y, x, table, *ends, as_volume(out))
     return out
 

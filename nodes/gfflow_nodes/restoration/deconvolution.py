@@ -11,16 +11,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import (
-    Context,
-    Image,
-    Scalar,
-    composite,
-    kernel,
-    local,
-    param,
-    separable,
-)
+from gfflow import Context, Image, Scalar, composite, kernel, local, param, separable
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.filtering.transforms import angles, cosine

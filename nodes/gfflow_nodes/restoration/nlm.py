@@ -89,11 +89,9 @@ def nlm(
     >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
     10 → 2
     """
-    reach, patch_weights = nlm_windows(size, patch, isotropic, ctx)
+    reach, taps = nlm_windows(size, patch, isotropic, ctx)
     level = given_or_estimated(image, mask, sigma, model)
-    return _patch_means(
-        image, level, model=model, strength=strength, reach=reach, patch_weights=patch_weights
-    )
+    return _patch_means(image, level, model=model, strength=strength, reach=reach, taps=taps)
 
 
 def nlm_windows(
@@ -105,18 +103,18 @@ def nlm_windows(
         return min(range(3, 32, 2), key=lambda edge: abs(log(count(edge) / goal)))
 
     def averaged(edge: int) -> float:
-        return prod(1 / np.sum(line**2) for line in _patch_weights(edge, isotropic, ctx))
+        return prod(1 / np.sum(line**2) for line in _taps(edge, isotropic, ctx))
 
     size = size or nearest(_SEARCH_VOXELS, lambda edge: prod(widths(radii(edge, isotropic, ctx))))
-    patch_weights = _patch_weights(patch or nearest(_PATCH_VOXELS, averaged), isotropic, ctx)
-    return radii(size, isotropic, ctx), patch_weights
+    taps = _taps(patch or nearest(_PATCH_VOXELS, averaged), isotropic, ctx)
+    return radii(size, isotropic, ctx), taps
 
 
-def nlm_halo(reach: tuple[int, ...], patch_weights: tuple[np.ndarray, ...]) -> list[int]:
-    return [r + len(line) // 2 for r, line in zip(reach, patch_weights, strict=True)]
+def nlm_halo(reach: tuple[int, ...], taps: tuple[np.ndarray, ...]) -> list[int]:
+    return [r + len(line) // 2 for r, line in zip(reach, taps, strict=True)]
 
 
-def _patch_weights(patch: Edges, isotropic: bool, ctx: Context) -> tuple[np.ndarray, ...]:
+def _taps(patch: Edges, isotropic: bool, ctx: Context) -> tuple[np.ndarray, ...]:
     """A patch's Gaussian along each axis, with the sum 1."""
     reach, edges = radii(patch, isotropic, ctx, "patch"), per_axis("patch", patch, ctx)
     lines = [
@@ -127,19 +125,15 @@ def _patch_weights(patch: Edges, isotropic: bool, ctx: Context) -> tuple[np.ndar
 
 
 def _likeness(
-    patch_weights: tuple[np.ndarray, ...],
-    reach: tuple[int, ...],
-    sigma: float,
-    h: float,
-    ctx: Context,
+    taps: tuple[np.ndarray, ...], reach: tuple[int, ...], sigma: float, h: float, ctx: Context
 ) -> Likeness:
-    weights = np.sort(reduce(np.multiply.outer, patch_weights), axis=None)
+    weights = np.sort(reduce(np.multiply.outer, taps), axis=None)
     excess = weights[-1] - weights[-2] if weights.size > 1 else 0.0
     steps = np.ix_(*(np.arange(-r, r + 1) * edge for r, edge in zip(reach, ctx.h, strict=True)))
     distance = np.sqrt(reduce(np.add, [step**2 for step in steps]))
     return Likeness(
         nearness=1 / np.maximum(distance, 1),
-        taps=(patch_weights[0] / (1 - excess), *patch_weights[1:]),
+        taps=(taps[0] / (1 - excess), *taps[1:]),
         excess=excess / (1 - excess),
         free=2 * sigma**2,
         h=h,
@@ -159,12 +153,10 @@ def _patch_means(
     model: str,
     strength: float,
     reach: tuple[int, ...],
-    patch_weights: tuple[np.ndarray, ...],
+    taps: tuple[np.ndarray, ...],
     ctx: Context,
 ) -> Image:
-    return (
-        image if sigma == 0 else nlm_block(image, sigma, model, strength, reach, patch_weights, ctx)
-    )
+    return image if sigma == 0 else nlm_block(image, sigma, model, strength, reach, taps, ctx)
 
 
 def nlm_block(
@@ -173,14 +165,14 @@ def nlm_block(
     model: str,
     strength: float,
     reach: tuple[int, ...],
-    patch_weights: tuple[np.ndarray, ...],
+    taps: tuple[np.ndarray, ...],
     ctx: Context,
 ) -> np.ndarray:
     """Non-local means of a block, less its halo."""
     # In units of a power of two near σ, which is exact and keeps squares in range.
     level, exponent = frexp(abs(float(sigma)))
     scaled = image * 2.0**-exponent
-    likeness = _likeness(patch_weights, reach, level, strength * level, ctx)
+    likeness = _likeness(taps, reach, level, strength * level, ctx)
     if model == "gaussian":
         return weighted_means(scaled, scaled, likeness) * 2.0**exponent
     squares = weighted_means(scaled, scaled * scaled, likeness)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, InputError, Scalar, composite, formula, iteration, local, param
+from gfflow_nodes._shared.arithmetic_steps import constant_like
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.domain import Negatives, not_negative, restored
 from gfflow_nodes._shared.filtering.valid_filters import smooth
@@ -53,14 +54,15 @@ def richardson_lucy(
     array([  0.,   0.,   0., 100.,   0.,   0.,   0.], dtype=float32)
     """
     image, floor = not_negative(image, negatives, "richardson_lucy")
+    start = constant_like(image, value=1)
     if psf is None:
         sigmas = tuple(per_axis("sigma", 1.0 if sigma is None else sigma, ctx))
-        return restored(_steps(_ones(image), image, sigma=sigmas, steps=steps).estimate, floor)
+        return restored(_steps(start, image, sigma=sigmas, steps=steps).estimate, floor)
     weights, shape = kernel_of(psf, "psf", ctx)
     if not isinstance(psf, list):
         check_spacing(psf.grid, ctx)
     weights = _not_negative(unit_sum(weights, op="richardson_lucy"))
-    return restored(_steps(_ones(image), image, weights, shape=shape, steps=steps).estimate, floor)
+    return restored(_steps(start, image, weights, shape=shape, steps=steps).estimate, floor)
 
 
 @formula()
@@ -71,11 +73,6 @@ def _not_negative(psf: Scalar) -> Scalar:
             'Set them to 0, as with a "clip" node.'
         )
     return np.maximum(psf, 0)
-
-
-@local(cost=0.1, workspace=0)
-def _ones(image: Image) -> Image:
-    return np.ones_like(image)
 
 
 class _Estimate(NamedTuple):

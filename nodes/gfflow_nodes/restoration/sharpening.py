@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Field, Image, composite, local, param
+from gfflow_nodes._shared.arithmetic_steps import plus
 from gfflow_nodes._shared.filtering.windows import Edges, Isotropic, tile_edges
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.gradient.calculus import laplacian
@@ -38,7 +39,7 @@ def sharpen(
     >>> ops.sharpen(image, amount=0.5)[1]
     array([  0.,   0., -45., 135.,  90.,  90.], dtype=float32)
     """
-    return _plus(image, laplacian(image, diagonals=diagonals), factor=-amount)
+    return plus(image, laplacian(image, diagonals=diagonals), factor=-amount)
 
 
 @composite()
@@ -53,7 +54,7 @@ def unsharp(image: Field, *, sigma: Blur = 1.0, amount: Amount = 0.75) -> Field:
     >>> ops.unsharp(image, amount=1)[1].round().astype(int)
     array([  0,  -5, -27, 117,  95,  90])
     """
-    return _plus(image, _plus(image, gaussian(image, sigma=sigma), factor=-1), factor=amount)
+    return plus(image, plus(image, gaussian(image, sigma=sigma), factor=-1), factor=amount)
 
 
 @composite()
@@ -78,12 +79,7 @@ def high_boost(
     >>> ops.high_boost(image + 10, boost=3)[1].round()
     array([ 20.,  15.,  -7., 227., 205., 200.], dtype=float32)
     """
-    return _plus(_plus(image, gaussian(image, sigma=sigma), factor=-1), image, factor=boost - 1)
-
-
-@local(cost=0.5, workspace=4)
-def _plus(image: Image, other: Image, *, factor: float) -> Image:
-    return image + factor * other
+    return plus(plus(image, gaussian(image, sigma=sigma), factor=-1), image, factor=boost - 1)
 
 
 def _block(size: Edges, isotropic: bool, ctx: Context) -> tuple[int, ...]:

@@ -21,6 +21,7 @@ from gfflow import (
     note,
     param,
 )
+from gfflow_nodes._shared.blocks import unmirrored
 from gfflow_nodes._shared.noise.noise_fit import Noise
 from gfflow_nodes._shared.noise.risk import Trial, descend, trial_sample
 from gfflow_nodes.measures.noise_model import figures, fitted_noise
@@ -138,12 +139,8 @@ def _no_flux(image: Image) -> Vector:
 
 def _unmirrored(ctx: Context) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
     """The part of a block that lies in the image, and where the block's core lies in that part."""
-    real, core = [], []
-    for start, size, whole, r in zip(ctx.start, ctx.size, ctx.shape, ctx.halo, strict=True):
-        before, after = min(r, start), min(r, whole - start - size)
-        real.append(slice(r - before, r + size + after))
-        core.append(slice(before, before + size))
-    return tuple(real), tuple(core)
+    before = np.minimum(ctx.halo, ctx.start)
+    return unmirrored(ctx), tuple(map(slice, before, before + ctx.size))
 
 
 @local(halo=_AT_ONCE, cost=8 * _AT_ONCE, workspace=lambda ctx: 12 * ctx.dtype.itemsize)

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from gfflow import Context, Labels, Scalar, kernel, local, reduction
+from gfflow_nodes._shared.blocks import borders
 from gfflow_nodes._shared.kernels.rows import adjacent, flat_offsets, row_starts
 from gfflow_nodes.objects import seams
 from gfflow_nodes.objects.seams import TileSeams
-from gfflow_nodes.objects.tile_components import borders
 from gfflow_nodes.segmentation.flood_parents import moves
 
 _SIDES = 27

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gfflow import Context, Labels, kernel, local
+from gfflow_nodes._shared.blocks import unmirrored
 from gfflow_nodes._shared.kernels.rows import adjacent, flat_offsets, row_starts
 from gfflow_nodes.segmentation.flooding import DRY, LOW_HALF
 
@@ -22,9 +23,7 @@ def upstream(arrivals: Labels, *, connectivity: int, ctx: Context) -> Labels:
 
     Of equally early neighbours it is the one whose own water came earlier, and else the first.
     """
-    spans = zip(ctx.box, ctx.halo, ctx.shape, strict=True)
-    image = tuple(slice(max(r - s.start, 0), n + r - s.start) for s, r, n in spans)
-    seen = np.full(arrivals.size, DRY)
+    seen, image = np.full(arrivals.size, DRY), unmirrored(ctx)
     seen.reshape(arrivals.shape)[image] = arrivals[image]
     offsets = moves(arrivals.shape, connectivity)
     starts, ways = row_starts(arrivals.shape, (1,) * ctx.ndim), np.zeros(len(seen), np.uint8)

@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, kernel, local, note, param
+from gfflow_nodes._shared.arithmetic_steps import share_of
 from gfflow_nodes._shared.axes import plane
+from gfflow_nodes._shared.blocks import middle
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.filtering.stencils import correlate_axis
 from gfflow_nodes._shared.filtering.valid_filters import smooth
@@ -15,7 +17,6 @@ from gfflow_nodes.sketch.noise_edge_statistics import (
     noise_edge_statistics,
     radii,
     roughness,
-    with_halo,
 )
 
 NARROWEST, PILOT, WIDEST = 1.0, 1.5, 3.0
@@ -68,22 +69,17 @@ def auto_smooth(
     """
     widest = WIDEST if sigma == "auto" else sigma
     pilot = noise_edge_statistics(image, PILOT, NO_CEILING, mask, widest=PILOT)
-    width = _width(pilot.clarity, pilot.crowding) if sigma == "auto" else _times(sigma)
+    width = _width(pilot.clarity, pilot.crowding) if sigma == "auto" else share_of(sigma, share=1.0)
     found = noise_edge_statistics(image, width, pilot.ceiling, mask, widest=widest)
     note(sigma=width, noise=found.noise, edge_strength=found.strength, edge_level=found.level)
     noise, level = noise_levels(image, width, found.noise, found.significance, found.level)
     smooth = smooth_by(image, width, widest=widest)
-    return Smoothed(smooth, noise, level, _times(found.strength, factor=4.0), width)
+    return Smoothed(smooth, noise, level, share_of(found.strength, share=4.0), width)
 
 
 @formula()
 def _width(clarity: Scalar, crowding: Scalar) -> Scalar:
     return min(max(PILOT * (CLEAR / clarity) ** 0.7 / crowding**0.4, NARROWEST), WIDEST)
-
-
-@formula()
-def _times(value: Scalar, *, factor: float = 1.0) -> Scalar:
-    return factor * value
 
 
 @local(
@@ -95,7 +91,7 @@ def _times(value: Scalar, *, factor: float = 1.0) -> Scalar:
 def smooth_by(image: Image, sigma: Scalar, *, widest: float, ctx: Context) -> Image:
     """A Gaussian whose σ is found during the run, and is at most `widest`."""
     reach = radii(sigma, ctx.h)
-    return smooth(with_halo(image, reach, ctx), gaussian_weights(sigma, ctx.h, reach))
+    return smooth(middle(image, ctx, reach), gaussian_weights(sigma, ctx.h, reach))
 
 
 class _NoiseLevels(NamedTuple):

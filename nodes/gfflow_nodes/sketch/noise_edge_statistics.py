@@ -10,6 +10,7 @@ import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, reduction
 from gfflow_nodes._shared.axes import plane
+from gfflow_nodes._shared.blocks import middle
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.filtering.stencils import correlate_axis, weigh_differences
 from gfflow_nodes._shared.kernels.rows import face_neighbours
@@ -32,12 +33,6 @@ _BOUNDS = bin_edges(_LOW_BITS)
 def radii(sigma: float, h: Sequence[float]) -> tuple[int, ...]:
     """Along each axis, how far the smoothing reaches: 3σ."""
     return gaussian_radii(sigma, h, truncate=3)
-
-
-def with_halo(block: np.ndarray, halo: Sequence[int], ctx: Context) -> np.ndarray:
-    """A view of an input with only `halo` around it."""
-    spans = zip(ctx.halo, halo, ctx.size, strict=True)
-    return block[tuple(slice(have - want, have + n + want) for have, want, n in spans)]
 
 
 def roughness(block: np.ndarray, h: Sequence[float]) -> np.ndarray:
@@ -216,7 +211,7 @@ def noise_edge_statistics(
         return np.zeros((3, len(_BOUNDS) - 1))
     weights = gaussian_weights(sigma, ctx.h, radii(sigma, ctx.h))
     halo = [len(side) + 1 for side in weights]
-    raw, smooth = with_halo(image, [1] * ctx.ndim, ctx), with_halo(image, halo, ctx)
+    raw, smooth = middle(image, ctx, [1] * ctx.ndim), middle(image, ctx, halo)
     if rows is None:
         smooth = correlate_axis(smooth, first, weights[first])
     else:  # each row with its two neighbours, stacked

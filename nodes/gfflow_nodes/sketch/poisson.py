@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from gfflow import Context, Image, Scalar, Vector, composite, local, param
+from gfflow_nodes._shared.arithmetic_steps import plus
 from gfflow_nodes._shared.filtering.transforms import angles, cosine, inner_sine, inverse_cosine
 from gfflow_nodes._shared.statistics.summaries import average
 from gfflow_nodes.gradient.calculus import divergence, laplacian
@@ -64,19 +65,13 @@ def poisson(
     div = divergence(gradient)
     if boundary == "dirichlet":
         # What must be added to the reference is 0 on the border, and so a sum of sines.
-        source = inner_sine(_combine(div, laplacian(reference), a=-1, b=1), inverse=False)
+        source = inner_sine(plus(laplacian(reference), div, factor=-1), inverse=False)
         change = inner_sine(_divide_sines(source, screening=screening), inverse=True)
-        return _combine(reference, change, a=1, b=1)
+        return plus(reference, change)
     rows = sum(_SCHEMES[scheme])
-    source = _combine(div, reference, a=1, b=-screening / rows) if screening else div
+    source = plus(div, reference, factor=-screening / rows) if screening else div
     mean = 0.0 if reference is None else average(reference)
     return inverse_cosine(_divide_cosines(cosine(source), mean, scheme=scheme, screening=screening))
-
-
-@local(cost=1, _strided=True)
-def _combine(first: Image, second: Image, *, a: float, b: float) -> Image:
-    out = b * second
-    return np.add(first if a == 1 else a * first, out, out=out)
 
 
 def _total(lines: list[np.ndarray], screening: float, scale: float, ctx: Context) -> np.ndarray:

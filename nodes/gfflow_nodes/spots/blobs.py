@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, composite, local, param
+from gfflow_nodes._shared.arithmetic_steps import plus
 from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.filtering import wide
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
@@ -49,12 +50,7 @@ def difference_of_gaussians(
         raise ValueError(
             f"high_sigma ({high.tolist()}) must be above low_sigma ({low.tolist()}). Raise it."
         )
-    return _difference(*(gaussian(image, sigma=tuple(each.tolist())) for each in (low, high)))
-
-
-@local(cost=0.3, workspace=0)
-def _difference(sharp: Image, smooth: Image) -> Image:
-    return sharp - smooth
+    return plus(*(gaussian(image, sigma=tuple(each.tolist())) for each in (low, high)), factor=-1)
 
 
 def _halo(sigma: SpotWidths, ctx: Context) -> list[int]:
@@ -87,14 +83,9 @@ def gaussian_laplace(
     total: Any = None
     for axis in reversed(range(ctx.ndim)):
         term = wide.along(image, axis, second[axis], 2)
-        total = term if total is None else _sum(term, wide.along(total, axis, blur[axis]))
+        total = term if total is None else plus(term, wide.along(total, axis, blur[axis]))
         image = wide.along(image, axis, blur[axis])
     return total
-
-
-@local(cost=0.3, workspace=0)
-def _sum(first: Image, second: Image) -> Image:
-    return first + second
 
 
 @local(

@@ -15,6 +15,7 @@ import numpy as np
 
 from gfflow import kernel
 from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.rows import contiguous
 from gfflow_nodes._shared.kernels.simd import WIDTH, fma, load
 
 _AT_ONCE = 3
@@ -91,8 +92,7 @@ def correlate_by_terms(
     shape[axis] -= 2 * radius
     out = np.empty(shape, block.dtype)
     lines, stride = prod(shape[:axis]), prod(shape[axis + 1 :])
-    source = np.ascontiguousarray(block).reshape(lines, -1, stride)
-    source.flags.writeable = False  # one signature, and so one compilation
+    source = contiguous(block).reshape(lines, -1, stride)
     anchor = 2 * radius - start % (2 * radius + 1)
     _correlate(source, np.array(terms), order, anchor, out.reshape(lines, -1, stride))
     return out

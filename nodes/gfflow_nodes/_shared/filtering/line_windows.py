@@ -13,7 +13,8 @@ import numpy as np
 
 from gfflow import kernel
 from gfflow_nodes._shared.kernels import simd
-from gfflow_nodes._shared.kernels.simd import load, maximum, minimum
+from gfflow_nodes._shared.kernels.rows import contiguous
+from gfflow_nodes._shared.kernels.simd import load_four, maximum, minimum, store_four
 
 _SUM, _LEAST, _GREATEST = range(3)
 _JOINS: dict[np.ufunc, int] = {np.add: _SUM, np.minimum: _LEAST, np.maximum: _GREATEST}
@@ -64,8 +65,7 @@ def _suits_kernel(join: np.ufunc, block: np.ndarray, axis: int, edge: int) -> bo
 def _by_kernel(join: np.ufunc, block: np.ndarray, axis: int, edge: int) -> np.ndarray:
     shape, passes = list(block.shape), np.array(_passes(edge))
     shape[axis] -= edge - 1
-    lines = np.ascontiguousarray(block).reshape(prod(shape[:axis]), -1)
-    lines.flags.writeable = False
+    lines = contiguous(block).reshape(prod(shape[:axis]), -1)
     out = np.empty(shape, block.dtype)
     scratch = np.empty((min(len(passes) - 1, 2), lines.shape[1]), block.dtype)
     stride = prod(shape[axis + 1 :])
@@ -94,19 +94,12 @@ def _join_lines(
             width = length - runs * run - (singles - 1) * stride
             for start in range(0, width, 4 * lanes):
                 x = min(start, width - 4 * lanes)
-                total = _joined(join, _four(source, at + x), source, at + x + run, run, runs - 1)
+                total = _joined(
+                    join, load_four(source, at + x), source, at + x + run, run, runs - 1
+                )
                 total = _joined(join, total, lines, line * length + x + runs * run, stride, singles)
-                simd.store(target, to + x, total[0])
-                simd.store(target, to + x + lanes, total[1])
-                simd.store(target, to + x + 2 * lanes, total[2])
-                simd.store(target, to + x + 3 * lanes, total[3])
+                store_four(target, to + x, total)
             source, at, run = scratch, to, runs * run + singles * stride
-
-
-@simd.inlined
-def _four(array: np.ndarray, at: int) -> Any:
-    n = simd.lanes(array)
-    return load(array, at), load(array, at + n), load(array, at + 2 * n), load(array, at + 3 * n)
 
 
 @simd.inlined
@@ -114,12 +107,12 @@ def _joined(join: int, total: Any, array: np.ndarray, at: int, step: int, count:
     """A loop for each join, since with one the compiler would compute all three."""
     (a, b, c, d), end = total, at + count * step
     while join == _SUM and at != end:
-        e, f, g, h = _four(array, at)
+        e, f, g, h = load_four(array, at)
         a, b, c, d, at = a + e, b + f, c + g, d + h, at + step
     while join == _LEAST and at != end:
-        e, f, g, h = _four(array, at)
+        e, f, g, h = load_four(array, at)
         a, b, c, d, at = minimum(a, e), minimum(b, f), minimum(c, g), minimum(d, h), at + step
     while at != end:
-        e, f, g, h = _four(array, at)
+        e, f, g, h = load_four(array, at)
         a, b, c, d, at = maximum(a, e), maximum(b, f), maximum(c, g), maximum(d, h), at + step
     return a, b, c, d

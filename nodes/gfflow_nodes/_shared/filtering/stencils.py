@@ -13,7 +13,7 @@ import numpy as np
 from gfflow import kernel
 from gfflow_nodes._shared.kernels import simd
 from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts
-from gfflow_nodes._shared.kernels.simd import WIDTH, fma, load
+from gfflow_nodes._shared.kernels.simd import WIDTH, fma, load, load_four, store_four
 
 _RUN = 4 * WIDTH
 """Four sums at once share the overhead of a loop."""
@@ -57,12 +57,7 @@ def _correlate_axis(
         for start in range(0, width, _RUN):
             x = min(start, width - _RUN)
             ahead = behind = at = line * source.shape[1] + len(weights) * stride + x
-            f = (
-                load(source, at),
-                load(source, at + WIDTH),
-                load(source, at + 2 * WIDTH),
-                load(source, at + 3 * WIDTH),
-            )
+            f = load_four(source, at)
             base = f[0] * twice, f[1] * twice, f[2] * twice, f[3] * twice
             a = b = c = d = zero
             for k in range(len(weights)):
@@ -71,11 +66,9 @@ def _correlate_axis(
                 b = fma(weight, _tap(source, ahead, behind, WIDTH, sign) - base[1], b)
                 c = fma(weight, _tap(source, ahead, behind, 2 * WIDTH, sign) - base[2], c)
                 d = fma(weight, _tap(source, ahead, behind, 3 * WIDTH, sign) - base[3], d)
-            to = line * width + x
-            simd.store(out, to, a + f[0] if own else a)
-            simd.store(out, to + WIDTH, b + f[1] if own else b)
-            simd.store(out, to + 2 * WIDTH, c + f[2] if own else c)
-            simd.store(out, to + 3 * WIDTH, d + f[3] if own else d)
+            if own:
+                a, b, c, d = a + f[0], b + f[1], c + f[2], d + f[3]
+            store_four(out, line * width + x, (a, b, c, d))
 
 
 @simd.inlined

@@ -15,6 +15,7 @@ import numpy as np
 
 from gfflow import kernel
 from gfflow_nodes._shared.kernels import simd
+from gfflow_nodes._shared.kernels.rows import contiguous
 from gfflow_nodes._shared.kernels.simd import WIDTH, fma, load, repeat, store
 
 _LINES = 2 * WIDTH
@@ -82,8 +83,7 @@ def transform(block: np.ndarray, axis: int, inverse: bool) -> np.ndarray:
     planes = len(lines)
     if 1 < stride < _LINES or planes * stride < _LINES:
         lines = np.pad(lines, [(0, 0), (0, 0), (0, _LINES - stride)])
-    lines = np.ascontiguousarray(lines).view()
-    lines.flags.writeable = False  # one signature, and so one compilation
+    lines = contiguous(lines)
     out = np.empty_like(lines)
     _transform(lines, *_tables(length, inverse), inverse, out)
     return out[..., :stride].reshape(block.shape)

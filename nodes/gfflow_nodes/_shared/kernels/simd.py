@@ -22,6 +22,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from gfflow import kernel
+from gfflow_nodes._shared.kernels.rows import contiguous
 
 WIDTH = 8
 WORTH_COMPILING = 2**17
@@ -64,9 +65,7 @@ def widened(block: np.ndarray, halo: int) -> np.ndarray:
     missing = WIDTH + 2 * halo - block.shape[-1]
     if missing > 0:
         block = np.pad(block, [(0, 0)] * (block.ndim - 1) + [(0, missing)], "edge")
-    block = np.ascontiguousarray(block).view()
-    block.flags.writeable = False  # one signature, and so one compilation
-    return block
+    return contiguous(block)
 
 
 def address_of(context: Any, builder: Any, numba_types: Any, values: Any) -> Any:
@@ -171,6 +170,21 @@ zeros: Any = _zeros
 """`zeros(array)`: 0 in every lane, in the array's dtype."""
 store: Any = _store
 """`store(array, i, vector)`: the inverse of `load`."""
+
+
+@inlined
+def load_four(array: np.ndarray, at: int) -> Any:
+    """Four vectors that follow each other. They share the overhead of a loop."""
+    n = lanes(array)
+    return load(array, at), load(array, at + n), load(array, at + 2 * n), load(array, at + 3 * n)
+
+
+@inlined
+def store_four(array: np.ndarray, at: int, vectors: Any) -> None:
+    store(array, at, vectors[0])
+    store(array, at + lanes(array), vectors[1])
+    store(array, at + 2 * lanes(array), vectors[2])
+    store(array, at + 3 * lanes(array), vectors[3])
 
 
 def _elementwise(instruction: Callable[..., Any], count: int) -> Any:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import Array, Context, Labels, Scalar, formula, iteration
+from gfflow_nodes._shared.blocks import unmirrored
 from gfflow_nodes._shared.kernels.rows import adjacent, flat_offsets
 from gfflow_nodes._shared.propagation.repeating import ENDLESS, any_set
 
@@ -45,10 +46,10 @@ class FloodTile:
     """The seams of a block of integer `levels`, which the caller then lowers in place."""
 
     def __init__(self, levels: np.ndarray, connectivity: int, ctx: Context) -> None:
-        self._levels, self._ctx = levels, ctx
+        self._levels, self._size = levels, ctx.size
         self.offsets = flat_offsets(levels.shape, adjacent(ctx.ndim, connectivity))
         """From a voxel of the flat block to its neighbours, in array order."""
-        self.region = self._around(HALO - 1)
+        self.region = unmirrored(ctx, HALO - 1)
         """The voxels to settle: those in the image that have all their neighbours in the block."""
         self._seams = [
             (axis, inside, outside)
@@ -59,16 +60,9 @@ class FloodTile:
             )
             if is_seam
         ]
-        ring = self._around(1)
+        ring = unmirrored(ctx, 1)
         planes = (_plane(ring, axis, outside) for axis, _, outside in self._seams)
         self._before = [(plane, levels[plane].copy()) for plane in planes]
-
-    def _around(self, margin: int) -> tuple[slice, ...]:
-        """The index of the tile and `margin` more, as far as the image goes."""
-        return tuple(
-            slice(HALO - min(margin, span.start), HALO - span.start + min(span.stop + margin, n))
-            for span, n in zip(self._ctx.box, self._ctx.shape, strict=True)
-        )
 
     def beside_seams(self) -> np.ndarray:
         """A mask of the block, which marks the voxels on both sides of each seam."""
@@ -80,7 +74,7 @@ class FloodTile:
 
     def spills(self) -> np.ndarray:
         """Each new level just outside the tile, counted from 1, at the tile's nearest voxel."""
-        size, dtype = self._ctx.size, self._levels.dtype
+        size, dtype = self._size, self._levels.dtype
         spills = np.zeros(size, f"u{dtype.itemsize}")
         for plane, before in self._before:
             changed = np.nonzero(self._levels[plane] != before)

@@ -3,7 +3,7 @@
 Each block gives its parts of a sample, each with its corner there. `assembled` puts them together.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import prod
 from typing import Any
 
@@ -41,6 +41,30 @@ def assembled(parts: Iterable[Any], shape: Sequence[int], dtype: Any = np.float6
     return values
 
 
+def window_boxes(starts: np.ndarray, size: Any, ctx: Context) -> Iterator[tuple[Any, Any]]:
+    """For each window that meets the block: that part's corner in their stack, and its box."""
+    first = np.maximum(starts, ctx.start)
+    end = np.minimum(starts + size, np.add(ctx.start, ctx.size))
+    for n in np.flatnonzero((first < end).all(axis=1)).tolist():
+        box = tuple(map(slice, first[n] - ctx.start, end[n] - ctx.start))
+        yield (n, *first[n] - starts[n]), box
+
+
+def window_parts(image: np.ndarray, mask: np.ndarray | None, boxes: Iterable[Any]) -> list[Any]:
+    """A block's parts of a stack of windows, from its `window_boxes`."""
+    return [
+        (corner, image[box][None].copy(), True if mask is None else mask[box].copy())
+        for corner, box in boxes
+    ]
+
+
+def window_stack(parts: list[Any], shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The windows and their masks, from the `window_parts` of all blocks."""
+    values = [(corner, part) for corner, part, _ in parts]
+    masks = [(corner, np.broadcast_to(marks, part.shape)) for corner, part, marks in parts]
+    return assembled(values, shape, parts[0][1].dtype), assembled(masks, shape, bool)
+
+
 def _windows(shape: Sequence[int], voxels: int, edge: int | None) -> tuple[np.ndarray, np.ndarray]:
     """The first voxel of each window, and their shape."""
     if prod(shape) <= voxels:
@@ -56,9 +80,7 @@ def _windows(shape: Sequence[int], voxels: int, edge: int | None) -> tuple[np.nd
 def _assemble(total: Any, voxels: int, edge: int | None, ctx: Context) -> Scalar:
     (low, high), pieces = found_extrema(total[:2]), total[2]
     starts, size = _windows(ctx.shape, voxels, edge)
-    shape = (len(starts), *size)
-    windows = assembled([(corner, part) for corner, part, _ in pieces], shape, ctx.dtype)
-    masks = assembled([(corner, marks) for corner, _, marks in pieces], shape, bool)
+    windows, masks = window_stack(pieces, (len(starts), *size))
     counts = masks.reshape(len(starts), -1).sum(axis=1)
     is_kept = counts >= _IN_MASK * counts.max()
     return {"windows": windows[is_kept], "masks": masks[is_kept], "low": low, "high": high}
@@ -80,14 +102,7 @@ def sample(
     ctx: Context,
 ) -> Any:
     """A stack of `windows`, their `masks`, and the `low` and `high` of the image or of the mask."""
-    starts, size = _windows(ctx.shape, voxels, edge)
-    first = np.maximum(starts, ctx.start)
-    end = np.minimum(starts + size, np.add(ctx.start, ctx.size))
-    pieces = []
-    for n in np.flatnonzero((first < end).all(axis=1)).tolist():
-        box = (None, *map(slice, first[n] - ctx.start, end[n] - ctx.start))
-        marks = np.ones(image[box].shape, bool) if mask is None else mask[box].copy()
-        pieces.append(((n, *first[n] - starts[n]), image[box].copy(), marks))
+    pieces = window_parts(image, mask, window_boxes(*_windows(ctx.shape, voxels, edge), ctx))
     values = inside(image, mask)
     return *((float(values.min()), float(values.max())) if values.size else NO_VALUES), pieces
 

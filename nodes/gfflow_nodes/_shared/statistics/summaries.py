@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, reduction
+from gfflow_nodes._shared.kernels.runs import summed
 from gfflow_nodes._shared.statistics.float_bits import count_bins, float_of
 from gfflow_nodes._shared.statistics.masked import check_not_empty, inside
 
@@ -96,14 +97,6 @@ def _keys(bin: int) -> range:
     return range(bin << _LOW_BITS, (bin + 1) << _LOW_BITS)
 
 
-def _add(a: Histogram, b: Histogram) -> Histogram:
-    bins = np.union1d(a[0], b[0])
-    counts = np.zeros(len(bins), np.int64)
-    for own, added in (a, b):
-        counts[np.searchsorted(bins, own)] += added
-    return bins, counts
-
-
 def _find(histogram: Histogram, rank: int) -> tuple[int, int, int]:
     """The bin of the value of this rank, its rank within that bin, and the bin's count."""
     bins, counts = histogram
@@ -129,7 +122,7 @@ def _estimate(histogram: Histogram, q: float) -> _Coarse:
     return _Coarse(values[0] + share * (values[1] - values[0]), (found, share))
 
 
-@reduction(merge=_add, finish=_estimate, workspace=12)
+@reduction(merge=summed, finish=_estimate, workspace=12)
 def _coarse_percentile(image: Image, mask: Mask | None, *, q: float) -> Histogram:
     return _histogram(inside(image, mask), _LOW_BITS, _BINS)
 
@@ -143,7 +136,7 @@ def _interpolate(histograms: list[Histogram], ranks: Any) -> Scalar:
     return low + share * (high - low)
 
 
-@reduction(merge=lambda a, b: [*map(_add, a, b)], finish=_interpolate, workspace=12)
+@reduction(merge=lambda a, b: [*map(summed, a, b)], finish=_interpolate, workspace=12)
 def _exact_percentile(image: Image, mask: Mask | None, ranks: Scalar) -> list[Histogram]:
     values = inside(image, mask)
     return [_histogram(values, 0, _keys(bin)) for bin, _, _ in ranks[0]]

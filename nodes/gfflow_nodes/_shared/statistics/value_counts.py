@@ -3,6 +3,7 @@
 import numpy as np
 
 from gfflow import kernel
+from gfflow_nodes._shared.kernels.rows import contiguous
 
 ValueCounts = tuple[int, np.ndarray]
 """The least value, and the counts from there to the greatest. With no voxels, there are none."""
@@ -14,8 +15,7 @@ def is_small_integer(dtype: np.dtype) -> bool:
 
 def value_counts(values: np.ndarray) -> ValueCounts:
     """Those of one block, which has fewer than 2³² voxels."""
-    bits = values.reshape(-1).view(f"u{values.itemsize}")
-    bits.flags.writeable = False
+    bits = contiguous(values).reshape(-1).view(f"u{values.itemsize}")
     tables = np.zeros((4, 256) if values.itemsize == 1 else (1, 65536), np.uint32)
     _count(bits, tables)
     low = np.iinfo(values.dtype).min

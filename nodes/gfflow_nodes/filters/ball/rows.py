@@ -11,7 +11,8 @@ import numpy as np
 
 from gfflow import kernel
 from gfflow_nodes._shared.kernels import simd
-from gfflow_nodes._shared.kernels.simd import WIDTH, load, store
+from gfflow_nodes._shared.kernels.rows import contiguous
+from gfflow_nodes._shared.kernels.simd import WIDTH, load_four, store_four
 
 _STRIP = 4 * WIDTH
 
@@ -23,9 +24,7 @@ def joined(block: np.ndarray, widths: np.ndarray, sign: int, *, is_sum: bool) ->
     strips = -(-length // _STRIP) * _STRIP
     if length < _STRIP:
         block = np.pad(block, [(0, 0), (0, 0), (0, _STRIP - length)], "edge")
-    block = block.view()
-    block.flags.writeable = False  # one signature, and so one compilation
-
+    block = contiguous(block)
     used = np.unique(widths[widths >= 0])
     of_rows = widths[:, np.abs(np.arange(-halo[1], halo[1] + 1))]
     z, y = np.nonzero(of_rows >= 0)
@@ -40,24 +39,6 @@ def joined(block: np.ndarray, widths: np.ndarray, sign: int, *, is_sum: bool) ->
     if _STRIP < length < strips:  # the last strip started early, to end with the row
         out[..., length - _STRIP : length] = out[..., strips - _STRIP :].copy()
     return out[..., :length]
-
-
-@simd.inlined
-def _strip(array: np.ndarray, at: int) -> Any:
-    return (
-        load(array, at),
-        load(array, at + WIDTH),
-        load(array, at + 2 * WIDTH),
-        load(array, at + 3 * WIDTH),
-    )
-
-
-@simd.inlined
-def _put(array: np.ndarray, at: int, strip: Any) -> None:
-    store(array, at, strip[0])
-    store(array, at + WIDTH, strip[1])
-    store(array, at + 2 * WIDTH, strip[2])
-    store(array, at + 3 * WIDTH, strip[3])
 
 
 @simd.inlined
@@ -90,14 +71,14 @@ def _join_rows(
         for x in range(0, pitch, _STRIP):
             for line in range(lines):
                 at = (z * lines + line) * length + min(x + rx, length - rx - _STRIP)
-                run, width = _times(_strip(block, at), sign), 0
+                run, width = _times(load_four(block, at), sign), 0
                 for k in range(len(used)):
                     while width < used[k]:
                         width += 1
-                        left = _times(_strip(block, at - width), sign)
-                        right = _times(_strip(block, at + width), sign)
+                        left = _times(load_four(block, at - width), sign)
+                        right = _times(load_four(block, at + width), sign)
                         run = _join(run, _join(left, right, is_sum), is_sum)
-                    _put(table, (line * step + k * _STRIP) & ring, run)
+                    store_four(table, (line * step + k * _STRIP) & ring, run)
                 y = line - (lines - height)
                 if y < 0:
                     continue
@@ -107,10 +88,10 @@ def _join_rows(
                     first, last = np.uint64(ends[dz]), np.uint64(ends[dz + 1])
                     if first == last:
                         break
-                    disc = _strip(table, (y * step + entries[first]) & ring)
+                    disc = load_four(table, (y * step + entries[first]) & ring)
                     for j in range(first + np.uint64(1), last):
-                        disc = _join(disc, _strip(table, (y * step + entries[j]) & ring), is_sum)
+                        disc = _join(disc, load_four(table, (y * step + entries[j]) & ring), is_sum)
                     for target in range(z - rz - dz, z - rz + dz + 1, max(2 * dz, 1)):
                         if 0 <= target < depth:
                             to = (target * height + y) * pitch + x
-                            _put(out, to, _join(_strip(out, to), disc, is_sum))
+                            store_four(out, to, _join(load_four(out, to), disc, is_sum))
