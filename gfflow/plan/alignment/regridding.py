@@ -8,10 +8,10 @@ from gfflow.core.grid import SPACE, Grid, Region
 from gfflow.core.index_map import IndexMap, in_space_of, unit_factor
 from gfflow.core.slices import sliced_along
 from gfflow.node.context import Context
-from gfflow.node.decorators import remap
 from gfflow.node.op import Op
 from gfflow.node.ports import Array
 from gfflow.node.registry import hidden_op
+from gfflow.plan.kinds.remap import remap
 
 _METHODS = ("auto", "nearest", "linear", "cubic")
 
