@@ -15,7 +15,7 @@ from gfflow_nodes._shared.statistics.summaries import (
     wider,
 )
 
-Number = float | int
+Numeric = float | int
 """The type of a parameter that is compared with voxels. As a float alone, it would be rounded."""
 
 

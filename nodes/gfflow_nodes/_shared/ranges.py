@@ -5,11 +5,13 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import param
-from gfflow_nodes._shared.integers import Number, above, under
+from gfflow_nodes._shared.integers import Numeric, above, under
 from gfflow_nodes._shared.placeholders import check_levels
 
-Low = Annotated[Number | None, param("The least value to keep. The default is any.", port=True)]
-High = Annotated[Number | None, param("The greatest value to keep. The default is any.", port=True)]
+Low = Annotated[Numeric | None, param("The least value to keep. The default is any.", port=True)]
+High = Annotated[
+    Numeric | None, param("The greatest value to keep. The default is any.", port=True)
+]
 
 
 def check_range(low: Any, high: Any) -> None:

@@ -79,27 +79,22 @@ def _guide(logarithm: Image, image: Image, is_dark: Scalar) -> Image:
 
 
 @local(cost=0, workspace=0)
-def _either(logarithm: Image, image: Image, detection_limit: Scalar) -> Image:
+def _either(logarithm: Image, image: Image, detectable: Scalar) -> Image:
     """Where nothing stands out, a logarithm would only make the dark end of a slope do so."""
-    return logarithm if np.isfinite(float(detection_limit)) else image
+    return logarithm if np.isfinite(float(detectable)) else image
 
 
 @formula()
 def _width(
-    diameter: Scalar | None,
-    split: Scalar,
-    detection_limit: Scalar,
-    level: Scalar,
-    *,
-    sigma: float | str,
+    diameter: Scalar | None, split: Scalar, detectable: Scalar, level: Scalar, *, sigma: float | str
 ) -> Scalar:
     if diameter is None:
         return sigma
     # Smoothing lowers the noise's gradient as 1 / σ², and an edge's only as 1 / σ.
-    needed = PILOT * min(detection_limit, level) / (ABOVE_OTSU * split) if split else 0
+    needed = PILOT * min(detectable, level) / (ABOVE_OTSU * split) if split else 0
     return round(min(max(min(diameter / 6, USUAL), needed, 1.0), WIDEST), 2)
 
 
 @local(cost=0.5, workspace=0)
-def _level(cautious: Image, split: Scalar, detection_limit: Scalar) -> Image:
-    return np.maximum(np.minimum(cautious, float(detection_limit)), float(ABOVE_OTSU * split))
+def _level(cautious: Image, split: Scalar, detectable: Scalar) -> Image:
+    return np.maximum(np.minimum(cautious, float(detectable)), float(ABOVE_OTSU * split))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gfflow import Array, Context, Grid, composite, param, remap
 from gfflow_nodes._shared.axes import SPACE, Slices, by_axis
-from gfflow_nodes._shared.integers import Number, holds
+from gfflow_nodes._shared.integers import Numeric, holds
 
 AxisIndex = int | str | None
 VoxelCounts = int | tuple[int, ...] | dict[str, int]
@@ -187,7 +187,7 @@ def pad(
         Literal["mirror", "edge", "constant"],
         param("What they hold: c b a | a b c, or a a a | a b c, or the value."),
     ] = "mirror",
-    value: Annotated[Number, param('With "constant".')] = 0.0,
+    value: Annotated[Numeric, param('With "constant".')] = 0.0,
     ctx: Context,
 ) -> Array:
     """Extend the image beyond its border.
@@ -236,7 +236,7 @@ def _pad(
     width: VoxelCounts,
     after: VoxelCounts | None,
     mode: str,
-    value: Number,
+    value: Numeric,
     dtype: str,
     ctx: Context,
 ) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gfflow import Context, kernel, param
 from gfflow_nodes._shared.filtering.windows import as_volume
-from gfflow_nodes._shared.integers import Number, holds
+from gfflow_nodes._shared.integers import Numeric, holds
 from gfflow_nodes._shared.kernels import simd
 from gfflow_nodes._shared.kernels.rows import contiguous
 from gfflow_nodes.geometry.turning import refuse_fields
@@ -20,7 +20,7 @@ Mode = Annotated[
     Literal["constant", "nearest", "reflect"],
     param("What lies beyond the image: `cval`, or a a a | a b c, or c b a | a b c."),
 ]
-Cval = Annotated[Number, param('The value beyond the image, with the mode "constant".')]
+Cval = Annotated[Numeric, param('The value beyond the image, with the mode "constant".')]
 
 METHODS = {"nearest": 0, "linear": 1, "cubic": 3, "spline": 3}
 """The order of each. "cubic" is Keys's kernel, and "spline" takes the result of `spline_filter`."""

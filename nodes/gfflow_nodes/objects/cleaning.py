@@ -3,12 +3,10 @@
 from math import ceil, pi, prod
 from typing import Annotated, Any, Literal, NamedTuple
 
-import numpy as np
-
-from gfflow import Context, Labels, Mask, Scalar, composite, formula, local, note, param
-from gfflow_nodes._shared.blocks import borders
+from gfflow import Context, Labels, Mask, Scalar, composite, formula, note, param
 from gfflow_nodes._shared.mask_steps import as_mask, complement, without
 from gfflow_nodes._shared.placeholders import port_type_of
+from gfflow_nodes.objects.editing import margin
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.sizes import label_sizes, only_labels
@@ -137,7 +135,7 @@ def fill_holes(
            [1, 1, 1, 0]])
     """
     background = complement(mask)
-    filled = complement(holding(background, _border(mask), connectivity))
+    filled = complement(holding(background, margin(mask, widths=(1,) * ctx.ndim), connectivity))
     if max_size is None:
         return filled
     if max_size == "auto":
@@ -147,11 +145,3 @@ def fill_holes(
         least = int(_voxels(max_size, physical, ctx)) + 1
     holes = without(filled, mask)
     return without(filled, holding(holes, holes, connectivity, least))
-
-
-@local(cost=0.1, workspace=0)
-def _border(mask: Mask, *, ctx: Context) -> Mask:
-    out = np.zeros_like(mask)
-    for plane in borders(ctx):
-        out[plane] = True
-    return out

@@ -20,6 +20,7 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.axes import per_axis
+from gfflow_nodes._shared.blocks import layer
 from gfflow_nodes._shared.kernels.runs import label_dtype, replaced
 from gfflow_nodes._shared.mask_steps import as_mask, without
 from gfflow_nodes._shared.placeholders import port_type_of
@@ -65,7 +66,7 @@ def clear_border(
     buffers = zip(ctx.grid.axes, per_axis("buffer_size", buffer_size, ctx), strict=True)
     widths = tuple(int(buffer) + 1 if dim in (axes or dim) else 0 for dim, buffer in buffers)
     if port_type_of(labels) == "mask":
-        return without(labels, holding(labels, _margin(labels, widths=widths), connectivity))
+        return without(labels, holding(labels, margin(labels, widths=widths), connectivity))
     dropped, warning = _in_margin(labels, widths=widths)
     note(warning=warning)
     return other_labels(labels, dropped)
@@ -76,12 +77,13 @@ def _margin_slabs(widths: tuple[int, ...], ctx: Context) -> list[tuple[slice, ..
     slabs = []
     for axis, (width, start, n) in enumerate(zip(widths, ctx.start, ctx.shape, strict=True)):
         ends = slice(max(width - start, 0)), slice(max(n - width - start, 0), None)
-        slabs += [(*[slice(None)] * axis, end) for end in ends]
+        slabs += [layer(axis, end) for end in ends]
     return slabs
 
 
-@local(cost=0.1, workspace=0)
-def _margin(mask: Mask, *, widths: tuple[int, ...], ctx: Context) -> Mask:
+@local(cost=0.1, workspace=0, hidden=True)
+def margin(mask: Mask, *, widths: tuple[int, ...], ctx: Context) -> Mask:
+    """The voxels within `widths` of the image's border."""
     out = np.zeros_like(mask)
     for slab in _margin_slabs(widths, ctx):
         out[slab] = True

@@ -7,7 +7,7 @@ import numpy as np
 
 from gfflow import Array, Context, Field, Image, InputError, Scalar, composite, local, param
 from gfflow_nodes._shared.domain import Negatives, finite, not_negative
-from gfflow_nodes._shared.integers import Number
+from gfflow_nodes._shared.integers import Numeric
 from gfflow_nodes._shared.placeholders import check_levels
 from gfflow_nodes._shared.statistics.summaries import average
 
@@ -35,8 +35,10 @@ def _clipped_dtype(low: Any, high: Any, ctx: Context) -> np.dtype:
 def clip(
     image: Field,
     *,
-    low: Annotated[Number | None, param("The least value; by default none.", port=True)] = None,
-    high: Annotated[Number | None, param("The greatest value; by default none.", port=True)] = None,
+    low: Annotated[Numeric | None, param("The least value; by default none.", port=True)] = None,
+    high: Annotated[
+        Numeric | None, param("The greatest value; by default none.", port=True)
+    ] = None,
     ctx: Context,
 ) -> Field:
     """Limit the values to [low, high].

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, Scalar, composite, kernel, local, param
-from gfflow_nodes._shared.integers import Number, offsets, under
+from gfflow_nodes._shared.integers import Numeric, offsets, under
 from gfflow_nodes._shared.kernels.rows import adjacent, flat_offsets, row_starts
 from gfflow_nodes._shared.mask_steps import without
 from gfflow_nodes._shared.placeholders import check_levels, is_number
@@ -37,8 +37,8 @@ def markers(
     depth: Annotated[
         float, param("How far water must rise to leave a minimum.", ge=0, port=True)
     ] = 0.0,
-    low: Annotated[Number | None, param("Voxels below this get label 1.", port=True)] = None,
-    high: Annotated[Number | None, param("Voxels above this get label 2.", port=True)] = None,
+    low: Annotated[Numeric | None, param("Voxels below this get label 1.", port=True)] = None,
+    high: Annotated[Numeric | None, param("Voxels above this get label 2.", port=True)] = None,
     connectivity: Connectivity = 1,
 ) -> Labels:
     """Seeds for `watershed`: the regional minima of a given depth, or the dark and the bright.

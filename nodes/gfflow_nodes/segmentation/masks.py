@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Image, InputError, Mask, local, param
-from gfflow_nodes._shared.integers import Number, number
+from gfflow_nodes._shared.integers import Numeric, number
 from gfflow_nodes._shared.ranges import High, Low, check_range, within
 
 
@@ -80,7 +80,7 @@ def where(
     other: Image | None = None,
     *,
     value: Annotated[
-        Number | None, param('A number in place of "other". The default is 0.', port=True)
+        Numeric | None, param('A number in place of "other". The default is 0.', port=True)
     ] = None,
 ) -> Image:
     """Take one image inside a mask, and another image or a number outside it.

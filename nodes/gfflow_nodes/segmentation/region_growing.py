@@ -7,7 +7,7 @@ import numpy as np
 
 from gfflow import Array, Context, Image, Mask, composite, local, param, reduction
 from gfflow_nodes._shared.axes import spatial_dims
-from gfflow_nodes._shared.integers import Number, number
+from gfflow_nodes._shared.integers import Numeric, number
 from gfflow_nodes._shared.placeholders import check_levels
 from gfflow_nodes._shared.ranges import High, Low
 from gfflow_nodes._shared.statistics.summaries import Extrema
@@ -39,7 +39,7 @@ def flood(
         param("The voxel to start from, as indices [z, y, x] or [y, x]; or a list of such."),
     ] = (),
     tolerance: Annotated[
-        Number | None,
+        Numeric | None,
         param("How far a value may differ from the seed's. The default is 0.", ge=0, port=True),
     ] = None,
     low: Low = None,

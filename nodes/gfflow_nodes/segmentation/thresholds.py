@@ -17,7 +17,7 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes._shared.integers import Number, above, exact_extrema, number, offsets
+from gfflow_nodes._shared.integers import Numeric, above, exact_extrema, number, offsets
 from gfflow_nodes._shared.placeholders import check_levels
 from gfflow_nodes._shared.statistics.masked import check_not_empty, inside
 from gfflow_nodes._shared.statistics.otsu import otsu_split
@@ -48,9 +48,9 @@ def _check(value: Any, low: Any, below: bool) -> None:
 def threshold(
     image: Image,
     *,
-    value: Annotated[Number, param("Voxels above this are in the mask.", port=True)] = 0.0,
+    value: Annotated[Numeric, param("Voxels above this are in the mask.", port=True)] = 0.0,
     low: Annotated[
-        Number | None,
+        Numeric | None,
         param("Hysteresis: so are those above this that connect to them.", port=True),
     ] = None,
     below: Annotated[bool, param("Take the other voxels: those at or below `value`.")] = False,

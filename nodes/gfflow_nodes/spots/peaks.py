@@ -21,7 +21,7 @@ from gfflow import (
 )
 from gfflow_nodes._shared.filtering import wide
 from gfflow_nodes._shared.filtering.windows import over_windows, widths
-from gfflow_nodes._shared.integers import Number, above, exact_extrema
+from gfflow_nodes._shared.integers import Numeric, above, exact_extrema
 from gfflow_nodes.filters.window_filters import maximum
 from gfflow_nodes.objects.region_sums import positions
 
@@ -48,7 +48,7 @@ def peak_local_max(
         ),
     ] = 1.0,
     threshold_abs: Annotated[
-        Number | None,
+        Numeric | None,
         param("Peaks are above this. By default the image's least value.", port=True),
     ] = None,
     threshold_rel: Annotated[

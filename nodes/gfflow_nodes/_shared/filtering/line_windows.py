@@ -19,12 +19,12 @@ from gfflow_nodes._shared.kernels.simd import load_four, maximum, minimum, store
 _SUM, _LEAST, _GREATEST = range(3)
 _JOINS: dict[np.ufunc, int] = {np.add: _SUM, np.minimum: _LEAST, np.maximum: _GREATEST}
 
-Passes = tuple[tuple[int, int], ...]
+JoinPasses = tuple[tuple[int, int], ...]
 """For each pass, how many runs of the pass before it joins, and then how many single voxels."""
 
 
 @lru_cache(maxsize=256)
-def _passes(edge: int) -> Passes:
+def _passes(edge: int) -> JoinPasses:
     """Those with the fewest reads, where a pass costs as much as three of them."""
     if edge <= 8:
         return ((edge, 0),)
