@@ -40,10 +40,11 @@ def gaussian(
     array([0.21, 0.87, 1.43, 0.87, 0.21], dtype=float32)
     """
     sigmas = per_axis("sigma", sigma, ctx)
-    weights = gaussian_weights(sigmas, ctx.h, radii := gaussian_radii(sigmas, ctx.h, size))
-    return (
-        wide.filtered(image, weights) if wide.is_wide(radii) else _gaussian(image, weights=weights)
-    )
+    radii = gaussian_radii(sigmas, ctx.h, size)
+    weights = gaussian_weights(sigmas, ctx.h, radii)
+    if wide.is_wide(radii):
+        return wide.filtered(image, weights)
+    return _gaussian(image, weights=weights)
 
 
 @local(halo=lambda weights: [*map(len, weights)], cost=lambda ctx: 2 + 0.4 * sum(ctx.halo))

@@ -203,7 +203,7 @@ def _holding_all(matrix: np.ndarray, grid: Grid) -> Grid:
     lengths = np.abs(np.linalg.inv(matrix)) @ (2 * _centre(grid) + 1)
     if lengths.max() > LONGEST:
         raise ValueError(f"an axis would be {lengths.max():.3g} voxels long. Check the matrix.")
-    shape = (*grid.batch.values(), *(max(int(n + 0.5), 1) for n in lengths))
+    shape = (*grid.shape[: -len(lengths)], *(max(int(n + 0.5), 1) for n in lengths))
     return centred(grid, shape, grid.spacing)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gfflow import Array, Context, Grid, remap
-from gfflow_nodes._shared.axes import SPACE, Slices
+from gfflow_nodes._shared.axes import SPACE, Slices, spatial_dims
 from gfflow_nodes.geometry.interpolation import HALF, METHODS, Points, interpolate
 
 
@@ -27,7 +27,7 @@ def is_between(rows: np.ndarray) -> tuple[bool, ...]:
 def _window(grid: Grid, rows: np.ndarray, how: dict[str, Any], ctx: Context) -> Slices:
     """It has one size wherever the box lies, so that the memory of one block is that of all."""
     ends = np.array([[span.start, span.stop - 1] for span in _spans(grid, ctx.box)])
-    window = list(ctx.box[: len(grid.batch)])
+    window = list(ctx.box[: -len(spatial_dims(grid))])
     for dim, row, between in zip(SPACE, rows, is_between(rows), strict=True):
         if (n := ctx.grid.sizes.get(dim)) is None:
             continue

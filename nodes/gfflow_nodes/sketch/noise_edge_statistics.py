@@ -234,8 +234,8 @@ def noise_edge_statistics(
     m, rough, rest = (column.astype(np.float32, copy=False).ravel() for column in columns)
     if mask is not None and not mask.all():
         m = m * (mask if rows is None else mask.take(rows, first)).ravel()
-    if not m.all():  # padding and masked background hold no noise
+    if not m.min():  # padding and masked background hold no noise
         m, rough, rest = (column[m != 0] for column in (m, rough, rest))
     return np.vstack(
-        [magnitude_histogram(m, _LOW_BITS, rough), magnitude_histogram(rest, _LOW_BITS)[0]]
+        [magnitude_histogram(m, _LOW_BITS, rough), magnitude_histogram(rest, _LOW_BITS)]
     )

@@ -7,7 +7,7 @@ from scipy import ndimage
 import gfflow
 from gfflow import ops
 from label_images import tables_of
-from support import apply
+from support import apply, one_op
 
 MATRICES = {2: [[0.9, 0.43], [-0.31, 1.7]], 3: [[1, 0.21, 0], [0.13, 0.8, -0.5], [0, 0.47, 1.1]]}
 
@@ -132,3 +132,14 @@ def test_a_displacement_beyond_the_limit_is_refused():
 def test_bad_parameters_are_refused(op, params, message):
     with pytest.raises(gfflow.GraphError, match=message):
         apply(op, np.eye(4, dtype=int), params, kind="labels")
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("order", [0, 1, 3])
+def test_a_slicewise_rotation_turns_each_slice(rng, axis, order):
+    volume, params = rng.random((5, 12, 17)), {"angle": 25, "reshape": True, "order": order}
+    document = one_op("rotate", {"image": "image"}, params)
+    document["nodes"]["it"]["slicewise"] = "zy"[axis]
+    found = gfflow.load(document).run(volume, cache=None, chunks=4)["image"].values
+    slices = [ops.rotate(each, **params) for each in np.moveaxis(volume, axis, 0)]
+    np.testing.assert_allclose(found, np.stack(slices, axis), atol=1e-12)

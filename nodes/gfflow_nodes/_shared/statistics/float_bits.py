@@ -28,7 +28,7 @@ def count_bins(
 
     The bin of a value is the sort key of its float32, without the `low_bits`.
     """
-    counts, sums = np.zeros(len(bins), np.int32), np.zeros(len(bins))
+    counts, sums = np.zeros(len(bins), np.int32), np.zeros(0 if weights is None else len(bins))
     bits = contiguous(values.astype(np.float32, copy=False)).reshape(-1).view(np.int32)
     _count(bits, weights, low_bits, bins.start, counts, sums)
     return counts, sums
@@ -52,19 +52,24 @@ def _count(
                 sums[at] += weights[i]
 
 
+def _edge_count(low_bits: int) -> int:
+    """A float32 has 255 finite exponents, and each has 2^(23 − low_bits) bins."""
+    return 255 << (23 - low_bits)
+
+
 def bin_edges(low_bits: int) -> np.ndarray:
-    """Those of `magnitude_histogram`. There are 2^(23 − low_bits) bins for each power of two."""
-    return float_of(np.arange(255 << (23 - low_bits)) << low_bits)
+    """Those of `magnitude_histogram`."""
+    return float_of(np.arange(_edge_count(low_bits)) << low_bits)
 
 
 def magnitude_histogram(
     values: np.ndarray, low_bits: int, weights: np.ndarray | None = None
 ) -> np.ndarray:
-    """Two rows: the counts of values that are not negative, and the sums of their weights.
+    """As rows: the counts of values that are not negative, and the sums of any `weights`.
 
     The last bin also has all that lies beyond it.
     """
-    rows = np.array(count_bins(values, low_bits, range(2 ** (31 - low_bits)), weights))
-    last = len(bin_edges(low_bits)) - 2
+    found = count_bins(values, low_bits, range(2 ** (31 - low_bits)), weights)
+    rows, last = np.array([row for row in found if len(row)]), _edge_count(low_bits) - 2
     rows[:, last] = rows[:, last:].sum(axis=1)
     return rows[:, : last + 1]
