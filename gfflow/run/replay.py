@@ -37,7 +37,7 @@ class Replay:
         """None if the run has more to do than to compute, such as to tell the user something."""
         lowered = request.lower(None, "replay", reads_voxels=False)
         program, outputs = lowered.program, lowered.outputs
-        if program.remarks or lowered.warnings or any(s.notes for s in request.sources.values()):
+        if program.remarks or any(s.notes for s in request.sources.values()):
             return None
         if not all(is_fixed(step.op) for step in program.steps.values()):
             return None
@@ -59,5 +59,6 @@ class Replay:
         }
         with Session(_SETTINGS, budget=self.budget) as session:
             session.runner(replace(self.lowered, inputs=sources), self.plan).run(self.plan)
+            session.warn(self.lowered)
             found: dict[str, Any] = {k: session.result(v) for k, v in self.lowered.outputs.items()}
         return {k: (r.spec, r.array if r.spec.is_array else r) for k, r in found.items()}

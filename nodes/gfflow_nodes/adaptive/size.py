@@ -6,11 +6,13 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Image, Mask, Scalar, composite, formula, local, note, param
+from gfflow import Context, Image, Mask, Scalar, composite, formula, note, param
+from gfflow_nodes._shared.arithmetic_steps import negated_if
 from gfflow_nodes._shared.axes import plane
-from gfflow_nodes._shared.filtering.stencils import correlate_axis
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.filtering.valid_filters import smooth
+from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.adaptive.sections import sections
-from gfflow_nodes.sketch.noise_edge_statistics import bell
 
 Diameter = Annotated[
     float | Literal["auto"],
@@ -32,7 +34,7 @@ WIDEST_LINE = 16.0
 """The greatest σ at which lines are sought."""
 
 
-class Size(NamedTuple):
+class ObjectSize(NamedTuple):
     image: Image
     diameter: Scalar
     dark: Scalar
@@ -49,7 +51,7 @@ def estimate_size(
     diameter: Diameter = "auto",
     dark: Dark = "auto",
     ctx: Context,
-) -> Size:
+) -> ObjectSize:
     """Estimate the objects' typical diameter, and whether they are dark or bright.
 
     At each scale σ, the Hessian says how much each pixel looks like the middle of a bright object,
@@ -77,7 +79,7 @@ def estimate_size(
 
 def measured_size(
     image: Image, mask: Mask | None, kind: str, diameter: Any, dark: Any, ctx: Context
-) -> Size:
+) -> ObjectSize:
     """In a composite: `estimate_size`, with nothing noted."""
     h = ([1.0] + [ctx.h[axis] for axis in plane(ctx.h)])[-2:]
     if kind == "tube" and ctx.ndim < 3:
@@ -85,20 +87,12 @@ def measured_size(
     known = diameter != "auto" and dark != "auto"
     curves = None if known else _curves(sections(image, mask), kind=kind, h=tuple(h))
     size, is_dark = _peak(curves, kind=kind, diameter=diameter, dark=dark)
-    return Size(image if dark is False else _bright(image, is_dark), size, is_dark)
-
-
-@local(cost=0.3, workspace=0)
-def _bright(image: Image, dark: Scalar) -> Image:
-    return -image if dark else image
+    return ObjectSize(image if dark is False else negated_if(image, is_dark), size, is_dark)
 
 
 def _blurred(image: np.ndarray, sigma: float, h: Sequence[float]) -> np.ndarray:
-    weights = [bell(sigma, edge) for edge in h]
-    image = np.pad(image, [(len(side), len(side)) for side in weights], "symmetric")
-    for axis, side in enumerate(weights):
-        image = correlate_axis(image, axis, side)
-    return image
+    radii = gaussian_radii(sigma, h, truncate=3)
+    return smooth(mirror(image, radii), gaussian_weights(sigma, h, radii))
 
 
 def _scales(image: np.ndarray, sigma: float, h: Sequence[float]) -> Iterator[tuple[float, Any]]:

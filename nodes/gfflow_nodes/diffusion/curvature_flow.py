@@ -1,6 +1,7 @@
 """Mean curvature flow that slows down at edges."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from math import ceil
 from typing import Annotated
 
@@ -21,23 +22,21 @@ from gfflow import (
     param,
 )
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
-from gfflow_nodes._shared.filtering.stencils import correlate_axis
-from gfflow_nodes._shared.filtering.valid_filters import trim
+from gfflow_nodes._shared.filtering.valid_filters import smooth, trim
 from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
     Beta,
-    Rows,
     Stepped,
     Steps,
     TimeStep,
+    by_rows,
     check_heat,
     heat_limit,
-    line,
     over_edges,
     stopping,
 )
-from gfflow_nodes.diffusion.tuning import Noise, Tuned, settle, tune
+from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, settle, tune
 
 
 @composite(
@@ -53,7 +52,7 @@ def curvature_flow(
     beta: Beta = "auto",
     steps: Steps = "auto",
     dt: TimeStep = None,
-    noise: Noise = "auto",
+    noise: NoiseSigma = "auto",
     ctx: Context,
 ) -> Field:
     """Smooth along edges and never across them: ∂I/∂t = g |∇I| div(∇I / |∇I|).
@@ -112,22 +111,23 @@ def _tune(request: Scalar, *, dt: float, sigma: float, ctx: Context) -> Tuned:
 def _advance(
     block: np.ndarray, beta: float, dt: float, sigma: float, h: Sequence[float]
 ) -> np.ndarray:
-    smooth, radii = block, _radii(sigma, h)
-    for axis, (radius, edge) in enumerate(zip(radii, h, strict=True), block.ndim - len(h)):
-        if radius:
-            smooth = correlate_axis(smooth, axis, gaussian_weights(sigma / edge, radius))
-    near = trim(block, radii)
-    rows, out = Rows.of(near, len(h)), stopping(smooth, beta, h)
-    scales = over_edges(1, 1, h, block)
-    _move(line(near), rows.starts, rows.strides, scales, dt, out.reshape(len(rows.starts), -1))
-    return out
+    radii = _radii(sigma, h)
+    blurred = smooth(block, gaussian_weights(sigma, h, radii))
+    move = partial(_move, stopping(blurred, beta, h).reshape(-1), dt)
+    return by_rows(move, [trim(block, radii)], over_edges(1, 1, h, block))
 
 
 @kernel
 def _move(
-    f: np.ndarray, starts: np.ndarray, strides: tuple, scales: tuple, dt: float, out: np.ndarray
+    g: np.ndarray,
+    dt: float,
+    f: np.ndarray,
+    starts: np.ndarray,
+    strides: tuple,
+    scales: tuple,
+    out: np.ndarray,
 ) -> None:
-    """`out` holds g at first. The sums are float64, in which the cubes cannot overflow."""
+    """`g` has no halo. The sums are float64, in which the cubes cannot overflow."""
     ndim = len(strides)
     for row in range(len(starts)):
         result = out[row]
@@ -147,4 +147,4 @@ def _move(
                     other = np.float64(scales[k] * (f[at + t] - f[at - t]))
                     across += slope * other * (scales[j] * scales[k] * twist) / 2
             along = laplacian - (across / squares if squares else laplacian / ndim)
-            result[i] = here + dt * result[i] * along
+            result[i] = here + dt * g[row * len(result) + i] * along

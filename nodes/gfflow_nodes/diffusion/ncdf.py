@@ -20,7 +20,9 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes._shared.filtering.valid_filters import bell, smooth, trim
+from gfflow_nodes._shared.arithmetic_steps import constant_like
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
+from gfflow_nodes._shared.filtering.valid_filters import smooth, trim
 from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes._shared.statistics.summaries import extrema
 from gfflow_nodes.diffusion.stepping import (
@@ -33,7 +35,7 @@ from gfflow_nodes.diffusion.stepping import (
     heat_limit,
     least,
 )
-from gfflow_nodes.diffusion.tuning import Noise, Tuned, level, settle, tune
+from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, level, settle, tune
 from gfflow_nodes.filters.gaussian import gaussian
 
 _THETA = pi / 30
@@ -68,7 +70,7 @@ def ncdf(
         float | None,
         param('β where the image is brightest: 2, or 2/255 of its range if beta is "auto".', gt=0),
     ] = None,
-    noise: Noise = "auto",
+    noise: NoiseSigma = "auto",
     ctx: Context,
 ) -> Field:
     """Nonlinear complex diffusion, which finds edges by the Laplacian and so keeps ramps.
@@ -105,17 +107,12 @@ def ncdf(
         note(beta_min=lowest)
     settings = {"dt": dt, "adaptive": adaptive, "beta_min": lowest}
     beta, steps = settle(_tune, image, mask, beta, steps, noise, **settings)
-    return _ncdf(image, _zeros(image), beta, steps=steps, **settings).real
+    return _ncdf(image, constant_like(image, value=0), beta, steps=steps, **settings).real
 
 
 @formula()
 def _scaled_beta_min(low: Scalar, high: Scalar) -> Scalar:
     return _BETA_MIN * level(low, high)
-
-
-@local(cost=0.2, workspace=0)
-def _zeros(image: Image) -> Image:
-    return np.zeros_like(image)
 
 
 @iteration()
@@ -151,7 +148,9 @@ def _derive(real: np.ndarray, imaginary: np.ndarray, beta: Any, h: Sequence[floa
     """∂I/∂t, from blocks with a halo of 2."""
     with np.errstate(over="ignore"):
         ratio = imaginary / np.maximum(beta * _THETA, least(real.dtype), dtype=real.dtype)
-        size = smooth(1 / (1 + ratio * ratio), bell(_CONDUCTANCE_SIGMA, h, 3))
+        size = smooth(
+            1 / (1 + ratio * ratio), gaussian_weights(_CONDUCTANCE_SIGMA, h, [1] * len(h))
+        )
     a, b = (flow(trim(part, [1] * len(h)), size, h) for part in (real, imaginary))
     return _Complex(cos(_THETA) * a - sin(_THETA) * b, sin(_THETA) * a + cos(_THETA) * b)
 
@@ -186,7 +185,7 @@ def _move(real: Image, imaginary: Image, rate: Image, turn: Image, dt: Scalar) -
 
 @formula()
 def _tune(request: Scalar, *, dt: float, adaptive: bool, beta_min: float, ctx: Context) -> Tuned:
-    h, blur = ctx.h, bell(_BRIGHTNESS_SIGMA, ctx.h, 3)
+    h, blur = ctx.h, gaussian_weights(_BRIGHTNESS_SIGMA, ctx.h, [1] * ctx.ndim)
 
     def evolve(real: np.ndarray, beta: float) -> Iterator[np.ndarray]:
         imaginary, betas = np.zeros_like(real), np.asarray(beta)

@@ -24,17 +24,16 @@ from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
     Beta,
-    Rows,
     Stepped,
     Steps,
     TimeStep,
+    by_rows,
     check_heat,
     heat_limit,
     inverse,
-    line,
     over_edges,
 )
-from gfflow_nodes.diffusion.tuning import Noise, Tuned, settle, tune
+from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, settle, tune
 
 
 @composite(
@@ -51,7 +50,7 @@ def perona_malik(
     conductance: Annotated[
         Literal["quadratic", "exponential"], param("How c falls as the slope grows.")
     ] = "quadratic",
-    noise: Noise = "auto",
+    noise: NoiseSigma = "auto",
     ctx: Context,
 ) -> Field:
     """Smooth within regions but not across edges: ∂I/∂t = div(c ∇I).
@@ -112,14 +111,8 @@ def _tune(request: Scalar, *, dt: float, conductance: str, ctx: Context) -> Tune
 
 
 def _quadratic(block: np.ndarray, beta: float, dt: float, h: Sequence[float]) -> np.ndarray:
-    rows = Rows.of(block, len(h))
-    out = rows.empty(block.dtype)
-    scales, weights = (
-        over_edges(inverse(beta, block.dtype), 1, h, block),
-        over_edges(dt, 2, h, block),
-    )
-    _quadratic_rows(line(block), rows.starts, rows.strides, scales, weights, out)
-    return out.reshape(rows.shape)
+    scales = over_edges(inverse(beta, block.dtype), 1, h, block)
+    return by_rows(_quadratic_rows, [block], scales, over_edges(dt, 2, h, block))
 
 
 @kernel

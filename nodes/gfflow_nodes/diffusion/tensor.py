@@ -21,8 +21,8 @@ from gfflow import (
     param,
 )
 from gfflow_nodes._shared.domain import squarable
-from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii
-from gfflow_nodes._shared.filtering.valid_filters import bell, central, smooth, trim
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.filtering.valid_filters import central, smooth, trim
 from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.diffusion.stepping import (
     SAFETY,
@@ -34,7 +34,7 @@ from gfflow_nodes.diffusion.stepping import (
     heat_limit,
     least,
 )
-from gfflow_nodes.diffusion.tuning import Noise, Tuned, settle, tune
+from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, settle, tune
 from gfflow_nodes.gradient.eigen import eigen
 from gfflow_nodes.gradient.structure_tensor import Presmooth, structure_tensor, window_products
 
@@ -72,7 +72,7 @@ def tensor_diffusion(
     ] = None,
     presmooth: Presmooth = 0.7,
     alpha: Annotated[float, param("The least diffusion in any direction.", ge=0, le=1)] = 0.001,
-    noise: Noise = "auto",
+    noise: NoiseSigma = "auto",
     ctx: Context,
 ) -> Field:
     """Edge-enhancing or coherence-enhancing diffusion: ∂I/∂t = div(D ∇I).
@@ -199,9 +199,13 @@ def _tune(
 
     def evolve(windows: np.ndarray, beta: float) -> Iterator[np.ndarray]:
         while True:
-            smoothed = smooth(mirror(windows, gaussian_radii(presmooth, h)), bell(presmooth, h))
+            smoothed = smooth(
+                mirror(windows, gaussian_radii(presmooth, h)), gaussian_weights(presmooth, h)
+            )
             gradient = mirror(central(mirror(smoothed), h), gaussian_radii(sigma, h))
-            tensor = _directed(window_products(gradient, bell(sigma, h)), beta, kind, alpha)
+            tensor = _directed(
+                window_products(gradient, gaussian_weights(sigma, h)), beta, kind, alpha
+            )
             windows = _advance(
                 mirror(windows), mirror(tensor, halo), dt, h, [(True, True)] * len(h)
             )

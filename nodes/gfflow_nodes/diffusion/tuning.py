@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Image, Mask, Scalar, Table, formula, note, param
-from gfflow_nodes._shared.filtering.valid_filters import box
+from gfflow_nodes._shared.filtering.valid_filters import box_weights
 from gfflow_nodes._shared.statistics.sample import mirror, sample
 from gfflow_nodes.measures.noise_level import estimate_noise
 from gfflow_nodes.measures.quality import similarity, window_variance
@@ -22,7 +22,7 @@ _CHANGED = 0.7
 _REMOVED = (0.6, 0.9)
 """The least and the most MSE, as shares of the noise's variance. Some of it is always signal."""
 
-Noise = Annotated[
+NoiseSigma = Annotated[
     float | Literal["auto"] | None,
     param("The noise's σ, which bounds automatic steps; null for no bounds.", ge=0, port=True),
 ]
@@ -49,6 +49,11 @@ def settle(
     elif noise == "auto":
         note(noise=(noise := estimate_noise(image, mask)))
     tuned = tuner(_request(sample(image, mask), beta=beta, steps=steps, noise=noise), **settings)
+    return noted(tuned, beta, steps)
+
+
+def noted(tuned: Any, beta: Any, steps: Any) -> tuple[Any, Any]:
+    """In a composite: the tuned β and steps. Those that were "auto" go in the record."""
     if beta == "auto":
         note(beta=tuned.beta, beta_curve=tuned.beta_curve)
     if steps == "auto":
@@ -122,7 +127,7 @@ def _is_done(before: float, error: float, index: float) -> bool:
 def _follow(start: np.ndarray, states: Iterator[np.ndarray]) -> dict[str, np.ndarray]:
     """The curves by step, until the image has changed and settled, or to the most steps."""
     ndim = start.ndim - 1
-    padded, window = mirror(start, 3), box(7, ndim)
+    padded, window = mirror(start, 3), box_weights([3] * ndim)
 
     def measures(state: np.ndarray) -> tuple[float, float, float]:
         index = similarity(mirror(state, 3), padded, 255, window, 7**ndim / (7**ndim - 1))

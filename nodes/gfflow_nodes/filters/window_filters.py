@@ -15,10 +15,11 @@ from gfflow_nodes._shared.filtering.balls import (
     radii_in_image,
     window_radii,
 )
+from gfflow_nodes._shared.filtering.valid_filters import box_weights
 from gfflow_nodes._shared.filtering.windows import (
     Edges,
     Isotropic,
-    Size,
+    WindowSize,
     check_odd,
     over_windows,
     radii,
@@ -50,7 +51,7 @@ _extreme_filter = composite(check=check_window, examples=[*_EXAMPLES, _BALL])
 def mean(
     image: Field,
     *,
-    size: Size = 3,
+    size: WindowSize = 3,
     kind: Annotated[
         Literal["arithmetic", "geometric", "harmonic"], param("Which mean.")
     ] = "arithmetic",
@@ -75,11 +76,7 @@ def mean(
     window: dict[str, Any] = {"size": size, "isotropic": isotropic, "radius": radius}
     is_wide = radius is None and wide.is_wide(halo := radii(size, isotropic, ctx))
     if kind == "arithmetic":
-        return (
-            wide.filtered(image, [*map(wide.box, halo)])
-            if is_wide
-            else _arithmetic(image, **window)
-        )
+        return wide.filtered(image, box_weights(halo)) if is_wide else _arithmetic(image, **window)
     image, floor = not_negative(image, negatives, "mean")
     if not is_wide:
         return restored(_of_positives(image, kind=kind, **window), floor)
@@ -151,7 +148,7 @@ def _in_window(
 def minimum(
     image: Field,
     *,
-    size: Size = 3,
+    size: WindowSize = 3,
     isotropic: Isotropic = False,
     radius: BallRadius = None,
     ctx: Context,
@@ -173,7 +170,7 @@ def minimum(
 def maximum(
     image: Field,
     *,
-    size: Size = 3,
+    size: WindowSize = 3,
     isotropic: Isotropic = False,
     radius: BallRadius = None,
     ctx: Context,
@@ -193,7 +190,7 @@ def maximum(
 
 @local(halo=radii, check=check_odd, cost=4, examples=_EXAMPLES)
 def pseudomedian(
-    image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context
+    image: Field, *, size: WindowSize = 3, isotropic: Isotropic = False, ctx: Context
 ) -> Field:
     """A cheap stand-in for the median: (maximin + minimax) / 2.
 
@@ -218,7 +215,9 @@ def pseudomedian(
 
 
 @composite(check=check_odd, examples=_EXAMPLES)
-def variance(image: Field, *, size: Size = 3, isotropic: Isotropic = False, ctx: Context) -> Field:
+def variance(
+    image: Field, *, size: WindowSize = 3, isotropic: Isotropic = False, ctx: Context
+) -> Field:
     """The variance in each window: ⟨I²⟩ − ⟨I⟩².
 
     Examples

@@ -6,12 +6,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from gfflow import Array, Context, Grid, composite, param, remap
-from gfflow_nodes._shared.axes import SPACE, by_axis
-from gfflow_nodes._shared.integers import Level, holds
+from gfflow_nodes._shared.axes import SPACE, Slices, by_axis
+from gfflow_nodes._shared.integers import Numeric, holds
 
-Box = tuple[slice, ...]
-Index = int | str | None
-Counts = int | tuple[int, ...] | dict[str, int]
+AxisIndex = int | str | None
+VoxelCounts = int | tuple[int, ...] | dict[str, int]
 
 
 def with_components(array: np.ndarray, old: Grid, new: Grid, rank: int) -> np.ndarray:
@@ -24,7 +23,7 @@ def with_components(array: np.ndarray, old: Grid, new: Grid, rank: int) -> np.nd
     return array
 
 
-def _moved(grid: Grid, box: Box) -> Grid:
+def _moved(grid: Grid, box: Slices) -> Grid:
     """The grid of a box, which may reach beyond the image."""
     starts = {dim: span.start for dim, span in zip(grid.dims, box, strict=True)}
     origin: Any = np.add(grid.origin, np.multiply([starts.get(d, 0) for d in SPACE], grid.spacing))
@@ -37,7 +36,7 @@ def _moved(grid: Grid, box: Box) -> Grid:
     )
 
 
-def _shifted(box: Box, by: Box) -> Box:
+def _shifted(box: Slices, by: Slices) -> Slices:
     return tuple(slice(s.start + t.start, s.stop + t.start) for s, t in zip(box, by, strict=True))
 
 
@@ -45,7 +44,7 @@ def _rank(image: np.ndarray, ctx: Context) -> int:
     return image.ndim - len(ctx.grid.dims)
 
 
-def _cropped(start: Counts, stop: Counts | None, grid: Grid) -> Box:
+def _cropped(start: VoxelCounts, stop: VoxelCounts | None, grid: Grid) -> Slices:
     starts, stops = by_axis("start", start, grid, grid.dims), by_axis("stop", stop, grid, grid.dims)
     box = []
     for dim, length in grid.sizes.items():
@@ -70,9 +69,9 @@ def _cropped(start: Counts, stop: Counts | None, grid: Grid) -> Box:
 def crop(
     image: Array,
     *,
-    start: Annotated[Counts, param("The first index that is kept.")] = 0,
+    start: Annotated[VoxelCounts, param("The first index that is kept.")] = 0,
     stop: Annotated[
-        Counts | None, param("The first index that is not. By default the end.")
+        VoxelCounts | None, param("The first index that is not. By default the end.")
     ] = None,
     ctx: Context,
 ) -> Array:
@@ -93,7 +92,7 @@ def crop(
     return with_components(image, ctx.grid, grid, _rank(image, ctx))
 
 
-def _indices(grid: Grid, **given: Index) -> dict[str, int]:
+def _indices(grid: Grid, **given: AxisIndex) -> dict[str, int]:
     indices = {}
     for dim, index in given.items():
         if index is None or (dim not in grid.dims and index in (0, -1)):
@@ -115,7 +114,9 @@ def _indices(grid: Grid, **given: Index) -> dict[str, int]:
     return indices
 
 
-def _selected(t: Index, c: Index, z: Index, y: Index, x: Index, ctx: Context) -> Grid:
+def _selected(
+    t: AxisIndex, c: AxisIndex, z: AxisIndex, y: AxisIndex, x: AxisIndex, ctx: Context
+) -> Grid:
     at = _indices(ctx.grid, t=t, c=c, z=z, y=y, x=x)
     box = tuple(slice(at.get(dim, 0), length) for dim, length in ctx.grid.sizes.items())
     grid = _moved(ctx.grid, box)
@@ -126,7 +127,9 @@ def _selected(t: Index, c: Index, z: Index, y: Index, x: Index, ctx: Context) ->
     return replace(grid, dims=tuple(sizes), shape=tuple(sizes.values()), channels=channels)
 
 
-def _selection(t: Index, c: Index, z: Index, y: Index, x: Index, ctx: Context) -> Box:
+def _selection(
+    t: AxisIndex, c: AxisIndex, z: AxisIndex, y: AxisIndex, x: AxisIndex, ctx: Context
+) -> Slices:
     at, kept = _indices(ctx.grid, t=t, c=c, z=z, y=y, x=x), iter(ctx.box)
     return tuple(slice(at[d], at[d] + 1) if d in at else next(kept) for d in ctx.grid.dims)
 
@@ -158,7 +161,7 @@ def select(
     return with_components(image, ctx.grid, grid, _rank(image, ctx))
 
 
-def _padded(width: Counts, after: Counts | None, grid: Grid) -> Box:
+def _padded(width: VoxelCounts, after: VoxelCounts | None, grid: Grid) -> Slices:
     first = by_axis("width", width, grid)
     last = first if after is None else by_axis("after", after, grid)
     return tuple(slice(-first.get(dim, 0), n + last.get(dim, 0)) for dim, n in grid.sizes.items())
@@ -175,16 +178,16 @@ def pad(
     image: Array,
     *,
     width: Annotated[
-        Counts, param("The voxels added at each end of an axis.", ge=0, unit="window")
+        VoxelCounts, param("The voxels added at each end of an axis.", ge=0, unit="window")
     ] = 1,
     after: Annotated[
-        Counts | None, param("Those at the far end, if they differ.", ge=0, unit="window")
+        VoxelCounts | None, param("Those at the far end, if they differ.", ge=0, unit="window")
     ] = None,
     mode: Annotated[
         Literal["mirror", "edge", "constant"],
         param("What they hold: c b a | a b c, or a a a | a b c, or the value."),
     ] = "mirror",
-    value: Annotated[Level, param('With "constant".')] = 0.0,
+    value: Annotated[Numeric, param('With "constant".')] = 0.0,
     ctx: Context,
 ) -> Array:
     """Extend the image beyond its border.
@@ -211,7 +214,7 @@ def pad(
     return _pad(image, width=width, after=after, mode=mode, value=value, dtype=dtype)
 
 
-def _seen(width: Counts, after: Counts | None, mode: str, ctx: Context) -> Box:
+def _seen(width: VoxelCounts, after: VoxelCounts | None, mode: str, ctx: Context) -> Slices:
     box = _shifted(ctx.box, _padded(width, after, ctx.grid))
     if mode == "mirror":
         return box
@@ -230,10 +233,10 @@ def _seen(width: Counts, after: Counts | None, mode: str, ctx: Context) -> Box:
 def _pad(
     image: Array,
     *,
-    width: Counts,
-    after: Counts | None,
+    width: VoxelCounts,
+    after: VoxelCounts | None,
     mode: str,
-    value: Level,
+    value: Numeric,
     dtype: str,
     ctx: Context,
 ) -> Array:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Channels, Context, Scalar, formula, note, param, reduction
+from gfflow_nodes._shared.statistics.sample import assembled, on_lattice
 from gfflow_nodes.learning.content import Finding, compare
 
 Exposure = Annotated[
@@ -16,7 +17,7 @@ Exposure = Annotated[
     ),
 ]
 Reference = Sequence[Mapping[str, Any]]
-"""For each channel of the training images: its `model.Channel`, as a dict."""
+"""For each channel of the training images: its `model.ChannelLevels`, as a dict."""
 
 _VOXELS = 2**18
 _RUN = 8
@@ -61,11 +62,8 @@ def _noise(runs: np.ndarray) -> float:
 
 
 def _figures(pieces: list[Any], ctx: Context) -> Scalar:
-    sample = np.empty((len(pieces[0][1]), *map(len, _sampled(ctx.shape))))
-    for corner, piece in pieces:
-        sample[:, *map(slice, corner, np.add(corner, piece.shape[1:]))] = piece
     rows = []
-    for channel in sample:
+    for channel in assembled(pieces, (len(pieces[0][1]), *map(len, _sampled(ctx.shape)))):
         runs = channel.reshape(-1, min(_RUN, channel.shape[-1]))
         roughness = np.sqrt(np.mean(np.diff(runs) ** 2) / 2)
         low, extent, median = _extent(channel)
@@ -78,21 +76,18 @@ def _figures(pieces: list[Any], ctx: Context) -> Scalar:
 @reduction(merge=lambda a, b: [*a, *b], finish=_figures, hidden=True, cost=1, workspace=2)
 def measured(image: Channels, *, ctx: Context) -> list[Any]:
     """By name, arrays of each channel's low, range, median and noise, and whether it is empty."""
-    corner, inside = [], []
-    for indices, span in zip(_sampled(ctx.shape), ctx.box, strict=True):
-        first, end = np.searchsorted(indices, [span.start, span.stop]).tolist()
-        corner.append(first)
-        inside.append(indices[first:end] - span.start)
-    return [(corner, image[:, *np.ix_(*inside)])] if all(map(len, inside)) else []
+    corner, index = on_lattice(_sampled(ctx.shape), ctx)
+    part = image[:, *index]
+    return [((0, *corner), part)] if part.size else []
 
 
-class _Levels(NamedTuple):
+class _ExposureLevels(NamedTuple):
     levels: Scalar
     warning: Scalar
 
 
 @formula()
-def _adapted(own: Scalar, *, reference: Any, title: str | None) -> _Levels:
+def _adapted(own: Scalar, *, reference: Any, title: str | None) -> _ExposureLevels:
     levels = np.column_stack([own["low"], own["range"]])
     channels: dict[Finding, list[int]] = {}
     figures = [{name: column[c] for name, column in own.items()} for c in range(len(levels))]
@@ -106,7 +101,7 @@ def _adapted(own: Scalar, *, reference: Any, title: str | None) -> _Levels:
         which = f" (channel {', '.join(map(str, found))})" * (len(found) < len(levels))
         texts.append(f"{title or 'The image'}{which} {finding.value}")
     levels[levels[:, 1] <= 0, 1] = 1
-    return _Levels(levels, " ".join(texts) or None)
+    return _ExposureLevels(levels, " ".join(texts) or None)
 
 
 def levels_of(

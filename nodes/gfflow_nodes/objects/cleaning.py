@@ -3,24 +3,25 @@
 from math import ceil, pi, prod
 from typing import Annotated, Any, Literal, NamedTuple
 
-import numpy as np
-
-from gfflow import Context, Labels, Mask, Scalar, composite, formula, local, note, param
+from gfflow import Context, Labels, Mask, Scalar, composite, formula, note, param
 from gfflow_nodes._shared.mask_steps import as_mask, complement, without
 from gfflow_nodes._shared.placeholders import port_type_of
+from gfflow_nodes.objects.editing import margin
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.sizes import label_sizes, only_labels
-from gfflow_nodes.objects.tile_components import Connectivity, borders
+from gfflow_nodes.objects.tile_components import Connectivity
 
-Physical = Annotated[bool, param("Whether that size is a physical area or volume, not a count.")]
+PhysicalSize = Annotated[
+    bool, param("Whether that size is a physical area or volume, not a count.")
+]
 
 
 def _voxels(size: float, physical: bool, ctx: Context) -> float:
     return float(f"{size / prod(ctx.spacing):.12g}") if physical else size
 
 
-Diameter = Annotated[
+TypicalDiameter = Annotated[
     float | None,
     param('For "auto": the objects\' typical diameter.', gt=0, unit="scale", port=True),
 ]
@@ -63,9 +64,9 @@ def remove_small(
         float | Literal["auto"],
         param("Objects of fewer voxels than this are removed.", ge=0, unit="size"),
     ] = 64,
-    physical: Physical = False,
+    physical: PhysicalSize = False,
     connectivity: Connectivity = 1,
-    diameter: Diameter = None,
+    diameter: TypicalDiameter = None,
     fraction: Fraction = 0.28,
     ctx: Context,
 ) -> Remaining:
@@ -112,9 +113,9 @@ def fill_holes(
         float | Literal["auto"] | None,
         param("Only holes of at most this many voxels. The default is all.", ge=0, unit="size"),
     ] = None,
-    physical: Physical = False,
+    physical: PhysicalSize = False,
     connectivity: Connectivity = 1,
-    diameter: Diameter = None,
+    diameter: TypicalDiameter = None,
     fraction: Fraction = 0.62,
     ctx: Context,
 ) -> Mask:
@@ -134,7 +135,7 @@ def fill_holes(
            [1, 1, 1, 0]])
     """
     background = complement(mask)
-    filled = complement(holding(background, _border(mask), connectivity))
+    filled = complement(holding(background, margin(mask, widths=(1,) * ctx.ndim), connectivity))
     if max_size is None:
         return filled
     if max_size == "auto":
@@ -144,11 +145,3 @@ def fill_holes(
         least = int(_voxels(max_size, physical, ctx)) + 1
     holes = without(filled, mask)
     return without(filled, holding(holes, holes, connectivity, least))
-
-
-@local(cost=0.1, workspace=0)
-def _border(mask: Mask, *, ctx: Context) -> Mask:
-    out = np.zeros_like(mask)
-    for plane in borders(ctx):
-        out[plane] = True
-    return out

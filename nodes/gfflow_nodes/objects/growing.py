@@ -10,9 +10,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, composite, kernel, local, param
+from gfflow_nodes._shared.kernels.rows import adjacent
 from gfflow_nodes._shared.kernels.runs import as_words, label_dtype
 from gfflow_nodes.objects.labelling import as_labels
-from gfflow_nodes.objects.tile_components import Connectivity, adjacent
+from gfflow_nodes.objects.tile_components import Connectivity
 
 _SLACK = 1 + 1e-9
 """So that rounding drops no voxel that lies at exactly the distance."""
@@ -23,12 +24,12 @@ _EXAMPLES: list[dict[str, Any]] = [{"distance": 1.3, "physical": True}]
 Distance = Annotated[
     float, param("How far, in units of the smallest spacing.", ge=0, le=1e9, unit="length")
 ]
-Physical = Annotated[bool, param("Whether `distance` is in physical units.")]
+PhysicalDistance = Annotated[bool, param("Whether `distance` is in physical units.")]
 
 
 @composite(examples=_EXAMPLES)
 def expand_labels(
-    labels: Labels, *, distance: Distance = 1.0, physical: Physical = False, ctx: Context
+    labels: Labels, *, distance: Distance = 1.0, physical: PhysicalDistance = False, ctx: Context
 ) -> Labels:
     """Grow each label into the background by a distance, without overlap.
 
@@ -48,7 +49,7 @@ def expand_labels(
 
 @composite(examples=_EXAMPLES)
 def shrink_labels(
-    labels: Labels, *, distance: Distance = 1.0, physical: Physical = False, ctx: Context
+    labels: Labels, *, distance: Distance = 1.0, physical: PhysicalDistance = False, ctx: Context
 ) -> Labels:
     """Shrink each label by a distance, away from the background and from other labels.
 

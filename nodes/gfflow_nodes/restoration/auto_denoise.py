@@ -102,7 +102,7 @@ def _mix(
     return (image + change).astype(image.dtype)
 
 
-class _Choice(NamedTuple):
+class _Blend(NamedTuple):
     weight: Scalar
     nlm_sigma: Scalar
     shares: Scalar
@@ -110,16 +110,16 @@ class _Choice(NamedTuple):
 
 
 @formula()
-def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Choice:
+def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Blend:
     from scipy import ndimage
 
     noise = Noise(**fitted)
     if not noise.sigma:
-        return _Choice(0.0, 0.0, dict.fromkeys(_NAMES, 0.0), 0.0)
+        return _Blend(0.0, 0.0, dict.fromkeys(_NAMES, 0.0), 0.0)
     trial = Trial(found, noise, ctx)
     even = _forward(trial.stack, noise)
-    reach, bells = nlm_windows(None, None, True, ctx)
-    padded = mirror(even, nlm_halo(reach, bells))
+    reach, taps = nlm_windows(None, None, True, ctx)
+    padded = mirror(even, nlm_halo(reach, taps))
     stepped: dict[float, Any] = {}
     patched: dict[int, Any] = {}
 
@@ -128,9 +128,7 @@ def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Choice:
         return trial.error(stepped[weight])
 
     def try_nlm(k: int) -> float:
-        means = [
-            nlm_block(w, 1.25**k, "gaussian", _NLM_STRENGTH, reach, bells, ctx) for w in padded
-        ]
+        means = [nlm_block(w, 1.25**k, "gaussian", _NLM_STRENGTH, reach, taps, ctx) for w in padded]
         patched[k] = _back(np.array(means), noise)
         return trial.error(patched[k])
 
@@ -139,7 +137,7 @@ def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Choice:
     results = [stepped[weight], patched[k]]
     results += [ndimage.gaussian_filter(trial.stack, [0, *np.divide(w, ctx.h)]) for w in _WIDTHS]
     shares, error = _best_shares(trial, results)
-    return _Choice(weight, 1.25**k, dict(zip(_NAMES, shares.tolist(), strict=True)), error**0.5)
+    return _Blend(weight, 1.25**k, dict(zip(_NAMES, shares.tolist(), strict=True)), error**0.5)
 
 
 def _best_shares(trial: Trial, results: list[np.ndarray]) -> tuple[np.ndarray, float]:

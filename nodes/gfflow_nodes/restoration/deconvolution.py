@@ -11,24 +11,15 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import (
-    Context,
-    Image,
-    Scalar,
-    composite,
-    kernel,
-    local,
-    param,
-    separable,
-)
+from gfflow import Context, Image, Scalar, composite, kernel, local, param, separable
 from gfflow_nodes._shared.axes import per_axis
-from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.filtering.transforms import angles, cosine
 from gfflow_nodes.filters.convolution import kernel_of
 from gfflow_nodes.restoration.psf import Psf, PsfSigma, check_psf, check_spacing, unit_sum
 
 
-class _Parts(NamedTuple):
+class _Parities(NamedTuple):
     """Named by the last three axes: even or odd along each."""
 
     eee: Image
@@ -104,10 +95,9 @@ def deconvolve(
 
 
 def _gaussian(sigmas: list[float], ctx: Context) -> np.ndarray:
-    lines = []
-    for sigma, edge in zip(sigmas, ctx.h, strict=True):
-        side = gaussian_weights(sigma / edge, *gaussian_radii(sigma, [edge]))
-        lines.append(np.r_[side[::-1], 1 - 2 * side.sum(), side])
+    lines = [
+        np.r_[side[::-1], 1 - 2 * side.sum(), side] for side in gaussian_weights(sigmas, ctx.h)
+    ]
     return reduce(np.multiply.outer, lines)
 
 
@@ -156,7 +146,7 @@ def _transform_first_axis(lines: np.ndarray, waves: np.ndarray, out: np.ndarray)
 )
 def _filtered(
     spectrum: Image, psf: Scalar, *, uneven: list[bool], balance: float, penalty: str, ctx: Context
-) -> _Parts:
+) -> _Parities:
     """The coefficients of each part: i^(odd axes) times that part of W, times the spectrum."""
     thetas = angles(ctx)
     damping: Any = balance
@@ -177,8 +167,8 @@ def _filtered(
             (np.add if sign > 0 else np.subtract)(total, terms[sum(odd) % 2], out=total)
     if not any(ctx.start):
         parts[(0,) * ctx.ndim].flat[0] = spectrum.flat[0]
-    named: dict[str, Any] = dict.fromkeys(_Parts._fields)
-    return _Parts(**named | {_name(odd): total for odd, total in parts.items()})
+    named: dict[str, Any] = dict.fromkeys(_Parities._fields)
+    return _Parities(**named | {_name(odd): total for odd, total in parts.items()})
 
 
 @separable(axes=lambda axis: [axis], cost=8, workspace=lambda ctx: 2 * ctx.dtype.itemsize)

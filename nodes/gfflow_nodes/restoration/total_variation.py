@@ -21,6 +21,7 @@ from gfflow import (
     note,
     param,
 )
+from gfflow_nodes._shared.blocks import unmirrored
 from gfflow_nodes._shared.noise.noise_fit import Noise
 from gfflow_nodes._shared.noise.risk import Trial, descend, trial_sample
 from gfflow_nodes.measures.noise_model import figures, fitted_noise
@@ -89,18 +90,18 @@ def best_weight(error: Any, sigma: float) -> tuple[float, dict[str, np.ndarray]]
     return float(weights[errors.argmin()]), {"weight": weights, "estimated_mse": errors}
 
 
-class _Tuned(NamedTuple):
+class _TunedWeight(NamedTuple):
     weight: Scalar
     curve: Table
 
 
 @formula()
-def _tune(found: Scalar, fitted: Scalar, *, steps: int, ctx: Context) -> _Tuned:
+def _tune(found: Scalar, fitted: Scalar, *, steps: int, ctx: Context) -> _TunedWeight:
     noise = Noise(**fitted)
     if not noise.sigma:
-        return _Tuned(0.0, {"weight": np.zeros(1), "estimated_mse": np.zeros(1)})
+        return _TunedWeight(0.0, {"weight": np.zeros(1), "estimated_mse": np.zeros(1)})
     trial = Trial(found, noise, ctx)
-    return _Tuned(
+    return _TunedWeight(
         *best_weight(lambda w: trial.error(solved_stack(trial.stack, w, steps, ctx.h)), noise.sigma)
     )
 
@@ -112,7 +113,7 @@ class _Fluxes(NamedTuple):
     """p carried on by its momentum."""
 
 
-class _State(NamedTuple):
+class _DualState(NamedTuple):
     flux: Vector
     ahead: Vector
     done: Scalar
@@ -121,9 +122,9 @@ class _State(NamedTuple):
 @iteration()
 def _solve(
     image: Image, flux: Vector, ahead: Vector, weight: Scalar, done: Scalar, *, steps: int
-) -> _State:
+) -> _DualState:
     moved = _steps(image, flux, ahead, weight, done)
-    return _State(moved.flux, moved.ahead, _counted(done, more=_AT_ONCE))
+    return _DualState(moved.flux, moved.ahead, _counted(done, more=_AT_ONCE))
 
 
 @formula()
@@ -138,12 +139,8 @@ def _no_flux(image: Image) -> Vector:
 
 def _unmirrored(ctx: Context) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
     """The part of a block that lies in the image, and where the block's core lies in that part."""
-    real, core = [], []
-    for start, size, whole, r in zip(ctx.start, ctx.size, ctx.shape, ctx.halo, strict=True):
-        before, after = min(r, start), min(r, whole - start - size)
-        real.append(slice(r - before, r + size + after))
-        core.append(slice(before, before + size))
-    return tuple(real), tuple(core)
+    before = np.minimum(ctx.halo, ctx.start)
+    return unmirrored(ctx), tuple(map(slice, before, before + ctx.size))
 
 
 @local(halo=_AT_ONCE, cost=8 * _AT_ONCE, workspace=lambda ctx: 12 * ctx.dtype.itemsize)

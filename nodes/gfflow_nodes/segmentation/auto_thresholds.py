@@ -21,14 +21,15 @@ from gfflow import (
 )
 from gfflow_nodes._shared.integers import above, number, offsets
 from gfflow_nodes._shared.statistics.masked import check_not_empty, inside
-from gfflow_nodes.segmentation.histogram_levels import LEVELS, otsu_splits
+from gfflow_nodes._shared.statistics.otsu import otsu_splits
+from gfflow_nodes.segmentation.histogram_levels import LEVELS
 from gfflow_nodes.segmentation.thresholds import Otsu, otsu, threshold
 
 _MOST_BINS = 65536
 _MOST_OTSU_BINS = 4096
 """The search for several thresholds takes time in proportion to the square of this."""
 
-Method = Literal["otsu", "li", "triangle", "yen", "isodata", "mean"]
+ThresholdMethod = Literal["otsu", "li", "triangle", "yen", "isodata", "mean"]
 
 
 @composite(examples=[{"method": "li", "below": True}, {"method": "mean"}])
@@ -36,7 +37,7 @@ def auto_threshold(
     image: Image,
     mask: Mask | None = None,
     *,
-    method: Annotated[Method, param("How the threshold is found.")] = "otsu",
+    method: Annotated[ThresholdMethod, param("How the threshold is found.")] = "otsu",
     bins: Annotated[
         int, param("How many bins span the range, unless each value has one.", ge=2, le=_MOST_BINS)
     ] = 256,

@@ -5,16 +5,18 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, kernel, local, note, param
+from gfflow_nodes._shared.arithmetic_steps import share_of
 from gfflow_nodes._shared.axes import plane
+from gfflow_nodes._shared.blocks import middle
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.filtering.stencils import correlate_axis
+from gfflow_nodes._shared.filtering.valid_filters import smooth
 from gfflow_nodes.sketch.noise_edge_statistics import (
     MEAN_TO_DEVIATION,
-    bell,
     gains,
     noise_edge_statistics,
     radii,
     roughness,
-    with_halo,
 )
 
 NARROWEST, PILOT, WIDEST = 1.0, 1.5, 3.0
@@ -67,22 +69,17 @@ def auto_smooth(
     """
     widest = WIDEST if sigma == "auto" else sigma
     pilot = noise_edge_statistics(image, PILOT, NO_CEILING, mask, widest=PILOT)
-    width = _width(pilot.clarity, pilot.crowding) if sigma == "auto" else _times(sigma)
+    width = _width(pilot.clarity, pilot.crowding) if sigma == "auto" else share_of(sigma, share=1.0)
     found = noise_edge_statistics(image, width, pilot.ceiling, mask, widest=widest)
     note(sigma=width, noise=found.noise, edge_strength=found.strength, edge_level=found.level)
     noise, level = noise_levels(image, width, found.noise, found.significance, found.level)
     smooth = smooth_by(image, width, widest=widest)
-    return Smoothed(smooth, noise, level, _times(found.strength, factor=4.0), width)
+    return Smoothed(smooth, noise, level, share_of(found.strength, share=4.0), width)
 
 
 @formula()
 def _width(clarity: Scalar, crowding: Scalar) -> Scalar:
     return min(max(PILOT * (CLEAR / clarity) ** 0.7 / crowding**0.4, NARROWEST), WIDEST)
-
-
-@formula()
-def _times(value: Scalar, *, factor: float = 1.0) -> Scalar:
-    return factor * value
 
 
 @local(
@@ -93,13 +90,11 @@ def _times(value: Scalar, *, factor: float = 1.0) -> Scalar:
 )
 def smooth_by(image: Image, sigma: Scalar, *, widest: float, ctx: Context) -> Image:
     """A Gaussian whose σ is found during the run, and is at most `widest`."""
-    image = with_halo(image, radii(sigma, ctx.h), ctx)
-    for axis, edge in enumerate(ctx.h):
-        image = correlate_axis(image, axis, bell(sigma, edge))
-    return image
+    reach = radii(sigma, ctx.h)
+    return smooth(middle(image, ctx, reach), gaussian_weights(sigma, ctx.h, reach))
 
 
-class _Levels(NamedTuple):
+class _NoiseLevels(NamedTuple):
     noise: Image
     level: Image
 
@@ -112,7 +107,7 @@ class _Levels(NamedTuple):
 )
 def noise_levels(
     image: Image, sigma: Scalar, noise: Scalar, significance: Scalar, level: Scalar, ctx: Context
-) -> _Levels:
+) -> _NoiseLevels:
     """The whole image's noise and level, raised where the noise is worse."""
     rough = roughness(image, ctx.h)
     for axis in plane(ctx.h):
@@ -127,7 +122,7 @@ def noise_levels(
     levels = np.empty_like(rows)
     numbers = np.array([gain, noise, significance, level], ctx.dtype)
     _raise(rows, by_row.ravel(), along.ravel(), numbers, levels)
-    return _Levels(rows.reshape(ctx.size), levels.reshape(ctx.size))
+    return _NoiseLevels(rows.reshape(ctx.size), levels.reshape(ctx.size))
 
 
 def _mirroring(axis: int, sigma: float, ctx: Context) -> Any:
