@@ -1,6 +1,7 @@
 """The errors and warnings that users see. Each message names a place, a cause and a remedy."""
 
 import re
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -30,6 +31,10 @@ class RunError(GfflowError, RuntimeError):
 
 class GfflowWarning(UserWarning):
     """The class of every warning that gfflow gives."""
+
+
+def warn(message: str, stacklevel: int = 1) -> None:
+    warnings.warn(message, GfflowWarning, stacklevel=stacklevel + 1)
 
 
 def nearest(name: str, choices: Iterable[str], otherwise: str | None = None) -> str:

@@ -1,7 +1,6 @@
 """`gfflow.open` and `gfflow.save`."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from gfflow.api.options import ReadKeywords, RunKeywords, shows_options, split
 from gfflow.core.paths import PathLike
 from gfflow.core.sizes import format_bytes
-from gfflow.errors import GfflowWarning, InputError
+from gfflow.errors import InputError, warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +29,7 @@ def open(path: Any, **how: Unpack[ReadKeywords]) -> "xr.DataArray":
 
     source = open_source(path, split(how, ReadKeywords)[0])
     for note in source.notes:
-        warnings.warn(note, GfflowWarning, stacklevel=2)
+        warn(note, 2)
     data = as_dask(source, source.spec, default_block(source.spec))
     return to_dataset({"image": (source.spec, data)})["image"]
 
@@ -58,6 +57,7 @@ def store(
     from gfflow.io import saving, writing
     from gfflow.io.files.changes import Watched
     from gfflow.io.source import ArraySource, Source
+    from gfflow.run.executors.protocol import Needs
     from gfflow.run.session import Session
 
     results = saving.results_of(data, options)
@@ -75,7 +75,8 @@ def store(
         for note in dict.fromkeys(note for source in sources for note in source.notes):
             session.progress.notify(note)
         seen = [path for source in sources for path in source.paths[:1000]]
-        session.prepare([*seen, writing.folder_of(path)])
+        seen.append(writing.folder_of(path))
+        session.executor.prepare(Needs(lambda: session.results.lease.folder, seen))
         room, record = _task_bytes(session, sources), saving.record_of(data)
         context = writing.WriteContext(
             session.map, room, session.progress.notify, record, overwrite

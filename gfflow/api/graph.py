@@ -106,7 +106,7 @@ class Graph:
         subgraph has no op, and its name or document as `graph`. Each edge has `output`, the port
         that it leaves (None at an input), and `input`, the port that it enters.
         """
-        return to_networkx(self._model, self._flat)
+        return to_networkx(GraphModel.model_validate(self.to_dict()), self._flat)
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         """Use the graph like an op: on placeholders it adds a subgraph, and on arrays it runs."""

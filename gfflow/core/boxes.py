@@ -71,6 +71,23 @@ def reflect(index: np.ndarray, length: int) -> np.ndarray:
     return np.minimum(folded, 2 * length - 1 - folded)
 
 
+def reflected(box: Region, shape: Sequence[int]) -> tuple[list[np.ndarray], Region]:
+    """Along each axis, the voxels of an image that `box` shows; and the box around those."""
+    seen = [reflect(np.arange(s.start, s.stop), n) for s, n in zip(box, shape, strict=True)]
+    return seen, tuple(slice(int(index.min()), int(index.max()) + 1) for index in seen)
+
+
+def at_index(index: Sequence[int], size: Sequence[int], shape: Sequence[int]) -> Region:
+    """The piece with this `index`, of those of `size` that cover `shape`."""
+    spans = zip(index, size, shape, strict=True)
+    return tuple(slice(at * edge, min((at + 1) * edge, n)) for at, edge, n in spans)
+
+
+def index_of(box: Region, size: Sequence[int]) -> tuple[int, ...]:
+    """That of the piece of `size` in which `box` starts."""
+    return tuple(span.start // edge for span, edge in zip(box, size, strict=True))
+
+
 def mirrored(
     array: np.ndarray,
     held: Region,

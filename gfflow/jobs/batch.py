@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import Any
 
 from gfflow.core.digest import digest
-from gfflow.errors import GfflowError, GfflowWarning, InputError, nearest
+from gfflow.errors import GfflowError, InputError, nearest, warn
 from gfflow.graph.flat import FlatGraph
 from gfflow.io.files.folder import Folder
 from gfflow.io.opening import ReadOptions
@@ -140,7 +140,7 @@ class Batch:
             if cause := why_stale(path, kept.get(path, {})):
                 raise InputError(f"{path}: exists, but {cause}. Give --overwrite to replace it.")
         for caveat in dict.fromkeys(filter(None, map(code.caveat, kept.values()))):
-            warnings.warn(caveat, GfflowWarning, stacklevel=1)
+            warn(caveat)
         if stamps and all(path in kept and not why_stale(path, kept[path]) for path in stamps):
             return Result(item, "skipped", next(iter(kept.values())).get("values", {}))
 

@@ -52,9 +52,8 @@ def _indented(text: str) -> list[str]:
 
 
 def _port(port: Port) -> dict[str, Any]:
-    text = {"field": "image, vector or tensor", "array": "any array"}.get(
-        port.port_type, port.port_type
-    )
+    wide = {"field": "image, vector or tensor", "array": "any array"}
+    text = wide.get(port.port_type, port.port_type)
     text += " with all its channels" * port.all_channels
     text += " of any shape" * port.has_own_grid
     text += " (one or a list)" * port.many + " (optional)" * port.optional
@@ -64,14 +63,13 @@ def _port(port: Port) -> dict[str, Any]:
 def _parameter(parameter: Parameter) -> dict[str, Any]:
     schema = parameter.schema()
     wired = parameter.doc.port and f'or another node\'s {parameter.doc.port} under "in"'
+    words = [_in_words(schema), parameter.range, _or_unit(parameter), wired]
     return {
         "doc": parameter.doc.text,
         "required": parameter.required,
         "default": None if parameter.required else plain(parameter.default),
         "port": parameter.doc.port,
-        "text": ", ".join(
-            filter(None, [_in_words(schema), parameter.range, _or_unit(parameter), wired])
-        ),
+        "text": ", ".join(filter(None, words)),
         "schema": schema,
     }
 

@@ -146,6 +146,9 @@ class Op:
             return Port(port_type, optional=True)
         return self.inputs.get(name)
 
+    def context_argument(self, ctx: Any) -> dict[str, Any]:
+        return {"ctx": ctx} if self.takes_context else {}
+
     def named(self, result: Any) -> dict[str, Any]:
         """What the function returned, by port."""
         results = [result] if len(self.returned) == 1 and not _is_record(type(result)) else result

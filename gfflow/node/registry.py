@@ -5,7 +5,6 @@ import inspect
 import sys
 import threading
 import traceback
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import import_module
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
 
-from gfflow.errors import GfflowWarning, InputError
+from gfflow.errors import InputError, warn
 from gfflow.node.op import Op, Slot
 
 _ops: dict[str, Op] = {}
@@ -33,11 +32,7 @@ def add(op: Op, beside: Sequence[Any] = ()) -> None:
     earlier, op.is_hidden = _ops.get(op.name), False
     if earlier and earlier.__module__ != op.__module__:
         op, hidden = (earlier, op) if is_standard(op) else (op, earlier)
-        warnings.warn(
-            f'The op "{op.name}" of {op.__module__} hides that of {hidden.__module__}.',
-            GfflowWarning,
-            stacklevel=3,
-        )
+        warn(f'The op "{op.name}" of {op.__module__} hides that of {hidden.__module__}.', 3)
     elif earlier and _is_edit(earlier, op, beside):
         op.slot, earlier.slot = earlier.slot, op.slot
         op.slot.op, earlier.slot.op = op, earlier
@@ -108,9 +103,7 @@ def _load_installed() -> None:
         except Exception as error:
             if entry.module == "gfflow_nodes":
                 raise
-            warnings.warn(
-                f'The plugin "{entry.value}" did not load: {error!r}', GfflowWarning, stacklevel=2
-            )
+            warn(f'The plugin "{entry.value}" did not load: {error!r}', 2)
 
 
 def load_plugin(path: str | Path) -> None:

@@ -1,11 +1,10 @@
 """The few ops that the planner itself puts between a graph's nodes."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from gfflow.errors import GfflowWarning, InputError, RunError
+from gfflow.errors import InputError, RunError, warn
 from gfflow.node.context import Context
 from gfflow.node.ports import Array, Image, Mesh, Scalar, Table, Tensor, Vector
 from gfflow.plan.kinds.formula import formula
@@ -50,11 +49,9 @@ def _checked(image: Array, *, name: str, cost: float, watches: bool, ctx: Contex
             "Give --nan VALUE (nan= in Python) to replace every NaN and infinity."
         )
     if image.dtype == np.float32:
-        warnings.warn(
+        warn(
             f'The input "{name}" holds values beyond {SQUARABLE:g}, whose squares overflow in '
-            "float32. If they mark missing data, clip them first.",
-            GfflowWarning,
-            stacklevel=1,
+            "float32. If they mark missing data, clip them first."
         )
     return image
 
@@ -72,9 +69,7 @@ def _narrowed(image: Array, *, name: str) -> Array:
     if float(holds.max) < greatest < np.inf:
         raise InputError(f'"{name}" reaches {greatest:.3g}, too large for float32. {remedy}')
     if 0 < greatest < float(holds.tiny):
-        warnings.warn(
-            f'Parts of "{name}" are too small for float32. {remedy}', GfflowWarning, stacklevel=1
-        )
+        warn(f'Parts of "{name}" are too small for float32. {remedy}')
     return image
 
 

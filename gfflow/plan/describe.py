@@ -69,9 +69,8 @@ def _blocks(stage: BlockStage) -> dict[str, Any]:
     read = 0
     for leaf in (leaf for leaf in stage.leaves if leaf.spec.is_array):
         tiles = stage.own_tiles
-        extent, counts = (
-            (tiles.extent, tiles.counts) if tiles else (stage.grid.extent, stage.counts)
-        )
+        extent = tiles.extent if tiles else stage.grid.extent
+        counts = tiles.counts if tiles else stage.counts
         axes = zip(extent, counts, stage.margins[leaf.key], strict=True)
         read += leaf.spec.voxel_bytes * prod(n + 2 * m * (count - 1) for n, count, m in axes)
     kind = next((s.kind.stage_name for s in stage.steps if s.kind.stage_name != "local"), "local")

@@ -127,9 +127,8 @@ class _Fuser:
         if step.own_tiles:
             self.place_alone(step)
             return
-        feeds = {
-            v.key: (v, m) for v in step.values() if step.kind.in_blocks and (m := self.maker(v))
-        }
+        fusable = step.values() if step.kind.in_blocks else ()
+        feeds = {value.key: (value, maker) for value in fusable if (maker := self.maker(value))}
         level = max((self.ready(v) for v in step.values() if v.key not in feeds), default=0)
         level = max([level, *(self.runs[maker.key].level for _, maker in feeds.values())])
         raw = next((value.unchecked for value in step.values() if value.unchecked), None)

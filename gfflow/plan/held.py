@@ -30,9 +30,8 @@ def held_by(stage: Stage) -> Iterator[Held]:
     for step in stage.steps:
         for port_type in dict.fromkeys(value.port_type for value in taken_whole(step)):
             yield Held(step, f"the whole {port_type} that it takes", None)
-        if isinstance(stage, BlockStage) and (
-            own := step.kind.held(step, stage.tile, stage.task_bytes)
-        ):
+        own = isinstance(stage, BlockStage) and step.kind.held(step, stage.tile, stage.task_bytes)
+        if own:
             yield Held(step, *own)
 
 
@@ -54,10 +53,5 @@ def refusal(held: Held, budget: Budget) -> TooSmall:
         other = "give larger --chunks, which have fewer seams"
     else:
         other = "work on a part of the image"
-    return too_small(
-        budget,
-        held.bytes,
-        held.step.place,
-        f"as it holds {held.what} in memory, about {format_bytes(held.bytes)}. Raise --memory, "
-        f"or {other}.",
-    )
+    cause = f"as it holds {held.what} in memory, about {format_bytes(held.bytes)}."
+    return too_small(budget, held.bytes, held.step.place, f"{cause} Raise --memory, or {other}.")

@@ -67,10 +67,9 @@ def outputs(op: Op, first: Value | None, grid: Grid, known: Mapping[str, Any]) -
     """The spec of each output, given the op's first input."""
     ctx = known["ctx"]
     declared = evaluate_rule(op.rules.dtype, known)
-    staggered = (
-        ctx.staggered if op.rules.staggered is None else evaluate_rule(op.rules.staggered, known)
-    )
-    specs = {}
+    rule = op.rules.staggered
+    staggered = ctx.staggered if rule is None else evaluate_rule(rule, known)
+    specs, like = {}, None if first is None else first.spec
     for name, port in op.outputs.items():
         port_type = port.gives(first.port_type if first is not None else "image")
         dtype = declared.get(name) if isinstance(declared, dict) else declared
@@ -82,13 +81,10 @@ def outputs(op: Op, first: Value | None, grid: Grid, known: Mapping[str, Any]) -
         if port_type == "table" and not _sees_spacing(op) and set(ctx.spacing) != {1}:
             specs[name] = replace(specs[name], grid=replace(grid, unit=None))
         elif port.all_channels:
-            specs[name] = ChannelStack(
-                "image", grid, np.dtype(dtype), False, *_given(op, name, known)
-            )
-        elif (
-            port.port_type == "array" and first is not None and isinstance(first.spec, ChannelStack)
-        ):
-            specs[name] = replace(first.spec, grid=grid, dtype=np.dtype(dtype))
+            count, names = _given(op, name, known)
+            specs[name] = ChannelStack("image", grid, np.dtype(dtype), False, count, names)
+        elif port.port_type == "array" and isinstance(like, ChannelStack):
+            specs[name] = replace(like, grid=grid, dtype=np.dtype(dtype))
     return specs
 
 

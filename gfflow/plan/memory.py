@@ -18,6 +18,8 @@ from gfflow.plan.stages import BlockStage
 from gfflow.plan.steps import Step
 from gfflow.plan.values import Value, values_in
 
+Shape = tuple[int, ...]
+
 BASELINE = 350_000_000
 """Python, the libraries and Numba's compiler."""
 CLIENTS = 60_000_000
@@ -79,34 +81,26 @@ class TooSmall(InputError):
         )
 
 
-def task_bytes(
-    stage: BlockStage,
-    views: Mapping[str, Step],
-    block: Sequence[int],
-    tile: Sequence[int],
-    copies: int,
-) -> int:
+def task_bytes(stage: BlockStage, block: Sequence[int], tile: Sequence[int], copies: int) -> int:
     """The most that one task of `stage` takes."""
     written = prod(block) * sum(value.spec.voxel_bytes for value in stage.writes)
     if tiles := stage.own_tiles:
         search = stage.steps[0].kind.search_bytes(tile)
         beside = int(SLACK * (copies * written + search))
-        return own_tile_bytes(stage, views, tiles.window, copies) + beside
+        return own_tile_bytes(stage, tiles.window, copies) + beside
     arrays = [leaf for leaf in stage.leaves if leaf.spec.is_array]
     boxed = [boxes.whole(_grown(block, stage.margins[a.key], stage.grid.extent)) for a in arrays]
     regions = [leaf.grid.region({}, box) for leaf, box in zip(arrays, boxed, strict=True)]
-    read = sum(_read_bytes(leaf, at, views) for leaf, at in zip(arrays, regions, strict=True))
+    read = sum(_read_bytes(leaf, at, stage.views) for leaf, at in zip(arrays, regions, strict=True))
     return int(SLACK * (copies * (read + written) + _tile_bytes(stage, tile))) + STORE_BUFFER
 
 
-def own_tile_bytes(
-    stage: BlockStage, views: Mapping[str, Step], shape: Sequence[int], copies: int
-) -> int:
+def own_tile_bytes(stage: BlockStage, shape: Sequence[int], copies: int) -> int:
     """What a step with its own tiles takes for one call on arrays of `shape`."""
     [step], box = stage.steps, boxes.whole(shape)
     arrays = [leaf for leaf in stage.leaves if leaf.spec.is_array]
     # Each input is read and then copied, before the next is read.
-    read = max(_read_bytes(leaf, leaf.grid.region({}, box), views) for leaf in arrays)
+    read = max(_read_bytes(leaf, leaf.grid.region({}, box), stage.views) for leaf in arrays)
     made = sum(value.spec.voxel_bytes for value in step.outputs.values())
     working = max(copies * read, prod(shape) * (made + step.workspace))
     return int(SLACK * (prod(shape) * _handed_bytes(step) + working)) + STORE_BUFFER
@@ -147,9 +141,7 @@ def _tile_bytes(stage: BlockStage, tile: Sequence[int]) -> float:
     return widest
 
 
-def sized(
-    stage: BlockStage, views: Mapping[str, Step], budget: Budget, chunks: tuple[int, ...] | None
-) -> BlockStage:
+def sized(stage: BlockStage, budget: Budget, chunks: Shape | None) -> BlockStage:
     """`stage` with its block, tile and threads.
 
     It runs on fewer threads rather than not at all, where their number is ours to set.
@@ -157,8 +149,8 @@ def sized(
     most = 1 if stage.serial else budget.threads
     for threads in range(most, 0, -1) if budget.shares_memory else [most]:
         share = budget.room // threads
-        block, tile = _shapes(stage, views, replace(budget, threads=threads), chunks)
-        needed = task_bytes(stage, views, block, tile, budget.copies)
+        block, tile = _shapes(stage, replace(budget, threads=threads), chunks)
+        needed = task_bytes(stage, block, tile, budget.copies)
         if needed <= share:
             return replace(stage, block=block, tile=tile, threads=threads, task_bytes=needed)
     widest = max(stage.steps, key=lambda step: max(step.ctx.halo), default=None)
@@ -167,14 +159,12 @@ def sized(
     )
 
 
-def fitted(
-    stage: BlockStage, views: Mapping[str, Step], reads: Mapping[str, Any], budget: Budget
-) -> BlockStage:
+def fitted(stage: BlockStage, reads: Mapping[str, Any], budget: Budget) -> BlockStage:
     """`stage` on as many threads as its largest call leaves room for, now that `reads` tell it."""
     step = stage.steps[0] if stage.own_tiles else None
     if not (step and (largest := step.kind.largest_call(step, reads))):
         return stage
-    needed = max(stage.task_bytes, own_tile_bytes(stage, views, largest[0], budget.copies))
+    needed = max(stage.task_bytes, own_tile_bytes(stage, largest[0], budget.copies))
     least = 1 if budget.shares_memory else budget.threads
     if least * needed > budget.room:
         raise too_small(budget, least * needed, step.place, largest[1])
@@ -187,7 +177,7 @@ def too_small(budget: Budget, room: int, place: str, remedy: str) -> TooSmall:
     return TooSmall(budget.memory, parse_bytes(enough, "memory"), place, remedy)
 
 
-def _remedy(stage: BlockStage, block: Sequence[int], chunks: tuple[int, ...] | None) -> str:
+def _remedy(stage: BlockStage, block: Sequence[int], chunks: Shape | None) -> str:
     tiles = stage.own_tiles
     shape = "×".join(map(str, tiles.window if tiles else block))
     if tiles and (own := stage.steps[0].kind.remedy(stage.steps[0], shape)):
@@ -196,12 +186,7 @@ def _remedy(stage: BlockStage, block: Sequence[int], chunks: tuple[int, ...] | N
     return f"with blocks of {shape}. Raise --memory{smaller}."
 
 
-def _shapes(
-    stage: BlockStage,
-    views: Mapping[str, Step],
-    budget: Budget,
-    chunks: tuple[int, ...] | None,
-) -> tuple[tuple[int, ...], tuple[int, ...]]:
+def _shapes(stage: BlockStage, budget: Budget, chunks: Shape | None) -> tuple[Shape, Shape]:
     extent, unit = stage.grid.extent, stage.unit
     share, workers = budget.room // budget.threads, budget.threads * budget.processes
     reach = [max(radii) for radii in zip(*stage.margins.values(), strict=True)]
@@ -213,17 +198,17 @@ def _shapes(
     is_light = not any(reach) and max(unit) == 1
     is_light &= sum(step.cost for step in stage.steps) <= LIGHT_COST
 
-    def tile_in(block: tuple[int, ...]) -> tuple[int, ...]:
+    def tile_in(block: Shape) -> Shape:
         if stage.is_tiled or stage.own_tiles:
             return unit
         if is_light and prod(tile) > LEAST_BLOCK_VOXELS:
             return _slab(block, lambda size: prod(size) <= prod(tile))
         return tuple(map(min, block, tile))
 
-    def fits(block: tuple[int, ...]) -> bool:
-        return task_bytes(stage, views, block, tile_in(block), budget.copies) <= share
+    def fits(block: Shape) -> bool:
+        return task_bytes(stage, block, tile_in(block), budget.copies) <= share
 
-    def is_modest(block: tuple[int, ...]) -> bool:
+    def is_modest(block: Shape) -> bool:
         count = prod(stage.grid.batch.values()) * prod(boxes.counts(extent, block))
         if stage.own_tiles:  # A tile may be slow, and a run resumes from whole blocks.
             enough = FEW_BLOCKS if prod(block) <= 4 * TILE_VOXELS else MANY_BLOCKS
@@ -270,11 +255,8 @@ def _is_on_bytes(step: Step) -> bool:
 
 
 def _halve(
-    size: tuple[int, ...],
-    unit: Sequence[int],
-    floor: Sequence[int],
-    is_done: Callable[[tuple[int, ...]], bool],
-) -> tuple[int, ...]:
+    size: Shape, unit: Sequence[int], floor: Sequence[int], is_done: Callable[[Shape], bool]
+) -> Shape:
     """Halve the longest edge, in whole units, until done or at the floor. Rows stay long."""
     while not is_done(size):
         halves = [-(-n // (2 * u)) * u for n, u in zip(size, unit, strict=True)]
@@ -286,7 +268,7 @@ def _halve(
     return size
 
 
-def _slab(size: tuple[int, ...], is_done: Callable[[tuple[int, ...]], bool]) -> tuple[int, ...]:
+def _slab(size: Shape, is_done: Callable[[Shape], bool]) -> Shape:
     """Halve the first axis that can be, so that blocks follow each other in the file."""
     while not is_done(size) and prod(size) > 4096:
         axis = next(k for k, n in enumerate(size) if n > 1)
@@ -294,6 +276,6 @@ def _slab(size: tuple[int, ...], is_done: Callable[[tuple[int, ...]], bool]) -> 
     return size
 
 
-def default_block(spec: Spec) -> tuple[int, ...]:
+def default_block(spec: Spec) -> Shape:
     """A block for an array that no stage has planned."""
     return _slab(spec.grid.extent, lambda size: prod(size) * prod(spec.components) <= BLOCK_VOXELS)

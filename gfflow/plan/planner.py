@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 from gfflow.core.digest import digest
+from gfflow.graph.flat import map_items
 from gfflow.plan import builtin_ops
 from gfflow.plan.fusion import Pass, fuse
 from gfflow.plan.held import with_held
@@ -21,6 +22,14 @@ PASS_REACH = {3: 6, 2: 16, 1: 16}
 """By dimension, the summed halo of the steps that an iteration takes in one pass."""
 STEPS_PER_PASS = 16
 MOST_LANES = 256
+
+
+class _Work(NamedTuple):
+    program: Program
+    steps: list[Step]
+    given: list[Value]
+    targets: Sequence[Value]
+    kept: list[Value]
 
 
 @dataclass(frozen=True)
@@ -43,53 +52,46 @@ class Planner:
 
         With `prefer_memory`, stored arrays stay in RAM if they leave the tasks room to work.
         """
+        steps, given = _prune(program, targets, have)
+        read = {value for step in steps for value in step.values()}
+        work = _Work(program, steps, given, targets, [v for v in keep if v in read])
         try:
-            plan = self._plan(program, targets, keep, have)
+            plan = self._plan(work)
         except TooSmall as refusal:
-            raise self._for_all_stages(refusal, program, targets, keep, have) from None
+            raise self._for_all_stages(refusal, work) from None
         if not prefer_memory or plan.stored_bytes > 0.7 * self.budget.room:
             return plan
         if plan.working_bytes + plan.stored_bytes <= self.budget.room:
             return replace(plan, in_memory=True)
         with suppress(TooSmall):
-            tighter = self.holding(plan.stored_bytes)._plan(program, targets, keep, have)
+            tighter = self.under(held=plan.stored_bytes)._plan(work)
             if tighter.stored_bytes <= plan.stored_bytes:
                 return replace(tighter, in_memory=True)
         return plan
 
-    def _for_all_stages(self, refusal: TooSmall, *arguments: Any) -> TooSmall:
+    def _for_all_stages(self, refusal: TooSmall, work: "_Work") -> TooSmall:
         """A refusal whose budget does for the whole plan, not just for the first stage to fail."""
         while True:
-            larger = replace(self, budget=replace(self.budget, memory=refusal.needed))
             try:
-                larger._plan(*arguments)
+                self.under(memory=refusal.needed)._plan(work)
             except TooSmall as later:
                 refusal = later
             else:
                 return TooSmall(self.budget.memory, refusal.needed, refusal.place, refusal.remedy)
 
-    def holding(self, held: int) -> "Planner":
-        """This planner, with `held` bytes of its budget taken by stored arrays."""
-        return replace(self, budget=replace(self.budget, held=held))
+    def under(self, **changes: Any) -> "Planner":
+        """This planner, with these `changes` to its budget."""
+        return replace(self, budget=replace(self.budget, **changes))
 
-    def _plan(
-        self,
-        program: Program,
-        targets: Sequence[Value],
-        keep: Sequence[Value],
-        have: Callable[[Value], bool],
-    ) -> Plan:
-        steps, given = _prune(program, targets, have)
-        read = {value for step in steps for value in step.values()}
-        stored = [*targets, *(value for value in keep if value in read)]
+    def _plan(self, work: "_Work") -> Plan:
+        program, steps, given, targets, kept = work
+        stored = [*targets, *kept]
         views = {v.key: s for s in steps if s.kind.is_view for v in s.outputs.values()}
         share = self.budget.room // self.budget.threads
         passes = fuse(steps, stored, program.streams, share, self.fusing)
         stages = [
-            self._blocks(program, item, views)
-            if isinstance(item, Pass)
-            else self._step(program, item)
-            for item in passes
+            self._blocks(program, p, views) if isinstance(p, Pass) else self._step(program, p)
+            for p in passes
         ]
         spent = _spent(stages, views, targets)
         return Plan(
@@ -126,9 +128,10 @@ class Planner:
             tuple(fused.writes.values()),
             margins,
             program.tiling(grid) if fused.id.tiled else unit,
+            views,
             serial=bool(fused.id.stream),
         )
-        return with_held(sized(stage, views, self.budget, program.given_chunks(grid)), self.budget)
+        return with_held(sized(stage, self.budget, program.given_chunks(grid)), self.budget)
 
     def _step(self, program: Program, step: Step) -> StepStage:
         if not step.kind.repeats:
@@ -158,13 +161,9 @@ class Planner:
         """The planner of one among so many lanes, with its share of the threads and the memory."""
         budget = self.budget
         if not budget.shares_memory:  # each process bounds its own tasks
-            return replace(
-                self, budget=replace(budget, processes=max(1, budget.processes // lanes))
-            )
+            return self.under(processes=max(1, budget.processes // lanes))
         held = budget.held + budget.room - budget.room // lanes
-        return replace(
-            self, budget=replace(budget, threads=max(1, budget.threads // lanes), held=held)
-        )
+        return self.under(threads=max(1, budget.threads // lanes), held=held)
 
     def _iteration(self, program: Program, step: Step) -> StepStage:
         one = self.iteration_pass(program, step, one_image(step, ""), 1)[0]
@@ -212,11 +211,13 @@ def one_image(step: Step, item: str) -> dict[str, Any]:
         key = digest(value.key, item)
         return Value(key, key, replace(value.spec, grid=value.grid.with_batch({})))
 
-    inputs = {
-        name: [*map(single, given)] if isinstance(given, list) else single(given)
-        for name, given in step.inputs.items()
-    }
-    return {**step.params, **inputs}
+    return {**step.params, **{k: map_items(single, given) for k, given in step.inputs.items()}}
+
+
+def input_pairs(step: Step, inner: Mapping[str, Any]) -> Iterator[tuple[Value, Value]]:
+    """Each input of an iteration for `one_image`, with that for all of them."""
+    for name, given in step.inputs.items():
+        yield from zip(values_in(inner[name]), values_in(given), strict=True)
 
 
 def steps_of(plan: Plan) -> Iterator[Step]:
@@ -284,9 +285,7 @@ def _passing(passes: Sequence[Pass | Step]) -> frozenset[str]:
     steps = [step for item in fused for step in item.steps]
     turned = {v.key for step in steps if step.kind.takes_lines for v in step.values()}
     turns = {key for item in fused if item.id.whole for key in item.writes if key in turned}
-    copies = {
-        v.key for step in steps if step.op is builtin_ops._checked for v in step.outputs.values()
-    }
+    copies = {step.outputs["image"].key for step in steps if step.op is builtin_ops._checked}
     return frozenset(turns | copies)
 
 

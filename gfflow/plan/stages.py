@@ -35,6 +35,8 @@ class BlockStage:
     """By key of step or leaf: how far beyond a tile it is needed."""
     unit: tuple[int, ...]
     """Tiles start and end at multiples of this."""
+    views: Mapping[str, Step]
+    """Those of the plan, through which it reads its leaves."""
     block: tuple[int, ...] = ()
     tile: tuple[int, ...] = ()
     serial: bool = False
@@ -56,8 +58,7 @@ class BlockStage:
         """The time point and channel, and the box, of the block with this number."""
         batch = self.grid.batch
         place = [int(at) for at in np.unravel_index(index, (*batch.values(), *self.counts))]
-        spans = zip(place[len(batch) :], self.block, self.grid.extent, strict=True)
-        box = tuple(slice(at * edge, min((at + 1) * edge, n)) for at, edge, n in spans)
+        box = boxes.at_index(place[len(batch) :], self.block, self.grid.extent)
         return dict(zip(batch, place, strict=False)), box
 
     @cached_property

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Protocol, cast
 
 from gfflow.core.grid import Grid, Region
 from gfflow.core.own_tiles import OwnTiles
+from gfflow.graph.flat import map_items, references
 from gfflow.node.context import Context
 from gfflow.node.hashing.dependencies import Dependencies
 from gfflow.node.op import Op, Rules
@@ -37,7 +38,7 @@ class Step:
     def values(self) -> Iterator[Value]:
         """All that the step reads."""
         for given in self.inputs.values():
-            yield from given if isinstance(given, list) else [given]
+            yield from references(given)
 
     @property
     def kind(self) -> "Kind":
@@ -51,8 +52,7 @@ class Step:
         """`arguments`, with only `box` of the arrays among them."""
         parts = dict(arguments)
         for name in parts.keys() & self.array_inputs:
-            given = parts[name]
-            parts[name] = [each[box] for each in given] if isinstance(given, list) else given[box]
+            parts[name] = map_items(lambda reader: reader[box], parts[name])
         return parts
 
     @property
@@ -79,6 +79,7 @@ class Lowering(Protocol):
     def trial(self, op: Op, given: Arguments) -> tuple[dict[str, Value], list[Step]]: ...
 
 
+AS_IMAGE = "Annotate it with gfflow.Image."
 TileOutputs = tuple[Mapping[str, Any], Any]
 """The array outputs by port, and the partial result behind the others."""
 HeldSize = tuple[str, int | None]
@@ -119,15 +120,11 @@ class Kind(Rules):
     def problem(self, op: Op) -> str | None:
         takes, gives = (any(p.all_channels for p in s.values()) for s in (op.inputs, op.outputs))
         if (takes or gives) and not self.takes_channels:
-            return (
-                f"a {self.name} op works on one channel at a time. Annotate it with gfflow.Image."
-            )
+            return f"a {self.name} op works on one channel at a time. {AS_IMAGE}"
         if self.calls_ops and self.concurrency is not None:
             return "it only calls other ops. Give concurrency= to the one that does the work."
         if gives and not takes and self.channels is None and not self.calls_ops:
-            return (
-                'say which channels it gives, as in channels=2 or channels=("inside", "outside").'
-            )
+            return 'say which channels it gives, as in channels=2 or channels=("red", "green").'
         return None
 
     def lacks_array(self, op: Op) -> str | None:

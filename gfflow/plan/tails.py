@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import prod
 
-import numpy as np
-
 from gfflow.core import boxes
 from gfflow.core.grid import Grid, Region
 from gfflow.plan.memory import Budget, task_bytes
@@ -57,15 +55,13 @@ class Tail:
             grid = stage.grid
             each = [dict(zip(v.grid.dims, needed[v.key], strict=True)) for v in writes]
             batch = _around([tuple(spans[dim] for dim in grid.batch) for spans in each])
-            box = _around(
-                [tuple(s[d] for d in v.grid.axes) for s, v in zip(each, writes, strict=True)]
-            )
+            pairs = zip(each, writes, strict=True)
+            box = _around([tuple(spans[dim] for dim in v.grid.axes) for spans, v in pairs])
             box = boxes.overlap(boxes.snap(box, stage.unit), boxes.whole(grid.extent))
             portion, before = Portion(stage, batch, box, writes, ()), set(needed)
             for leaf in (leaf for leaf in stage.leaves if leaf.spec.is_array):
-                key, read = self._stored(
-                    leaf, portion.region_of(leaf.grid, stage.margins[leaf.key])
-                )
+                wanted = portion.region_of(leaf.grid, stage.margins[leaf.key])
+                key, read = self._stored(leaf, wanted)
                 needed[key] = _around([read, needed.get(key, read)])
             found.append(replace(portion, spent=tuple(needed.keys() - before)))
         return found[::-1]
@@ -74,19 +70,15 @@ class Tail:
         """The array behind any remaps, and the region of it that they read."""
         while view := self.views.get(value.key):
             value, window = next(view.values()), view.kind.window_of(view, region)
-            pairs = zip(window, value.grid.shape, strict=True)
-            seen = [boxes.reflect(np.arange(span.start, span.stop), n) for span, n in pairs]
-            region = tuple(slice(int(index.min()), int(index.max()) + 1) for index in seen)
+            region = boxes.reflected(window, value.grid.shape)[1]
         return value.key, region
 
     def pieces(self, region: Region, budget: Budget) -> list[Region] | None:
         """`region` in pieces that each fit a thread's share of the budget, if there are any."""
 
         def peak(size: tuple[int, ...]) -> int:
-            pairs = zip(region, size, strict=True)
-            middle = tuple(
-                slice((s.start + s.stop - n) // 2, (s.start + s.stop + n) // 2) for s, n in pairs
-            )
+            starts = ((s.start + s.stop - n) // 2 for s, n in zip(region, size, strict=True))
+            middle = tuple(slice(at, at + n) for at, n in zip(starts, size, strict=True))
             return self._peak_bytes(middle, budget.copies)
 
         size = boxes.shape_of(region)
@@ -108,7 +100,7 @@ class Tail:
             stage, size = portion.stage, boxes.shape_of(portion.box)
             live |= {value.key: portion.voxels * value.spec.voxel_bytes for value in portion.writes}
             block, tile = (tuple(map(min, size, most)) for most in (stage.block, stage.tile))
-            task = task_bytes(replace(stage, writes=()), self.views, block, tile, copies)
+            task = task_bytes(replace(stage, writes=()), block, tile, copies)
             peak = max(peak, sum(live.values()) + task)
             live = {key: size for key, size in live.items() if key not in portion.spent}
         return peak

@@ -7,7 +7,6 @@ Threads wait on a semaphore. Processes, such as the workers of a cluster, each t
 import getpass
 import threading
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,7 +14,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from gfflow.core.digest import digest
-from gfflow.errors import GfflowWarning
+from gfflow.errors import warn
 from gfflow.run.storage.cache import temporary_folder
 
 POLL_SECONDS = 0.005
@@ -50,10 +49,8 @@ def _free_lock(count: int, name: str) -> BaseFileLock | None:
                     return lock
             time.sleep(POLL_SECONDS)
     except (OSError, NotImplementedError) as error:
-        warnings.warn(
+        warn(
             f'The concurrency of "{name}" holds for each process alone, as no file can be locked '
-            f"in {folder} ({type(error).__name__}). Set TMPDIR to a local folder.",
-            GfflowWarning,
-            stacklevel=1,
+            f"in {folder} ({type(error).__name__}). Set TMPDIR to a local folder."
         )
         return None

@@ -22,18 +22,17 @@ from gfflow.run.results import Results
 
 
 class InputGuard:
-    """Watches the inputs of one request. Without `is_cached`, no key outlives the run."""
+    """Watches the inputs of one request. With no `fingerprint`, no key outlives the run."""
 
     def __init__(
         self,
         request: Request,
         results: Results,
-        is_cached: bool,
-        fingerprint: Callable[[Source], str],
+        fingerprint: Callable[[Source], str] | None,
         is_remote: bool,
     ) -> None:
         self.inputs, self.results, self.fingerprint = request.watched, results, fingerprint
-        self.fingerprints = request.take_fingerprints(fingerprint) if is_cached else {}
+        self.fingerprints = request.take_fingerprints(fingerprint) if fingerprint else {}
         self.is_remote = is_remote
         """Whether other machines may read the inputs."""
         self.folder = results.cache.root / "inputs"
@@ -44,11 +43,8 @@ class InputGuard:
             return {}
         names, epochs = self.folder.names(), {}
         for name, content in self.fingerprints.items():
-            stamps = {
-                self.inputs[other].stamp.digest
-                for other, fingerprint in self.fingerprints.items()
-                if fingerprint == content
-            }
+            same = (other for other, each in self.fingerprints.items() if each == content)
+            stamps = {self.inputs[other].stamp.digest for other in same}
             notes = [n for n in names if n.startswith(f"{content}.") and n.endswith(".open")]
             if doubtful := [note for note in notes if note.split(".")[1] not in stamps]:
                 self._new_epoch(content)
@@ -103,7 +99,7 @@ class InputGuard:
         for name, content in self.fingerprints.items():
             watched = self.inputs[name]
             may_change_unseen = not watched.paths or watched.stamp.is_recent
-            if may_change_unseen and self.fingerprint(watched) != content:
+            if may_change_unseen and self.fingerprint and self.fingerprint(watched) != content:
                 raise watched.error()
         self._close(notes)
 

@@ -2,7 +2,6 @@
 
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import groupby
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 
 from numba.core import event
 
-from gfflow.errors import GfflowWarning
+from gfflow.errors import warn
 from gfflow.plan.describe import nodes_of
 from gfflow.plan.stages import BlockStage, Stage
 from gfflow.run.displays import Display, Status, display_for
@@ -46,7 +45,7 @@ class Progress(ExitStack):
     def notify(self, message: str) -> None:
         """Tell the user something: as a line among the bars, or else as a warning."""
         if not self._display.notify(message):
-            warnings.warn(message, GfflowWarning, stacklevel=2)
+            warn(message, 2)
 
     def remark(self, remarks: Iterable[str]) -> None:
         """Pass on notes, and warnings, which begin with that word."""

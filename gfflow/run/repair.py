@@ -86,14 +86,10 @@ class Repairs:
 
 def as_one(attempts: Sequence[tuple[Plan, Runner]]) -> tuple[Plan, list[StageStats]]:
     """For the record: a plan of the stages that each attempt began, and what they did."""
-    whole = replace(
-        attempts[0][0],
-        stages=tuple(
-            s for plan, runner in attempts for s in plan.stages[: len(runner.stage_stats)]
-        ),
-        given=tuple(value for plan, _ in attempts for value in plan.given),
-        views={key: step for plan, _ in attempts for key, step in plan.views.items()},
-    )
+    stages = tuple(s for plan, runner in attempts for s in plan.stages[: len(runner.stage_stats)])
+    given = tuple(value for plan, _ in attempts for value in plan.given)
+    views = {key: step for plan, _ in attempts for key, step in plan.views.items()}
+    whole = replace(attempts[0][0], stages=stages, given=given, views=views)
     return whole, [stats for _, runner in attempts for stats in runner.stage_stats]
 
 

@@ -54,9 +54,7 @@ class Replay:
 
     def __call__(self, arrays: Mapping[str, np.ndarray]) -> dict[str, tuple[Spec, Any]]:
         """As `deliver`. The arrays must have the shapes and dtypes of the inputs' specs."""
-        sources = {
-            key: ArraySource(arrays[name], spec) for name, (key, spec) in self.inputs.items()
-        }
+        sources = {key: ArraySource(arrays[k], spec) for k, (key, spec) in self.inputs.items()}
         with Session(_SETTINGS, budget=self.budget) as session:
             session.runner(replace(self.lowered, inputs=sources), self.plan).run(self.plan)
             session.warn(self.lowered)

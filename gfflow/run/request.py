@@ -11,7 +11,6 @@ from gfflow.graph.flat import FlatGraph
 from gfflow.io.files.changes import Watched
 from gfflow.io.filled import filled_voxels
 from gfflow.io.source import Source
-from gfflow.node.hashing.dependencies import Notes
 from gfflow.plan.builtin_ops import _copy, _narrowed
 from gfflow.plan.lowering.program import Program
 from gfflow.plan.values import Input, Value
@@ -76,15 +75,16 @@ class Request:
         *,
         reads_voxels: bool = True,
         epochs: Mapping[str, str] | None = None,
-        notes: Notes | None = None,
+        notes: Any = None,
     ) -> Lowered:
         """The program. With a `salt` its keys are its own, and no input is fingerprinted."""
         sources = self.watched if reads_voxels else self.sources
-        contents = {
-            name: (salt, name) if salt else (self.fingerprints[name], (epochs or {}).get(name))
-            for name in sources
-        }
-        lower = partial(self._lower, chunks, salt, notes, sources, contents)
+        epochs = epochs or {}
+        keys = {k: (salt, k) if salt else (self.fingerprints[k], epochs.get(k)) for k in sources}
+
+        def lower(widened: Sequence[str]) -> Lowered:
+            return self._lower(Program(chunks, salt, notes), sources, keys, widened)
+
         plain = lower(())
         if not self.widened:
             return plain
@@ -97,15 +97,9 @@ class Request:
         return replace(wide, outputs=outputs)
 
     def _lower(
-        self,
-        chunks: tuple[int, ...] | None,
-        salt: str,
-        notes: Notes | None,
-        sources: Mapping[str, Source],
-        contents: Mapping[str, Any],
-        widened: Sequence[str],
+        self, program: Program, sources: Mapping[str, Source], contents: Any, widened: Sequence[str]
     ) -> Lowered:
-        program = Program(chunks, salt, notes)
+        chunks, salt = program.chunks, program.salt
         program.watches_magnitudes = self.widened is None
         values, inputs = {}, {}
 

@@ -2,7 +2,7 @@
 
 import threading
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -10,14 +10,12 @@ import numpy as np
 
 from gfflow.core.grid import Grid
 from gfflow.io.files.folder import Folder
-from gfflow.plan.steps import Step
 from gfflow.plan.values import Value
 from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.leases import Lease
 from gfflow.run.storage.page_stores import Allowance
 from gfflow.run.storage.stores import MemoryStore, Store, ZarrStore
 from gfflow.run.storage.values import FolderValueStore, MemoryValueStore, ValueStore
-from gfflow.run.views import opened
 
 LARGE_BYTES = 64_000_000
 """Before an array of this size is written, the cache is held to its cap."""
@@ -80,10 +78,6 @@ class Results:
             self.available[value.key] = found
             self.cache.touch(value.key)
         return found is not None
-
-    def open(self, value: Value, views: Mapping[str, Step]) -> Any:
-        """The Source or ValueStore from which to read `value`."""
-        return opened(value, views, self.available)
 
     def store(self, value: Value, block: tuple[int, ...], label: str) -> Store:
         """The store for an array, with whatever blocks an earlier run has finished."""

@@ -25,6 +25,7 @@ from gfflow.run.results import Results
 from gfflow.run.storage import buffers
 from gfflow.run.storage.values import ValueStore
 from gfflow.run.tasks import BlockTask, Seconds, ValueTask
+from gfflow.run.views import opened
 
 
 @dataclass
@@ -84,19 +85,14 @@ class Runner:
             passing = keys & plan.passing if self.item is None else keys
             self.results.drop(() if retain else keys, passing)
 
-    def inside(self, item: Mapping[str, int]) -> "Runner":
-        """A runner for the passes of an iteration."""
-        return replace(self, item=item)
-
-    def reads(self, stage: Stage, plan: Plan) -> dict[str, Any]:
-        return {leaf.key: self.results.open(leaf, plan.views) for leaf in stage.leaves}
-
     def _stage(self, stage: Stage, plan: Plan) -> None:
-        reads = self.reads(stage, plan)
+        reads = {
+            leaf.key: opened(leaf, plan.views, self.results.available) for leaf in stage.leaves
+        }
         if any(step.dependencies for step in (*stage.steps, *plan.views.values())):
             self.results.give_away(origin(leaf, plan.views).key for leaf in stage.leaves)
         if isinstance(stage, BlockStage):
-            stage = fitted(stage, plan.views, reads, self.planner.budget)
+            stage = fitted(stage, reads, self.planner.budget)
             self._blocks(replace(stage, threads=self._threads(stage, reads)), reads)
         elif stage.one_pass:
             self.iterate(self, stage, reads)
@@ -146,9 +142,8 @@ class Runner:
         blocks: int = 0,
     ) -> None:
         writes = {v.key: self.results.value_store(v.key, v.grid) for v in step.summaries}
-        task = ValueTask(
-            step, reads, writes, partials, blocks, self.item or {}, self.planner.budget
-        )
+        item, budget = self.item or {}, self.planner.budget
+        task = ValueTask(step, reads, writes, partials, blocks, item, budget)
         self._map(task, list(step.grid.batch_indices()), threads, None)
         for key in writes:
             self.results.seal(key, label_of(StepStage(step)))

@@ -15,13 +15,11 @@ from gfflow.errors import InputError, RunError
 from gfflow.io import writing
 from gfflow.io.files.folder import Folder
 from gfflow.io.source import Source, Values
-from gfflow.node.hashing.dependencies import Dependencies
 from gfflow.plan.builtin_ops import MayBeExtreme
 from gfflow.plan.describe import describe
 from gfflow.plan.memory import STORE_BUFFER, Budget, default_block
 from gfflow.plan.planner import Planner, steps_of
 from gfflow.plan.stages import Plan
-from gfflow.plan.steps import Step
 from gfflow.plan.values import Value
 from gfflow.run.checks.block_numbering import repeat_warnings
 from gfflow.run.executors.protocol import Needs
@@ -98,9 +96,8 @@ class Session:
 
     def lower(self, request: Request, salt: str) -> tuple[Lowered, InputGuard]:
         """The program of `request`, and what watches its inputs. With no `salt` it is cached."""
-        guard = InputGuard(
-            request, self.results, not salt, self._fingerprint, self.executor.is_remote
-        )
+        fingerprint = None if salt else self._fingerprint
+        guard = InputGuard(request, self.results, fingerprint, self.executor.is_remote)
         notes = None if salt else self.results.cache.warnings
         edges = self.settings.block_edges
         return request.lower(edges, salt, epochs=guard.epochs(), notes=notes), guard
@@ -122,7 +119,12 @@ class Session:
         self.results.refresh()
         if self.results.is_kept:
             repeat_warnings(lowered.program.steps.values(), self.results.cache.warnings)
-        return self._plan(lowered, targets, self.results.have, may_use_memory)
+        return self._planning(lowered, may_use_memory)(targets, have=self.results.have)
+
+    def _planning(self, lowered: Lowered, may_use_memory: bool) -> Callable[..., Plan]:
+        keep = lowered.marked if self.settings.cache else ()
+        in_memory = may_use_memory and not self.settings.cache and self.budget.shares_memory
+        return partial(self.planner.plan, lowered.program, keep=keep, prefer_memory=in_memory)
 
     def remark(self, lowered: Lowered) -> None:
         """Say how the inputs were aligned, and which nodes the cache cannot keep."""
@@ -154,22 +156,7 @@ class Session:
         """The plan of `request` from an empty cache, as plain data. No voxel is read."""
         lowered = request.lower(self.settings.block_edges, "plan", reads_voxels=False)
         self.progress.remark(lowered.program.remarks)
-        return describe(self._plan(lowered, lowered.targets, lambda value: False), self.budget)
-
-    def _plan(
-        self,
-        lowered: Lowered,
-        targets: Sequence[Value],
-        have: Callable[[Value], bool],
-        may_use_memory: bool = True,
-    ) -> Plan:
-        return self.planner.plan(
-            lowered.program,
-            targets,
-            keep=lowered.marked if self.settings.cache else (),
-            have=have,
-            prefer_memory=may_use_memory and not self.settings.cache and self.budget.shares_memory,
-        )
+        return describe(self._planning(lowered, True)(lowered.targets), self.budget)
 
     def runner(self, lowered: Lowered, plan: Plan, written: Sequence[str] = ()) -> Runner:
         """Check that `plan` can be carried out here, and give what will do it."""
@@ -179,23 +166,15 @@ class Session:
             self._check_disk(plan)
         paths = [p for source in lowered.inputs.values() for p in _local(source.paths)]
         paths += [os.path.dirname(path) for path in _local(written)]
-        self.prepare(paths, [*steps_of(plan)], lowered.program.code_keys.dependencies)
+        ops = [*steps_of(plan)], lowered.program.code_keys.dependencies
+        self.executor.prepare(Needs(lambda: results.lease.folder, paths, *ops))
         for value in plan.given:
             if source := lowered.inputs.get(value.key):
                 is_read = self.executor.can_read(source)
                 results.available[value.key] = source if is_read else self.spill(value, source)
-        planner = self.planner.holding(plan.stored_bytes if plan.in_memory else 0)
+        planner = self.planner.under(held=plan.stored_bytes if plan.in_memory else 0)
         results.allowance.total = planner.budget.room - plan.working_bytes
         return Runner(lowered.program, planner, results, self.executor, self.progress, iterate)
-
-    def prepare(
-        self,
-        paths: Sequence[str],
-        steps: Sequence[Step] = (),
-        dependencies: Sequence[Dependencies] = (),
-    ) -> None:
-        """Have the executor check that its tasks can run `steps`, and see `paths` and the store."""
-        self.executor.prepare(Needs(lambda: self.results.lease.folder, paths, steps, dependencies))
 
     def spill(self, value: Value, source: Source) -> Store:
         """Put an array of this process in the store, where workers can read it."""
@@ -216,11 +195,7 @@ class Session:
         made = {value.key for stage in plan.stages for value in stage.makes}
         with self.results.lease.cache.locked():
             taken = cache.held() - made
-        free += sum(
-            sum(cache.entry(entry.key).sizes().values())
-            for entry in cache.entries()
-            if entry.key not in taken
-        )
+        free += sum(sum(cache.entry(key).sizes().values()) for key in cache.keys() - taken)
         if free < plan.stored_bytes:
             flag = "--cache" if self.settings.cache else "--scratch"
             raise InputError(
@@ -291,12 +266,9 @@ class Session:
     ) -> dict[str, Any]:
         scalars = {name: v for name, v in lowered.outputs.items() if v.port_type == "scalar"}
         values: Any = {name: self.result(v) for name, v in {**scalars, **lowered.notes}.items()}
-        files = {name: source for name, source in request.sources.items() if source.paths}
-        fingerprints = (
-            request.fingerprints
-            if self.settings.cache
-            else {name: source.fingerprint() for name, source in files.items()}
-        )
+        files = (pair for pair in request.sources.items() if pair[1].paths)
+        is_known = self.settings.cache
+        fingerprints = request.fingerprints if is_known else {k: s.fingerprint() for k, s in files}
         return make_record(request, lowered, *as_one(attempts), values, fingerprints)
 
     def _share(self, room: int) -> int:

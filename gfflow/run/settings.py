@@ -1,7 +1,6 @@
 """How a run is to be carried out. None of it changes a result."""
 
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ import psutil
 
 from gfflow.core.paths import PathLike
 from gfflow.core.sizes import parse_bytes
-from gfflow.errors import GfflowWarning, InputError
+from gfflow.errors import InputError, warn
 from gfflow.plan.memory import Budget
 from gfflow.run.displays import Display
 from gfflow.run.executors.choice import check_scheduler, executor_for, warn_from_task
@@ -68,7 +67,7 @@ class Settings:
             try:
                 self.store().create()
             except UnusableFolder as error:
-                warnings.warn(f"Running without a cache. {error}", GfflowWarning, stacklevel=2)
+                warn(f"Running without a cache. {error}", 2)
                 return replace(self, cache=None)
         return self
 

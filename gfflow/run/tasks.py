@@ -16,6 +16,7 @@ from gfflow.core.grid import Region
 from gfflow.core.pages import Pages, held_bytes
 from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, InputError, RunError
+from gfflow.graph.flat import map_items
 from gfflow.io.files.folder import Folder
 from gfflow.io.paging import as_whole, repaged
 from gfflow.io.source import Source
@@ -72,10 +73,8 @@ class Blame:
             for dim, at in self.where.items()
         )
         failure = InputError if kind is InputError else RunError
-        text = (
-            f'{step.place}: the op "{step.op.name}" failed: {cause}{at and f" (in the block {at})"}'
-        )
-        raise failure(text) from error
+        block = at and f" (in the block {at})"
+        raise failure(f'{step.place}: the op "{step.op.name}" failed: {cause}{block}') from error
 
 
 def _is_of_store(error: BaseException) -> bool:
@@ -99,11 +98,11 @@ class Reader:
 
 
 def call(step: Step, arguments: Mapping[str, Any], ctx: Context) -> Any:
-    context = {"ctx": ctx} if step.op.takes_context else {}
-    if not (count := step.op.rules.concurrency):
-        return step.op.function(**{**step.params, **arguments}, **context)
-    with call_limit.one_of(count, step.op.name):
-        return step.op.function(**{**step.params, **arguments}, **context)
+    op = step.op
+    if not (count := op.rules.concurrency):
+        return op.function(**{**step.params, **arguments}, **op.context_argument(ctx))
+    with call_limit.one_of(count, op.name):
+        return op.function(**{**step.params, **arguments}, **op.context_argument(ctx))
 
 
 def scalars(step: Step, reads: Mapping[str, Any], item: Mapping[str, int]) -> dict[str, Any]:
@@ -114,12 +113,8 @@ def scalars(step: Step, reads: Mapping[str, Any], item: Mapping[str, int]) -> di
         found = reads[value.key].of(item)
         return found if value.port_type == "scalar" or name in paged else as_whole(found)
 
-    arguments: dict[str, Any] = {}
-    for name, given in step.inputs.items():
-        if isinstance(given, Value) and not given.spec.is_array:
-            arguments[name] = argument(name, given)
-        elif isinstance(given, list) and not given[0].spec.is_array:
-            arguments[name] = [argument(name, value) for value in given]
+    wired = {name: given for name, given in step.inputs.items() if name not in step.array_inputs}
+    arguments = {k: map_items(functools.partial(argument, k), given) for k, given in wired.items()}
     for name, port in paged.items():  # in a direct call, the table itself is among the parameters
         if (found := arguments.get(name, step.params.get(name))) is not None:
             arguments[name] = [*map(repaged, found)] if port.many else repaged(found)
@@ -280,17 +275,13 @@ class BlockTask:
             return array
 
         arrays = {
-            name: block(name, given)
-            if isinstance(given, Value)
-            else [block(name, v) for v in given]
-            for name, given in step.inputs.items()
-            if name not in values
+            k: map_items(functools.partial(block, k), step.inputs[k]) for k in step.array_inputs
         }
         wanted = [name for name, v in step.outputs.items() if fold or v.key in self.stage.last_uses]
         own = {dim: at for dim, at in item.items() if dim in step.grid.batch or dim in self.item}
         ctx = replace(step.ctx, box=box, item=own, wanted=frozenset(wanted))
         invoke = functools.partial(call, step)
-        results, partial = step.kind.call(step, invoke, {**values, **arrays}, ctx)
+        results, partial = step.kind.call(step, invoke, arguments := {**values, **arrays}, ctx)
         for name in wanted:
             if (value := step.outputs[name]).spec.is_array:
                 array = results[name]
@@ -300,11 +291,9 @@ class BlockTask:
         if fold:
             fold.add(partial)
         elif block_numbering.is_suspect(step, ctx):
-
-            def again(given: Mapping[str, Any], at: Context) -> Any:
-                return call(step, {**values, **given}, at)
-
-            block_numbering.warn_if_restarted(step, again, arrays, results, ctx, self.warnings)
+            is_restarted = block_numbering.is_restarted(step, invoke, arguments, results, ctx)
+            if is_restarted and self.warnings:
+                self.warnings.write(step.key, b"")
 
 
 def _is_lossless(result: Any, spec: Spec) -> bool:

@@ -35,10 +35,7 @@ class RemapSource(Source):
         step, shape = self.step, self.source.spec.grid.shape
         window = step.kind.window_of(step, region)
         ctx = replace(step.ctx, box=region, window=window)
-        seen = [
-            boxes.reflect(np.arange(s.start, s.stop), n) for s, n in zip(window, shape, strict=True)
-        ]
-        inside = tuple(slice(int(index.min()), int(index.max()) + 1) for index in seen)
+        seen, inside = boxes.reflected(window, shape)
         array = self.source.read(inside)
         if inside != window:
             array = array[..., *np.ix_(*(index - index.min() for index in seen))]
@@ -67,6 +64,11 @@ class ItemSource(Source):
         grid, spans = self.source.spec.grid, dict(zip(self.spec.grid.dims, region, strict=True))
         array = self.source.read(grid.region(self.item, [spans[dim] for dim in grid.axes]))
         return array.reshape(self.spec.components + boxes.shape_of(region))
+
+
+def of_item(value: Value, read: Any, item: Mapping[str, int]) -> Any:
+    """`read`, the Source or ValueStore of `value`, as one frame of an iteration reads it."""
+    return ItemSource(read, item) if value.spec.is_array else read
 
 
 class TailSource(Source):

@@ -10,7 +10,7 @@ import numpy as np
 
 from gfflow.core.grid import Grid
 from gfflow.core.own_tiles import with_extent
-from gfflow.errors import GfflowWarning, GraphError, InputError, nearest
+from gfflow.errors import GraphError, InputError, nearest, warn
 from gfflow.graph.flat import FlatGraph
 from gfflow.graph.hints import op_hint
 from gfflow.io.opening import ReadOptions, open_source
@@ -173,11 +173,10 @@ def _check_on_spots(cases: Sequence[OpCase], title: str) -> None:
 def _check_matches(matches: np.ndarray, case: OpCase, title: str) -> None:
     matched, total = matches
     if case.tiles and case.graph.outputs_of("labels") and not total:
-        warnings.warn(
+        warn(
             f"{title} found no object, so its seams are not checked. Give check_node an image= "
             "in which it finds some.",
-            GfflowWarning,
-            stacklevel=2,
+            2,
         )
     if matched < _LEAST_F1 * total:
         raise AssertionError(

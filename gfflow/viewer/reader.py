@@ -1,12 +1,11 @@
 """Opening a file as lazy layers."""
 
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gfflow.errors import GfflowWarning
+from gfflow.errors import warn
 from gfflow.io.opening import ReadOptions, open_source
 from gfflow.io.parts import pick_channels
 from gfflow.io.pyramids import coarser_levels
@@ -38,11 +37,9 @@ def read(path: str, options: ReadOptions) -> list[LayerData]:
             raise
         choices = list(error.choices)
     if len(choices) > MOST_IMAGES:
-        warnings.warn(
+        warn(
             f"{path}: holds {len(choices)} images, of which the first {MOST_IMAGES} are opened. "
-            "Open another with: gfflow view FILE --series ID",
-            GfflowWarning,
-            stacklevel=2,
+            "Open another with: gfflow view FILE --series ID"
         )
     layers = []
     for number, choice in enumerate(choices[:MOST_IMAGES]):
@@ -59,7 +56,7 @@ def _title(path: str) -> str:
 def _image(path: str, options: ReadOptions, name: str) -> list[LayerData]:
     source = open_source(path, options)
     for note in source.notes:
-        warnings.warn(note, GfflowWarning, stacklevel=2)
+        warn(note, 2)
     levels = [] if options.region else coarser_levels(path, options.whole)
     if options.channel:
         levels = [pick_channels(level, options.channels[None], name) for level in levels]

@@ -90,6 +90,7 @@ def test_a_document_has_the_name_for_as_long_as_the_op_does():
     graph = gfflow.build(out=gfflow.local()(closure(2))(gfflow.input()))
     assert graph.to_dict()["nodes"]["toy_made"]["op"] == "toy_made"
     assert gfflow.load(graph.to_dict()) == graph
+    assert "@" not in str(gfflow.build(out=graph(gfflow.input())).to_networkx().nodes(data=True))
     gfflow.local()(closure(3))
     document = json.loads(graph.to_json())
     del graph

@@ -87,11 +87,8 @@ def effects(code: CodeType) -> Effects:
         found += _imports(steps)
         assigned.update(name for step in steps for name in _stored(step))
         attributes.update(step.argval for step in steps if step.opname == "STORE_ATTR")
-    return Effects(
-        tuple(uses),
-        tuple(found),
-        *map(frozenset, (assigned, attributes, texts[False], texts[True])),
-    )
+    sets = map(frozenset, (assigned, attributes, texts[False], texts[True]))
+    return Effects(tuple(uses), tuple(found), *sets)
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
@@ -165,9 +162,7 @@ def _quiet(steps: Instructions) -> set[int]:
     for mode in (s for s in steps if s.opname == "LOAD_CONST" and s.argrepr in _APPENDING):
         calls = (s for s in steps if s.opname.startswith("CALL") and _is_within(mode, s))
         if call := next(calls, None):
-            inside = [
-                step for step in steps if step.offset <= call.offset and _is_within(step, call)
-            ]
+            inside = [s for s in steps if s.offset <= call.offset and _is_within(s, call)]
             if "open" in (inside[0].argval, inside[inside.index(mode) - 1].argval):
                 quiet.update(step.offset for step in inside)
     return quiet

@@ -8,18 +8,18 @@ import inspect
 import math
 import os
 import sys
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from types import NoneType
 from typing import Any
 
 import numpy as np
 
 from gfflow.core.digest import digest
-from gfflow.errors import GfflowWarning
+from gfflow.errors import warn
 from gfflow.node import callables
 from gfflow.node.hashing import bytecode, files, jit, libraries
-from gfflow.node.hashing.code_walk import Findings, Memo, Walk
+from gfflow.node.hashing.code_walk import Findings, Walk
 from gfflow.node.hashing.dependencies import Dependencies, NamedFile, hidden_value
 from gfflow.node.op import Op
 from gfflow.node.registry import is_standard
@@ -40,6 +40,7 @@ class Hasher:
         self._walks: dict[int, tuple[Any, Walk]] = {}
         self._versions = cache(lambda packages: digest(libraries.versions(packages)))
         self._file = cache(NamedFile.at)
+        self._forget_other_files = cache(_forget_other_files)
 
     def walk(self, item: Any) -> Walk:
         if id(item) not in self._walks:
@@ -58,64 +59,56 @@ class Hasher:
 
         `vouched` are the paths that `depends_on` gives.
         """
-        quiet = _quiet_params(item)
-        given = [x for name in sorted(params) if name not in quiet for x in leaves(params[name])]
-        walks = [self.walk(each) for each in (item, *given) if not is_plain(each)]
+        name, is_own = getattr(item, "__name__", "a function"), not is_fixed(item)
+        walks = [self.walk(each) for each in (item, *leaves(dict(params))) if not is_plain(each)]
         found = [walk.found for walk in walks]
-        own = {os.fspath(each) for each in given if isinstance(each, str | os.PathLike)}
-        texts = own.union(*(each.texts for each in found))
+        quiet = _quiet_params(item) if is_own else set()
+        given = leaves({key: value for key, value in params.items() if key not in quiet})
+        given = {os.fspath(each) for each in given if isinstance(each, str | os.PathLike)}
+        texts = given.union(*(each.texts for each in found))
         packages = frozenset().union(*(each.packages for each in found))
         reasons: dict[str, str | None] = {reason: "" for each in found for reason in each.reasons}
-        name = getattr(item, "__name__", "a function")
 
-        environment, variables = None, {}
+        environment, variables, ignored = None, {}, set[str]()
         if any(each.reads_variables for each in found):
             variables = {t: os.environ.get(t) for t in sorted(texts) if t.isidentifier()}
-            unread = set().union(*(each.quiet_texts for each in found)) - texts
-            environment = {k: hidden_value(k) for k in os.environ} | dict.fromkeys(unread, "quiet")
-        allowed = {*variables, *(k for k, v in (environment or {}).items() if v == "quiet")}
+            ignored = ignored.union(*(each.quiet_texts for each in found)) - texts
+            environment = {key: hidden_value(key) for key in os.environ}
 
         # Where a library may read unseen, all counts that could lead it to a file.
-        libraries_used = [] if is_fixed(item) else sorted(packages - _SEEN_THROUGH)
-        if libraries_used:
-            texts.update(filter(None, variables.values()))
-        held = set().union(*(each.held_paths for each in found))
-        named = {}
-        for text in filter(
-            files.looks_like_path if is_fixed(item) else files.may_be_path, texts | held
-        ):
-            takes_folder = text in own or (libraries_used and (text in texts or os.sep in text))
+        library = min(packages - _SEEN_THROUGH, default="") if is_own else ""
+        texts.update(value for value in variables.values() if value and library)
+        may_be_path, named = files.may_be_path if is_own else files.looks_like_path, {}
+        for text in sorted(filter(may_be_path, texts.union(*(each.held_paths for each in found)))):
+            takes_folder = text in given or (library and (text in texts or os.sep in text))
             if text in texts or os.path.exists(os.path.expanduser(text)):
                 named[text] = self._file(text, files.MOST_FILES if takes_folder else 0)
-        for text in sorted(texts & named.keys()) if libraries_used else ():
-            if named[text].content is None and (files.is_part_of_name(text) or os.path.isdir(text)):
-                reasons[
-                    f"{name} may give {libraries_used[0]} a file whose name it puts together"
-                ] = text
+            is_open = library and text in texts and named[text].content is None
+            if is_open and (files.is_part_of_name(text) or os.path.isdir(text)):
+                reasons[f"{name} may give {library} a file whose name it puts together"] = text
 
         if vouched is not None:
             named |= {path: self._file(path, math.inf) for path in vouched}
             missing = [path for path in vouched if named[path].content is None]
             reasons = {f"depends_on of {name} gives a path with no file": path for path in missing}
-        contents = [(path, each.content) for path, each in sorted(named.items()) if each.content]
-        for memo in (m for each in found for m in each.caches if type(m) is Memo):
-            if _has_moved(memo, "files", digest(contents, variables), at_first=False):
-                memo.cache_clear()  # it may hold a model from a file that has changed since
+        outside = digest([(path, f.content) for path, f in named.items() if f.content], variables)
+        for memo in (memo for each in found for memo in each.memos):
+            self._forget_other_files(memo, outside)
         return Dependencies(
-            name,
-            libraries.package_of(getattr(item, "__module__", "")),
-            digest([walk.digest for walk in walks], contents, variables),
-            self._versions(packages),
-            named,
-            frozenset(allowed),
-            environment,
-            vouched is not None or is_fixed(item),
-            reasons,
+            name=name,
+            package=libraries.package_of(getattr(item, "__module__", "")),
+            code=digest([walk.digest for walk in walks], outside),
+            versions=self._versions(packages),
+            files=named,
+            variables={**dict.fromkeys(variables, True), **dict.fromkeys(ignored, False)},
+            environment=environment,
+            is_vouched=vouched is not None or not is_own,
+            reasons=reasons,
         )
 
     def trust_memos(self, item: Any) -> None:
         """After a run in which all that `item` has read was known, keep what its memos hold."""
-        for memo in (each for each in self.walk(item).found.caches if type(each) is Memo):
+        for memo in self.walk(item).found.memos:
             vars(memo)["_gfflow_misses"] = memo.cache_info().misses
 
 
@@ -123,11 +116,7 @@ def is_plain(item: Any) -> bool:
     """Whether a key can hold a parameter's value itself. Anything else counts by its code hash."""
     if type(item) is np.ndarray:
         return not item.dtype.hasobject
-    return (
-        item is None
-        or type(item) in (str, int, float, bool)
-        or isinstance(item, np.number | np.bool_)
-    )
+    return type(item) in (str, int, float, bool, NoneType) or isinstance(item, np.number | np.bool_)
 
 
 def leaves(item: Any) -> Iterable[Any]:
@@ -141,7 +130,7 @@ def leaves(item: Any) -> Iterable[Any]:
 
 def _quiet_params(item: Any) -> set[str]:
     """The parameters that an op uses only where they cannot decide a result."""
-    if not isinstance(item, Op) or is_fixed(item):
+    if not isinstance(item, Op):
         return set()
     code = getattr(inspect.unwrap(callables.definition_of(item.function)), "__code__", None)
     uses = bytecode.effects(code).uses if code else ()
@@ -171,13 +160,13 @@ def imported_by(op: Op) -> set[tuple[str, str]]:
 
 def refresh(found: Findings) -> None:
     """Drop what older code has left in kernels and memos, or give that as a reason."""
-    jit.refresh([each for each in found.caches if type(each) is not Memo])
-    for memo in (each for each in found.caches if type(each) is Memo):
+    jit.refresh(found.kernels)
+    for memo in found.memos:
         # What it has gained outside a run may come from any file.
         is_trusted = memo.cache_info().misses in (0, vars(memo).get("_gfflow_misses"))
-        if _has_moved(memo, "code", Walk(memo).digest, at_first=True) or not is_trusted:
+        if vars(memo).get("_gfflow_code") != (code := Walk(memo).digest) or not is_trusted:
             memo.cache_clear()
-            vars(memo)["_gfflow_misses"] = 0
+            vars(memo).update(_gfflow_code=code, _gfflow_misses=0)
     for item in found.frozen:
         name, walk = getattr(item, "__name__", "a stencil"), Walk(item)
         if not walk.found.has_own_values:
@@ -185,11 +174,9 @@ def refresh(found: Findings) -> None:
         reason = f"Numba has compiled outer variables into {name}, and does not say when"
         found.reasons[reason] = None
         if _first_digests.setdefault(id(item), (item, walk.digest))[1] != walk.digest:
-            warnings.warn(
+            warn(
                 f"Something that {name} uses has changed, but Numba keeps what it compiled "
-                "before. Run its definition again.",
-                GfflowWarning,
-                stacklevel=2,
+                "before. Run its definition again."
             )
 
 
@@ -197,10 +184,11 @@ _first_digests: dict[int, tuple[Any, str]] = {}
 """By id. Holding the object keeps its id from being used again."""
 
 
-def _has_moved(memo: Any, what: str, digest: str, at_first: bool) -> bool:
-    before = vars(memo).get(f"_gfflow_{what}")
-    vars(memo)[f"_gfflow_{what}"] = digest
-    return at_first if before is None else before != digest
+def _forget_other_files(memo: Any, outside: str) -> None:
+    """A memo may hold a model from a file that has changed since."""
+    if vars(memo).setdefault("_gfflow_outside", outside) != outside:
+        memo.cache_clear()
+        vars(memo)["_gfflow_outside"] = outside
 
 
 def is_fixed(item: Any) -> bool:

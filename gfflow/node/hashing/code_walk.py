@@ -29,7 +29,7 @@ from gfflow.node.hashing.bytecode import Use
 from gfflow.node.hashing.libraries import package_of
 from gfflow.node.hashing.scope import Scope, closure
 from gfflow.node.op import Op
-from gfflow.node.registry import is_standard
+from gfflow.node.registry import is_standard, is_standard_module
 
 RANDOM = "draws from a global random generator"
 MOST_OBJECTS = 500_000
@@ -71,8 +71,9 @@ class Findings:
     reads_variables: bool = False
     """Whether it uses the environment."""
     ops: list[Op] = field(default_factory=list)
-    caches: list[Any] = field(default_factory=list)
-    """The user's kernels and memoised functions, which keep what older code gave."""
+    kernels: list[Any] = field(default_factory=list)
+    memos: list[Any] = field(default_factory=list)
+    """The user's memoised functions. Like their kernels, they keep what older code gave."""
     frozen: list[Any] = field(default_factory=list)
     imported: set[tuple[str, str]] = field(default_factory=set)
     """The module and the name of what it takes from the user's files."""
@@ -145,9 +146,8 @@ class Walk:
         try:
             return self._parts(item)
         except Exception:  # whatever an object raises when it is taken apart
-            self._unknown(
-                f"holds an object of the type {type(item).__name__}, which hides its state"
-            )
+            name = type(item).__name__
+            self._unknown(f"holds an object of the type {name}, which hides its state")
             return []
 
     def _parts(self, item: Any) -> list[Any]:
@@ -206,9 +206,8 @@ class Walk:
 
     def _wrapper(self, item: Any) -> list[Any] | None:
         """What Numba, `functools` or a library's decorator has made of a function."""
-        is_cache = is_jitted(item) or type(item) is Memo
-        if is_cache and package_of(item.__module__) != "gfflow_nodes":
-            self.found.caches.append(item)
+        if (is_jitted(item) or type(item) is Memo) and not is_standard_module(item.__module__):
+            (self.found.kernels if is_jitted(item) else self.found.memos).append(item)
         is_ours = package_of(type(item).__module__) == "gfflow"
         if type(item) is Memo or (is_ours and hasattr(item, "__wrapped__")):
             return [item.__wrapped__]
@@ -311,9 +310,8 @@ class Walk:
             if use.name in scope.effects.assigned and use.name not in scope.imports:
                 self.found.written.add(use.name)
             is_state = id(value) in self.found.written or use.name in self.found.written
-            if (is_log and (is_written or (is_state and use.is_quiet))) or (
-                use.name in self.left_out
-            ):
+            is_unread = is_log and (is_written or (is_state and use.is_quiet))
+            if is_unread or use.name in self.left_out:
                 continue
             if home and self._follows(home[0]):
                 self.found.imported.add(home)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, NoReturn, Protocol
+from typing import Any, NamedTuple, NoReturn
 
 from gfflow.core.digest import digest
 from gfflow.errors import InputError
@@ -15,19 +15,12 @@ from gfflow.node.hashing import files, watching
 from gfflow.node.hashing.libraries import is_library, package_of
 from gfflow.node.hashing.watching import FILE, VARIABLE, Access
 
+_UNNAMED = "that none of its constants or parameters names"
 _IMPORTED = uuid.uuid4().hex
 
 
-def this_process() -> str:
+def _this_process() -> str:
     return f"{_IMPORTED} {os.getpid()}"
-
-
-class Notes(Protocol):
-    """A folder of the cache that lasts for as long as any entry does."""
-
-    def read(self, name: str) -> bytes | None: ...
-
-    def write(self, name: str, content: bytes) -> None: ...
 
 
 class Report(NamedTuple):
@@ -87,8 +80,8 @@ class Dependencies:
     versions: str
     """Of the versions of Python, gfflow and the libraries that the code uses."""
     files: Mapping[str, NamedFile]
-    variables: frozenset[str]
-    """Those that it may read. They are in `code`, or cannot decide a result."""
+    variables: Mapping[str, bool]
+    """Those that it may read, and whether each can decide a result."""
     environment: Mapping[str, str] | None
     """A digest of each variable, if the code reads any."""
     is_vouched: bool
@@ -97,10 +90,10 @@ class Dependencies:
 
     That is None until this run finds it again: no path is stored, since it may name a patient.
     """
-    notes: tuple[Notes, str] | None = None
-    """Where a reason that only a run can find is kept for later runs."""
+    notes: tuple[Any, str] | None = None
+    """The cache's `Folder`, and the name in it, where later runs learn what a run has found."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
-    process: str = field(default_factory=this_process)
+    process: str = field(default_factory=_this_process)
     folder: str = field(default_factory=_working_folder)
     time: int = field(default_factory=time.time_ns)
     _judged: set[Any] = field(default_factory=set)
@@ -108,7 +101,11 @@ class Dependencies:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_judged": set(), "reasons": dict(self.reasons)}
 
-    def keep_notes(self, notes: Notes, key: str) -> None:
+    @property
+    def is_elsewhere(self) -> bool:
+        return self.process != _this_process()
+
+    def keep_notes(self, notes: Any, key: str) -> None:
         """Take over what earlier runs under this `key` have found, and tell later ones."""
         self.notes = notes, f"{key}.unknown"
         if found := notes.read(self.notes[1]):
@@ -133,7 +130,7 @@ class Dependencies:
 
         A bare word may be a file's name by chance, so that is checked only when it is read.
         """
-        if self.process != this_process() and "files" not in self._judged:
+        if self.is_elsewhere and "files" not in self._judged:
             for path, named in self.files.items():
                 if files.looks_like_path(path) or named.most_files > files.MOST_FILES:
                     self._check_file(path)
@@ -141,10 +138,7 @@ class Dependencies:
 
     def _check_file(self, path: str) -> None:
         named = self.files[path]
-        if (
-            self.process == this_process()
-            or files.content_of(path, named.most_files) == named.content
-        ):
+        if not self.is_elsewhere or files.content_of(path, named.most_files) == named.content:
             return
         # The very same file may have been written since, which `confirm` will find.
         changed = max((at for *_, at in files.stamp_of(path) or ()), default=0)
@@ -152,13 +146,10 @@ class Dependencies:
             self._refuse_file(path)
 
     def _refuse_file(self, path: str) -> NoReturn:
-        remedy = "Put it where all workers see the same one."
-        if not os.path.isabs(path):
-            remedy = f"Give its absolute path: a relative one starts at {_working_folder()} there."
-        raise InputError(
-            f'The op "{self.name}" uses "{path}", which is missing or different on a worker. '
-            + remedy
-        )
+        cause = f'The op "{self.name}" uses "{path}", which is missing or different on a worker.'
+        if os.path.isabs(path):
+            raise InputError(f"{cause} Put it where all workers see the same one.")
+        raise InputError(f"{cause} Give its absolute path: the worker is in {_working_folder()}.")
 
     def _judge(self, seen: Iterable[Access]) -> None:
         with watching.unwatched():
@@ -179,7 +170,7 @@ class Dependencies:
             if watching.is_in(real, place) if named.content else is_absent:
                 return self._check_file(given)
         content = None
-        if self.process != this_process():
+        if self.is_elsewhere:
             content, here = files.content_of(real), _working_folder()
             # A library may have made a relative path absolute.
             theirs = self.folder + real[len(here) :] if watching.is_in(real, here) else real
@@ -187,17 +178,16 @@ class Dependencies:
             is_meant = not os.path.isabs(path) or os.path.exists(theirs)
             if here != self.folder and is_meant and files.content_of(theirs) != content:
                 self._refuse_file(os.path.relpath(real))
-        self._found("reads a file that none of its constants or parameters names", real, content)
+        self._found(f"reads a file {_UNNAMED}", real, content)
 
     def _judge_variable(self, name: str, by: str) -> None:
         if self.environment is None or (is_library(by) and package_of(by) != self.package):
             return
         if name not in self.variables:
-            self._found(
-                "reads an environment variable that none of its constants or parameters names"
-            )
-        is_same = self.environment.get(name, "") in (hidden_value(name), "quiet")
-        if not (is_same or self.process == this_process() or name in watching.own_variables):
+            self._found(f"reads an environment variable {_UNNAMED}")
+        counts = self.is_elsewhere and self.variables.get(name, True)
+        differs = self.environment.get(name, "") != hidden_value(name)
+        if counts and differs and name not in watching.own_variables:
             raise InputError(
                 f'The op "{self.name}" reads the environment variable {name}, which differs on a '
                 "worker. Make its value a parameter, or set it for the workers too."

@@ -5,7 +5,6 @@ cache follows only the kernel's own file, and a compiled kernel follows nothing.
 the kernel's code hash. Nothing of Numba's is changed but the dispatchers that `kernel` makes.
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -14,7 +13,7 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import is_jitted
 
-from gfflow.errors import GfflowWarning
+from gfflow.errors import warn
 from gfflow.node.hashing import libraries
 from gfflow.node.hashing.code_walk import RANDOM, Walk
 from gfflow.node.registry import is_standard_module
@@ -23,11 +22,9 @@ try:
     from gfflow.node.hashing import kernel_cache
 except ImportError as error:
     kernel_cache = None  # type: ignore[assignment]
-    warnings.warn(
+    warn(
         f"gfflow cannot keep compiled kernels with Numba {numba.__version__} ({error}), so every "
-        "process compiles them again. Results are the same. Upgrade gfflow, or use an older Numba.",
-        GfflowWarning,
-        stacklevel=1,
+        "process compiles them again. Results are the same. Upgrade gfflow, or use an older Numba."
     )
 
 
@@ -57,7 +54,7 @@ def refresh(kernels: Sequence[Any]) -> None:
     with global_compiler_lock:
         # A kernel reaches more kernels than any that it calls, so those are compiled before it.
         walks = [(each, _walk(each)) for each in kernels]
-        for each, walk in sorted(walks, key=lambda pair: len(pair[1].found.caches)):
+        for each, walk in sorted(walks, key=lambda pair: len(pair[1].found.kernels)):
             before = vars(each).get("_gfflow_code")
             if before == walk.digest:
                 continue
@@ -80,7 +77,7 @@ def _before_compiling(kernel: Any, is_on_disk: bool) -> tuple[str, str | None]:
         kernel._gfflow_code = walk.digest
     elif vars(kernel).get("_gfflow_code") != walk.digest:
         kernel._gfflow_code = "several"
-    called = [each for each in walk.found.caches if each is not kernel and is_jitted(each)]
+    called = [each for each in walk.found.kernels if each is not kernel]
     refresh(called)
     # Inside a kernel, random numbers come from Numba's own generator. Machine code that Numba has
     # named by itself could meet an edited namesake in another process.

@@ -11,6 +11,7 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
+from glob import escape
 from pathlib import Path
 from typing import Any
 
@@ -97,9 +98,6 @@ class _KernelCache(NullCache):
         """Remove the kernel's files that are older than its source."""
         with suppress(OSError):
             edited = os.stat(self.function.__code__.co_filename).st_mtime
-            for other in file.parent.iterdir():
-                if (
-                    other.name.startswith(f"{self.disk.filename_base}.")
-                    and other.stat().st_mtime < edited
-                ):
+            for other in file.parent.glob(f"{escape(self.disk.filename_base)}.*"):
+                if other.stat().st_mtime < edited:
                     other.unlink()

@@ -6,16 +6,9 @@ import io
 import logging
 import sys
 import threading
+import types
 import weakref
 from collections.abc import Collection, Iterator, Mapping
-from types import (
-    CodeType,
-    MappingProxyType,
-    MemberDescriptorType,
-    MethodDescriptorType,
-    MethodType,
-    WrapperDescriptorType,
-)
 from typing import Any
 
 import numpy as np
@@ -46,7 +39,7 @@ def plain_text(item: Any) -> str | None:
 def builtin_parts(item: Any) -> list[Any] | None:
     """The parts of an array, of code, of a container other than a set, or of a method."""
     kind = type(item)
-    if kind is CodeType:
+    if kind is types.CodeType:
         count = item.co_argcount + item.co_kwonlyargcount
         arguments = item.co_varnames[:count], item.co_argcount, item.co_flags & 0x0C
         steps = item.co_code.hex(), item.co_exceptiontable, item.co_names, arguments
@@ -55,9 +48,9 @@ def builtin_parts(item: Any) -> list[Any] | None:
         return [repr(steps).encode(), *constants]
     if kind in (np.ndarray, np.memmap):
         return [item.shape, item.dtype, item.tolist() if item.dtype.hasobject else _digest(item)]
-    if kind in (list, dict, MappingProxyType):
+    if kind in (list, dict, types.MappingProxyType):
         return list(item if kind is list else item.items())
-    if kind is MethodType:
+    if kind is types.MethodType:
         return [item.__func__, item.__self__]
     if kind in (staticmethod, classmethod):
         return [item.__func__]
@@ -98,7 +91,7 @@ def attributes(item: Any, left_out: Collection[str]) -> list[Any]:
     found = dict(getattr(item, "__dict__", {}))
     for cls in type(item).__mro__:
         for name, slot in vars(cls).items() if "__slots__" in vars(cls) else ():
-            if isinstance(slot, MemberDescriptorType) and hasattr(item, name):
+            if isinstance(slot, types.MemberDescriptorType) and hasattr(item, name):
                 found[name] = getattr(item, name)
     return [pair for pair in found.items() if pair[0] not in left_out]
 
@@ -114,7 +107,7 @@ def pickled_parts(item: Any) -> list[Any]:
 
 def has_native_state(cls: type) -> bool:
     """Whether a class is written in C, so that its objects may hold more than their attributes."""
-    native = WrapperDescriptorType, MethodDescriptorType
+    native = types.WrapperDescriptorType, types.MethodDescriptorType
     return any(isinstance(m, native) and m.__objclass__ is cls for m in vars(cls).values())
 
 

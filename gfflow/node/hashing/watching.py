@@ -17,17 +17,10 @@ from gfflow.node.hashing.libraries import is_installed, is_library, package_of
 
 FILE, VARIABLE, ACTION = "file", "variable", "action"
 
-_ACTIONS = {
-    **dict.fromkeys(
-        ("subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.exec", "os.fork"),
-        "runs another program",
-    ),
-    **dict.fromkeys(
-        ("socket.connect", "socket.sendto", "http.client.send", "urllib.Request"),
-        "uses the network",
-    ),
-    "builtins.input": "asks the user",
-}
+_PROGRAMS = "subprocess.Popen os.system os.posix_spawn os.spawn os.exec os.fork".split()
+_NETWORK = "socket.connect socket.sendto http.client.send urllib.Request".split()
+_ACTIONS = dict.fromkeys(_PROGRAMS, "runs another program") | {"builtins.input": "asks the user"}
+_ACTIONS |= dict.fromkeys(_NETWORK, "uses the network")
 _READS = ("os.listdir", "os.scandir", "sqlite3.connect")
 _MAKES = ("tempfile.mkstemp", "tempfile.mkdtemp")
 _EVENTS = {*_ACTIONS, *_READS, *_MAKES, "open"}
@@ -82,9 +75,8 @@ def active() -> Sequence[Watch]:
         return watches or ()
     if any(package_of(module) == "gfflow" and module != __name__ for module in _callers()):
         return ()
-    return [
-        watch for watch, older in _open.copy().items() if threading.current_thread() not in older
-    ]
+    thread = threading.current_thread()
+    return [watch for watch, older in _open.copy().items() if thread not in older]
 
 
 @contextmanager
@@ -150,6 +142,7 @@ def _is_housekeeping() -> bool:
 
 
 _Environ: Any = type(os.environ)
+_MAPPING_MODULES = (__name__, "os", "collections.abc", "_collections_abc")
 own_variables: set[str] = set()
 """Those that an op has set in this process."""
 
@@ -171,14 +164,7 @@ class _WatchedEnviron(_Environ):
 
 def _saw_variable(name: str) -> None:
     if watches := active():
-        by = next(
-            (
-                m
-                for m in _callers()
-                if m not in (__name__, "os") and "collections" not in package_of(m)
-            ),
-            "",
-        )
+        by = next((module for module in _callers() if module not in _MAPPING_MODULES), "")
         for watch in watches:
             watch.add(Access(VARIABLE, name, by))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from gfflow.core.grid import Grid
 from gfflow.core.index_map import IndexMap, in_space_of, unit_of_lengths
+from gfflow.graph.flat import map_items
 from gfflow.node.op import Op
 from gfflow.plan.alignment import regridding
 from gfflow.plan.alignment.pairing import (
@@ -77,10 +78,8 @@ class Aligner:
                 said = pairing.remark.replace("{}", f'"{image.port}"')
                 self._say(f'{"Warning: " * pairing.is_doubtful}{place}: "{each.port}" {said}')
 
-        def exchanged(port: str, item: Any) -> Any:
-            if isinstance(item, list):
-                return [exchanged(port, part) for part in item]
-            return moved.get(_Wired(port, item), item)
+        def exchanged(port: str, given: Any) -> Any:
+            return map_items(lambda item: moved.get(_Wired(port, item), item), given)
 
         return {port: exchanged(port, item) for port, item in arguments.items()}
 

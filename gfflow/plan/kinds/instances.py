@@ -68,9 +68,8 @@ class Instances(Kind):
                 "be joined there. Declare a halo of about an object's diameter."
             )
         [(name, mosaic)] = program.add_step(op, given, own_tiles=tiles).items()
-        return {
-            name: mosaic if prod(tiles.counts) == 1 else joined(program.add_step, mosaic, tiles)
-        }
+        is_one_tile = prod(tiles.counts) == 1
+        return {name: mosaic if is_one_tile else joined(program.add_step, mosaic, tiles)}
 
     def _tile(self, rule: Any, known: Arguments) -> tuple[int, ...]:
         ndim, edge = known["ctx"].ndim, evaluate_rule(rule, known)
@@ -105,9 +104,8 @@ def _cell(labels: np.ndarray, tiles: OwnTiles, ctx: Context) -> np.ndarray:
     _, lengths, found = runs(labels[boxes.within(kept, window)])
     renumbered = np.repeat(numbers[positions_in(names, found)], lengths)
     cell = np.zeros(ctx.size, np.uint32)
-    cell[boxes.within(tiles.in_mosaic(index, kept), ctx.box)] = renumbered.reshape(
-        boxes.shape_of(kept)
-    )
+    place = boxes.within(tiles.in_mosaic(index, kept), ctx.box)
+    cell[place] = renumbered.reshape(boxes.shape_of(kept))
     return cell
 
 

@@ -115,9 +115,8 @@ def _mosaic_indices(layout: Layout, ctx: Context) -> dict[int, np.ndarray]:
 
 
 def _mosaic_window(layout: Layout, ctx: Context) -> Region:
-    spans = {
-        k: slice(int(at[0]), int(at[-1]) + 1) for k, at in _mosaic_indices(layout, ctx).items()
-    }
+    indices = _mosaic_indices(layout, ctx)
+    spans = {axis: slice(int(at[0]), int(at[-1]) + 1) for axis, at in indices.items()}
     return tuple(spans.get(axis, span) for axis, span in enumerate(ctx.box))
 
 
@@ -136,7 +135,7 @@ def _without_overlap(mosaic: Array, *, layout: Layout, ctx: Context) -> Array:
 def _renumbered(labels: Labels, numbers: Scalar, *, layout: Layout, ctx: Context) -> Labels:
     tiles, final = OwnTiles(*layout), np.empty(labels.shape, np.uint32)
     for tile in boxes.tiles(boxes.snap(ctx.box, tiles.tile), tiles.tile):
-        index = tuple(span.start // edge for span, edge in zip(tile, tiles.tile, strict=True))
+        index = boxes.index_of(tile, tiles.tile)
         part = boxes.within(boxes.overlap(tile, ctx.box), ctx.box)
         final[part] = numbers[tiles.number(index)][labels[part]]
     return final

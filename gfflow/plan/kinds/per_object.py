@@ -17,6 +17,7 @@ from gfflow.core.grid import Region
 from gfflow.core.label_runs import positions_in
 from gfflow.core.own_tiles import OwnTiles
 from gfflow.errors import GfflowError, RunError
+from gfflow.graph.flat import map_items
 from gfflow.node.context import Context
 from gfflow.node.declaration import Declare, Options, declare
 from gfflow.node.op import Op
@@ -173,12 +174,7 @@ def _groups(
 
         def cut(box: Region) -> dict[str, Any]:
             index = ..., *[slice(s.start - o, s.stop - o) for s, o in zip(box, origin, strict=True)]
-            parts = {
-                name: [a[index].copy() for a in given]
-                if type(given) is list
-                else given[index].copy()
-                for name, given in held.items()
-            }
+            parts = {k: map_items(lambda array: array[index].copy(), v) for k, v in held.items()}
             parts[port] = labels[index]
             return parts
 

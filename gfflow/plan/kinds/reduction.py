@@ -32,9 +32,8 @@ def reduction(
     a rule for the bytes that the rest of the total and `finish` take for a usual image; there
     `ctx.box` is the first tile. They are in the plan, and a budget that lacks them is refused.
     """
-    return declare(
-        Reduction, options, merge=merge, finish=finish, halo=halo, tiled=tiled, holds=holds
-    )
+    own = {"merge": merge, "finish": finish, "halo": halo, "tiled": tiled, "holds": holds}
+    return declare(Reduction, options, **own)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from gfflow.core.slices import sliced, sliced_along
 from gfflow.errors import GraphError
 from gfflow.node.declaration import Declare, Options, declare
 from gfflow.node.op import Op, evaluate_rule
-from gfflow.plan.steps import Kind, Lowering, Step
+from gfflow.plan.steps import AS_IMAGE, Kind, Lowering, Step
 from gfflow.plan.values import Arguments, Value
 
 
@@ -41,8 +41,7 @@ class Remap(Kind):
         if [port.is_array for port in op.inputs.values()] != [True] or len(op.outputs) > 1:
             return "a remap takes one array and gives one."
         if any(port.all_channels for port in op.inputs.values()):
-            remedy = "Annotate it with gfflow.Image."
-            return "a remap gets all channels anyway, on their own axis. " + remedy
+            return f"a remap gets all channels anyway, on their own axis. {AS_IMAGE}"
         return self.gives_values(op) or super().problem(op)
 
     def lower(self, program: Lowering, op: Op, given: Arguments) -> dict[str, Value]:

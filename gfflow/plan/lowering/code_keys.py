@@ -11,7 +11,7 @@ import numpy as np
 
 from gfflow.core.digest import digest
 from gfflow.node.hashing.code_hash import Hasher, is_fixed, is_plain, leaves
-from gfflow.node.hashing.dependencies import Dependencies, Notes
+from gfflow.node.hashing.dependencies import Dependencies
 from gfflow.node.hashing.libraries import name_of
 from gfflow.node.op import Op, evaluate_rule
 from gfflow.plan.values import values_in
@@ -30,7 +30,8 @@ class _KeyedCall:
 class CodeKeys:
     """For one program. What cannot be accounted for gets a key that no other program has."""
 
-    def __init__(self, is_kept: bool = True, notes: Notes | None = None) -> None:
+    def __init__(self, is_kept: bool = True, notes: Any = None) -> None:
+        """`notes` is the cache's folder for what ops have read beside their keys, if it is used."""
         self.is_kept = is_kept
         """Whether later runs may look for these keys. If not, our own ops need no code hash."""
         self._notes = notes
@@ -100,9 +101,7 @@ class CodeKeys:
         is_held = not is_fixed(op) or any(f.content for f in call.dependencies.files.values())
         return call.key, call.dependencies if is_held else None
 
-    def _call(
-        self, op: Op, params: Mapping[str, Any], outer: "Outer", notes: Notes | None
-    ) -> _KeyedCall:
+    def _call(self, op: Op, params: Mapping[str, Any], outer: "Outer", notes: Any) -> _KeyedCall:
         found = self._hasher.dependencies(op, params, outer.paths)
         key = digest(op.name, found.code, found.versions, _settings(dict(params)))
         # The hasher holds these objects, so their ids are their own.

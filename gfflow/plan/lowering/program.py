@@ -10,8 +10,7 @@ import numpy as np
 
 from gfflow.core.spec import Spec
 from gfflow.errors import GfflowError, GraphError, InputError
-from gfflow.graph.flat import FlatGraph, Ref
-from gfflow.node.hashing.dependencies import Notes
+from gfflow.graph.flat import FlatGraph, Ref, map_items
 from gfflow.node.op import Op, expanding
 from gfflow.plan import builtin_ops
 from gfflow.plan.alignment.aligner import Aligner
@@ -27,7 +26,7 @@ class Program(StepList):
     """The steps of a graph, built up by `call`."""
 
     def __init__(
-        self, chunks: tuple[int, ...] | None = None, salt: str = "", notes: Notes | None = None
+        self, chunks: tuple[int, ...] | None = None, salt: str = "", notes: Any = None
     ) -> None:
         super().__init__(chunks, salt, notes)
         self.watches_magnitudes = False
@@ -68,11 +67,7 @@ class Program(StepList):
         return value
 
     def add_graph(
-        self,
-        graph: FlatGraph,
-        inputs: Mapping[str, Value],
-        outputs: list[str],
-        by_index: bool = False,
+        self, graph: FlatGraph, inputs: Mapping[str, Value], outputs: list[str], by_index: bool
     ) -> None:
         """Lower the nodes that `outputs` need. Errors that depend on the image are found here."""
         self.ports |= {name: {"": value} for name, value in inputs.items()}
@@ -84,10 +79,7 @@ class Program(StepList):
             if name not in needed or any(ref.node not in self.ports for ref in node.refs):
                 continue
             self.node, self.place = name, node.place
-            arguments = {
-                port: [*map(self.value, wire)] if isinstance(wire, list) else self.value(wire)
-                for port, wire in node.inputs.items()
-            }
+            arguments = {port: map_items(self.value, wire) for port, wire in node.inputs.items()}
             try:
                 self.ports[name] = slicer.lower(name, node, arguments, aligner)
             except ValueError as error:
@@ -148,11 +140,9 @@ class Program(StepList):
 
     def checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """The arguments of a call, with a check for NaN on those that are still raw inputs."""
-        return {name: self._checked(argument) for name, argument in given.items()}
+        return {name: map_items(self._checked, argument) for name, argument in given.items()}
 
     def _checked(self, argument: Any) -> Any:
-        if isinstance(argument, list):
-            return [self._checked(item) for item in argument]
         if not isinstance(argument, Value) or argument.unchecked is None:
             return argument
         how = argument.unchecked
@@ -169,9 +159,7 @@ class Program(StepList):
         try:
             with self.code_keys.expanding(op, {**given, "ctx": ctx}, self.outer) as self.outer:
                 self._grid = ctx.grid
-                results = op.named(
-                    op.function(**given, **({"ctx": ctx} if op.takes_context else {}))
-                )
+                results = op.named(op.function(**given, **op.context_argument(ctx)))
                 for name, found in results.items():
                     if not isinstance(found, Value):
                         results[name] = self._held(_port_type(op, name), found)

@@ -4,17 +4,17 @@ Their arrays are viewed on a `SlicedGrid`, where the engine takes the slices one
 time points. So every kind of op works, and scalars and tables have one value for each slice.
 """
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gfflow.core.grid import Grid
 from gfflow.core.slices import sliced, sliced_along, stacked
-from gfflow.errors import GfflowWarning
-from gfflow.graph.flat import FlatNode
+from gfflow.errors import warn
+from gfflow.graph.flat import FlatNode, map_items
 from gfflow.node.context import Context
 from gfflow.node.declaration import declare
 from gfflow.node.op import Op
@@ -60,11 +60,7 @@ class Slicer:
         """The labels whose numbers start anew in each slice, with the axis."""
 
     def lower(
-        self,
-        name: str,
-        node: FlatNode,
-        arguments: Arguments,
-        aligner: Aligner,
+        self, name: str, node: FlatNode, arguments: Arguments, aligner: Aligner
     ) -> dict[str, Value]:
         """The outputs of a node, given what is wired to it."""
         wired = wired_values(arguments)
@@ -82,7 +78,8 @@ class Slicer:
             outputs = self._call(node.op, {**arguments, **node.params})
         else:
             arguments = _aligned_stacks(node, arguments, along, aligner)
-            given = {port: self._as_slices(item, along) for port, item in arguments.items()}
+            as_slices = partial(self._as_slices, along=along)
+            given = {port: map_items(as_slices, item) for port, item in arguments.items()}
             results = self._call(node.op, {**given, **node.params})
             outputs = {port: self._as_whole(value) for port, value in results.items()}
             is_chosen = node.slicewise or _implied(node.op, numbered)
@@ -96,15 +93,12 @@ class Slicer:
         return outputs
 
     def _as_slices(self, item: Any, along: str) -> Any:
-        if isinstance(item, list):
-            return [self._as_slices(part, along) for part in item]
         if not (isinstance(item, Value) and item.spec.is_array and along in item.grid.dims):
             return item
         if item in self.slices and sliced_along(self.slices[item].grid) == along:
             return self.slices[item]
-        pieces = dict(
-            zip(item.grid.axes, (item.unchecked and item.unchecked.chunks) or (), strict=False)
-        )
+        edges = (item.unchecked and item.unchecked.chunks) or ()
+        pieces = dict(zip(item.grid.axes, edges, strict=False))
         if pieces.get(along, 1) > 1:  # else each of the input's pieces is decoded for every slice
             item = self._checked(item)
         [value] = self._call(_regrouped, {"image": item, "along": along}).values()
@@ -150,12 +144,10 @@ class Slicer:
             for key, port in step.op.inputs.items()
         )
         if is_merged:
-            warnings.warn(
+            warn(
                 f'{node.place}: the labels at "{next(iter(crossed))}" are numbered anew in each '
                 f"slice along {axis}, but this node takes equal numbers for one object. Set "
-                f'"slicewise": "{axis}" on it too, unless the numbers stand for classes.',
-                GfflowWarning,
-                stacklevel=1,
+                f'"slicewise": "{axis}" on it too, unless the numbers stand for classes.'
             )
         for port, value in outputs.items():
             if value.port_type != "labels":
@@ -181,11 +173,8 @@ def _aligned_stacks(
     """A 2D input serves every slice, so only the stacks are aligned with each other."""
     arrays = [(port, value) for port, value in wired_values(arguments) if value.spec.is_array]
     stacks = {port for port, value in arrays if along in value.grid.dims}
-    if (
-        arrays
-        and not stacks
-        and any(sliced_along(value.grid) for _, value in wired_values(arguments))
-    ):
+    is_by_slice = any(sliced_along(value.grid) for _, value in wired_values(arguments))
+    if arrays and not stacks and is_by_slice:
         raise ValueError(
             f"gets one value for each slice along {along}, but its image has no such axis. "
             "Give it the whole stack."

@@ -9,13 +9,12 @@ from gfflow.core.digest import digest
 from gfflow.core.grid import SPACE, Grid
 from gfflow.core.own_tiles import OwnTiles
 from gfflow.node.context import Context
-from gfflow.node.hashing.dependencies import Notes
 from gfflow.node.op import Op, evaluate_rule
 from gfflow.plan import builtin_ops, infer
 from gfflow.plan.lowering import channels
 from gfflow.plan.lowering.code_keys import CodeKeys, Outer
 from gfflow.plan.steps import Step, kind_of, usual_tiling
-from gfflow.plan.values import Input, Value, values_in
+from gfflow.plan.values import Input, Value, values_in, wired_values
 
 _NO_GRID = Grid(("x",), (1,))
 
@@ -23,7 +22,7 @@ _NO_GRID = Grid(("x",), (1,))
 class StepList(ABC):
     """Steps in an order in which they can run."""
 
-    def __init__(self, chunks: tuple[int, ...] | None, salt: str, notes: Notes | None) -> None:
+    def __init__(self, chunks: tuple[int, ...] | None, salt: str, notes: Any) -> None:
         self.chunks = chunks
         self.salt = salt
         self.steps: dict[str, Step] = {}
@@ -63,9 +62,7 @@ class StepList(ABC):
         shared = [name for name in shared if not op.inputs[name].has_own_grid]
         arrays = [value.spec for name in shared for value in values_in(given[name])]
         apart = [name for name, port in op.inputs.items() if port.has_own_grid and arrays]
-        grids = [
-            v.grid for name, item in given.items() if name not in apart for v in values_in(item)
-        ]
+        grids = [value.grid for name, value in wired_values(given) if name not in apart]
         ctx = infer.context(arrays, grids, self._grid)
         count, names = infer.channels(op, given)
         ctx = replace(ctx, channels=names or tuple(map(str, range(count)))) if count else ctx
@@ -89,7 +86,7 @@ class StepList(ABC):
         kind = kind_of(op)
         inputs = {name: item for name, item in given.items() if values_in(item)}
         params = {name: item for name, item in given.items() if name not in inputs}
-        values = [value for item in inputs.values() for value in values_in(item)]
+        values = [value for _, value in wired_values(inputs)]
         ctx = replace(self.context(op, given), axis=axis)
         known = {**given, "ctx": ctx}
         for check in op.checks:
@@ -118,9 +115,7 @@ class StepList(ABC):
         identity = digest(own, [(name, [v.identity for v in values_in(w)]) for name, w in wires])
         key = identity
         if not untiled and (tiled or any(v.key != v.identity for v in values)):
-            key = digest(
-                identity, self.tiling(grid), [v.key for _, w in wires for v in values_in(w)]
-            )
+            key = digest(identity, self.tiling(grid), [v.key for _, v in wired_values(dict(wires))])
 
         if key not in self.steps:
             cost = float(evaluate_rule(op.rules.cost, known))
@@ -132,20 +127,8 @@ class StepList(ABC):
             workspace = evaluate_rule(op.rules.workspace, known)
             if workspace is None:
                 workspace = 2 * sum(v.spec.voxel_bytes for v in (*values, *outputs.values()))
-            self.steps[key] = Step(
-                key,
-                op,
-                inputs,
-                params,
-                ctx,
-                outputs,
-                grid,
-                self.place,
-                cost,
-                workspace,
-                own_tiles,
-                dependencies,
-            )
+            needs = cost, workspace, own_tiles, dependencies
+            self.steps[key] = Step(key, op, inputs, params, ctx, outputs, grid, self.place, *needs)
         if kind.repeats:
             self.outers[key] = self.outer
         if op is not builtin_ops._checked:  # which serves all that read an input

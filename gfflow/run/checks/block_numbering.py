@@ -8,7 +8,7 @@ voxels or number them by position give the same as before.
 The cache remembers such a step, so that a run which reuses its results gives the warning too.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -16,10 +16,12 @@ from typing import Any
 import numpy as np
 
 from gfflow.core import boxes
+from gfflow.graph.flat import map_items
 from gfflow.io.files.folder import Folder
 from gfflow.node.context import Context
 from gfflow.node.registry import is_standard
-from gfflow.plan.steps import Step
+from gfflow.plan.steps import Invoke, Step
+from gfflow.plan.values import Arguments
 from gfflow.run.executors.choice import warn_from_task
 
 TRIALS = 2
@@ -54,54 +56,39 @@ def _may_restart(step: Step) -> bool:
 
 
 def is_suspect(step: Step, ctx: Context) -> bool:
-    """Whether a call of `step` for `ctx.box` should be followed by `warn_if_restarted`."""
+    """Whether a call of `step` for `ctx.box` should be followed by `is_restarted`."""
     return _may_restart(step) and ctx.size != ctx.shape and _trials.get(step.key, 0) < TRIALS
 
 
-def warn_if_restarted(
-    step: Step,
-    call: Callable[[Mapping[str, Any], Context], Any],
-    arrays: Mapping[str, Any],
-    results: Mapping[str, Any],
-    ctx: Context,
-    remembered: Folder | None,
-) -> None:
-    """`results` are what `call(arrays, ctx)` gave. `remembered` is for `repeat_warnings`."""
+def is_restarted(
+    step: Step, call: Invoke, given: Arguments, results: Arguments, ctx: Context
+) -> bool:
+    """Warns if so. `results` are what `call(given, ctx)` gave."""
     names = [name for name in ctx.wanted if step.op.outputs[name].port_type == "labels"]
     labels = {name: _last(results[name], ctx.size, ctx) for name in names}
-    if not arrays or not any(block.any() for block in labels.values()):
-        return
+    if not step.array_inputs or not any(block.any() for block in labels.values()):
+        return False
     if len(_trials) > REMEMBERED:
         _trials.clear()
     _trials[step.key] = _trials.get(step.key, 0) + 1
-    if _changes(step, call, arrays, labels, ctx):
-        _trials[step.key] = TRIALS
-        if remembered:
-            remembered.write(step.key, b"")
-        _warn(step)
 
-
-def _changes(
-    step: Step,
-    call: Callable[[Mapping[str, Any], Context], Any],
-    arrays: Mapping[str, Any],
-    labels: Mapping[str, np.ndarray],
-    ctx: Context,
-) -> bool:
     def twice(array: np.ndarray) -> np.ndarray:
         return np.concatenate([array, array], -ctx.ndim)
 
     first, *others = ctx.box
     box = slice(first.start - ctx.size[0] - 2 * ctx.halo[0], first.stop), *others
     longer = replace(ctx, box=box)
-    doubled = {k: [*map(twice, a)] if isinstance(a, list) else twice(a) for k, a in arrays.items()}
+    doubled = {name: map_items(twice, given[name]) for name in step.array_inputs}
+    after = {}
     with suppress(Exception):  # The op need not work on a box that starts before the image.
-        again = step.op.named(call(doubled, longer))
-        for name, before in labels.items():
-            after = _last(again[name], longer.size, ctx)
-            both = (before != 0) & (after != 0)
-            if 2 * np.count_nonzero(both & (before != after)) > np.count_nonzero(both):
-                return True
+        again = step.op.named(call({**given, **doubled}, longer))
+        after = {name: _last(again[name], longer.size, ctx) for name in labels}
+    for name, new in after.items():
+        both = (labels[name] != 0) & (new != 0)
+        if 2 * np.count_nonzero(both & (labels[name] != new)) > np.count_nonzero(both):
+            _trials[step.key] = TRIALS
+            _warn(step)
+            return True
     return False
 
 
@@ -114,9 +101,8 @@ def _last(result: Any, size: tuple[int, ...], ctx: Context) -> np.ndarray:
 
 
 def _warn(step: Step) -> None:
-    message = (
+    warn_from_task(
         f'{step.place}: the op "{step.op.name}" numbers the objects of each block anew, so '
         "objects far apart share a label, and those on a seam are cut. Declare it with "
         "@gfflow.instances in place of @gfflow.local."
     )
-    warn_from_task(message)

@@ -33,10 +33,7 @@ def _is_extreme_channel(source: Source, channel: int) -> bool:
     total, has_tiny_values = prod(counts), False
     for number in sorted({k * total // _MOST_PIECES for k in range(_MOST_PIECES)}):
         t, *index = map(int, np.unravel_index(number, counts))
-        box = [
-            slice(i * n, min(i * n + n, end))
-            for i, n, end in zip(index, size, grid.extent, strict=True)
-        ]
+        box = boxes.at_index(index, size, grid.extent)
         values = np.abs(source.read(grid.region({"t": t, "c": channel}, box)))
         greatest = np.fmax.reduce(values, axis=None)
         if greatest > MOST:

@@ -2,13 +2,12 @@
 
 import concurrent.futures as futures
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from gfflow.errors import GfflowWarning, InputError
+from gfflow.errors import GfflowWarning, InputError, warn
 from gfflow.run.executors.dask import surroundings
 from gfflow.run.executors.dask.cluster import Cluster
 from gfflow.run.executors.processes import ProcessPool
@@ -39,12 +38,11 @@ def executor_for(scheduler: Any, workers: int | None, notify: Callable[[str], No
     if isinstance(scheduler, str) and scheduler != "threads":
         return Cluster.connect(scheduler, notify)
     worker = surroundings.current_worker()
-    if client := scheduler != "threads" and (
-        scheduler or (not worker and surroundings.active_client())
-    ):
+    client = scheduler or (not worker and surroundings.active_client())
+    if client and scheduler != "threads":
         return Cluster(client, notify)
     if worker:
-        return Threads(workers or 1, memory=partial(surroundings.task_memory, worker))
+        return Threads(workers or 1, limit=partial(surroundings.task_memory, worker))
     return Threads(workers or cores())
 
 
@@ -75,7 +73,7 @@ def warn_from_task(message: str) -> None:
     if "distributed" in sys.modules:
         sys.modules["distributed"].warn(message, GfflowWarning)
     else:
-        warnings.warn(message, GfflowWarning, stacklevel=2)
+        warn(message, 2)
 
 
 def cores() -> int:

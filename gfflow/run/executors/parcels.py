@@ -11,7 +11,7 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -19,7 +19,7 @@ from typing import Any
 
 import cloudpickle
 
-from gfflow.errors import InputError
+from gfflow.errors import InputError, RunError
 from gfflow.io.files.folder import Folder, is_url
 from gfflow.node.hashing.code_hash import code_hash, imported_by
 from gfflow.node.op import Op
@@ -35,6 +35,8 @@ class Parcel:
     name: str
     paths: tuple[str, ...]
     """Some of those that a worker must see. They are not stored, as they may name patients."""
+    code: tuple[tuple[str, str, str, bool], ...]
+    """The module, name and code hash of each thing that it imports, and whether that is an op."""
 
     @classmethod
     def send(cls, needs: Needs) -> tuple["Parcel", list[Any]]:
@@ -42,37 +44,49 @@ class Parcel:
         ops = list(dict.fromkeys(step.op for step in needs.steps))
         params = [value for step in needs.steps for value in step.params.values()]
         large = [each for each in params if not isinstance(each, int | float | str | None)]
-        objects = [*ops, *large, *needs.dependencies]
-        content = pickle.dumps((uuid.uuid4().hex, _imported(ops), pickled(objects, ops)))
-        parcel = cls(
-            needs.store(), f"{hashlib.sha256(content).hexdigest()}.ops", _some_of(needs.paths)
-        )
+        objects = [*ops, *large, *needs.dependencies, uuid.uuid4()]
+        content = pickled(objects, ops)
+        parcel = cls(needs.store(), _name_of(content), _some_of(needs.paths), _imported(ops))
         parcel.store.write(parcel.name, content)
         return parcel, objects
 
-    def open(self) -> tuple[list[str], list[Any]]:
-        """What this process lacks; if nothing, the objects."""
-        content = b""
-        with suppress(Exception):  # whatever the file system raises for missing credentials
-            content = self.store.read(self.name) or b""
-        if f"{hashlib.sha256(content).hexdigest()}.ops" != self.name:
-            return [f"cannot see {self.store.url}"], []
-        _, code, objects = pickle.loads(content)
-        if errors := [*_other_code(code), *_unseen(self.paths)]:
-            return errors, []
+    def lacking(self) -> list[str]:
+        """What this process lacks or cannot see."""
+        errors = [] if self.is_there() else [f"cannot see {self.store.url}"]
+        for module, name, expected, is_op in self.code:
+            what = f'the op "{name}"' if is_op else f'"{name}"'
+            try:
+                if code_hash(getattr(import_module(module), name)) != expected:
+                    errors.append(f"has another version of {what} of {module}")
+            except (ImportError, AttributeError):
+                errors.append(f"lacks {what} of {module}")
+        # Only what they share: the names of a scan's files may be those of a patient.
+        if unseen := [path for path in self.paths if not (is_url(path) or os.path.exists(path))]:
+            errors.append(
+                f"cannot see {'files in ' * (len(unseen) > 1)}{os.path.commonpath(unseen)}"
+            )
+        return errors
+
+    def open(self) -> list[Any]:
+        if _name_of(content := self.store.read(self.name) or b"") != self.name:
+            raise RunError(f"{self.store.url}: the run's ops were removed or altered. Run again.")
         try:
-            return [], pickle.loads(objects)
+            return list(pickle.loads(content))
         except Exception as error:  # a class may do anything as it is rebuilt
-            return [f"cannot load the ops: {type(error).__name__}: {error}"], []
+            raise InputError(f"A worker cannot load the ops: {error!r}") from error
 
     def is_there(self) -> bool:
-        with suppress(Exception):
+        with suppress(Exception):  # whatever the file system raises for missing credentials
             return (self.store / self.name).exists()
         return False
 
     def remove(self) -> None:
         with suppress(Exception):  # it goes with the run's folder in any case
             (self.store / self.name).remove()
+
+
+def _name_of(content: bytes) -> str:
+    return f"{hashlib.sha256(content).hexdigest()}.ops"
 
 
 def pickled(item: Any, ops: Iterable[Op]) -> bytes:
@@ -106,33 +120,11 @@ def dumps(task: Any, objects: Sequence[Any]) -> bytes:
 
 
 def loads(task: bytes, objects: Sequence[Any]) -> Any:
-    return _Unpickler(task, objects).load()
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, number: int) -> Any:
+            return objects[number]
 
-
-class _Unpickler(pickle.Unpickler):
-    def __init__(self, content: bytes, objects: Sequence[Any]) -> None:
-        super().__init__(io.BytesIO(content))
-        self.objects = objects
-
-    def persistent_load(self, number: int) -> Any:
-        return self.objects[number]
-
-
-def _other_code(code: Sequence[tuple[str, str, str, bool]]) -> Iterator[str]:
-    """`code` is what `_imported` has given."""
-    for module, name, expected, is_op in code:
-        what = f'the op "{name}"' if is_op else f'"{name}"'
-        try:
-            if code_hash(getattr(import_module(module), name)) != expected:
-                yield f"has another version of {what} of {module}"
-        except (ImportError, AttributeError):
-            yield f"lacks {what} of {module}"
-
-
-def _unseen(paths: Sequence[str]) -> Iterator[str]:
-    """Says only what they share: the names of a scan's files may be those of a patient."""
-    if unseen := [path for path in paths if not is_url(path) and not os.path.exists(path)]:
-        yield f"cannot see {'files in ' * (len(unseen) > 1)}{os.path.commonpath(unseen)}"
+    return Unpickler(io.BytesIO(task)).load()
 
 
 def _some_of(paths: Sequence[str]) -> tuple[str, ...]:
@@ -148,8 +140,8 @@ def _ends(items: list[str], count: int) -> list[str]:
     return items if len(items) <= count else items[: count // 2] + items[-count // 2 :]
 
 
-def _imported(ops: Iterable[Op]) -> list[tuple[str, str, str, bool]]:
-    """The module, name and code hash of all that workers import for themselves to run `ops`.
+def _imported(ops: Iterable[Op]) -> tuple[tuple[str, str, str, bool], ...]:
+    """All that workers import for themselves to run `ops`.
 
     An op from a notebook travels as code, but what it takes from the user's modules does not.
     """
@@ -158,9 +150,9 @@ def _imported(ops: Iterable[Op]) -> list[tuple[str, str, str, bool]]:
     for op in ops:
         places |= {(op.__module__, op.name)} if op.is_importable else imported_by(op)
     items = [
-        (module, name, vars(sys.modules[module])[name])
+        ((module, name), vars(sys.modules[module])[name])
         for module, name in sorted(places)
         if not any(f"{module}.".startswith(f"{each}.") for each in by_value)
         if {name, "__file__"} <= vars(sys.modules.get(module, object)).keys()
     ]
-    return [(module, name, code_hash(item), isinstance(item, Op)) for module, name, item in items]
+    return tuple((*place, code_hash(item), isinstance(item, Op)) for place, item in items)

@@ -90,10 +90,8 @@ def refuse(replies: Mapping[str, Any]) -> None:
     """Raise if any of these workers lacks something."""
     lines = []
     for who, (_, version, answer) in replies.items():
-        errors = (
-            answer.errors if answer else [f"has gfflow {version or 'missing'}, not {__version__}"]
-        )
-        lines += [f"{who} {error}." for error in errors]
+        other = f"has gfflow {version or 'missing'}, not {__version__}"
+        lines += [f"{who} {error}." for error in (answer.errors if answer else [other])]
     if lines:
         raise InputError(
             "\n".join(lines[:10]) + "\nGive all workers the packages that this process has, "

@@ -50,7 +50,9 @@ class Executor(ABC):
     def prepare(self, needs: Needs) -> None:  # noqa: B027
         """Before the first task. Raises InputError if a worker lacks anything."""
 
-    def map(self, task: Task, items: Iterable[Any], threads: int, advance: Done) -> Iterator[Any]:
+    def map(
+        self, task: Task, items: Iterable[Any], threads: int, advance: Done = lambda: None
+    ) -> Iterator[Any]:
         """The result for each item, in any order. Calls `advance` as each is done.
 
         It ends only when every item has given a result, so no stage is ever read half done.

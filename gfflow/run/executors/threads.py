@@ -1,6 +1,6 @@
 """Running a stage's tasks on threads of this process, under Dask's scheduler."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from functools import partial
@@ -14,25 +14,19 @@ WAVE = 1024
 
 
 class Threads(Executor):
-    """So many threads of its own, or of the user's `pool`.
-
-    `memory` gives the budget from the given and the default one.
-    """
+    """So many threads of its own, or of the user's `pool`. `limit` cuts the budget in a task."""
 
     def __init__(
-        self,
-        count: int,
-        pool: ThreadPoolExecutor | None = None,
-        memory: Callable[[int | None, int], int] = lambda given, default: (
-            default if given is None else given
-        ),
+        self, count: int, pool: ThreadPoolExecutor | None = None, limit: Any = None
     ) -> None:
-        self.count, self.scheduler, self._memory = count, pool, memory
+        self.count, self.scheduler, self._limit = count, pool, limit
         self._pool = pool or ThreadPoolExecutor(count, thread_name_prefix="gfflow")
         self._running: set[Future[Any]] = set()
 
     def budget(self, given: int | None, default: int, copies: int) -> Budget:
-        return Budget(self._memory(given, default), self.count, copies=copies)
+        if self._limit:
+            given = self._limit(given, default)
+        return Budget(default if given is None else given, self.count, copies=copies)
 
     def _map(self, task: Task, items: Sequence[Any], threads: int, done: Done) -> Iterator[Any]:
         def run(item: Any) -> Any:

@@ -1,6 +1,7 @@
 """What runs in another process for each task: the check of that process, and the task."""
 
 import threading
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -17,33 +18,26 @@ class Answer(NamedTuple):
     peak_memory: int
 
 
-_opened: dict[parcels.Parcel, tuple[list[str], list[Any]]] = {}
+_opened: dict[bytes, tuple[parcels.Parcel, list[Any]]] = {}
 _opening = threading.Lock()
 
 
-def _contents(reference: bytes) -> tuple[list[str], list[Any]]:
-    """A process opens each parcel once, and keeps it until it finds that its run has ended."""
-    if not reference:
-        return [], []
-    parcel = cloudpickle.loads(reference)
-    with _opening:
-        if parcel not in _opened:
-            for old in [each for each in _opened if not each.is_there()]:
-                del _opened[old]
-            _opened[parcel] = parcel.open()
-        return _opened[parcel]
-
-
+@lru_cache(64)
 def check(parcel: bytes) -> Answer:
-    return Answer(_contents(parcel)[0], [], [], 0)
+    """What this process lacks. It finds that out once for each run."""
+    return Answer(cloudpickle.loads(parcel).lacking() if parcel else [], [], [], 0)
 
 
 def run(parcel: bytes, task: bytes, items: bytes) -> Answer:
-    errors, objects = _contents(parcel)
-    if errors:
-        return Answer(errors, [], [], 0)
-    found: list[Report] = []
-    token = reports.set(found)
+    if (checked := check(parcel)).errors:
+        return checked
+    with _opening:  # A parcel is opened once, and kept until its run is found to have ended.
+        if parcel and parcel not in _opened:
+            for old in [key for key, (each, _) in _opened.items() if not each.is_there()]:
+                del _opened[old]
+            _opened[parcel] = (new := cloudpickle.loads(parcel)), new.open()
+        objects = _opened[parcel][1] if parcel else []
+    token = reports.set(found := list[Report]())
     try:
         function = parcels.loads(task, objects)
         results = [function(item) for item in cloudpickle.loads(items)]

@@ -12,10 +12,10 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.plan.stages import BlockStage
 from gfflow.plan.values import Value
-from gfflow.run.iteration.tile_versions import Index, Patched, TileVersions, index_of
+from gfflow.run.iteration.tile_versions import Index, Patched, TileVersions
 from gfflow.run.storage.stores import Store
 from gfflow.run.tasks import BlockTask, Seconds, spatial
-from gfflow.run.views import ItemSource
+from gfflow.run.views import ItemSource, of_item
 
 _SIDES = (-1, slice(1)), (0, slice(None)), (1, slice(-1, None))
 """Along one axis: the step to a tile, and the voxels that touch it."""
@@ -64,20 +64,12 @@ class FrontTask:
 
     def __call__(self, order: TileOrder) -> TileResult:
         stage, box = self.stage, order.box
-        reads = {
-            leaf.key: ItemSource(self.reads[leaf.key], order.item)
-            if leaf.spec.is_array
-            else self.reads[leaf.key]
-            for leaf in stage.leaves
-        }
+        reads = {leaf.key: of_item(leaf, self.reads[leaf.key], order.item) for leaf in stage.leaves}
         states = {fed.read.key: self.state(fed, order) for fed in self.fed.values()}
-        into = {
-            value.key: np.empty(value.spec.components + boxes.shape_of(box), value.dtype)
-            for value in stage.writes
-        }
-        seconds = BlockTask(stage, reads | states, item=order.item).compute(order.item, box, into)[
-            1
-        ]
+        shape = boxes.shape_of(box)
+        into = {v.key: np.empty(v.spec.components + shape, v.dtype) for v in stage.writes}
+        task = BlockTask(stage, reads | states, item=order.item)
+        _, seconds = task.compute(order.item, box, into)
         started = perf_counter()
         has_changed = not all(
             _are_same(into[fed.written.key], states[fed.read.key].part(box))
@@ -87,7 +79,7 @@ class FrontTask:
             for fed in self.fed.values():
                 fed.versions.put(order.version, box, into[fed.written.key])
         seconds["write"] += perf_counter() - started
-        index, counts = index_of(box, stage.tile), boxes.counts(stage.grid.extent, stage.tile)
+        index, counts = boxes.index_of(box, stage.tile), boxes.counts(stage.grid.extent, stage.tile)
         touched = _touched(into[self.front.key], index, counts)
         return TileResult(order.frame, index, has_changed, touched, dict(seconds))
 

@@ -16,19 +16,12 @@ from gfflow.core.grid import Region
 from gfflow.errors import GraphError
 from gfflow.plan.describe import label_of
 from gfflow.plan.kinds.iteration import fed_outputs
-from gfflow.plan.planner import one_image
+from gfflow.plan.planner import input_pairs, one_image
 from gfflow.plan.stages import BlockStage, StepStage
-from gfflow.plan.values import Value, values_in
+from gfflow.plan.values import Value
 from gfflow.run.executors import heap
 from gfflow.run.iteration.front_tasks import CollectTask, Fed, FrontTask, TileOrder
-from gfflow.run.iteration.tile_versions import (
-    FolderVersions,
-    Index,
-    MemoryVersions,
-    TileVersions,
-    box_of,
-    index_of,
-)
+from gfflow.run.iteration.tile_versions import FolderVersions, Index, MemoryVersions, TileVersions
 from gfflow.run.runner import Runner
 from gfflow.run.tasks import scalars
 
@@ -91,11 +84,7 @@ class _Spreading:
         self.key = self._own_key(digest(step.key, "front", one.tile, self.least, runner.item))
         self.keys = {name: digest(self.key, name) for name in ends}
         fed = {name: Fed(given[name], end, self._versions(name, end)) for name, end in ends.items()}
-        lent = {
-            inner.key: reads[outer.key]
-            for name, wire in step.inputs.items()
-            for inner, outer in zip(values_in(given[name]), values_in(wire), strict=True)
-        }
+        lent = {inner.key: reads[outer.key] for inner, outer in input_pairs(step, given)}
         self.task = FrontTask(one, lent, fed, *watched.values())
 
     def _own_key(self, key: str) -> str:
@@ -161,7 +150,7 @@ class _Spreading:
         return int(number) * len(self.items) + frame
 
     def _box(self, index: Any) -> Region:
-        return box_of(index, self.stage.tile, self.stage.grid.extent)
+        return boxes.at_index(index, self.stage.tile, self.stage.grid.extent)
 
     def _is_stored(self, state: _FrontState) -> bool:
         for fed in self.task.fed.values():
@@ -176,7 +165,9 @@ class _Spreading:
     def _order(self, state: _FrontState, frame: int, box: Region, margin: Any) -> TileOrder:
         tile = self.stage.tile
         around = boxes.overlap(boxes.grow(box, margin), boxes.whole(self.stage.grid.extent))
-        indices = (index_of(each, tile) for each in boxes.tiles(boxes.snap(around, tile), tile))
+        indices = (
+            boxes.index_of(each, tile) for each in boxes.tiles(boxes.snap(around, tile), tile)
+        )
         numbers = {index: state.current[frame, *index] for index in indices}
         current = {index: self._version(frame, n) for index, n in numbers.items() if n}
         return TileOrder(frame, self.items[frame], box, current)
@@ -194,7 +185,7 @@ class _Spreading:
                     yield order._replace(version=self._version(frame, state.done))
 
         changed = []
-        for outcome in self.runner.executor.map(self.task, orders(), self.stage.threads, _nothing):
+        for outcome in self.runner.executor.map(self.task, orders(), self.stage.threads):
             self.stats.busy.update(outcome.seconds)
             waiting = state.waiting[outcome.frame]
             for index, mark in outcome.touched.items():
@@ -225,7 +216,7 @@ class _Spreading:
                 if store.name(store.spec.grid.region(item, box)) not in finished
             )
             task = CollectTask(self.task, fed, store)
-            for seconds in self.runner.executor.map(task, orders, self.stage.threads, _nothing):
+            for seconds in self.runner.executor.map(task, orders, self.stage.threads):
                 self.stats.busy.update(seconds)
                 self.stats.computed += 1
         steps, history = (step.outputs[name].key for name in ("steps", "history"))
@@ -236,7 +227,3 @@ class _Spreading:
             stores[history].put(frame, columns)
         for key in stores:
             results.seal(key, self.label)
-
-
-def _nothing() -> None:
-    pass

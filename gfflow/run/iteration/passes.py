@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from gfflow.core.digest import digest
 from gfflow.node.op import evaluate_rule
 from gfflow.plan.describe import label_of
 from gfflow.plan.kinds.iteration import Front, Iteration, fed_outputs, watched_outputs
-from gfflow.plan.planner import one_image
+from gfflow.plan.planner import input_pairs, one_image
 from gfflow.plan.stages import ENDLESS, Plan, StepStage
 from gfflow.plan.values import Value
 from gfflow.run.iteration.fronts import spread
@@ -22,7 +22,7 @@ from gfflow.run.results import Results
 from gfflow.run.runner import Runner, StageStats
 from gfflow.run.storage.values import ValueStore
 from gfflow.run.tasks import Blame, BlockTask, scalars
-from gfflow.run.views import ItemSource
+from gfflow.run.views import of_item
 
 _PlannedPass = tuple[Plan, dict[str, Value], list[dict[str, Value]]]
 
@@ -45,6 +45,17 @@ def iterate(runner: Runner, stage: StepStage, reads: Mapping[str, Any]) -> None:
         _Passes(runner, stage, reads).run()
 
 
+class _FrameRun(NamedTuple):
+    """One time point and channel."""
+
+    number: int
+    runner: Runner
+    arguments: Mapping[str, Any]
+    """With placeholders for the inputs."""
+    known: Mapping[str, Any]
+    """The parameters, and the inputs that are not arrays."""
+
+
 class _Passes:
     """Takes each time point and channel to its own last step, in the stage's lanes."""
 
@@ -55,7 +66,7 @@ class _Passes:
         self.lanes = Lanes(stage.lanes, runner.executor.patience)
         planner, self.states = runner.planner, runner.results
         if held := _held_in_memory(runner, stage):
-            planner, self.states = planner.holding(held), Results(self.results.cache, False)
+            planner, self.states = planner.under(held=held), Results(self.results.cache, False)
             self.states.in_memory = True
         self.planner = planner.for_one_of(stage.lanes)
         fed = {self.step.outputs[name].port_type for name in fed_outputs(self.step.op)}
@@ -75,26 +86,21 @@ class _Passes:
         self.missing = {k: set(c.unfinished(range(c.stage.blocks))) for k, c in self.copies.items()}
 
     def run(self) -> None:
-        items = list(self.step.grid.batch_indices())
-        outer = self.runner.item
-        known = [
-            {**self.step.params, **scalars(self.step, self.reads, {**(outer or {}), **item})}
-            for item in items
-        ]
+        step, outer = self.step, self.runner.item
+        items = [{**(outer or {}), **item} for item in step.grid.batch_indices()]
+        known = [{**step.params, **scalars(step, self.reads, item)} for item in items]
         total = sum(int(arguments["steps"]) for arguments in known)
         label = self.label if outer is None else None
         stored = set.intersection(*(set(store.numbers()) for store in self.value_stores.values()))
-        pending = [n for n in range(len(items)) if n not in stored or any(self._lacks(n).values())]
+        pending = [n for n in range(len(items)) if n not in stored or self._lacks_any(n)]
         stats = [StageStats(self.label) for _ in range(self.stage.lanes)]
         with self.runner.progress.bar(label, total if total < ENDLESS else None, "step") as advance:
 
             def run_one(lane: int, number: int) -> None:
-                inner = self.runner.inside({**(outer or {}), **items[number]})
-                inner = replace(
-                    inner, results=self.states, planner=self.planner, stage_stats=[stats[lane]]
-                )
-                tag = f"lane {lane}" if self.reuses_plans else str(number)
-                self._run_one(inner, number, one_image(self.step, tag), known[number], advance)
+                own: dict[str, Any] = {"results": self.states, "planner": self.planner}
+                inner = replace(self.runner, item=items[number], stage_stats=[stats[lane]], **own)
+                given = one_image(self.step, f"lane {lane}" if self.reuses_plans else str(number))
+                self._run_one(_FrameRun(number, inner, given, known[number]), advance)
 
             try:
                 self.lanes.run(run_one, pending)
@@ -104,29 +110,18 @@ class _Passes:
         for name in self.value_stores:
             self.results.seal(self.step.outputs[name].key, self.label)
 
-    def _lacks(self, number: int) -> dict[str, list[int]]:
-        """By output, the blocks of one time point and channel that no earlier run has finished."""
-        counts = {name: prod(copy.stage.counts) for name, copy in self.copies.items()}
-        return {
-            name: [
-                n for n in range(number * count, (number + 1) * count) if n in self.missing[name]
-            ]
-            for name, count in counts.items()
-        }
+    def _lacks(self, name: str, number: int) -> list[int]:
+        """An output's blocks of one time point and channel that no earlier run has finished."""
+        count = prod(self.copies[name].stage.counts)
+        return [n for n in range(number * count, (number + 1) * count) if n in self.missing[name]]
 
-    def _run_one(
-        self,
-        runner: Runner,
-        number: int,
-        arguments: Mapping[str, Any],
-        known: Mapping[str, Any],
-        advance: Advance,
-    ) -> None:
-        step, results = self.step, self.states
-        lent = {}
-        for inner, outer in _pairs(arguments, step.inputs):
-            read = self.reads[outer.key]
-            lent[inner.key] = ItemSource(read, runner.item or {}) if outer.spec.is_array else read
+    def _lacks_any(self, number: int) -> bool:
+        return any(self._lacks(name, number) for name in self.copies)
+
+    def _run_one(self, frame: _FrameRun, advance: Advance) -> None:
+        step, results, (number, runner, arguments, known) = self.step, self.states, frame
+        pairs, item = input_pairs(step, arguments), runner.item or {}
+        lent = {inner.key: of_item(outer, self.reads[outer.key], item) for inner, outer in pairs}
         results.available |= lent
         mark = digest(step.key, "checkpoint", number)
         checkpoint = results.value_store(mark, step.grid.with_batch({}))
@@ -138,7 +133,7 @@ class _Passes:
         while state.done < known["steps"] and not state.has_stopped:
             self.lanes.check()
             count = min(self.stage.steps_per_pass, int(known["steps"]) - state.done)
-            before, state = state, self._pass(runner, arguments, state, count, known)
+            before, state = state, self._pass(frame, state, count)
             keys = {name: value.key for name, value in state.values.items()}
             if results.is_kept:
                 checkpoint.put(0, (keys, state.history, state.done, state.has_stopped))
@@ -152,11 +147,8 @@ class _Passes:
         if not checkpoint.numbers():
             return None
         keys, history, done, has_stopped = checkpoint.get(0)
-        specs = {name: self.step.outputs[name].spec for name in keys}
-        values = {
-            name: Value(key, key, replace(specs[name], grid=checkpoint.grid))
-            for name, key in keys.items()
-        }
+        specs = {k: replace(self.step.outputs[k].spec, grid=checkpoint.grid) for k in keys}
+        values = {name: Value(key, key, specs[name]) for name, key in keys.items()}
         self.states.refresh()
         if not all(map(self.states.have, values.values())):
             return None
@@ -167,22 +159,14 @@ class _Passes:
         if not self.reuses_plans:
             self.states.refresh()
             return plan(self.states.have)
-        key = digest(
-            count, [(arguments[n].key, arguments[n].spec) for n in fed_outputs(self.step.op)]
-        )
+        fed = [arguments[name] for name in fed_outputs(self.step.op)]
+        key = digest(count, [(value.key, value.spec) for value in fed])
         if key not in self.passes:
             self.passes[key] = plan()
         return self.passes[key]
 
-    def _pass(
-        self,
-        runner: Runner,
-        arguments: Mapping[str, Any],
-        state: _State,
-        count: int,
-        known: Mapping[str, Any],
-    ) -> _State:
-        step, results = self.step, self.states
+    def _pass(self, frame: _FrameRun, state: _State, count: int) -> _State:
+        step, results, (_, runner, arguments, known) = self.step, self.states, frame
         plan, ends, watched = self._planned(runner, {**arguments, **state.values}, count)
         runner.run(plan)
         history = {name: list(series) for name, series in state.history.items()}
@@ -197,7 +181,7 @@ class _Passes:
         made = {value.key for value in plan.targets if value.step}
         if taken < count:  # the rule fired inside the pass, so take just that many steps
             results.drop((), made)
-            return self._pass(runner, arguments, state, taken, known)
+            return self._pass(frame, state, taken)
         keys = {name: value.key for name, value in ends.items()}
         if self.reuses_plans:  # States take two keys in turn, so that few plans serve all passes.
             for name, end in ends.items():
@@ -216,7 +200,7 @@ class _Passes:
                 continue
             copy = self.copies[name]
             task = replace(copy, reads={copy.stage.leaves[0].key: last}, item=runner.item or {})
-            missing = self._lacks(number)[name]
+            missing = self._lacks(name, number)
             runner.stage_stats[-1].reused += prod(copy.stage.counts) - len(missing)
             runner.compute(task, missing)
         columns = {name: np.array(series, float) for name, series in state.history.items()}
@@ -230,27 +214,11 @@ def _held_in_memory(runner: Runner, stage: StepStage) -> int:
     A cache keeps every pass, to resume from, and other processes share nothing but the store.
     """
     results, budget = runner.results, runner.planner.budget
-    if (
-        results.in_memory
-        or results.is_kept
-        or not budget.shares_memory
-        or not stage.step.grid.batch
-    ):
-        return 0
     assert stage.one_pass
-    if any(
-        value.port_type in ("table", "mesh") for s in stage.one_pass.stages for value in s.makes
-    ):
+    made = {value.port_type for each in stage.one_pass.stages for value in each.makes}
+    is_stored = not (results.in_memory or results.is_kept) and budget.shares_memory
+    if not (is_stored and stage.step.grid.batch) or made & {"table", "mesh"}:
         return 0
     held = stage.lanes * 2 * stage.one_pass.stored_bytes  # a pass, and the state before it
     working = stage.lanes * stage.one_pass.working_bytes
     return held if 4 * held <= budget.room and held + working <= budget.room else 0
-
-
-def _pairs(inner: Mapping[str, Any], outer: Mapping[str, Any]) -> list[tuple[Value, Value]]:
-    """Each input of an iteration for one image, with that for all of them."""
-    pairs: list[tuple[Value, Value]] = []
-    for name, given in outer.items():
-        many = isinstance(given, list)
-        pairs += zip(inner[name], given, strict=True) if many else [(inner[name], given)]
-    return pairs

@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from gfflow.core import boxes
+from gfflow.core.boxes import index_of
 from gfflow.core.grid import Region
 from gfflow.core.spec import Spec
 from gfflow.io.files.folder import Folder
@@ -21,16 +22,6 @@ Index = tuple[int, ...]
 """Of a tile, along each spatial axis."""
 ORIGINAL = 0
 """The version of a tile that has never been replaced."""
-
-
-def index_of(box: Region, tile: tuple[int, ...]) -> Index:
-    """The tile in which `box` starts."""
-    return tuple(span.start // edge for span, edge in zip(box, tile, strict=True))
-
-
-def box_of(index: Index, tile: tuple[int, ...], extent: tuple[int, ...]) -> Region:
-    spans = zip(index, tile, extent, strict=True)
-    return tuple(slice(at * edge, min((at + 1) * edge, n)) for at, edge, n in spans)
 
 
 class TileVersions(Protocol):

@@ -12,7 +12,7 @@ import threading
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -27,7 +27,7 @@ from gfflow.io.files.changes import Watched, current
 from gfflow.io.filled import filled_voxels
 from gfflow.io.source import ArraySource, Source, Values
 from gfflow.io.xarray.lazy_array import as_dask
-from gfflow.node.hashing.dependencies import Dependencies, this_process
+from gfflow.node.hashing.dependencies import Dependencies
 from gfflow.plan.memory import default_block
 from gfflow.plan.planner import first_stages
 from gfflow.plan.tails import last_stage, tail_of
@@ -72,14 +72,8 @@ def lazy_results(request: Request, settings: Settings) -> dict[str, tuple[Spec, 
     made = {v for plan in plans.values() for stage in plan.stages for v in stage.makes}
     is_small = sum(value.spec.nbytes for value in made) < session.budget.room / 2
     salt = "" if settings.cache else salt
-    early = _EarlyStages(
-        replace(request, sources=sources),
-        settings,
-        lease,
-        salt,
-        is_small,
-        lowered.program.code_keys.dependencies,
-    )
+    first = lowered.program.code_keys.dependencies
+    early = _EarlyStages(replace(request, sources=sources), settings, lease, salt, is_small, first)
 
     results = {}
     for name, value in lowered.outputs.items():
@@ -91,35 +85,30 @@ def lazy_results(request: Request, settings: Settings) -> dict[str, tuple[Spec, 
     return results
 
 
+@dataclass(eq=False, repr=False)
 class _EarlyStages:
     """Runs what an output needs before its tail. It keeps the lease, and so the results."""
 
-    def __init__(
-        self,
-        request: Request,
-        settings: Settings,
-        lease: Lease,
-        salt: str,
-        is_small: bool,
-        first: Sequence[Dependencies],
-    ) -> None:
-        self.request, self.settings, self.lease = request, settings, lease
-        self.salt, self.is_small = salt, is_small
-        self.first = first
-        """Those of the ops where the graph was made. Their keys are made anew where this runs."""
-        self.available: dict[str, Any] = {}
-        self.state: str | None = None
-        """Of the inputs, when `available` was made."""
-        self.uses_store = False
-        """From then on, every computation has to compare all voxels of the arrays that it reads."""
-        self.lock = threading.Lock()
+    request: Request
+    settings: Settings
+    lease: Lease
+    salt: str
+    is_small: bool
+    first: Sequence[Dependencies]
+    """Those of the ops where the graph was made. Their keys are made anew where this runs."""
+    available: dict[str, Any] = field(default_factory=dict)
+    state: str | None = None
+    """Of the inputs, when `available` was made."""
+    uses_store: bool = False
+    """From then on, every computation has to compare all voxels of the arrays that it reads."""
+    lock: Any = field(default_factory=threading.Lock)
 
     def __reduce__(self) -> tuple[Any, ...]:
         parts = self.request, self.settings, self.lease, self.salt, self.is_small, self.first
         return _rebuilt, (pickled(parts, [node.op for node in self.request.graph.nodes.values()]),)
 
     def _held_to_first(self, lowered: Lowered) -> Lowered:
-        for first in (each for each in self.first if each.process != this_process()):
+        for first in (each for each in self.first if each.is_elsewhere):
             first.check_files()
             for each in lowered.program.code_keys.dependencies:
                 if each.name == first.name:
@@ -142,9 +131,8 @@ class _EarlyStages:
         with session_under(self.lease, self.settings, self.lock, damage) as session:
             session.results.available = self.available
             self._renew()
-            return session.repairs().until_computed(
-                partial(self._prepare, session, name, is_longest)
-            )
+            prepare = partial(self._prepare, session, name, is_longest)
+            return session.repairs().until_computed(prepare)
 
     def _current(self) -> Request:
         sources = {name: current(source) for name, source in self.request.sources.items()}

@@ -73,10 +73,8 @@ def read(folder: Folder, name: str, size: int, position: int, seed: int) -> Pack
 def read_range(folder: Folder, name: str, start: int, length: int) -> bytes:
     if not folder.is_local:
         return folder.remote.read(name, start, start + length) or b""
-    with (
-        suppress(FileNotFoundError, NotADirectoryError),
-        open(f"{folder.url}/{name}", "rb", 0) as f,
-    ):
+    path = f"{folder.url}/{name}"
+    with suppress(FileNotFoundError, NotADirectoryError), open(path, "rb", 0) as f:
         f.seek(start)
         return f.read(length)
     return b""

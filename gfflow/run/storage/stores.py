@@ -41,7 +41,7 @@ class Store(Source):
 
     def name(self, region: Region) -> str:
         """Zarr's name for the block in which `region` starts."""
-        index = [span.start // edge for span, edge in zip(region, self.piece, strict=True)]
+        index = boxes.index_of(region, self.piece)
         return "/".join(map(str, ["c", *[0] * len(self.spec.components), *index]))
 
     @abstractmethod
@@ -266,9 +266,8 @@ class ObjectStore(ZarrStore):
             return None
 
     def is_sound(self, name: str) -> bool:
-        index = map(int, name.split("/")[1 + len(self.spec.components) :])
-        box = tuple(slice(n * e, (n + 1) * e) for n, e in zip(index, self.piece, strict=True))
-        return self._fetch(boxes.overlap(box, boxes.whole(self.spec.grid.shape))) is not None
+        index = [*map(int, name.split("/")[1 + len(self.spec.components) :])]
+        return self._fetch(boxes.at_index(index, self.piece, self.spec.grid.shape)) is not None
 
     def read(self, region: Region) -> np.ndarray:
         if (data := self._fetch(region)) is not None:

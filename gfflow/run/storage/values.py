@@ -82,11 +82,7 @@ class MemoryValueStore(ValueStore):
         return unpack(outline, [array.copy() for array in arrays], page_store.pages_at)
 
     def numbers(self) -> set[int]:
-        return {
-            number
-            for number, (_, page_store) in list(self._items.items())
-            if not page_store.is_damaged
-        }
+        return {n for n, (_, pages) in list(self._items.items()) if not pages.is_damaged}
 
 
 class FolderValueStore(ValueStore):
@@ -139,9 +135,8 @@ class FolderValueStore(ValueStore):
         return PageStore.opened(number, self, json.loads(file[_PAGE_INDEX].tobytes()))
 
     def pieces(self) -> list[str]:
-        return [
-            n for n, size in self.folder.sizes().items() if size and re.fullmatch(r"\d+\.npz", n)
-        ]
+        sizes = self.folder.sizes()
+        return [name for name in sizes if sizes[name] and re.fullmatch(r"\d+\.npz", name)]
 
     def is_sound(self, name: str) -> bool:
         if (content := self._content(name)) is None:

@@ -176,7 +176,7 @@ def test_a_parcel_that_was_altered_is_not_opened(worker, declare, monkeypatch):
         file.write_bytes(file.read_bytes() + b".")
 
     monkeypatch.setattr(Workers, "prepare", altering)
-    with pytest.raises(gfflow.InputError, match="cannot see"):
+    with pytest.raises(gfflow.RunError, match="removed or altered"):
         result(declare(OP.format(2)), scheduler=worker[0])
 
 

@@ -150,16 +150,13 @@ class Cluster(Workers):
     def _map(self, task: Task, items: Sequence[Any], threads: int, done: Done) -> Iterator[Any]:
         self._require_blocking()
         # Pickled here once, as bytes: Dask would do it again for every task, to hash it.
-        sent, memory, pending = self._pickled(task), self._memory_of(task), iter(items)
+        sent, memory, pending = self._pickled(task), self._memory_of(task), self._groups(items)
         with closing(Submitted(self.client)) as tasks:
             while True:
                 most = max(LEAST_TASKS, TASKS_PER_THREAD * self._threads)
                 if len(tasks) <= 0.9 * most:  # A message costs more than a task does.
-                    groups = islice(self._groups(pending, len(items)), most - len(tasks))
-                    calls = [
-                        self._call("dask.worker.run", sent, cloudpickle.dumps(group), memory)
-                        for group in groups
-                    ]
+                    groups = map(cloudpickle.dumps, islice(pending, most - len(tasks)))
+                    calls = [self._call("dask.worker.run", sent, each, memory) for each in groups]
                     tasks.add(eval, [code for code, _ in calls], [names for _, names in calls])
                 if not tasks:
                     return
@@ -170,12 +167,13 @@ class Cluster(Workers):
                     done()
                     yield result
 
-    def _groups(self, pending: Iterator[Any], count: int) -> Iterator[list[Any]]:
-        """The items of each task. `count` is that of all items."""
-        threads = max(self._threads, 1)
-        size = max(min(threads // THREADS_PER_ITEM, count // (LEAST_ROUNDS * threads)), 1)
-        while group := list(islice(pending, size)):
-            yield group
+    def _groups(self, items: Sequence[Any]) -> Iterator[list[Any]]:
+        """The items of each task, for the threads that the cluster has by then."""
+        at = 0
+        while at < len(items):
+            threads = max(self._threads, 1)
+            size = max(min(threads // THREADS_PER_ITEM, len(items) // (LEAST_ROUNDS * threads)), 1)
+            yield list(items[at : (at := at + size)])
 
     def _memory_of(self, function: Callable[[Any], Any]) -> tuple[int, int, int]:
         """What a task needs, what its process needs beside it, and any budget that is given."""

@@ -72,9 +72,8 @@ def _fork_server() -> set[str] | None:
     forkserver.set_forkserver_preload([*modules, f"{__package__}.preload"])
     try:
         # Before Python 3.13, it would not look for modules where this process does.
-        with _environment(
-            ONE_THREAD | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        ):
+        path = {"PYTHONPATH": os.pathsep.join(sys.path)}
+        with _environment(ONE_THREAD | dict(os.environ) | path):
             forkserver.ensure_running()
     except OSError:  # as when the temporary folder's path is too long for a socket
         return None

@@ -35,7 +35,8 @@ def _memory_reserved(needed: int, baseline: int, budget: int) -> Iterator[None]:
     plan counts on. A `budget` of 0 stands for the worker's own limit.
     """
     worker = get_worker()
-    key, budget = worker.get_current_task(), budget or _own_budget(worker)
+    key = worker.get_current_task()
+    budget = budget or int(WORKER_SHARE * (worker.memory_manager.memory_limit or 0))
 
     def has_room() -> bool:
         # A task that waits for other tasks has given up its thread, and must not keep them out.
@@ -54,7 +55,3 @@ def _memory_reserved(needed: int, baseline: int, budget: int) -> Iterator[None]:
         with _freed:
             tasks.pop(key, None)
             _freed.notify_all()
-
-
-def _own_budget(worker: Any) -> int:
-    return int(WORKER_SHARE * (worker.memory_manager.memory_limit or 0))
