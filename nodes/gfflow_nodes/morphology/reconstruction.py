@@ -87,20 +87,19 @@ def _within(seed: Image, mask: Image, *, sinks: bool, clip: bool, ctx: Context) 
 def _relax(
     levels: Image, mask: Image, *, is_first: bool, connectivity: int, sinks: bool, ctx: Context
 ) -> Relaxed:
-    """A dilation is an erosion of the values in reverse order."""
+    """An erosion is a dilation of the values in reverse order."""
     keys, limits = sort_keys(levels), sort_keys(mask)
-    if not sinks:
-        np.invert(keys, out=keys)
-        np.invert(limits, out=limits)
+    if sinks:
+        keys, limits = ~keys, ~limits
     for axis in range(ctx.ndim):  # the block's outermost voxels never change
         limits.swapaxes(0, axis)[[0, -1]] = keys.swapaxes(0, axis)[[0, -1]]
-    tile = FloodTile(keys, connectivity, ctx)
-    is_waiting = np.zeros(keys.shape, bool) if is_first else tile.beside_seams()
+    tile = FloodTile(keys, connectivity, ctx, rises=True)
+    is_waiting = np.zeros(keys.shape, bool) if is_first else tile.beside_seams(both_sides=False)
     flat = keys.reshape(-1), limits.reshape(-1), tile.offsets, is_waiting.reshape(-1)
     if is_first:
         _sweep(*flat, row_starts(keys.shape, (1,) * ctx.ndim), keys.shape[-1] - 2)
     _spread(*flat, np.empty(keys.size + 1, np.uint32))
-    keys = ctx.core(keys) if sinks else ~ctx.core(keys)
+    keys = ~ctx.core(keys) if sinks else ctx.core(keys)
     return Relaxed(sort_keys(keys.view(levels.dtype)).view(levels.dtype), tile.spills())
 
 
@@ -119,17 +118,17 @@ def _sweep(
         for voxel in range(start, start + width):
             level = levels[np.uint64(voxel)]
             for k in range(half):
-                level = min(level, levels[np.uint64(voxel + offsets[k])])
-            levels[np.uint64(voxel)] = max(level, limits[np.uint64(voxel)])
+                level = max(level, levels[np.uint64(voxel + offsets[k])])
+            levels[np.uint64(voxel)] = min(level, limits[np.uint64(voxel)])
     for start in starts[::-1]:
         for voxel in range(start + width - 1, start - 1, -1):
             level = levels[np.uint64(voxel)]
             for k in range(half):
-                level = min(level, levels[np.uint64(voxel - offsets[k])])
-            level, can_spread = max(level, limits[np.uint64(voxel)]), False
+                level = max(level, levels[np.uint64(voxel - offsets[k])])
+            level, can_spread = min(level, limits[np.uint64(voxel)]), False
             for k in range(half):
                 other = np.uint64(voxel - offsets[k])
-                can_spread |= levels[other] > max(level, limits[other])
+                can_spread |= levels[other] < min(level, limits[other])
             levels[np.uint64(voxel)], is_waiting[np.uint64(voxel)] = level, can_spread
 
 
@@ -141,7 +140,7 @@ def _spread(
     is_waiting: np.ndarray,
     queue: np.ndarray,
 ) -> None:
-    """Lower the neighbours of the waiting voxels until none is left. `queue` is a ring."""
+    """Raise the neighbours of the waiting voxels until none is left. `queue` is a ring."""
     head = tail = 0
     for i in range(len(levels)):
         if is_waiting[i]:
@@ -153,8 +152,8 @@ def _spread(
         is_waiting[np.uint64(voxel)], level = False, levels[np.uint64(voxel)]
         for k in range(len(offsets)):
             other = np.uint64(voxel + offsets[k])
-            offer = max(level, limits[other])
-            if levels[other] > offer:
+            offer = min(level, limits[other])
+            if levels[other] < offer:
                 levels[other] = offer
                 if not is_waiting[other]:
                     is_waiting[other], queue[tail] = True, other

@@ -1,10 +1,10 @@
 """Spreading levels through an image, tile by tile, to a state that does not depend on the tiles.
 
-A flood has `levels`, which can only fall, and a `relief`, which limits how far a level spreads. Its
-`relax` is a tiled op with the halo `HALO`. It lowers the levels of one block until they are
-settled, and says what has spilled over into other tiles. Those are then relaxed again, the lowest
-spills first. On the first pass any voxel can change. After that every tile is settled within
-itself, so changes can start only at seams.
+A flood has `levels`, which move only one way, and a `relief`, which limits how far a level spreads.
+Its `relax` is a tiled op with the halo `HALO`. It settles the levels of one block, and says what
+has spilled over into other tiles. Those are then relaxed again, first where the spills can spread
+furthest. On the first pass any voxel can change. After that every tile is settled within itself,
+so changes can start only at seams.
 """
 
 from typing import Any, NamedTuple
@@ -43,10 +43,13 @@ def _settle(levels: Array, relief: Array, *, relax: Any, options: Any, steps: in
 
 
 class FloodTile:
-    """The seams of a block of integer `levels`, which the caller then lowers in place."""
+    """The seams of a block of integer `levels`, which the caller then lowers or raises in place."""
 
-    def __init__(self, levels: np.ndarray, connectivity: int, ctx: Context) -> None:
+    def __init__(
+        self, levels: np.ndarray, connectivity: int, ctx: Context, rises: bool = False
+    ) -> None:
         self._levels, self._size = levels, ctx.size
+        self._end = np.iinfo(levels.dtype).max if rises else np.iinfo(levels.dtype).min
         self.offsets = flat_offsets(levels.shape, adjacent(ctx.ndim, connectivity))
         """From a voxel of the flat block to its neighbours, in array order."""
         self.region = unmirrored(ctx, HALO - 1)
@@ -60,27 +63,28 @@ class FloodTile:
             )
             if is_seam
         ]
-        ring = unmirrored(ctx, 1)
-        planes = (_plane(ring, axis, outside) for axis, _, outside in self._seams)
-        self._before = [(plane, levels[plane].copy()) for plane in planes]
+        ring, own = unmirrored(ctx, 1), unmirrored(ctx, 0)
+        pairs = ((_plane(own, k, inside), _plane(ring, k, out)) for k, inside, out in self._seams)
+        self._before = [[(plane, levels[plane].copy()) for plane in pair] for pair in pairs]
 
-    def beside_seams(self) -> np.ndarray:
-        """A mask of the block, which marks the voxels on both sides of each seam."""
+    def beside_seams(self, both_sides: bool = True) -> np.ndarray:
+        """A mask of the block, which marks the voxels just outside each seam, or on both sides."""
         marked = np.zeros(self._levels.shape, bool)
-        for axis, *sides in self._seams:
-            for at in sides:
+        for axis, inside, outside in self._seams:
+            for at in (inside, outside) if both_sides else (outside,):
                 marked[_plane(self.region, axis, at)] = True
         return marked
 
     def spills(self) -> np.ndarray:
-        """Each new level just outside the tile, counted from 1, at the tile's nearest voxel."""
-        size, dtype = self._size, self._levels.dtype
-        spills = np.zeros(size, f"u{dtype.itemsize}")
-        for plane, before in self._before:
+        """At the tile's nearest voxel: 1 + how far each new level outside it could still move."""
+        spills = np.zeros(self._size, f"u{self._levels.itemsize}")
+        for (rim, rim_before), (plane, before) in self._before:
+            if np.array_equal(self._levels[rim], rim_before):  # the other tile knows all of it
+                continue
             changed = np.nonzero(self._levels[plane] != before)
             index = [at + span.start - HALO for at, span in zip(changed, plane, strict=True)]
-            marks = (self._levels[plane][changed] ^ np.iinfo(dtype).min).view(spills.dtype)
-            spills.flat[np.ravel_multi_index(index, size, mode="clip")] = marks + 1
+            marks = (self._levels[plane][changed] ^ self._end).view(spills.dtype)
+            spills.flat[np.ravel_multi_index(index, self._size, mode="clip")] = marks + 1
         return spills
 
 
