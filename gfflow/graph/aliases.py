@@ -1,24 +1,24 @@
 """The aliases by which a graph that is built in Python names its ops.
 
 Several ops may share a name, as those from one factory do. So each node names the very op that was
-called, by the alias of its `Slot`. Users see the op's name instead, for as long as the op has it.
+called, by the alias of its `OpSlot`. Users see the op's name instead, for as long as the op has it.
 """
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from gfflow.node import registry
-from gfflow.node.op import Slot
+from gfflow.node.op import OpSlot
 
 
-def slots_in(document: Mapping[str, Any]) -> dict[str, Slot]:
+def slots_in(document: Mapping[str, Any]) -> dict[str, OpSlot]:
     """By alias. Holding them keeps the ops known."""
     names: list[str] = []
     _renamed(document, lambda name: names.append(name))
     return {name: slot for name in names if (slot := registry.slot_named(name))}
 
 
-def without_aliases(document: Mapping[str, Any], slots: Mapping[str, Slot]) -> dict[str, Any]:
+def without_aliases(document: Mapping[str, Any], slots: Mapping[str, OpSlot]) -> dict[str, Any]:
     return _renamed(document, lambda op: registry.public_name(slots[op].op) if op in slots else op)
 
 

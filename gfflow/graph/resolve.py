@@ -25,7 +25,7 @@ from gfflow.graph.limits import (
 from gfflow.graph.model import INVALID_NODE, INVALID_PARAM, GraphModel, NodeModel, ParamModel, parse
 from gfflow.graph.order import sorted_nodes
 from gfflow.node import registry
-from gfflow.node.op import Op, Slot, argument_names, evaluate_rule
+from gfflow.node.op import Op, OpSlot, argument_names, evaluate_rule
 from gfflow.node.ports import Port
 
 _ADAPTERS = {
@@ -42,7 +42,7 @@ class _Reported(Exception):
 
 
 @dataclass
-class _Scope:
+class _GraphScope:
     """One graph or subgraph, while it is being resolved."""
 
     model: GraphModel
@@ -61,7 +61,7 @@ def resolve(
     folder: Path,
     settings: Mapping[str, Any],
     problems: list[str],
-    slots: Mapping[str, Slot] | None = None,
+    slots: Mapping[str, OpSlot] | None = None,
 ) -> FlatGraph:
     """Check `model` under `settings` (values by "PARAM" or "NODE.PARAM") and flatten it.
 
@@ -70,7 +70,7 @@ def resolve(
     """
     resolver = _Resolver(problems, slots or {})
     inputs = {name: Ref(name, None, port_type) for name, port_type in model.inputs.items()}
-    outputs = resolver.graph(_Scope(model, folder, inputs, json_copy(settings, "params")))
+    outputs = resolver.graph(_GraphScope(model, folder, inputs, json_copy(settings, "params")))
     if problems:
         raise GraphError(*dict.fromkeys(problems))
     found = {name: ref for name, ref in outputs.items() if ref}
@@ -89,7 +89,7 @@ def check_call(
     """
     resolver = _Resolver([], {})
     around: Any = {"params": params, "nodes": dict.fromkeys(sources)}
-    scope = _Scope(GraphModel.model_construct(**around), Path(), {}, {})
+    scope = _GraphScope(GraphModel.model_construct(**around), Path(), {}, {})
     for name, port_types in sources.items():
         scope.ports[name] = {
             port: Ref(name, port, port_type) for port, port_type in port_types.items()
@@ -101,7 +101,7 @@ def check_call(
 
 
 class _Resolver:
-    def __init__(self, problems: list[str], slots: Mapping[str, Slot]) -> None:
+    def __init__(self, problems: list[str], slots: Mapping[str, OpSlot]) -> None:
         self.problems, self.slots = problems, slots
         self.nodes: dict[str, FlatNode] = {}
         self.ops = registry.ops()
@@ -121,7 +121,7 @@ class _Resolver:
             if len(self.problems) >= MAX_PROBLEMS:
                 raise GraphError(*self.problems, "… and perhaps more.")
 
-    def graph(self, scope: _Scope) -> dict[str, Ref | None]:
+    def graph(self, scope: _GraphScope) -> dict[str, Ref | None]:
         self.count += max(len(scope.model.nodes), 1)
         if self.count > MAX_NODES:
             raise GraphError(
@@ -138,7 +138,7 @@ class _Resolver:
             for name, text in scope.model.outputs.items()
         }
 
-    def node(self, scope: _Scope, name: str, node: NodeModel, place: str) -> None:
+    def node(self, scope: _GraphScope, name: str, node: NodeModel, place: str) -> None:
         if node is INVALID_NODE:
             return
         self.spend(node.inputs, place)
@@ -166,7 +166,7 @@ class _Resolver:
             plugin = "An op of your own needs --plugin FILE.py."
             self.report(f"{place}.op", f'unknown op "{node.op}". {hint} {plugin}')
 
-    def check_settings(self, scope: _Scope) -> None:
+    def check_settings(self, scope: _GraphScope) -> None:
         for key in scope.settings:
             head, dot, _ = key.replace("/", ".").partition(".")
             known, what = (scope.model.nodes, "node") if dot else (scope.model.params, "parameter")
@@ -175,7 +175,7 @@ class _Resolver:
                 place = f"{scope.place}params.{key}"
                 self.report(place, f'the graph has no {what} "{head}". {hint}')
 
-    def order(self, scope: _Scope) -> list[str]:
+    def order(self, scope: _GraphScope) -> list[str]:
         names, cycle = sorted_nodes(scope.model, scope.inputs)
         if cycle:
             shown = " → ".join(cycle if len(cycle) < 12 else [*cycle[:10], "…"])
@@ -183,7 +183,7 @@ class _Resolver:
             self.report(f"{scope.place}nodes.{cycle[0]}", message)
         return names
 
-    def ref(self, scope: _Scope, text: str, place: str) -> Ref | None:
+    def ref(self, scope: _GraphScope, text: str, place: str) -> Ref | None:
         name, dot, port = text.partition(".")
         if name in scope.inputs:
             if not dot:
@@ -199,7 +199,7 @@ class _Resolver:
         return None
 
     def wires(
-        self, scope: _Scope, node: NodeModel, ports: Mapping[str, Port], place: str
+        self, scope: _GraphScope, node: NodeModel, ports: Mapping[str, Port], place: str
     ) -> dict[str, Any]:
         wires: dict[str, Any] = {}
         for name, wire in node.inputs.items():
@@ -218,7 +218,7 @@ class _Resolver:
                 )
         return {name: wires[name] for name in ports if name in wires}
 
-    def typed(self, scope: _Scope, text: str, port: Port, place: str) -> Ref | None:
+    def typed(self, scope: _GraphScope, text: str, port: Port, place: str) -> Ref | None:
         ref = self.ref(scope, text, place)
         if ref is None or port.accepts(ref.port_type):
             return ref
@@ -233,7 +233,7 @@ class _Resolver:
         )
         return None
 
-    def given(self, scope: _Scope, name: str, node: NodeModel, place: str) -> dict[str, Any]:
+    def given(self, scope: _GraphScope, name: str, node: NodeModel, place: str) -> dict[str, Any]:
         """A node's parameters, with "$name" filled in and the caller's settings on top."""
 
         def fill(value: Any, at: str) -> Any:
@@ -262,7 +262,7 @@ class _Resolver:
         self.spend(given, f"{place}.params")
         return given
 
-    def op(self, scope: _Scope, name: str, node: NodeModel, op: Op, place: str) -> None:
+    def op(self, scope: _GraphScope, name: str, node: NodeModel, op: Op, place: str) -> None:
         before = len(self.problems)
         ports = {key: port for key in (*op.inputs, *op.params) if (port := op.input_port(key))}
         wires = self.wires(scope, node, ports, place)
@@ -313,7 +313,7 @@ class _Resolver:
                 self.report(at, f"missing. Give it a value. {parameter.doc.text}".strip())
         return params
 
-    def subgraph(self, scope: _Scope, name: str, node: NodeModel, place: str) -> None:
+    def subgraph(self, scope: _GraphScope, name: str, node: NodeModel, place: str) -> None:
         if len(scope.files) >= MAX_DEPTH:
             raise GraphError(f"{place}.graph: subgraphs may nest at most {MAX_DEPTH} deep.")
         at, inner = f"{place}.graph", f"{place}.graph: "
@@ -338,7 +338,9 @@ class _Resolver:
         settings = self.given(scope, name, node, place)
         prefix, files = f"{scope.prefix}{name}/", (*scope.files, path)
         along = node.slicewise or scope.slicewise
-        outputs = self.graph(_Scope(model, folder, inputs, settings, prefix, inner, files, along))
+        outputs = self.graph(
+            _GraphScope(model, folder, inputs, settings, prefix, inner, files, along)
+        )
         scope.ports[name] = outputs
         for ref in outputs.values():
             if node.cache and ref and ref.node in self.nodes:

@@ -77,7 +77,7 @@ class Op:
         update_wrapper(self, definition)
         self.__name__, self.__module__ = self.name, module
         self.doc = callables.doc_of(function)
-        self.slot, self.is_hidden = Slot(self), False
+        self.slot, self.is_hidden = OpSlot(self), False
         arguments = callables.arguments_of(function)
         self.takes_context = arguments.pop("ctx", None) is not None
 
@@ -188,7 +188,7 @@ class Op:
         return f"<{self.kind} op {self.name}>"
 
 
-class Slot:
+class OpSlot:
     """How a graph that is built in Python refers to an op, whose name others may share.
 
     An edit of the op takes over its slot.

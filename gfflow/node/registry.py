@@ -14,11 +14,11 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from gfflow.errors import InputError, warn
-from gfflow.node.op import Op, Slot
+from gfflow.node.op import Op, OpSlot
 
 _ops: dict[str, Op] = {}
 _hidden: dict[str, Op] = {}
-_slots: WeakValueDictionary[str, Slot] = WeakValueDictionary()
+_slots: WeakValueDictionary[str, OpSlot] = WeakValueDictionary()
 _loading = threading.RLock()
 
 
@@ -52,13 +52,13 @@ def _is_edit(earlier: Op, later: Op, beside: Sequence[Any]) -> bool:
     return all(functions[0].__code__ is not code for code in (functions[1].__code__, *beside))
 
 
-def slot_of(op: Op) -> Slot:
+def slot_of(op: Op) -> OpSlot:
     """The slot by which a graph may refer to `op`, for as long as it holds that."""
     _slots[op.slot.alias] = op.slot
     return op.slot
 
 
-def slot_named(alias: Any) -> Slot | None:
+def slot_named(alias: Any) -> OpSlot | None:
     return _slots.get(alias)
 
 

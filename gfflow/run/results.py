@@ -13,7 +13,7 @@ from gfflow.io.files.folder import Folder
 from gfflow.plan.values import Value
 from gfflow.run.storage.cache import Cache
 from gfflow.run.storage.leases import Lease
-from gfflow.run.storage.page_stores import Allowance
+from gfflow.run.storage.page_stores import PageBudget
 from gfflow.run.storage.stores import MemoryStore, Store, ZarrStore
 from gfflow.run.storage.values import FolderValueStore, MemoryValueStore, ValueStore
 
@@ -29,7 +29,7 @@ class Results:
         self.is_kept = is_kept
         """Whether results outlive the run, so that one may find them there."""
         self.in_memory = False
-        self.allowance = Allowance()
+        self.allowance = PageBudget()
         """With `in_memory`, what long tables and meshes may take. The rest goes to the disk."""
         self.available: dict[str, Any] = {}
         self.opened = lease

@@ -29,7 +29,7 @@ class ToyGain:
         return image * self.gain
 
 
-def toy_scaled(image: Image, *, gain: float) -> Image:
+def toy_times(image: Image, *, gain: float) -> Image:
     return image * gain
 
 
@@ -52,7 +52,7 @@ CALLABLES = {
     "toy_made": closure,
     "toy_amplify": lambda gain: ToyGain(gain).toy_amplify,
     "toy_gain": ToyGain,
-    "toy_scaled": lambda gain: functools.partial(toy_scaled, gain=gain),
+    "toy_times": lambda gain: functools.partial(toy_times, gain=gain),
     "toy_modelled": lambda gain: functools.partial(toy_modelled, ToyGain(gain)),
     "toy_masked": lambda gain: functools.partial(toy_masked, model=ToyGain(gain)),
 }
@@ -127,7 +127,7 @@ def test_definitions_in_one_script_or_in_a_loop_are_no_edits(cell):
 
 
 def test_a_partial_sets_a_default_that_rules_see_and_graphs_can_change():
-    op = gfflow.local(cost=lambda gain: gain)(functools.partial(toy_scaled, gain=2))
+    op = gfflow.local(cost=lambda gain: gain)(functools.partial(toy_times, gain=2))
     assert (op(ONES)[0, 0], op(ONES, gain=7)[0, 0]) == (2, 7)
     assert list(gfflow.local()(CALLABLES["toy_masked"](2)).inputs) == ["image", "mask"]
 

@@ -77,3 +77,18 @@ def test_the_ops_of_a_composite_do_not_silence_each_other():
 
     with pytest.warns(gfflow.GfflowWarning, match="is constant"):
         first_warns(ZEROS, RAMP)
+
+
+def test_an_op_warns_from_within_an_iteration(tmp_path):
+    @gfflow.formula()
+    def _text(value: gfflow.Scalar) -> gfflow.Scalar:
+        return "too bright" if value > 0 else None
+
+    @gfflow.iteration()
+    def toy_wary(image: gfflow.Image, *, steps: int = 2) -> gfflow.Image:
+        gfflow.note(warning=_text(ops.statistics(image).mean))
+        return ops.add(image, value=1)
+
+    for _ in ("computed", "cached"):
+        with pytest.warns(gfflow.GfflowWarning, match="too bright"):
+            assert run_op("toy_wary", np.ones((4, 4)), cache=tmp_path)["image"].max() == 3

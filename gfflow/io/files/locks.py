@@ -88,7 +88,7 @@ def _machine() -> str:
     return hashlib.sha256(repr(names).encode()).hexdigest()[:16]
 
 
-class Presence:
+class SignOfLife:
     """Shows that a folder is in use, until `end` or the end of the process."""
 
     def __init__(self, folder: Folder, seconds: float = HEARTBEAT_SECONDS) -> None:
@@ -131,7 +131,7 @@ class Presence:
 
 
 def is_in_use(folder: Folder, silence: float = SILENCE_SECONDS) -> bool:
-    """Whether a process has a `Presence` in `folder`."""
+    """Whether a process has a `SignOfLife` in `folder`."""
     if folder.url in _own:
         return True
     if not folder.is_local:

@@ -11,7 +11,7 @@ from contextvars import ContextVar
 
 from gfflow.errors import RunError
 from gfflow.io.files.folder import ZARR_ROOTS, Folder, flush
-from gfflow.io.files.locks import Presence, is_in_use
+from gfflow.io.files.locks import SignOfLife, is_in_use
 from gfflow.io.remote.faults import Unreachable
 
 UNFINISHED = ".gfflow-unfinished"
@@ -86,13 +86,13 @@ class Staging(ABC):
 
 
 class OnDisk(Staging):
-    """A `Presence` tells a folder in use from a leftover. What is replaced waits in it."""
+    """A `SignOfLife` tells a folder in use from a leftover. What is replaced waits in it."""
 
-    _presence: Presence | None = None
+    _presence: SignOfLife | None = None
 
     def open(self) -> None:
         os.mkdir(self.folder.url)
-        self._presence = Presence(self.folder)
+        self._presence = SignOfLife(self.folder)
         os.mkdir(f"{self.folder.url}/new")
 
     def _clear(self, leftover: Folder) -> None:

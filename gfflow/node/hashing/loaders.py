@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 @dataclass
-class _Result:
+class _Kept:
     value: Any
     accesses: set[watching.Access]
     """What was read to make it. Every op that gets the value has read that too."""
@@ -33,7 +33,7 @@ class _Loaded:
 
     run: str
     """The last run that used it."""
-    results: dict[Any, "_Result"] = field(default_factory=dict)
+    results: dict[Any, "_Kept"] = field(default_factory=dict)
     lock: threading.RLock = field(default_factory=threading.RLock)
 
 
@@ -105,7 +105,7 @@ class Loader:
                 with watching.Watch() as watch, watching.variables_watched():
                     value = self._function(*args, **kwargs)
                 state = _state(given.arguments.values(), watch.seen)
-                result = loaded.results[key] = _Result(value, watch.seen, state)
+                result = loaded.results[key] = _Kept(value, watch.seen, state)
             result.named |= named
         for watch in watches:
             watch.seen |= result.accesses

@@ -136,7 +136,10 @@ class Program(StepList):
 
     def trial(self, op: Op, given: Mapping[str, Any]) -> tuple[dict[str, Value], list[Step]]:
         trial = self.fork()
-        return trial.expand(op, given), list(trial.steps.values())
+        returned = trial.expand(op, given)
+        if any(name.endswith("warning") for notes in trial.notes.values() for name in notes):
+            self.expand(op, given)  # The notes of passes are not kept, so take the first step's.
+        return returned, list(trial.steps.values())
 
     def checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """The arguments of a call, with a check for NaN on those that are still raw inputs."""

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from gfflow.io.files.folder import Folder
-from gfflow.io.files.locks import HEARTBEAT_SECONDS, Presence
+from gfflow.io.files.locks import HEARTBEAT_SECONDS, SignOfLife
 from gfflow.io.remote.faults import StoreError
 from gfflow.run.storage.cache import Cache
 
@@ -25,7 +25,7 @@ class Lease:
         self._holder = uuid.uuid4().hex
         self._keys: set[str] = set()
         with cache.locked():
-            stop = Presence(self.folder, HEARTBEAT_SECONDS).end
+            stop = SignOfLife(self.folder, HEARTBEAT_SECONDS).end
         self.close: Callable[[], Any] = weakref.finalize(self, _end, cache, self.folder, stop)
 
     def __getstate__(self) -> dict[str, Any]:

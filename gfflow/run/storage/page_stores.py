@@ -21,7 +21,7 @@ _PAGE_BYTES = 500
 """What a page takes in RAM beside its arrays."""
 
 
-class Allowance:
+class PageBudget:
     """The bytes of RAM that all pages of a run may take together."""
 
     def __init__(self, total: int = 0) -> None:
@@ -29,7 +29,7 @@ class Allowance:
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Allowance, (self.total,)
+        return PageBudget, (self.total,)
 
     def take(self, count: int) -> bool:
         with self._lock:
@@ -52,7 +52,7 @@ class PageStore:
         self,
         number: int,
         open_store: Callable[[], Checked],
-        allowance: Allowance | None = None,
+        allowance: PageBudget | None = None,
     ) -> None:
         self.number = number
         self.is_damaged = False

@@ -15,7 +15,7 @@ from gfflow.core.grid import Grid
 from gfflow.io.files.folder import Folder
 from gfflow.run.storage.damage import Damaged
 from gfflow.run.storage.packing import Packed, pack, unpack
-from gfflow.run.storage.page_stores import Allowance, PageStore
+from gfflow.run.storage.page_stores import PageBudget, PageStore
 
 _COMMENT = b"\x10\0"
 """The length of a ZIP file's comment, which is its last field but for the comment itself."""
@@ -62,7 +62,7 @@ class MemoryValueStore(ValueStore):
     """
 
     def __init__(
-        self, grid: Grid, allowance: Allowance, overflow: Callable[[], "FolderValueStore"]
+        self, grid: Grid, allowance: PageBudget, overflow: Callable[[], "FolderValueStore"]
     ) -> None:
         super().__init__(grid)
         self._allowance, self._overflow = allowance, overflow

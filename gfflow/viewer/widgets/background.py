@@ -20,7 +20,7 @@ class Cancelled(GfflowError):
     """The user has pressed Cancel."""
 
 
-class _Watch(Display):
+class _RunDisplay(Display):
     """Keeps what a run tells, for the window's thread to show."""
 
     def __init__(self, cancelled: threading.Event) -> None:
@@ -67,7 +67,7 @@ class Background(QWidget):
         layout.addWidget(self.message, 1, 0, 1, 2)
         self._pool = ThreadPoolExecutor(1, thread_name_prefix="gfflow-viewer")
         self._cancelled = cancelled = threading.Event()
-        self._running: tuple[Future[Any], _Watch, Callable[[Any], str]] | None = None
+        self._running: tuple[Future[Any], _RunDisplay, Callable[[Any], str]] | None = None
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
         self.cancel.clicked.connect(lambda: cancelled.set())
@@ -83,7 +83,7 @@ class Background(QWidget):
     def start(self, work: Callable[[Display], Any], finish: Callable[[Any], str]) -> None:
         """`finish` takes the result of `work` in the window's thread, and gives a message."""
         self._cancelled.clear()
-        watch = _Watch(self._cancelled)
+        watch = _RunDisplay(self._cancelled)
         self._running = self._pool.submit(work, watch), watch, finish
         self.bar.setRange(0, 0)
         self.tell("Starting…")

@@ -44,7 +44,7 @@ def store(request, tmp_path):
     folder = FolderValueStore(GRID, Folder.at(place) / "key" / "values")
     allowance = {"ram": 10**9, "overflow": 2000}.get(request.param)
     return (
-        MemoryValueStore(GRID, page_stores.Allowance(allowance), lambda: folder)
+        MemoryValueStore(GRID, page_stores.PageBudget(allowance), lambda: folder)
         if allowance
         else folder
     )
@@ -67,7 +67,7 @@ def test_pages_come_back_as_they_were_made(store):
 
 
 def test_pages_beyond_the_allowance_go_to_the_disk(tmp_path):
-    folder, allowance = FolderValueStore(GRID, Folder.at(tmp_path)), page_stores.Allowance(10_000)
+    folder, allowance = FolderValueStore(GRID, Folder.at(tmp_path)), page_stores.PageBudget(10_000)
     store = MemoryValueStore(GRID, allowance, lambda: folder)
     store.put(0, Pages(np.zeros(1000, "uint8") for _ in range(100)))
     assert 0 < allowance.used <= 10_000
