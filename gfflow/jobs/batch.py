@@ -154,7 +154,7 @@ class Batch:
             if path not in kept or path in (record, report):
                 receipt = {"gfflow_receipt": FORMAT, "made_by": stamp, "values": values}
                 folder, name = _receipt_place(path)
-                folder.write(name, json.dumps(receipt | code.entries(outcome.record)).encode())
+                folder.write(name, json.dumps(receipt | code.entries(outcome.reasons)).encode())
         return Result(item, "done", values)
 
 

@@ -1,6 +1,5 @@
 """The code behind a batch's outputs, for their receipts."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -37,12 +36,9 @@ class CodeStamp:
         versions = sorted({each.versions for each in found})
         return cls(digest([each.code for each in found]), digest(versions), tuple(reasons))
 
-    def entries(self, record: Mapping[str, Any]) -> dict[str, Any]:
-        """For the receipt of the run with this `record`."""
-        found = [
-            reason for node in record["nodes"].values() for reason in node.get("not_cached", ())
-        ]
-        return {"code_hash": self.code, "versions": self.versions, "not_cached": found}
+    def entries(self, reasons: list[str]) -> dict[str, Any]:
+        """For the receipt of a run that has found these `reasons`."""
+        return {"code_hash": self.code, "versions": self.versions, "not_cached": reasons}
 
     def is_edited(self, receipt: dict[str, Any]) -> bool:
         """Receipts of the releases up to 0.2.0 have no hash, or another, under the name "code"."""

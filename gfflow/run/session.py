@@ -50,6 +50,8 @@ class Outcome:
     request: Request
     salt: str
     """That of the run's keys."""
+    reasons: list[str]
+    """Why a change outside the graph and its inputs may go unnoticed."""
 
 
 class Session:
@@ -259,7 +261,8 @@ class Session:
             until_sound(lambda: writing.write(destinations, results, context, guard.check))
             record |= self._totals(started)
         confirm = (lambda: None) if destinations else guard.check
-        return Outcome(results, record, confirm, until_sound, request, salt)
+        reasons = [r for each in lowered.program.code_keys.dependencies for r in each.reasons]
+        return Outcome(results, record, confirm, until_sound, request, salt, reasons)
 
     def _record(
         self, request: Request, lowered: Lowered, attempts: Sequence[tuple[Plan, Runner]]

@@ -33,7 +33,9 @@ class RemapSource(Source):
 
     def read(self, region: Region) -> np.ndarray:
         step, shape = self.step, self.source.spec.grid.shape
-        window = step.kind.window_of(step, region)
+        blame = Blame(step, dict(zip(self.spec.grid.dims, region, strict=True)))
+        with blame:
+            window = step.kind.window_of(step, region)
         ctx = replace(step.ctx, box=region, window=window)
         seen, inside = boxes.reflected(window, shape)
         array = self.source.read(inside)
@@ -42,7 +44,7 @@ class RemapSource(Source):
         name, port = next(iter(step.op.inputs.items()))
         array = array.astype(port.dtype(array.dtype, ctx.dtype), copy=False).view()
         array.flags.writeable = False  # it may be the caller's own array
-        with Blame(step, dict(zip(self.spec.grid.dims, region, strict=True))):
+        with blame:
             result = as_array(call(step, {name: array}, ctx), self.spec)
             expected = self.spec.components + boxes.shape_of(region)
             if result.squeeze().shape != tuple(n for n in expected if n != 1):

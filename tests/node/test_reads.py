@@ -36,8 +36,19 @@ CACHED = {
     "compiled reader": ("", "voxel('k.nrrd')"),
     "name with no ending": ("", "int(open('bare').read())"),
     "path in an object": ("S = types.SimpleNamespace(p='k.h5')", "dataset(S.p)"),
-    "path in a variable of the environment": ("", "dataset(os.environ['TOY_PATH'])"),
-    "file in a folder": ("", "dataset(os.path.join(FOLDER, 'k.h5'))"),
+    "in a guard": (
+        "def f(found):\n if found.append(voxel('k.nrrd')): raise OSError\n return found[0]",
+        "f([])",
+    ),
+    "if it exists": ("", "np.load('k.npy') if pathlib.Path('k.npy').exists() else 0"),
+    "beside a dotted word": (
+        "",
+        "sitk.Version.MajorVersion() * 0 + {'gain.mean': np.load('k.npy')}['gain.mean']",
+    ),
+    "beside a library that counts cores": (
+        "from sklearn.cluster import KMeans",
+        "KMeans(1, random_state=0).fit([[np.load('k.npy')]] * 2).cluster_centers_[0, 0]",
+    ),
     "folder": ("", "zarr.open_array('k.zarr')[0]"),
     "beside a log": (
         "def f():\n with open('log.txt', 'a') as log: log.write('.')",
@@ -55,6 +66,12 @@ CACHED = {
 COMPUTED = {
     "joined name": ("", "np.load(os.path.join(FOLDER, N + '.npy'))"),
     "joined name, compiled reader": ("", "voxel(f'{N}.nrrd')"),
+    "name from the environment": ("", "dataset(os.environ['TOY_PATH'])"),
+    "name from a file": ("pathlib.Path('list').write_text('k.h5')", "dataset(open('list').read())"),
+    "name from a table": ("T = {'a': 'k', 'b': 'h5'}", "dataset('.'.join(T.values()))"),
+    "reader in a table": ("T = [sitk.ReadImage]", "T[0](N + '.nrrd')[0, 0]"),
+    "if it exists": ("", "3 if os.path.exists(os.path.join(FOLDER, '3.mark')) else 2"),
+    "expanded variable": ("", "int(os.path.expandvars('$TOY_K'))"),
     "listing": ("", "max(int(n[0]) for n in os.listdir(FOLDER) if n[0].isdigit())"),
     "in a thread": ("", "ThreadPoolExecutor(1).submit(np.load, N + '.npy').result()"),
     "in a loader": ("f = gfflow.once_per_worker(lambda n: np.load(n + '.npy'))", "f(N)"),
@@ -90,6 +107,29 @@ def test_what_was_loaded_before_the_run_counts_too(cell, helper):
     notebook.save(2)
     notebook.f("k")
     assert "not_cached" in result(notebook)[1]
+
+
+@pytest.mark.parametrize(
+    "keep", ["functools.cache(load)", "lambda n: KEPT.get(n) or KEPT.setdefault(n, load(n))"]
+)
+@pytest.mark.parametrize("first", ["rule", "other op"])
+def test_a_read_counts_for_all_that_take_it_from_a_memo(cell, keep, first):
+    source = f"{SAVE}KEPT = {{}}\ndef load(n): return int(np.load(n + '.npy'))\nf = {keep}\n"
+    rule = "cost=lambda: f(N)" if first == "rule" else ""
+    for name in ("toy_one", "toy_two"):
+        source += OP.format("f(N)").replace("_op", name).replace("local(", f"local({rule}")
+    for k in (2, 3):
+        notebook, image = cell(source), gfflow.input()  # as in a new process
+        notebook.save(k)
+        graph = gfflow.build(a=notebook.toy_one(image), b=notebook.toy_two(image))
+        found = graph.run(np.ones((2, 2)), cache="cache")
+        assert (found["a"][0, 0], found["b"][0, 0]) == (k, k)
+
+
+def test_loaders_whose_difference_is_hidden_stay_apart(cell):
+    notebook = cell(SAVE + "def make(z): return gfflow.once_per_worker(lambda: z[0])")
+    both = [notebook.make(notebook.zarr.full(1, k)) for k in (2, 3)]
+    assert [load() for load in both] == [2, 3]
 
 
 def test_an_op_that_also_saves_a_file_follows_what_it_reads(cell):

@@ -4,6 +4,7 @@ import dis
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import takewhile
 from types import CodeType
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ _FILLING = ("EXTENDED_ARG", "NOP", "NOT_TAKEN", "PRECALL", "PUSH_NULL", "KW_NAME
 _STOPS_OR_LOGS = frozenset(
     "kill killpg _exit exit abort raise_signal sleep print flush warn info debug warning".split()
 )
+_ASKS = ("get", "getenv", "exists", "isfile", "is_file", "Path", "len", "int", "str", "tell", "any")
+"""Any other call in the test of an `if` may load something as it answers."""
 _APPENDING = ("'a'", "'ab'", "'at'")
 
 Instructions = Sequence[dis.Instruction]
@@ -30,6 +33,8 @@ class Use:
     """Whether it is loaded only to be written, as in `count += 1` or `log[key] = value`."""
     is_quiet: bool = False
     """Whether it cannot decide a result: see `_quiet`."""
+    argument: "str | Use | None" = None
+    """The first argument that it is called with, if that is just a text or a variable."""
     is_bare_call: bool = False
     """Whether it is called with no arguments."""
 
@@ -147,9 +152,20 @@ def _uses(steps: Instructions, quiet: set[int]) -> Iterator[Use]:
             continue
         yield from map(Use, loaded[:-1])
         use, end = _chain(steps, index)
-        is_bare_call = end < len(steps) and (steps[end].opname, steps[end].arg) == ("CALL", 0)
-        is_target, is_quiet = _start(step) in targets, step.offset in quiet
-        yield replace(use, is_target=is_target, is_quiet=is_quiet, is_bare_call=is_bare_call)
+        use = replace(use, is_target=_start(step) in targets, is_quiet=step.offset in quiet)
+        given = list(takewhile(lambda each: each.opname.startswith("LOAD_"), steps[end:]))
+        call = steps[min(end + len(given), len(steps) - 1)]
+        if not use.name and index > 2 and steps[index - 3].argval == "Path":  # Path(x).exists()
+            use = replace(use, argument=_first_of(steps[index - 2 : index - 1]))
+        elif call.opname.startswith("CALL") and _start(call) == _start(step):
+            use = replace(use, argument=_first_of(given), is_bare_call=not given)
+        yield use
+
+
+def _first_of(given: Instructions) -> "str | Use | None":
+    if given and (loaded := _loaded(given[0])):
+        return _chain(given, 0)[0] if len(loaded) == 1 else Use(loaded[0])
+    return given[0].argval if given and isinstance(given[0].argval, str) else None
 
 
 def _quiet(steps: Instructions) -> set[int]:
@@ -184,7 +200,9 @@ def _guard_lines(steps: Instructions) -> Iterator[int | None]:
             continue
         body = [each for each in steps[index + 1 :] if each.offset < step.argval]
         test = [each for each in steps[:index] if _line(each) == _line(step)]
-        if body and not any(map(_stored, test)) and _only_stops_or_logs(body):
+        calls = sum(each.opname.startswith("CALL") for each in test)
+        only_asks = calls <= sum(each.argval in _ASKS for each in test)
+        if body and only_asks and not any(map(_stored, test)) and _only_stops_or_logs(body):
             yield from map(_line, [step, *body])
 
 

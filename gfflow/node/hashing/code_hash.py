@@ -7,7 +7,6 @@ not to reuse the op's results.
 import inspect
 import math
 import os
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from types import NoneType
@@ -23,9 +22,6 @@ from gfflow.node.hashing.code_walk import Findings, Walk
 from gfflow.node.hashing.dependencies import Dependencies, NamedFile, hidden_value
 from gfflow.node.op import Op
 from gfflow.node.registry import is_standard
-
-_SEEN_THROUGH = {*libraries.ALWAYS, *sys.stdlib_module_names}
-"""These open their files through Python. Any other library may do so unseen."""
 
 
 class Hasher:
@@ -75,17 +71,13 @@ class Hasher:
             ignored = ignored.union(*(each.quiet_texts for each in found)) - texts
             environment = {key: hidden_value(key) for key in os.environ}
 
-        # Where a library may read unseen, all counts that could lead it to a file.
-        library = min(packages - _SEEN_THROUGH, default="") if is_own else ""
-        texts.update(value for value in variables.values() if value and library)
+        folders = given.union(*(each.read_paths for each in found))
         may_be_path, named = files.may_be_path if is_own else files.looks_like_path, {}
-        for text in sorted(filter(may_be_path, texts.union(*(each.held_paths for each in found)))):
-            takes_folder = text in given or (library and (text in texts or os.sep in text))
-            if text in texts or os.path.exists(os.path.expanduser(text)):
-                named[text] = self._file(text, files.MOST_FILES if takes_folder else 0)
-            is_open = library and text in texts and named[text].content is None
-            if is_open and (files.is_part_of_name(text) or os.path.isdir(text)):
-                reasons[f"{name} may give {library} a file whose name it puts together"] = text
+        for text in sorted(
+            filter(may_be_path, texts.union(folders, *(f.held_paths for f in found)))
+        ):
+            if text in texts or text in folders or os.path.exists(os.path.expanduser(text)):
+                named[text] = self._file(text, files.MOST_FILES * (text in folders))
 
         if vouched is not None:
             named |= {path: self._file(path, math.inf) for path in vouched}

@@ -7,6 +7,7 @@ is passed over in silence.
 
 import functools
 import hashlib
+import inspect
 import os
 import random
 import sys
@@ -24,7 +25,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from gfflow.node import callables
-from gfflow.node.hashing import bytecode, compiled, files, libraries, object_parts
+from gfflow.node.hashing import bytecode, compiled, files, libraries, object_parts, unseen_reads
 from gfflow.node.hashing.bytecode import Use
 from gfflow.node.hashing.libraries import package_of
 from gfflow.node.hashing.scope import Scope, closure
@@ -45,6 +46,7 @@ _UNFORESEEABLE = {
     "importlib.import_module importlib.reload runpy sys._getframe inspect.currentframe "
     "inspect.stack IPython gfflow.api.graph.Graph gfflow.api.graph.load",
     "calls compiled code of its own": "ctypes _ctypes cffi",
+    "reads variables by names in a text": "posixpath.expandvars ntpath.expandvars",
     "draws random bytes": "posix.urandom nt.urandom secrets uuid.uuid4",
 }
 """What no audit event shows, with the modules and functions that do it."""
@@ -68,6 +70,8 @@ class Findings:
     """Those that are used only where they cannot decide a result."""
     held_paths: set[str] = field(default_factory=set)
     """All that looks like a path, deep inside its objects too."""
+    read_paths: set[str] = field(default_factory=set)
+    """The constants that it gives to readers. These may name folders."""
     reads_variables: bool = False
     """Whether it uses the environment."""
     ops: list[Op] = field(default_factory=list)
@@ -102,8 +106,11 @@ class Walk:
         self.package = package_of(root.__module__ if is_code else own)
         self.label = getattr(root, "__name__", "") if is_code else ""
         self._is_followed: dict[Any, bool] = {}
-        self._entry = callables.definition_of(root.function) if isinstance(root, Op) else None
+        self._entries: list[Any] = [root] if type(root) is FunctionType else []
+        self._unseen = unseen_reads.UnseenReads()
         self.digest = self._hash(root)
+        self.found.read_paths, reasons = self._unseen.settle(self._entries)
+        self.found.reasons |= dict.fromkeys(reasons)
 
     def _hash(self, root: Any) -> str:
         """Without recursion, as objects may nest more deeply than Python's stack."""
@@ -175,6 +182,8 @@ class Walk:
             if self.names_standard and is_standard(item):
                 return [item.name]
             self.found.ops.append(item)
+            entry = callables.definition_of(item.function)
+            self._entries += getattr(entry, "__func__", entry), *vars(item.rules).values()
             ports = repr((item.inputs, item.outputs, item.returned))
             return [item.kind, ports, item.function, item.rules]
         if isinstance(item, ModuleType):
@@ -185,6 +194,8 @@ class Walk:
             for action, places in _UNFORESEEABLE.items():
                 if any(f"{name[0]}.{name[1]}.".startswith(f"{at}.") for at in places.split()):
                     self._unknown(action)
+            if unseen_reads.is_reader(*name):
+                self._unknown(f"hands {name[1]} around, so that its file cannot be told")
             return [*name]
         return self._wrapper(item) or self._object(item)
 
@@ -258,7 +269,7 @@ class Walk:
 
     def _function(self, function: FunctionType) -> list[Any]:
         module = function.__globals__.get("__name__")
-        own = [function.__code__, function.__defaults__, function.__kwdefaults__]
+        own: list[Any] = [function.__code__, function.__defaults__, function.__kwdefaults__]
         if package_of(module) == "gfflow_nodes":
             return [*own, *self._standard_uses(function)]
         self.label, effects = function.__name__, bytecode.effects(function.__code__)
@@ -266,8 +277,10 @@ class Walk:
             self.found.imported.add(name)
         if function.__name__ not in ("__init__", "__post_init__"):
             self.found.written |= effects.assigned_attributes
-        defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
-        if function is not getattr(self._entry, "__func__", self._entry):  # those are parameters
+        if any(function is entry for entry in self._entries):  # Its defaults are parameters.
+            own[2] = {k: _unnamed(v) for k, v in (function.__kwdefaults__ or {}).items()}
+        else:
+            defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
             self.found.texts.update(each for each in defaults if type(each) is str)
         self.found.texts |= effects.texts
         self.found.quiet_texts |= effects.quiet_texts
@@ -302,7 +315,11 @@ class Walk:
         is_changed = use.is_target or last in (*_FILLERS, *_CHANGERS)
         if is_changed and (path := use.path if use.is_target else use.path[:-1]):
             self.found.written.add(path[-1])
-        for value, rest, home in scope.resolve(use):
+        found = scope.resolve(use)
+        if last in unseen_reads.EXISTS and not use.is_quiet and all(rest for _, rest, _ in found):
+            asked = Use(use.name, use.path[:-1], use.is_global) if use.name else use.argument
+            self._unseen.reads.append((asked, scope, use))
+        for value, rest, home in found:
             is_log = type(value) in _LOGS
             is_written = (use.is_target and not rest) or "".join(rest) in _FILLERS
             if is_log and is_changed and not isinstance(value, int | float):
@@ -315,9 +332,16 @@ class Walk:
                 continue
             if home and self._follows(home[0]):
                 self.found.imported.add(home)
+            name = self._library_name(value) or (home and not self._follows(home[0]) and home)
+            if callable(value) and name and unseen_reads.is_reader(*name):
+                self._unseen.reads += [(use.argument, scope, use)] * (not use.is_quiet)
+                yield name
+                continue
+            if callable(value) and not rest:
+                calls = self._unseen.calls.setdefault(id(inspect.unwrap(value)), [])
+                calls.append((use.argument, scope))
             yield self._value(value, rest, use, scope)
-            is_ours = (home and not self._follows(home[0])) or isinstance(value, ModuleType)
-            if not (is_ours or self._library_name(value)):
+            if not (name or isinstance(value, ModuleType)):
                 self.found.has_own_values = True
 
     def _value(self, value: Any, rest: tuple[str, ...], use: Use, scope: Scope) -> Any:
@@ -325,7 +349,7 @@ class Walk:
         if is_text:
             (self.found.quiet_texts if use.is_quiet else self.found.texts).add(str(value))
         if use.is_quiet and (is_text or value is os.environ or value is os.getenv):
-            return ascii(value).encode() if is_text else None
+            return _unnamed(value) if is_text else None
         if use.is_bare_call and not rest and id(value) in _SEEDED_IDS:
             self._unknown(f'calls "{use}" with no seed')
         # An op or a kernel may have been given an attribute, as any function may.
@@ -334,8 +358,13 @@ class Walk:
         return value, extra, _Label(f'"{use}" in {scope.function.__name__}')
 
 
+def _unnamed(value: Any) -> Any:
+    """A text or a path in a form that is hashed, but not taken for the name of a file."""
+    return ascii(value).encode() if isinstance(value, str | PurePath) else value
+
+
 @dataclass(frozen=True)
 class _Label:
-    """The words by which a doubt names what comes before this in a tuple."""
+    """The words by which a reason names what comes before this in a tuple."""
 
     text: str

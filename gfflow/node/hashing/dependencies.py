@@ -119,7 +119,7 @@ class Dependencies:
         """Around a call of the op. What it has read is judged before its result is stored."""
         self.check_files()
         stack, watch = ExitStack(), watching.Watch(self)
-        stack.callback(self._judge, watch.seen)
+        stack.callback(self.judge, watch.seen)
         stack.enter_context(watch)
         if self.environment is not None:
             stack.enter_context(watching.variables_watched())
@@ -128,11 +128,11 @@ class Dependencies:
     def check_files(self) -> None:
         """In another process, refuse to go on unless its files are those of the key.
 
-        A bare word may be a file's name by chance, so that is checked only when it is read.
+        A bare word that named nothing may be a name there by chance. It is checked if it is read.
         """
         if self.is_elsewhere and "files" not in self._judged:
             for path, named in self.files.items():
-                if files.looks_like_path(path) or named.most_files > files.MOST_FILES:
+                if named.content or files.looks_like_path(path):
                     self._check_file(path)
             self._judged.add("files")
 
@@ -151,7 +151,7 @@ class Dependencies:
             raise InputError(f"{cause} Put it where all workers see the same one.")
         raise InputError(f"{cause} Give its absolute path: the worker is in {_working_folder()}.")
 
-    def _judge(self, seen: Iterable[Access]) -> None:
+    def judge(self, seen: Iterable[Access]) -> None:
         with watching.unwatched():
             for access in [each for each in list(seen) if each not in self._judged]:
                 if access.what == FILE:
@@ -195,11 +195,11 @@ class Dependencies:
 
     def _found(self, action: str, path: str = "", content: str | None = None) -> None:
         if not self.is_vouched:
-            self._add(f"{self.name} {action}", path)
+            self.add_reason(f"{self.name} {action}", path)
         if (outbox := reports.get()) is not None:
             outbox.append(Report(self.token, f"{self.name} {action}", path, content))
 
-    def _add(self, reason: str, path: str) -> None:
+    def add_reason(self, reason: str, path: str) -> None:
         if self.notes and not self.reasons:
             self.notes[0].write(self.notes[1], reason.encode())
         self.reasons[reason] = self.reasons.get(reason) or path
@@ -218,7 +218,7 @@ class Dependencies:
         for path, named in self.files.items():
             has_moved = files.stamp_of(path, named.most_files) != named.stamp
             if has_moved and files.content_of(path, named.most_files) != named.content:
-                self._add(f"a file that {self.name} names has changed while it ran", path)
+                self.add_reason(f"a file that {self.name} names has changed while it ran", path)
 
 
 def hidden_value(variable: str) -> str:

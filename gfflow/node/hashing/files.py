@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 from contextlib import suppress
 from typing import Any
 
@@ -10,8 +9,6 @@ HASHED_BYTES = 256_000_000
 """Files count by their content up to this size, and beyond it by their size and change times."""
 MOST_FILES = 10_000
 """A folder with more counts only if `depends_on` gives it."""
-
-_has_ending = re.compile(r"[\w/\\{}%*~:.-]*\.[A-Za-z]\w{0,6}").fullmatch
 
 
 def may_be_path(text: str) -> bool:
@@ -21,13 +18,6 @@ def may_be_path(text: str) -> bool:
 
 def looks_like_path(text: str) -> bool:
     return ("." in text or os.sep in text or "/" in text) and may_be_path(text)
-
-
-def is_part_of_name(text: str) -> bool:
-    """Whether a text that names no file has a file's ending, as ".h5" and "flat_{}.h5" have."""
-    folder = os.path.dirname(text)
-    is_whole = os.path.isabs(text) and folder.strip("/\\") and os.path.isdir(folder)
-    return bool(_has_ending(text)) and (not is_whole or bool(re.search("[{%*]", text)))
 
 
 def stamp_of(item: Any, most_files: float = MOST_FILES) -> Any:

@@ -11,13 +11,14 @@ from typing import Any, ParamSpec, TypeVar
 
 from gfflow.node.hashing import files, watching
 from gfflow.node.hashing.code_hash import Hasher
+from gfflow.node.hashing.code_walk import RANDOM
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
 @dataclass
-class _Kept:
+class _LoadedValue:
     value: Any
     accesses: set[watching.Access]
     """What was read to make it. Every op that gets the value has read that too."""
@@ -33,7 +34,7 @@ class _Loaded:
 
     run: str
     """The last run that used it."""
-    results: dict[Any, "_Kept"] = field(default_factory=dict)
+    results: dict[Any, "_LoadedValue"] = field(default_factory=dict)
     lock: threading.RLock = field(default_factory=threading.RLock)
 
 
@@ -75,8 +76,9 @@ class Loader:
             if not self._sent and self._known[0] != _run:
                 with watching.unwatched():
                     found = Hasher().dependencies(self._function, {})
-                is_unseen = any(found.reasons.values())  # it may read a file that cannot be told
-                self._known = _run, found.code + _run * is_unseen
+                # What the hash cannot tell may differ from run to run, and between namesakes.
+                is_known = all(reason.endswith(RANDOM) for reason in found.reasons)
+                self._known = _run, found.code if is_known else uuid.uuid4().hex
         return self._sent or self._known
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
@@ -105,7 +107,7 @@ class Loader:
                 with watching.Watch() as watch, watching.variables_watched():
                     value = self._function(*args, **kwargs)
                 state = _state(given.arguments.values(), watch.seen)
-                result = loaded.results[key] = _Kept(value, watch.seen, state)
+                result = loaded.results[key] = _LoadedValue(value, watch.seen, state)
             result.named |= named
         for watch in watches:
             watch.seen |= result.accesses

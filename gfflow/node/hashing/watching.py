@@ -23,13 +23,14 @@ _ACTIONS = dict.fromkeys(_PROGRAMS, "runs another program") | {"builtins.input":
 _ACTIONS |= dict.fromkeys(_NETWORK, "uses the network")
 _READS = ("os.listdir", "os.scandir", "sqlite3.connect")
 _MAKES = ("tempfile.mkstemp", "tempfile.mkdtemp")
-_EVENTS = {*_ACTIONS, *_READS, *_MAKES, "open"}
+_EVENTS = {*_ACTIONS, *_READS, *_MAKES, "open", "pickle.find_class"}
 _SYSTEM = ("/proc/", "/sys/", "/dev/null", "/dev/tty", "/etc/", "/usr/share/", "/usr/lib/")
 _HOUSEKEEPING = (
-    *("importlib._bootstrap", "importlib.metadata", "linecache", "numba.", "llvmlite."),
-    *("gfflow.node.hashing.files", "gfflow.run.storage.", "gfflow.run.call_limit"),
+    *("importlib._bootstrap.", "importlib.metadata.", "linecache.", "numba.", "llvmlite."),
+    *("platform.", "ctypes.util.", "threadpoolctl.", "joblib.externals.loky.backend.context."),
+    *("gfflow.node.hashing.files.", "gfflow.run.storage.", "gfflow.run.call_limit."),
 )
-"""The modules that read on their own behalf when an op imports, compiles, warns or gets pages."""
+"""The modules that read on their own behalf as when an op imports, compiles or counts cores."""
 
 
 class Access(NamedTuple):
@@ -113,6 +114,11 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         for watch in watches:
             if event in _ACTIONS:
                 watch.add(Access(ACTION, _ACTIONS[event]))
+            elif event == "pickle.find_class":
+                if first in sys.modules and not is_library(first):
+                    watch.add(
+                        Access(ACTION, f"unpickles {arguments[1]}, whose code may have changed")
+                    )
             elif event in _MAKES or (event == "open" and arguments[2] & (os.O_TRUNC | os.O_EXCL)):
                 watch._made.append(_real(first))
             elif event != "open" or not arguments[2] & os.O_WRONLY:
@@ -134,7 +140,7 @@ def _callers() -> Iterator[str]:
 
 def _is_housekeeping() -> bool:
     for module in _callers():
-        if module.startswith(_HOUSEKEEPING):
+        if f"{module}.".startswith(_HOUSEKEEPING):
             return True
         if module == "gfflow.run.tasks" or not is_library(module):
             break

@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from gfflow.core.digest import digest
 from gfflow.node.hashing.code_hash import Hasher, is_fixed, is_plain, leaves
 from gfflow.node.hashing.dependencies import Dependencies
 from gfflow.node.hashing.libraries import name_of
+from gfflow.node.hashing.watching import Watch, unwatched
 from gfflow.node.op import Op, evaluate_rule
 from gfflow.plan.values import values_in
 
@@ -64,27 +66,42 @@ class CodeKeys:
 
     def confirm(self) -> None:
         """After a run, with or without an error."""
-        for each in self.dependencies:
-            each.confirm()
-        if not any(each.reasons for each in self.dependencies):
-            for call in list(self._calls.values()):
+        calls = list(self._calls.values())
+        for call in calls:
+            call.dependencies.confirm()
+        self._share_reasons(calls)
+        if not any(call.dependencies.reasons for call in calls):
+            for call in calls:
                 self._hasher.trust_memos(call.op)
 
-    def prepare(self, op: Op) -> None:
-        """Before a rule is called, drop what older code has left in its memos."""
-        if not is_fixed(op):
-            self._hasher.walk(op)
+    def _share_reasons(self, calls: list[_KeyedCall]) -> None:
+        """What one op has read into a memo or a variable, another may have taken from there."""
+        own = [(c.dependencies, self._hasher.walk(c.op).found) for c in calls if not is_fixed(c.op)]
+        for (reader, found), (other, more) in permutations(own, 2):
+            read = [(reason, path) for reason, path in reader.reasons.items() if path]
+            is_shared = found.written & more.written or {*found.memos} & {*more.memos}
+            if read and is_shared and not other.is_vouched:
+                other.add_reason(*read[0])
 
     @contextmanager
-    def expanding(self, op: Op, known: Mapping[str, Any], outer: "Outer") -> Iterator["Outer"]:
-        """Around the function of a composite. What it reads shows in the steps that it adds."""
+    def planning(self, op: Op) -> Iterator[None]:
+        """Around the rules of a user's op, and the function of a composite, which may read too."""
         if is_fixed(op):
-            yield outer
+            yield
             return
+        self._hasher.walk(op)  # which drops what older code has left in its memos
+        with Watch() as watch:
+            yield
+        for call in list(self._calls.values()) if watch.seen else ():
+            if call.op is op:
+                call.dependencies.judge(watch.seen)
+
+    def within(self, op: Op, known: Mapping[str, Any], outer: "Outer") -> "Outer":
+        """Before the function of a composite is called. Its reads show in the steps it adds."""
         inner = outer.within(op, known)
-        params = {k: known[k] for k in op.params if not values_in(known[k])}
-        with self._call(op, params, inner, None).dependencies.watched():
-            yield inner
+        if not is_fixed(op):
+            self._call(op, {k: known[k] for k in op.params if not values_in(known[k])}, inner, None)
+        return inner
 
     def of(
         self, op: Op, params: Mapping[str, Any], outer: "Outer", node: str
@@ -115,7 +132,8 @@ class CodeKeys:
             if is_hidden and self._vouched.setdefault(key, ids) != ids:
                 found.reasons[f"two ops named {op.name} differ only in what is hidden"] = ""
             if notes and not found.reasons and not is_fixed(op):
-                found.keep_notes(notes, key)
+                with unwatched():
+                    found.keep_notes(notes, key)
                 found.notes = (outer.iteration and outer.iteration.notes) or found.notes
             own = (self._unique, identity) if found.reasons else key
             self._calls[identity] = _KeyedCall(op, own, found)

@@ -97,7 +97,6 @@ class Program(StepList):
 
     def call(self, op: Op, arguments: Mapping[str, Any]) -> dict[str, Value]:
         """Add an op, and give its outputs by port."""
-        self.code_keys.prepare(op)
         defaults = {name: p.default for name, p in op.params.items() if not p.required}
         given = {**dict.fromkeys(op.inputs), **defaults, **arguments}
         _check_arguments(op, given)
@@ -107,9 +106,10 @@ class Program(StepList):
         if split := [k for k in fields if any(v.spec.components for v in values_in(given[k]))]:
             return self._by_component(op, given, split)
         lower = partial(kind_of(op).lower, self)
-        if kind_of(op).calls_ops:
-            return lower(op, given)
-        return channels.with_channel_ports(self.add_step, op, given, lower)
+        with self.code_keys.planning(op):
+            if kind_of(op).calls_ops:
+                return lower(op, given)
+            return channels.with_channel_ports(self.add_step, op, given, lower)
 
     def note(self, values: Mapping[str, Any]) -> None:
         for name, value in values.items():
@@ -160,13 +160,13 @@ class Program(StepList):
         ctx, around = self.context(op, given), (self._grid, self.outer)
         token = expanding.set(self)
         try:
-            with self.code_keys.expanding(op, {**given, "ctx": ctx}, self.outer) as self.outer:
-                self._grid = ctx.grid
-                results = op.named(op.function(**given, **op.context_argument(ctx)))
-                for name, found in results.items():
-                    if not isinstance(found, Value):
-                        results[name] = self._held(_port_type(op, name), found)
-                return results
+            self._grid = ctx.grid
+            self.outer = self.code_keys.within(op, {**given, "ctx": ctx}, self.outer)
+            results = op.named(op.function(**given, **op.context_argument(ctx)))
+            for name, found in results.items():
+                if not isinstance(found, Value):
+                    results[name] = self._held(_port_type(op, name), found)
+            return results
         finally:
             expanding.reset(token)
             self._grid, self.outer = around

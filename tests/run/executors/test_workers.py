@@ -78,6 +78,24 @@ def test_another_file_on_the_worker_is_refused_and_spoils_nothing(
     assert result(notebook)[0] == 7
 
 
+@pytest.mark.parametrize("formula", ["len(os.listdir(folder))", "os.path.getsize(folder + '/k')"])
+def test_another_folder_on_the_worker_is_refused(worker, declare, formula):
+    op = OP.format(formula).replace("gfflow.Image)", "gfflow.Image, *, folder: str = 'flat')")
+    os.mkdir("flat"), os.mkdir("theirs/flat"), Path("flat/k").write_text("7")
+    with pytest.raises(gfflow.InputError, match='uses "flat", which is missing or different'):
+        result(declare(op), scheduler=worker[0])
+
+
+def test_a_default_that_is_overridden_names_no_file(worker, declare):
+    op = OP.format("np.load(path)").replace(
+        "gfflow.Image)", "gfflow.Image, *, path: str = 'k.npy')"
+    )
+    np.save("k.npy", 7)
+    declare(op.replace("_op", "toy_named"))
+    graph = chain(("toy_named", {"path": os.path.abspath("k.npy")}))
+    assert graph.run(np.ones((2, 2)), scheduler=worker[0])["out"].max() == 7
+
+
 def test_an_equal_file_on_the_worker_serves_and_an_edit_is_followed(worker, declare):
     notebook = declare("f = gfflow.once_per_worker(np.load)" + OP.format("f('k.npy')"))
     for k in (2, 3):
