@@ -19,8 +19,6 @@ from gfflow.run.request import Lowered, Request
 from gfflow.run.session import Session
 from gfflow.run.settings import Settings
 
-_SETTINGS = Settings(cache=None, scheduler="threads")
-
 
 @dataclass(frozen=True)
 class Replay:
@@ -28,6 +26,7 @@ class Replay:
 
     lowered: Lowered
     plan: Plan
+    settings: Settings
     budget: Budget
     inputs: Mapping[str, tuple[str, Spec]]
     """By name, the key and the spec."""
@@ -44,18 +43,18 @@ class Replay:
         is_own = len({*outputs.values()}) == len(outputs) and all(v.step for v in outputs.values())
         if not is_own or any(value.port_type in ("table", "mesh") for value in outputs.values()):
             return None
-        with Session(_SETTINGS) as session:
+        with Session(Settings(cache=None, scheduler="threads")) as session:
             plan = session.planner.plan(program, lowered.targets, prefer_memory=True)
         if not plan.in_memory:
             return None
         keys = {id(source): key for key, source in lowered.inputs.items()}
         inputs = {name: (keys[id(each)], each.spec) for name, each in request.sources.items()}
-        return cls(replace(lowered, inputs={}), plan, session.budget, inputs)
+        return cls(replace(lowered, inputs={}), plan, session.settings, session.budget, inputs)
 
     def __call__(self, arrays: Mapping[str, np.ndarray]) -> dict[str, tuple[Spec, Any]]:
         """As `deliver`. The arrays must have the shapes and dtypes of the inputs' specs."""
         sources = {key: ArraySource(arrays[k], spec) for k, (key, spec) in self.inputs.items()}
-        with Session(_SETTINGS, budget=self.budget) as session:
+        with Session(self.settings, budget=self.budget) as session:
             session.runner(replace(self.lowered, inputs=sources), self.plan).run(self.plan)
             session.warn(self.lowered)
             found: dict[str, Any] = {k: session.result(v) for k, v in self.lowered.outputs.items()}

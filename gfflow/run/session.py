@@ -62,7 +62,7 @@ class Session:
     ) -> None:
         """`budget` is that of an earlier session with these settings. Finding it takes a while."""
         self.settings = settings = settings.usable()
-        self.results = Results(settings.store(), bool(settings.cache or lease), lease)
+        self.results = Results(settings.store, bool(settings.cache or lease), lease)
         self._remarked: set[str] = set()
         with ExitStack() as if_failed:
             self.progress = Progress(settings.progress)

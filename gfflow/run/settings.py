@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -65,12 +65,13 @@ class Settings:
         """These settings, with the cache off if it is the default one and cannot be written."""
         if self.cache is True:
             try:
-                self.store().create()
+                self.store.create()
             except UnusableFolder as error:
                 warn(f"Running without a cache. {error}", 2)
                 return replace(self, cache=None)
         return self
 
+    @cached_property
     def store(self) -> Cache:
         """The cache, or scratch space if it is off."""
         if not self.cache:
@@ -84,7 +85,7 @@ class Settings:
     def budget(self, executor: Executor) -> Budget:
         given = None if self.memory is None else parse_bytes(self.memory, "--memory")
         # Object storage holds a block as voxels, as compressed chunks and as a request's body.
-        copies = 1 if self.store().root.is_local else 3
+        copies = 1 if self.store.root.is_local else 3
         return executor.budget(given, int(DEFAULT_SHARE * memory_limit()), copies)
 
 

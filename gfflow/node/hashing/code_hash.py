@@ -48,6 +48,11 @@ class Hasher:
             self._walks[id(item)] = item, walk  # Holding the item keeps its id from being reused.
         return self._walks[id(item)][1]
 
+    def code_of(self, op: Op) -> tuple[str, str]:
+        """The code hash of a standard op, and a digest of the versions behind it."""
+        walk = self.walk(op)
+        return walk.digest, self._versions(frozenset(walk.found.packages))
+
     def dependencies(
         self, item: Any, params: Mapping[str, Any], vouched: Sequence[str] | None = None
     ) -> Dependencies:

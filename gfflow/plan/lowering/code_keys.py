@@ -13,6 +13,7 @@ import numpy as np
 from gfflow.core.digest import digest
 from gfflow.node.hashing.code_hash import Hasher, is_fixed, is_plain, leaves
 from gfflow.node.hashing.dependencies import Dependencies
+from gfflow.node.hashing.files import looks_like_path
 from gfflow.node.hashing.libraries import name_of
 from gfflow.node.hashing.watching import Watch, unwatched
 from gfflow.node.op import Op, evaluate_rule
@@ -110,9 +111,9 @@ class CodeKeys:
 
         And for a user's op, what it is held to while it runs.
         """
-        name = not self.is_kept and is_fixed(op) and name_of(op)
-        if name and all(map(is_plain, leaves(dict(params)))):
-            return (name, _settings(dict(params))), None
+        if is_fixed(op) and outer == _BARE and all(map(_is_inert, leaves(dict(params)))):
+            code = self._hasher.code_of(op) if self.is_kept or not name_of(op) else op.__module__
+            return (op.name, code, _settings(dict(params))), None
         call = self._call(op, params, outer, self._notes)
         call.nodes.add(node)
         is_held = not is_fixed(op) or any(f.content for f in call.dependencies.files.values())
@@ -153,9 +154,19 @@ class Outer:
     def within(self, op: Op, known: Mapping[str, Any]) -> "Outer":
         """`known` has the op's arguments and `ctx`."""
         rules, paths = op.rules, self.paths
+        if rules.cache and rules.depends_on is None:
+            return self
         if rules.depends_on is not None:
             paths = (*(paths or ()), *paths_of(op, known))
         return Outer(self.uncached or ("" if rules.cache else op.name), paths, self.iteration)
+
+
+_BARE = Outer()
+
+
+def _is_inert(item: Any) -> bool:
+    """Whether a parameter of a standard op is all in its value, and names no file."""
+    return not looks_like_path(item) if type(item) is str else is_plain(item)
 
 
 def paths_of(op: Op, known: Mapping[str, Any]) -> list[str]:

@@ -55,7 +55,7 @@ def lazy_results(request: Request, settings: Settings) -> dict[str, tuple[Spec, 
         )
     settings = settings.usable()
     request = request.sampled()  # a lazy result cannot start again, as a run does
-    lease, salt = Lease(settings.store()), uuid.uuid4().hex
+    lease, salt = Lease(settings.store), uuid.uuid4().hex
     with Session(settings, lease) as session:
         lowered = request.lower(settings.block_edges, salt)
         session.remark(lowered)
