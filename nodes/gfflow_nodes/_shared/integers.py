@@ -5,16 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import Image, Mask, reduction
-from gfflow_nodes._shared.statistics.masked import inside
-from gfflow_nodes._shared.statistics.summaries import (
-    NO_VALUES,
-    Extrema,
-    copy_bytes,
-    found_extrema,
-    wider,
-)
-
 Numeric = float | int
 """The type of a parameter that is compared with voxels. As a float alone, it would be rounded."""
 
@@ -31,6 +21,10 @@ def holds(dtype: np.dtype, value: float) -> bool:
         return True
     low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
     return low <= value <= high and not value % 1
+
+
+def is_small_integer(dtype: np.dtype) -> bool:
+    return dtype.kind in "iu" and dtype.itemsize <= 2
 
 
 def above(image: np.ndarray, level: Any) -> np.ndarray:
@@ -53,17 +47,3 @@ def under(image: np.ndarray, level: Any) -> np.ndarray:
 def offsets(image: np.ndarray, low: Any) -> np.ndarray:
     """I − low as uint64, for integers of at least `low`."""
     return image.astype(np.uint64) - np.uint64(int(low) % 2**64)
-
-
-@reduction(
-    merge=wider,
-    finish=found_extrema,
-    exact=True,
-    _small_integers=True,
-    hidden=True,
-    workspace=copy_bytes,
-)
-def exact_extrema(image: Image, mask: Mask | None = None) -> Extrema:
-    """The least and the greatest value, for another `exact` op."""
-    values = inside(image, mask)
-    return Extrema(number(values.min()), number(values.max())) if values.size else NO_VALUES

@@ -1,28 +1,18 @@
 """Measures of an image's quality, alone or against a reference."""
 
 from collections.abc import Sequence
-from math import inf, log10, sqrt
+from math import inf, log10
 from operator import add
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from gfflow import (
-    Context,
-    Field,
-    Image,
-    InputError,
-    Mask,
-    Scalar,
-    composite,
-    formula,
-    param,
-    reduction,
-)
+from gfflow import Context, Field, Image, Scalar, composite, formula, param, reduction
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.filtering.valid_filters import box_weights, smooth
 from gfflow_nodes._shared.filtering.windows import check_odd
-from gfflow_nodes._shared.statistics.summaries import extrema, per_voxel
+from gfflow_nodes._shared.statistics.summaries import extrema, per_count, per_voxel
+from gfflow_nodes.measures.statistics import Moments, moments_of, pooled
 
 DataRange = Annotated[
     float | None,
@@ -116,6 +106,7 @@ def ssim(
         float | None,
         param("Weigh each window by a Gaussian this wide.", gt=0, le=100, unit="length"),
     ] = None,
+    ctx: Context,
 ) -> Scalar:
     """The structural similarity index, which is 1 for equal images.
 
@@ -141,38 +132,21 @@ def ssim(
     span = _data_range(data_range, reference)
     if kind == "global":
         return _global_ssim(image, reference, span)
-    return _windowed_ssim(image, reference, span, size=size, sigma=sigma)
-
-
-def _window(size: int | None, sigma: float | None, ctx: Context) -> list[np.ndarray]:
     if sigma is None:
-        return box_weights([(size or 7) // 2] * ctx.ndim)
-    return gaussian_weights(sigma, ctx.h, gaussian_radii(sigma, ctx.h, size, truncate=3.5))
-
-
-def _quotient(total: np.ndarray) -> Scalar:
-    return float(total[0] / total[1])
+        count = (size or 7) ** ctx.ndim
+        weights, unbias = box_weights([(size or 7) // 2] * ctx.ndim), count / (count - 1)
+    else:
+        radii = gaussian_radii(sigma, ctx.h, size, truncate=3.5)
+        weights, unbias = gaussian_weights(sigma, ctx.h, radii), 1
+    return _windowed_ssim(image, reference, span, weights=weights, unbias=unbias)
 
 
 @reduction(
-    merge=add,
-    finish=_quotient,
-    halo=lambda size, sigma, ctx: [*map(len, _window(size, sigma, ctx))],
-    cost=50,
-    workspace=104,
+    merge=add, finish=per_count, halo=lambda weights: [*map(len, weights)], cost=50, workspace=104
 )
 def _windowed_ssim(
-    image: Image,
-    reference: Image,
-    span: Scalar,
-    *,
-    size: int | None,
-    sigma: float | None,
-    ctx: Context,
+    image: Image, reference: Image, span: Scalar, *, weights: Any, unbias: float, ctx: Context
 ) -> np.ndarray:
-    count = (size or 7) ** ctx.ndim
-    unbias = 1 if sigma else count / (count - 1)
-    weights = _window(size, sigma, ctx)
     index = similarity(image.astype(float), reference.astype(float), span, weights, unbias)
     inner = [
         slice(max(r - start, 0), max(n - r - start, 0)) if n > 2 * r else slice(None)
@@ -181,78 +155,14 @@ def _windowed_ssim(
     return np.array([index[*inner].sum(), index[*inner].size])
 
 
-Moments = tuple[int, np.ndarray, np.ndarray]
-"""Of some series of equal length: that length, their means, and their summed squared deviations."""
-
-
-def _moments(*series: np.ndarray) -> Moments:
-    if not series[0].size:
-        return 0, np.zeros(len(series)), np.zeros(len(series))
-    means = np.array([values.mean(dtype=float) for values in series])
-    return series[0].size, means, np.array([v.var(dtype=float) * v.size for v in series])
-
-
-def _pool(a: Moments, b: Moments) -> Moments:
-    count, gap = a[0] + b[0], b[1] - a[1]
-    share = b[0] / max(count, 1)
-    return count, a[1] + share * gap, a[2] + b[2] + a[0] * share * gap**2
-
-
 def _global_index(total: Moments, span: float) -> Scalar:
     x, y, difference = total[2] / total[0]
     return float(_index(total[1][:2].tolist(), x + y, (x + y - difference) / 2, span))
 
 
-@reduction(merge=_pool, finish=_global_index, cost=10, workspace=16)
+@reduction(merge=pooled, finish=_global_index, cost=10, workspace=16)
 def _global_ssim(image: Image, reference: Image, span: Scalar) -> Moments:
-    return _moments(image, reference, np.subtract(image, reference, dtype=float))
-
-
-def _contrast(total: tuple[Moments, Moments], sigma: float | None) -> Scalar:
-    for (count, _, _), name in zip(total, ("mask", "background"), strict=True):
-        if not count:
-            raise InputError(f'"cnr" finds no voxel in its {name}. Give one that marks some.')
-    (_, [inside], _), (count, [outside], [squares]) = total
-    contrast = float(abs(inside - outside))
-    noise = sqrt(squares / count) if sigma is None else sigma
-    return contrast / noise if noise else inf if contrast else 0.0
-
-
-@reduction(
-    merge=lambda a, b: tuple(map(_pool, a, b)),
-    finish=_contrast,
-    cost=10,
-    workspace=20,
-    examples=[{}, {"sigma": 2}],
-)
-def cnr(
-    image: Field,
-    mask: Mask,
-    background: Mask | None = None,
-    *,
-    sigma: Annotated[
-        float | None,
-        param("The noise's σ; by default the background's standard deviation.", gt=0, port=True),
-    ] = None,
-) -> tuple[Moments, Moments]:
-    """The contrast-to-noise ratio: |mean in the mask − mean in the background| / σ.
-
-    With no `background`, that is all outside the mask.
-
-    References
-    ----------
-    João, Gambaruto, Tiago and Sequeira (2016), Computational advances applied to medical image
-    processing: an update.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gfflow import ops
-    >>> image = np.array([[9, 11, 29, 31]] * 2)
-    >>> print(ops.cnr(image, image > 20, sigma=4))
-    5.0
-    """
-    return _moments(image[mask]), _moments(image[~mask if background is None else background])
+    return moments_of(image, reference, np.subtract(image, reference, dtype=float))
 
 
 def window_variance(block: np.ndarray, size: int, ndim: int) -> np.ndarray:

@@ -5,8 +5,9 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gfflow import Image, InputError, Mask, Scalar, Table, composite, param, reduction
-from gfflow_nodes._shared.integers import exact_extrema, number
+from gfflow import Field, Image, InputError, Mask, Scalar, Table, composite, param, reduction
+from gfflow_nodes._shared.statistics.masked import inside
+from gfflow_nodes._shared.statistics.summaries import Extrema, exact_extrema, extrema_of, wider
 
 
 class Statistics(NamedTuple):
@@ -20,21 +21,37 @@ class Statistics(NamedTuple):
     std: Scalar
 
 
-_RunningStatistics = tuple[int, float, float, float, float]
-"""The count, the least and the greatest value, the sum, and the summed squares about the mean."""
+Moments = tuple[int, np.ndarray, np.ndarray]
+"""Of some series of equal length: that length, their means, and their summed squared deviations."""
+
+
+def moments_of(*series: np.ndarray) -> Moments:
+    if not series[0].size:
+        return 0, np.zeros(len(series)), np.zeros(len(series))
+    means = np.array([values.mean(dtype=float) for values in series])
+    return series[0].size, means, np.array([v.var(dtype=float) * v.size for v in series])
+
+
+def pooled(a: Moments, b: Moments) -> Moments:
+    count, gap = a[0] + b[0], b[1] - a[1]
+    share = b[0] / max(count, 1)
+    return count, a[1] + share * gap, a[2] + b[2] + a[0] * share * gap**2
+
+
+_RunningStatistics = tuple[Moments, Extrema, float]
+"""The last is the sum, which the count times the mean would round."""
 
 
 def _join(a: _RunningStatistics, b: _RunningStatistics) -> _RunningStatistics:
-    count = a[0] + b[0]
-    between = (a[3] / a[0] - b[3] / b[0]) ** 2 * a[0] * b[0] / count if a[0] and b[0] else 0.0
-    return count, min(a[1], b[1]), max(a[2], b[2]), a[3] + b[3], a[4] + b[4] + between
+    return pooled(a[0], b[0]), wider(a[1], b[1]), a[2] + b[2]
 
 
-def _figures(moments: _RunningStatistics) -> Statistics:
-    count, least, greatest, total, squares = moments
+def _figures(found: _RunningStatistics) -> Statistics:
+    (count, _, [squares]), ends, total = found
     if not count:
         raise InputError('"statistics" got an empty mask. Give one that marks a voxel, or none.')
-    figures = count, least, greatest, total, total / count, squares / count, sqrt(squares / count)
+    variance = float(squares / count)
+    figures = count, *ends, total, total / count, variance, sqrt(variance)
     names = Statistics._fields[1:]
     return Statistics({n: np.array([x]) for n, x in zip(names, figures, strict=True)}, *figures)
 
@@ -55,14 +72,13 @@ def statistics(image: Image, mask: Mask | None = None) -> _RunningStatistics:
     >>> print(found.min, found.mean, found.max)
     0.0 17.5 40.0
     """
-    values = image if mask is None else image[mask]
-    if not values.size:
-        return 0, inf, -inf, 0.0, 0.0
-    least, greatest = number(values.min()), number(values.max())
-    values = values.astype(np.float64)
+    values = inside(image, mask)
+    ends, values = extrema_of(values), values.astype(np.float64)
     total = float(values.sum())
-    values -= total / values.size
-    return values.size, least, greatest, total, float(np.square(values, out=values).sum())
+    mean = total / max(values.size, 1)
+    values -= mean
+    squares = np.square(values, out=values).sum()
+    return (values.size, np.array([mean]), np.array([squares])), ends, total
 
 
 def _check(range: tuple[float, float] | None) -> None:
@@ -109,5 +125,52 @@ def _table(counts: np.ndarray, low: float, high: float) -> Table:
 
 @reduction(merge=np.add, finish=_table, exact=True, cost=10, workspace=20)
 def _binned(image: Image, mask: Mask | None, low: Scalar, high: Scalar, *, bins: int) -> np.ndarray:
-    values = (image if mask is None else image[mask]).astype(np.float64, copy=False)
+    values = inside(image, mask).astype(np.float64, copy=False)
     return np.histogram(values, bins, _ends(low, high))[0]
+
+
+def _contrast(total: tuple[Moments, Moments], sigma: float | None) -> Scalar:
+    for (count, _, _), name in zip(total, ("mask", "background"), strict=True):
+        if not count:
+            raise InputError(f'"cnr" finds no voxel in its {name}. Give one that marks some.')
+    (_, [within], _), (count, [outside], [squares]) = total
+    contrast = float(abs(within - outside))
+    noise = sqrt(squares / count) if sigma is None else sigma
+    return contrast / noise if noise else inf if contrast else 0.0
+
+
+@reduction(
+    merge=lambda a, b: tuple(map(pooled, a, b)),
+    finish=_contrast,
+    cost=10,
+    workspace=20,
+    examples=[{}, {"sigma": 2}],
+)
+def cnr(
+    image: Field,
+    mask: Mask,
+    background: Mask | None = None,
+    *,
+    sigma: Annotated[
+        float | None,
+        param("The noise's σ; by default the background's standard deviation.", gt=0, port=True),
+    ] = None,
+) -> tuple[Moments, Moments]:
+    """The contrast-to-noise ratio: |mean in the mask − mean in the background| / σ.
+
+    With no `background`, that is all outside the mask.
+
+    References
+    ----------
+    João, Gambaruto, Tiago and Sequeira (2016), Computational advances applied to medical image
+    processing: an update.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> image = np.array([[9, 11, 29, 31]] * 2)
+    >>> print(ops.cnr(image, image > 20, sigma=4))
+    5.0
+    """
+    return moments_of(image[mask]), moments_of(image[~mask if background is None else background])

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, Scalar, formula, kernel, local, note
-from gfflow_nodes._shared.integers import exact_extrema, offsets
+from gfflow_nodes._shared.integers import offsets
 from gfflow_nodes._shared.propagation.flood import HALO, FloodTile, Relaxed, flood
 from gfflow_nodes._shared.statistics.float_bits import sort_keys
+from gfflow_nodes._shared.statistics.summaries import exact_extrema
 
 WALL = np.uint32(0xFFFF_FFFF)
 """The height of what is masked out."""

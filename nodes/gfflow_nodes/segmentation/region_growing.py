@@ -1,6 +1,5 @@
 """Growing a region from seed points."""
 
-from operator import add
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from gfflow_nodes._shared.axes import spatial_dims
 from gfflow_nodes._shared.integers import Numeric, number
 from gfflow_nodes._shared.placeholders import check_levels
 from gfflow_nodes._shared.ranges import High, Low
-from gfflow_nodes._shared.statistics.summaries import Extrema
+from gfflow_nodes._shared.statistics.summaries import NO_VALUES, Extrema, extrema_of, wider
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.tile_components import Connectivity
 from gfflow_nodes.segmentation.masks import in_range, logical_or
@@ -100,16 +99,15 @@ def _marked(image: Array, *, voxels: tuple[VoxelIndex, ...], ctx: Context) -> Ma
     return out
 
 
-def _widened(values: list[Any], tolerance: Any) -> Extrema:
-    if not values:
+def _widened(ends: Extrema, tolerance: Any) -> Extrema:
+    if tuple(ends) == NO_VALUES:
         return Extrema(0.0, 0.0)  # with no seed, any range gives nothing
-    low, high, margin = min(values), max(values), number(tolerance or 0)
+    (low, high), margin = ends, number(tolerance or 0)
     if all(float(value).is_integer() for value in (low, high)) and max(-low, high) > 2**52:
         low, high, margin = int(low), int(high), int(margin)
     return Extrema(low - margin, high + margin)
 
 
-@reduction(merge=add, finish=_widened, exact=True, cost=0.3, workspace=8)
-def _seed_range(image: Image, seeds: Mask, *, tolerance: Any) -> list[Any]:
-    values = image[seeds]
-    return [number(values.min()), number(values.max())] if values.size else []
+@reduction(merge=wider, finish=_widened, exact=True, cost=0.3, workspace=8)
+def _seed_range(image: Image, seeds: Mask, *, tolerance: Any) -> Extrema:
+    return extrema_of(image[seeds])

@@ -17,10 +17,11 @@ from gfflow import (
     param,
     reduction,
 )
-from gfflow_nodes._shared.integers import Numeric, above, exact_extrema, number, offsets
+from gfflow_nodes._shared.integers import Numeric, above, number, offsets
 from gfflow_nodes._shared.placeholders import check_levels
 from gfflow_nodes._shared.statistics.masked import check_not_empty, inside
 from gfflow_nodes._shared.statistics.otsu import otsu_split
+from gfflow_nodes._shared.statistics.summaries import exact_extrema
 from gfflow_nodes._shared.statistics.value_counts import (
     ValueCounts,
     add_counts,

@@ -21,7 +21,8 @@ from gfflow import (
 )
 from gfflow_nodes._shared.filtering import wide
 from gfflow_nodes._shared.filtering.windows import over_windows, widths
-from gfflow_nodes._shared.integers import Numeric, above, exact_extrema
+from gfflow_nodes._shared.integers import Numeric, above
+from gfflow_nodes._shared.statistics.summaries import exact_extrema
 from gfflow_nodes.filters.window_filters import maximum
 from gfflow_nodes.objects.region_sums import positions
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, reduction
 from gfflow_nodes._shared.statistics.masked import inside
-from gfflow_nodes._shared.statistics.summaries import NO_VALUES, copy_bytes, found_extrema
+from gfflow_nodes._shared.statistics.summaries import copy_bytes, extrema_of, found_extrema
 
 VOXELS = 2**16
 """The size of a sample. An image no larger is its own sample."""
@@ -103,8 +103,7 @@ def sample(
 ) -> Any:
     """A stack of `windows`, their `masks`, and the `low` and `high` of the image or of the mask."""
     pieces = window_parts(image, mask, window_boxes(*_windows(ctx.shape, voxels, edge), ctx))
-    values = inside(image, mask)
-    return *((float(values.min()), float(values.max())) if values.size else NO_VALUES), pieces
+    return *extrema_of(inside(image, mask)), pieces
 
 
 def without_plateaus(found: dict[str, Any], axes: Sequence[int]) -> np.ndarray:

@@ -1,11 +1,13 @@
 """Whole-image figures on which composites build: extrema, the mean and percentiles."""
 
+from functools import partial
 from math import inf, prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, reduction
+from gfflow_nodes._shared.integers import number
 from gfflow_nodes._shared.kernels.runs import summed
 from gfflow_nodes._shared.statistics.float_bits import count_bins, float_of
 from gfflow_nodes._shared.statistics.masked import check_not_empty, inside
@@ -21,6 +23,11 @@ class Extrema(NamedTuple):
 
 
 NO_VALUES = Extrema(inf, -inf)
+
+
+def extrema_of(values: np.ndarray) -> Extrema:
+    """Those of one block, with no integer rounded."""
+    return Extrema(number(values.min()), number(values.max())) if values.size else NO_VALUES
 
 
 def wider(a: Extrema, b: Extrema) -> Extrema:
@@ -39,18 +46,19 @@ def copy_bytes(mask: Any, ctx: Context) -> int:
     return 0 if mask is None else ctx.dtype.itemsize
 
 
-@reduction(
-    merge=wider,
-    finish=found_extrema,
-    _small_integers=True,
-    hidden=True,
-    workspace=copy_bytes,
-    _strided=True,
-)
+_widest = partial(reduction, merge=wider, finish=found_extrema, workspace=copy_bytes, hidden=True)
+
+
+@_widest(_small_integers=True, _strided=True)
 def extrema(image: Image, mask: Mask | None = None) -> Extrema:
     """The least and the greatest value."""
-    values = inside(image, mask)
-    return Extrema(float(values.min()), float(values.max())) if values.size else NO_VALUES
+    return extrema_of(inside(image, mask))
+
+
+@_widest(_small_integers=True, exact=True)
+def exact_extrema(image: Image, mask: Mask | None = None) -> Extrema:
+    """The least and the greatest value, for another `exact` op."""
+    return extrema_of(inside(image, mask))
 
 
 def per_voxel(total: float, ctx: Context) -> Scalar:
@@ -58,12 +66,13 @@ def per_voxel(total: float, ctx: Context) -> Scalar:
     return total / prod(ctx.shape)
 
 
-def _mean(total: np.ndarray) -> Scalar:
+def per_count(total: np.ndarray) -> Scalar:
+    """For `finish`: a sum and a count, as a mean."""
     check_not_empty(total[1])
     return float(total[0] / total[1])
 
 
-@reduction(merge=np.add, finish=_mean, hidden=True, workspace=copy_bytes)
+@reduction(merge=np.add, finish=per_count, hidden=True, workspace=copy_bytes)
 def average(image: Image, mask: Mask | None = None) -> np.ndarray:
     """The mean."""
     values = inside(image, mask)
