@@ -21,10 +21,11 @@ from gfflow import (
 from gfflow_nodes._shared.domain import squarable
 from gfflow_nodes._shared.kernels.rows import flat, flat_offsets, row_starts
 from gfflow_nodes._shared.placeholders import check_levels, is_image
+from gfflow_nodes._shared.statistics.otsu import otsu_level
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.gradient.calculus import magnitude
 from gfflow_nodes.gradient.derivatives import derivatives
-from gfflow_nodes.segmentation.thresholds import otsu_level, threshold
+from gfflow_nodes.segmentation.thresholds import threshold
 
 
 @composite(check=check_levels, examples=[{}, {"sigma": 0, "low": 5, "high": 20}])
