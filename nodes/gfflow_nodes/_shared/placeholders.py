@@ -1,8 +1,10 @@
-"""What a composite can tell of its arguments while it is planned."""
+"""What a composite can tell of its arguments and steps while it is planned."""
 
 import weakref
 from functools import cache
-from typing import Any, TypeGuard
+from typing import Any, NamedTuple, TypeGuard
+
+from gfflow import Scalar, note
 
 
 def port_type_of(placeholder: Any) -> str:
@@ -27,6 +29,19 @@ def check_levels(low: Any, high: Any, name: str = "high") -> None:
     """A rule for two levels, either of which may be left out or wired."""
     if is_number(low) and is_number(high) and low > high:
         raise ValueError(f"low ({low:g}) is above {name} ({high:g}). Swap them.")
+
+
+class Warned(NamedTuple):
+    """The result of a step that may have something to tell the user."""
+
+    value: Scalar
+    warning: Scalar = None
+
+
+def noted(found: Warned) -> Any:
+    """The value. Its warning goes into the run's record."""
+    note(warning=found.warning)
+    return found.value
 
 
 @cache

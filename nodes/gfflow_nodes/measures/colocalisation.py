@@ -1,12 +1,12 @@
 """How far two channels lie in the same places: the coefficients of Pearson and of Manders."""
 
 from math import nan, sqrt
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow import Image, InputError, Mask, Scalar, composite, kernel, note, reduction
+from gfflow import Image, InputError, Mask, Scalar, composite, kernel, reduction
 from gfflow_nodes._shared.kernels.rows import contiguous
+from gfflow_nodes._shared.placeholders import Warned, noted
 
 _LANES = 256
 """Many partial sums side by side, so that a loop can be vectorised."""
@@ -17,15 +17,9 @@ def _inside(image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
     return contiguous(values.astype(np.float64) if values.dtype.kind in "iu" else values)
 
 
-def _sums(a: np.ndarray, b: np.ndarray, zero_a: float, zero_b: float) -> np.ndarray:
-    """In float64, and less the zeros: the sums of a, b, a², b² and a · b."""
-    lanes = np.zeros((5, _LANES))
-    _add_up(a, b, float(zero_a), float(zero_b), lanes)
-    return lanes.sum(axis=1)
-
-
 @kernel
 def _add_up(a: np.ndarray, b: np.ndarray, zero_a: float, zero_b: float, lanes: np.ndarray) -> None:
+    """In float64, and less the zeros: the sums of a, b, a², b² and a · b."""
     us, vs, uu, vv, uv = lanes[0], lanes[1], lanes[2], lanes[3], lanes[4]
     for first in range(0, len(a), len(us)):
         these, those = a[first : first + len(us)], b[first:]
@@ -55,20 +49,10 @@ def _add_products(a: np.ndarray, b: np.ndarray, lanes: np.ndarray) -> None:
             lanes[k] = total
 
 
-class _Coefficient(NamedTuple):
-    value: Scalar
-    warning: Scalar = None
-
-
-def _noted(found: Any) -> Any:
-    note(warning=found.warning)
-    return found.value
-
-
-def _undefined(op: str, count: float, reason: str) -> _Coefficient:
+def _undefined(op: str, count: float, reason: str) -> Warned:
     if not count:
         raise InputError(f'"{op}" got an empty mask. Give one that marks a voxel, or none.')
-    return _Coefficient(nan, f'"{op}" gives NaN, because {reason}.')
+    return Warned(nan, f'"{op}" gives NaN, because {reason}.')
 
 
 _JointMoments = tuple[int, np.ndarray, np.ndarray]
@@ -83,11 +67,11 @@ def _join(a: _JointMoments, b: _JointMoments) -> _JointMoments:
     return count, a[1] + step * (b[0] / count), a[2] + b[2] + between
 
 
-def _correlation(moments: _JointMoments) -> _Coefficient:
+def _correlation(moments: _JointMoments) -> Warned:
     count, _, (aa, bb, ab) = moments
     if not (aa and bb):
         return _undefined("pearson_corr_coeff", count, "one of its images is constant")
-    return _Coefficient(float(np.clip(ab / sqrt(aa) / sqrt(bb), -1, 1)))
+    return Warned(float(np.clip(ab / sqrt(aa) / sqrt(bb), -1, 1)))
 
 
 @composite()
@@ -105,7 +89,7 @@ def pearson_corr_coeff(image: Image, other: Image, mask: Mask | None = None) -> 
     >>> print(round(ops.pearson_corr_coeff(image, 50 - image), 6))
     -1.0
     """
-    return _noted(_pearson(image, other, mask))
+    return noted(_pearson(image, other, mask))
 
 
 @reduction(merge=_join, finish=_correlation, exact=True, cost=3, workspace=24)
@@ -113,8 +97,10 @@ def _pearson(image: Image, other: Image, mask: Mask | None) -> _JointMoments:
     a, b = _inside(image, mask), _inside(other, mask)
     if not a.size:
         return 0, np.zeros(2), np.zeros(3)
+    lanes = np.zeros((5, _LANES))
     # About a value of the image, so that a large offset loses no digits and a constant gives 0.
-    sums = _sums(a, b, a[0], b[0])
+    _add_up(a, b, float(a[0]), float(b[0]), lanes)
+    sums = lanes.sum(axis=1)
     shift = sums[:2] / a.size
     return a.size, shift + np.array([a[0], b[0]]), sums[2:] - sums[[0, 1, 0]] * shift[[0, 1, 1]]
 
@@ -128,11 +114,11 @@ def _intensities(image: np.ndarray, mask: np.ndarray | None, op: str) -> np.ndar
     return values
 
 
-def _share(sums: np.ndarray) -> _Coefficient:
+def _share(sums: np.ndarray) -> Warned:
     count, total, shared = sums
     if not total:
         return _undefined("manders_coloc_coeff", count, "its image is 0 throughout")
-    return _Coefficient(float(shared / total))
+    return Warned(float(shared / total))
 
 
 @composite()
@@ -150,7 +136,7 @@ def manders_coloc_coeff(image: Image, other: Mask, mask: Mask | None = None) -> 
     >>> print(ops.manders_coloc_coeff(red, green > 5))
     0.75
     """
-    return _noted(_manders(image, other, mask))
+    return noted(_manders(image, other, mask))
 
 
 @reduction(merge=np.add, finish=_share, exact=True, cost=3, workspace=24)
@@ -161,11 +147,11 @@ def _manders(image: Image, other: Mask, mask: Mask | None) -> np.ndarray:
     return np.array([values.size, shared + rest, shared])
 
 
-def _cosine(sums: np.ndarray) -> _Coefficient:
+def _cosine(sums: np.ndarray) -> Warned:
     count, aa, bb, ab = sums
     if not (aa and bb):
         return _undefined("manders_overlap_coeff", count, "one of its images is 0 throughout")
-    return _Coefficient(float(ab / sqrt(aa) / sqrt(bb)))
+    return Warned(float(ab / sqrt(aa) / sqrt(bb)))
 
 
 @composite()
@@ -180,7 +166,7 @@ def manders_overlap_coeff(image: Image, other: Image, mask: Mask | None = None) 
     >>> print(round(ops.manders_overlap_coeff(red, green), 6))
     0.8
     """
-    return _noted(_overlap(image, other, mask))
+    return noted(_overlap(image, other, mask))
 
 
 @reduction(merge=np.add, finish=_cosine, exact=True, cost=3, workspace=24)

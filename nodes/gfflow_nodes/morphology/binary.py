@@ -9,8 +9,8 @@ import numpy as np
 from gfflow import Context, Image, Mask, composite, local, param
 from gfflow_nodes._shared.filtering.balls import SLACK, Radius
 from gfflow_nodes._shared.kernels.rows import flat_offsets
-from gfflow_nodes._shared.mask_steps import complement
 from gfflow_nodes.segmentation.distance import radii, squared_distance
+from gfflow_nodes.segmentation.masks import logical_not
 
 _SMALL = {2: 32, 3: 5}
 """By dimension, the greatest radius for which shifting the mask beats a distance transform."""
@@ -54,7 +54,7 @@ def dilate(
            [1, 1, 1],
            [0, 1, 0]])
     """
-    return complement(_eroded(complement(mask), radius, physical, ctx))
+    return logical_not(_eroded(logical_not(mask), radius, physical, ctx))
 
 
 def _eroded(mask: Mask, radius: float, physical: bool, ctx: Context) -> Any:

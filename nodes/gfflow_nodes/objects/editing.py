@@ -1,6 +1,6 @@
 """Dropping, cutting and renumbering the objects of a label image."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from gfflow import (
     composite,
     formula,
     local,
-    note,
     param,
     reduction,
 )
@@ -23,7 +22,7 @@ from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.blocks import layer
 from gfflow_nodes._shared.kernels.runs import label_dtype, replaced
 from gfflow_nodes._shared.mask_steps import as_mask, without
-from gfflow_nodes._shared.placeholders import port_type_of
+from gfflow_nodes._shared.placeholders import Warned, noted, port_type_of
 from gfflow_nodes.objects.labelling import MOST_LABELS, as_labels
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.sizes import label_sizes, only_labels, other_labels
@@ -67,9 +66,7 @@ def clear_border(
     widths = tuple(int(buffer) + 1 if dim in (axes or dim) else 0 for dim, buffer in buffers)
     if port_type_of(labels) == "mask":
         return without(labels, holding(labels, margin(labels, widths=widths), connectivity))
-    dropped, warning = _in_margin(labels, widths=widths)
-    note(warning=warning)
-    return other_labels(labels, dropped)
+    return other_labels(labels, noted(_in_margin(labels, widths=widths)))
 
 
 def _margin_slabs(widths: tuple[int, ...], ctx: Context) -> list[tuple[slice, ...]]:
@@ -90,11 +87,6 @@ def margin(mask: Mask, *, widths: tuple[int, ...], ctx: Context) -> Mask:
     return out
 
 
-class _ChosenLabels(NamedTuple):
-    numbers: Scalar
-    warning: Scalar
-
-
 def _warning_if_mask(labels: np.ndarray, op: str) -> str | None:
     """Given all distinct labels. A labelling with one object has 1 too, but in 32 bits."""
     found = labels[labels != 0][:2].tolist()
@@ -106,9 +98,9 @@ def _warning_if_mask(labels: np.ndarray, op: str) -> str | None:
     return None
 
 
-def _dropped(total: tuple[np.ndarray, np.ndarray]) -> _ChosenLabels:
+def _dropped(total: tuple[np.ndarray, np.ndarray]) -> Warned:
     warning = _warning_if_mask(np.union1d(*total), "clear_border") if total[0].any() else None
-    return _ChosenLabels(total[0], warning)
+    return Warned(total[0], warning)
 
 
 @reduction(merge=lambda a, b: tuple(map(np.union1d, a, b)), finish=_dropped, cost=0.4, workspace=24)
@@ -116,11 +108,6 @@ def _in_margin(labels: Labels, *, widths: tuple[int, ...], ctx: Context) -> tupl
     """The labels in the margin; and the greatest of all, which helps to tell a mask."""
     found = [np.unique(labels[slab]) for slab in _margin_slabs(widths, ctx)]
     return np.unique(np.concatenate(found)), np.ravel(labels.max())
-
-
-def _like(given: Any, labels: Any) -> Any:
-    """In a composite: `labels`, as a mask if what was `given` is one."""
-    return as_mask(labels) if port_type_of(given) == "mask" else labels
 
 
 @composite(output="labels", examples=[{"count": 3}])
@@ -143,15 +130,14 @@ def keep_largest(
     array([0, 0, 2, 2, 0, 0])
     """
     objects = as_labels(labels, connectivity)
-    kept, warning = _largest(label_sizes(objects), count=count)
-    note(warning=warning)
-    return _like(labels, only_labels(objects, kept))
+    kept = only_labels(objects, noted(_largest(label_sizes(objects), count=count)))
+    return as_mask(kept) if port_type_of(labels) == "mask" else kept
 
 
 @formula()
-def _largest(sizes: Scalar, *, count: int) -> _ChosenLabels:
+def _largest(sizes: Scalar, *, count: int) -> Warned:
     kept = np.sort(sizes[0][np.argsort(-sizes[1], kind="stable")[:count]])
-    return _ChosenLabels(kept, _warning_if_mask(sizes[0], "keep_largest"))
+    return Warned(kept, _warning_if_mask(sizes[0], "keep_largest"))
 
 
 @composite(examples=[{"invert": True}])

@@ -1,23 +1,12 @@
 """Canny's edges: the crests of the gradient's magnitude, with hysteresis."""
 
+from math import inf
 from typing import Annotated, Any
 
 import numpy as np
 
-from gfflow import (
-    Array,
-    Context,
-    Image,
-    Mask,
-    Scalar,
-    Vector,
-    composite,
-    formula,
-    kernel,
-    local,
-    note,
-    param,
-)
+from gfflow import Array, Context, Image, Mask, Vector, composite, kernel, local, note, param
+from gfflow_nodes._shared.arithmetic_steps import share_of
 from gfflow_nodes._shared.domain import squarable
 from gfflow_nodes._shared.kernels.rows import flat, flat_offsets, row_starts
 from gfflow_nodes._shared.placeholders import check_levels, is_image
@@ -73,26 +62,16 @@ def canny(
     upper: Any = otsu_level(m, mask=mask) if high is None else high
     lower: Any = low
     if low is None:
-        lower = _half(upper)
+        lower = share_of(upper, share=0.5, least=-inf)
     elif high is None:
-        upper = _greater(upper, low)
+        upper = share_of(upper, share=1, least=low)
     if low is None or high is None:
         note(low=lower, high=upper)
-    return threshold(_crests(gradient, m, lower), value=upper, low=lower, connectivity=3)
-
-
-@formula()
-def _half(level: Scalar) -> Scalar:
-    return level / 2
-
-
-@formula()
-def _greater(level: Scalar, other: Scalar) -> Scalar:
-    return max(level, other)
+    return threshold(_crests(gradient, m, floor=lower), value=upper, low=lower, connectivity=3)
 
 
 @local(halo=1, cost=8, workspace=0)
-def _crests(gradient: Vector, m: Image, floor: Scalar, *, ctx: Context) -> Image:
+def _crests(gradient: Vector, m: Image, *, floor: float, ctx: Context) -> Image:
     """m on its crests above `floor`, and 0 elsewhere."""
     starts, out = row_starts(m.shape, ctx.halo), np.zeros(ctx.size, m.dtype)
     strides = flat_offsets(m.shape, np.eye(ctx.ndim, dtype=int))

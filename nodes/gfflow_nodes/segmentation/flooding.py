@@ -8,12 +8,13 @@ relaxing in any order ends in the same state.
 The low half is 0 at a source and 1 where water rises into a voxel, and each step on adds 2.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gfflow import Context, Image, Labels, Mask, Scalar, formula, kernel, local, note
+from gfflow import Context, Image, Labels, Mask, Scalar, formula, kernel, local
 from gfflow_nodes._shared.integers import offsets
+from gfflow_nodes._shared.placeholders import Warned, noted
 from gfflow_nodes._shared.propagation.flood import HALO, FloodTile, Relaxed, flood
 from gfflow_nodes._shared.statistics.float_bits import sort_keys
 from gfflow_nodes._shared.statistics.summaries import exact_extrema
@@ -45,21 +46,14 @@ def rank_origin(image: Any) -> Any:
     """In a composite: for wide integers that can be ranked exactly, their least. Else None."""
     if image.dtype.kind not in "iu" or image.dtype.itemsize < 4:
         return None
-    origin, warning = _origin(*exact_extrema(image))
-    note(warning=warning)
-    return origin
-
-
-class _RankOrigin(NamedTuple):
-    origin: Scalar
-    warning: Scalar
+    return noted(_origin(*exact_extrema(image)))
 
 
 @formula()
-def _origin(low: Scalar, high: Scalar) -> _RankOrigin:
+def _origin(low: Scalar, high: Scalar) -> Warned:
     if int(high) - int(low) <= WALL:
-        return _RankOrigin(low, None)
-    return _RankOrigin(
+        return Warned(low)
+    return Warned(
         None,
         f"The heights run from {low} to {high}, too far to be told apart exactly. They are "
         'rounded to float32. To avoid that, put "clip" before the watershed.',
