@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Field, Image, Scalar, composite, local, param, reduction
+from gfflow_nodes._shared.axes import spatial_dims
 from gfflow_nodes._shared.filtering.stencils import weigh_differences
 from gfflow_nodes._shared.statistics.sample import assembled
 
@@ -18,12 +19,12 @@ _LARGEST = 2**24
 """The most voxels in a kernel, which every task holds whole."""
 
 
-def check_numbers(numbers: Any, name: str) -> None:
+def check_numbers(kernel: Any, name: str = "kernel") -> None:
     """Refuse a typed kernel that is not a full box."""
-    if not isinstance(numbers, list):
+    if not isinstance(kernel, list):
         return
     try:
-        is_box = np.array(numbers, float).size > 0
+        is_box = np.array(kernel, float).size > 0
     except ValueError:
         is_box = False
     if not is_box:
@@ -36,7 +37,7 @@ def kernel_of(given: Any, name: str, ctx: Context) -> tuple[Any, tuple[int, ...]
     One with fewer axes than the image lies along the last of them.
     """
     is_typed = isinstance(given, list)
-    shape = np.shape(given) if is_typed else _spatial(given.grid.sizes)
+    shape = np.shape(given) if is_typed else given.grid.shape[-len(spatial_dims(given.grid)) :]
     dims = [dim for dim in ctx.grid.dims if dim not in ctx.grid.batch]
     if len(shape) == ctx.ndim:
         dims = list(ctx.grid.axes)
@@ -52,10 +53,6 @@ def kernel_of(given: Any, name: str, ctx: Context) -> tuple[Any, tuple[int, ...]
     return (np.reshape(given, fitted) if is_typed else _gathered(given, shape=fitted)), fitted
 
 
-def _spatial(sizes: dict[str, int]) -> tuple[int, ...]:
-    return tuple(n for dim, n in sizes.items() if dim not in ("t", "c"))
-
-
 def _assembled(pieces: list[Any], shape: tuple[int, ...], ctx: Context) -> Scalar:
     return assembled(pieces, ctx.shape, ctx.dtype).reshape(shape)
 
@@ -65,17 +62,10 @@ def _gathered(image: Image, *, shape: tuple[int, ...], ctx: Context) -> list[Any
     return [(ctx.start, image.copy())]
 
 
-def _check(kernel: Any) -> None:
-    check_numbers(kernel, "kernel")
-
-
-@composite(check=_check, examples=[{"kernel": [[1, 2, 0, -1], [0, 5, 3, 0.5], [1, 0, 0, 2]]}])
-def convolve(
-    image: Field,
-    *,
-    kernel: Kernel,
-    ctx: Context,
-) -> Field:
+@composite(
+    check=check_numbers, examples=[{"kernel": [[1, 2, 0, -1], [0, 5, 3, 0.5], [1, 0, 0, 2]]}]
+)
+def convolve(image: Field, *, kernel: Kernel, ctx: Context) -> Field:
     """Convolve with a kernel: Σ_j k(j) · I(x − j), with j counted from the index n // 2.
 
     The kernel is taken voxel for voxel and is not rescaled. One with fewer axes than the image lies
@@ -93,7 +83,7 @@ def convolve(
     return convolved(image, weights, shape=shape)
 
 
-@composite(check=_check, examples=[{"kernel": [[1, 2, 0, -1], [0, 5, 3, 0.5]]}])
+@composite(check=check_numbers, examples=[{"kernel": [[1, 2, 0, -1], [0, 5, 3, 0.5]]}])
 def correlate(image: Field, *, kernel: Kernel, ctx: Context) -> Field:
     """Correlate with a kernel: Σ_j k(j) · I(x + j). It is `convolve` with the kernel mirrored.
 

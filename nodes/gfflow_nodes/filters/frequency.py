@@ -1,7 +1,7 @@
 """Filters with a round response, applied to the cosine transform of the whole image."""
 
 from functools import reduce
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
@@ -15,10 +15,13 @@ Profile = Annotated[
 ]
 ButterworthOrder = Annotated[float, param("butterworth: n, the steepness.", gt=0, le=64)]
 CutoffFrequency = float | tuple[float, float]
+_Fall = tuple[str, float]
+"""The profile and its order."""
 
 
-def _low_pass(cutoff: float, profile: str, order: float, ctx: Context) -> np.ndarray:
+def _low_pass(cutoff: float, fall: _Fall, ctx: Context) -> np.ndarray:
     """The response on a block of cosine coefficients."""
+    profile, order = fall
     pairs = zip(angles(ctx), ctx.h, strict=True)
     squared = reduce(np.add, [(theta / (2 * np.pi * edge * cutoff)) ** 2 for theta, edge in pairs])
     if profile == "ideal":
@@ -72,30 +75,18 @@ def frequency_filter(
     >>> ops.frequency_filter(image, cutoff=0.05, profile="ideal")[0].round()
     array([50., 50., 50., 50., 50., 50., 50., 50.], dtype=float32)
     """
-    above: float | None
-    below: float | None
-    if kind == "band":
-        above, below = cutoff if isinstance(cutoff, tuple) else (0.02, 0.2)
-    else:
-        assert not isinstance(cutoff, tuple)
-        above, below = (cutoff or 0.1, None) if kind == "high" else (None, cutoff or 0.1)
-    passed = _passed(cosine(image), above=above, below=below, profile=profile, order=order)
-    return inverse_cosine(passed)
+    given: Any = cutoff or ((0.02, 0.2) if kind == "band" else 0.1)
+    above, below = {"low": (None, given), "high": (given, None), "band": given}[kind]
+    return inverse_cosine(_passed(cosine(image), above=above, below=below, fall=(profile, order)))
 
 
 @local(cost=8, workspace=32)
 def _passed(
-    spectrum: Image,
-    *,
-    above: float | None,
-    below: float | None,
-    profile: str,
-    order: float,
-    ctx: Context,
+    spectrum: Image, *, above: float | None, below: float | None, fall: _Fall, ctx: Context
 ) -> Image:
     if below is not None:
-        spectrum = spectrum * _low_pass(below, profile, order, ctx)
-    return spectrum if above is None else spectrum * (1 - _low_pass(above, profile, order, ctx))
+        spectrum = spectrum * _low_pass(below, fall, ctx)
+    return spectrum if above is None else spectrum * (1 - _low_pass(above, fall, ctx))
 
 
 @composite(examples=[{}, {"offset": 1, "negatives": "shift", "cutoff": 0.1}])
@@ -137,7 +128,7 @@ def homomorphic(
     image, floor = not_negative(image, negatives, "homomorphic")
     level, share = (average(image), 0.1) if offset is None else (offset, 1.0)
     spectrum = cosine(_logarithm(image, level, share=share))
-    spectrum = _balanced(spectrum, cutoff=cutoff, gains=gains, profile=profile, order=order)
+    spectrum = _balanced(spectrum, cutoff=cutoff, gains=gains, fall=(profile, order))
     return restored(_exponential(inverse_cosine(spectrum), level, share=share), floor)
 
 
@@ -148,15 +139,9 @@ def _logarithm(image: Image, level: Scalar, *, share: float) -> Image:
 
 @local(cost=8, workspace=32)
 def _balanced(
-    spectrum: Image,
-    *,
-    cutoff: float,
-    gains: tuple[float, float],
-    profile: str,
-    order: float,
-    ctx: Context,
+    spectrum: Image, *, cutoff: float, gains: tuple[float, float], fall: _Fall, ctx: Context
 ) -> Image:
-    response = gains[1] + (gains[0] - gains[1]) * _low_pass(cutoff, profile, order, ctx)
+    response = gains[1] + (gains[0] - gains[1]) * _low_pass(cutoff, fall, ctx)
     if not any(ctx.start):
         response.flat[0] = 1
     return spectrum * response

@@ -1,5 +1,6 @@
 """Gaussian smoothing."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from gfflow import Context, Field, Image, composite, local, param
@@ -9,6 +10,9 @@ from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaus
 from gfflow_nodes._shared.filtering.valid_filters import smooth
 from gfflow_nodes._shared.filtering.windows import check_odd
 
+sigma_param = partial(param, ge=0, le=1e4, unit="length")
+"""`param` for the width of a Gaussian."""
+
 
 @composite(check=lambda size: check_odd(size), examples=[{}, {"sigma": 2.5, "size": 3}])
 def gaussian(
@@ -16,12 +20,7 @@ def gaussian(
     *,
     sigma: Annotated[
         float | tuple[float, ...],
-        param(
-            "The width in units of the smallest spacing, or one for each axis.",
-            ge=0,
-            le=1e4,
-            unit="length",
-        ),
+        sigma_param("The width in units of the smallest spacing, or one for each axis."),
     ] = 1.0,
     size: Annotated[
         int | None,

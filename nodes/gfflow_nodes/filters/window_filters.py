@@ -9,12 +9,7 @@ import numpy as np
 from gfflow import Context, Field, Image, composite, local, param
 from gfflow_nodes._shared.domain import Negatives, finite, not_negative, restored
 from gfflow_nodes._shared.filtering import wide
-from gfflow_nodes._shared.filtering.balls import (
-    BallRadius,
-    check_window,
-    radii_in_image,
-    window_radii,
-)
+from gfflow_nodes._shared.filtering.balls import BallRadius, check_window, window_radii
 from gfflow_nodes._shared.filtering.valid_filters import box_weights
 from gfflow_nodes._shared.filtering.windows import (
     Edges,
@@ -31,6 +26,7 @@ from gfflow_nodes.filters import ball
 
 _EXAMPLES = [{}, {"size": 7, "isotropic": True}]
 _BALL = {"radius": 2.6}
+_Reach = tuple[int, ...]
 
 
 def _cost(radius: float | None, ctx: Context) -> float:
@@ -41,6 +37,7 @@ def _workspace(radius: float | None, ctx: Context) -> float:
     return 4 * ctx.dtype.itemsize if radius is None else ball.workspace(ctx)
 
 
+_windowed = partial(local, halo=lambda reach: reach)
 _extreme_filter = composite(check=check_window, examples=[*_EXAMPLES, _BALL])
 
 
@@ -73,34 +70,31 @@ def mean(
     >>> ops.mean(image)[2].round(2)
     array([0., 1., 1., 1., 0.], dtype=float32)
     """
-    window: dict[str, Any] = {"size": size, "isotropic": isotropic, "radius": radius}
-    is_wide = radius is None and wide.is_wide(halo := radii(size, isotropic, ctx))
+    halo = window_radii(size, isotropic, radius, ctx)
+    is_wide = radius is None and wide.is_wide(halo)
     if kind == "arithmetic":
-        return wide.filtered(image, box_weights(halo)) if is_wide else _arithmetic(image, **window)
+        if is_wide:
+            return wide.filtered(image, box_weights(halo))
+        return _arithmetic(image, reach=halo, radius=radius)
     image, floor = not_negative(image, negatives, "mean")
     if not is_wide:
-        return restored(_of_positives(image, kind=kind, **window), floor)
-    terms = wide.by_axis(_of_terms, _to_terms(image, kind=kind), halo)
+        return restored(_of_positives(image, reach=halo, radius=radius, kind=kind), floor)
+    terms = wide.by_axis(partial(_arithmetic, radius=None), _to_terms(image, kind=kind), halo)
     return restored(_from_terms(terms, kind=kind, dtype=ctx.dtype.str), floor)
 
 
-def _mean(block: np.ndarray, radius: float | None, ctx: Context) -> np.ndarray:
-    return window_mean(block, ctx.halo) if radius is None else ball.mean(block, radius, ctx)
-
-
-@local(halo=window_radii, cost=_cost, workspace=_workspace)
-def _arithmetic(
-    image: Image, *, size: Edges, isotropic: bool, radius: float | None, ctx: Context
-) -> Image:
-    return _mean(image, radius, ctx)
-
-
-@local(halo=window_radii, cost=16, workspace=lambda radius, ctx: 8 + 2 * _workspace(radius, ctx))
-def _of_positives(
-    image: Image, *, size: Edges, isotropic: bool, radius: float | None, kind: str, ctx: Context
-) -> Image:
+@_windowed(cost=_cost, workspace=_workspace)
+def _arithmetic(image: Image, *, reach: _Reach, radius: float | None, ctx: Context) -> Image:
     with np.errstate(over="ignore"):
-        terms = _mean(_to_terms.function(image, kind=kind), radius, ctx)
+        return window_mean(image, reach) if radius is None else ball.mean(image, radius, ctx)
+
+
+@_windowed(cost=16, workspace=lambda radius, ctx: 8 + 2 * _workspace(radius, ctx))
+def _of_positives(
+    image: Image, *, reach: _Reach, radius: float | None, kind: str, ctx: Context
+) -> Image:
+    terms = _to_terms.function(image, kind=kind)
+    terms = _arithmetic.function(terms, reach=reach, radius=radius, ctx=ctx)
     return _from_terms.function(terms, kind=kind)
 
 
@@ -112,12 +106,6 @@ def _to_terms(image: Image, *, kind: str) -> Image:
         return np.log(values) if kind == "geometric" else 1 / values
 
 
-@local(halo=lambda reach: reach, cost=4, workspace=32)
-def _of_terms(image: Image, *, reach: tuple[int, ...]) -> Image:
-    with np.errstate(over="ignore"):
-        return window_mean(image, reach)
-
-
 @local(cost=8, workspace=8, dtype=lambda dtype: dtype)
 def _from_terms(terms: Image, *, kind: str, dtype: str = "") -> Image:
     with np.errstate(divide="ignore", over="ignore"):
@@ -127,17 +115,16 @@ def _from_terms(terms: Image, *, kind: str, dtype: str = "") -> Image:
 def _extreme(
     image: Image, size: Edges, isotropic: bool, radius: float | None, is_max: bool, ctx: Context
 ) -> Any:
-    if radius is not None:
-        return _in_window(image, reach=radii_in_image(radius, ctx), radius=radius, is_max=is_max)
-    # The mirrored image adds no new value.
-    halo = tuple(min(r, n - 1) for r, n in zip(radii(size, isotropic, ctx), ctx.shape, strict=True))
-    step = partial(_in_window, radius=None, is_max=is_max)
-    return wide.by_axis(step, image, halo) if wide.is_wide(halo) else step(image, reach=halo)
+    lengths = zip(window_radii(size, isotropic, radius, ctx), ctx.shape, strict=True)
+    halo = tuple(min(r, n - 1) for r, n in lengths)  # The mirrored image adds no new value.
+    step = partial(_in_window, radius=radius, is_max=is_max)
+    is_wide = radius is None and wide.is_wide(halo)
+    return wide.by_axis(step, image, halo) if is_wide else step(image, reach=halo)
 
 
-@local(halo=lambda reach: reach, exact=True, _small_integers=True, cost=_cost, workspace=_workspace)
+@_windowed(exact=True, _small_integers=True, cost=_cost, workspace=_workspace)
 def _in_window(
-    image: Image, *, reach: tuple[int, ...], radius: float | None, is_max: bool, ctx: Context
+    image: Image, *, reach: _Reach, radius: float | None, is_max: bool, ctx: Context
 ) -> Image:
     if radius is not None:
         return ball.extreme(image.astype(ctx.dtype, copy=False), radius, is_max, ctx)
@@ -233,8 +220,8 @@ def variance(
     return _from_moments(*wide.moments(image, halo), dtype=ctx.dtype.str)
 
 
-@local(halo=lambda reach: reach, cost=15, workspace=48)
-def _variance(image: Image, *, reach: tuple[int, ...], ctx: Context) -> Image:
+@_windowed(cost=15, workspace=48)
+def _variance(image: Image, *, reach: _Reach, ctx: Context) -> Image:
     return finite(window_moments(image, reach)[1], "variance", ctx)
 
 

@@ -1,15 +1,13 @@
 """Erosion and dilation of masks by a ball."""
 
-from itertools import product
-from operator import mul
 from typing import Annotated, Any
 
 import numpy as np
 
 from gfflow import Context, Image, Mask, composite, local, param
-from gfflow_nodes._shared.filtering.balls import SLACK, Radius
+from gfflow_nodes._shared.filtering.balls import SLACK, Radius, footprint_of, radii_in_image
 from gfflow_nodes._shared.kernels.rows import flat_offsets
-from gfflow_nodes.segmentation.distance import radii, squared_distance
+from gfflow_nodes.segmentation.distance import squared_distance
 from gfflow_nodes.segmentation.masks import logical_not
 
 _SMALL = {2: 32, 3: 5}
@@ -60,7 +58,7 @@ def dilate(
 def _eroded(mask: Mask, radius: float, physical: bool, ctx: Context) -> Any:
     reach = radius / min(ctx.spacing) if physical else radius
     if reach <= _SMALL.get(ctx.ndim, 0):
-        return _shifted(mask, reach=reach)
+        return _shifted(mask, radius=reach)
     return _beyond(squared_distance(mask, reach, ctx), reach=reach)
 
 
@@ -69,25 +67,20 @@ def _beyond(squares: Image, *, reach: float) -> Mask:
     return squares > np.float64(min(reach, 1e150) ** 2 * SLACK)
 
 
-@local(halo=radii, cost=lambda ctx: 1 + 0.3 * np.prod(ctx.halo[:-1]), workspace=2)
-def _shifted(mask: Mask, *, reach: float, ctx: Context) -> Mask:
+@local(halo=radii_in_image, cost=lambda ctx: 1 + 0.3 * np.prod(ctx.halo[:-1]), workspace=2)
+def _shifted(mask: Mask, *, radius: float, ctx: Context) -> Mask:
     """The ball as a stack of rows. Each is the mask, eroded along its last axis and shifted."""
     flat, out = mask.reshape(-1), np.ones(mask.shape, bool)
-    strides = flat_offsets(mask.shape, np.eye(ctx.ndim, dtype=int))
-    margin = int(np.dot(ctx.halo, strides))
+    margin = int(flat_offsets(mask.shape, np.array(ctx.halo)))
     core = out.reshape(-1)[margin : mask.size - margin]
-    shifts: dict[int, list[int]] = {}
-    edges, steps = ctx.h, strides.tolist()
-    for offset in product(*(range(-r, r + 1) for r in ctx.halo[:-1])):
-        left = reach**2 * SLACK - sum((i * h) ** 2 for i, h in zip(offset, edges, strict=False))
-        if left >= 0:
-            half = min(int(left**0.5 / edges[-1]), ctx.halo[-1])
-            shifts.setdefault(half, []).append(sum(map(mul, offset, steps)))
+    lengths = footprint_of(radius, ctx.h, ctx.halo).sum(-1, keepdims=True)
+    starts = flat_offsets(mask.shape, np.argwhere(lengths)) + ctx.halo[-1]
+    halves = lengths[lengths > 0] // 2
     rows = flat.copy()
     for half in range(ctx.halo[-1] + 1):
         if half:
             rows[half:] &= flat[:-half]
             rows[:-half] &= flat[half:]
-        for shift in shifts.get(half, ()):
-            core &= rows[margin + shift : mask.size - margin + shift]
+        for start in starts[halves == half]:
+            core &= rows[start : start + len(core)]
     return out

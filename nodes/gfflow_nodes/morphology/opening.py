@@ -27,15 +27,11 @@ def is_mask(image: Any) -> bool:
 
 
 def _eroded(image: Any, radius: float) -> Any:
-    if is_mask(image):
-        return erode(image, radius=radius)
-    return minimum(image, radius=radius)
+    return (erode if is_mask(image) else minimum)(image, radius=radius)
 
 
 def _dilated(image: Any, radius: float) -> Any:
-    if is_mask(image):
-        return dilate(image, radius=radius)
-    return maximum(image, radius=radius)
+    return (dilate if is_mask(image) else maximum)(image, radius=radius)
 
 
 def _less(upper: Any, lower: Any) -> Any:

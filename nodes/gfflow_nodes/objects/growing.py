@@ -10,13 +10,12 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, composite, kernel, local, param
+from gfflow_nodes._shared.filtering.balls import SLACK
 from gfflow_nodes._shared.kernels.rows import adjacent
 from gfflow_nodes._shared.kernels.runs import as_words, label_dtype
 from gfflow_nodes.objects.labelling import as_labels
 from gfflow_nodes.objects.tile_components import Connectivity
 
-_SLACK = 1 + 1e-9
-"""So that rounding drops no voxel that lies at exactly the distance."""
 _STRETCH = 512
 """A pass takes this many voxels at a time, and stops when none of them can come nearer."""
 _EXAMPLES: list[dict[str, Any]] = [{"distance": 1.3, "physical": True}]
@@ -79,7 +78,7 @@ class _Nearest(NamedTuple):
 
 
 def _halo(axis: int, reach: float, ctx: Context) -> tuple[int, ...]:
-    radius = min(int(reach * _SLACK / ctx.h[axis]), ctx.shape[axis] - 1)
+    radius = min(int(reach * SLACK / ctx.h[axis]), ctx.shape[axis] - 1)
     return tuple(radius * (k == axis) for k in range(ctx.ndim))
 
 
@@ -93,7 +92,7 @@ def _pass(
     labels: Labels, squares: Image | None, *, axis: int, reach: float, grow: bool, ctx: Context
 ) -> _Nearest:
     """The squared distance to a label, or to another label, within the axes up to `axis`."""
-    limit = reach**2 * _SLACK
+    limit = reach**2 * SLACK
     far = np.nextafter(limit, np.inf)
     if squares is None:
         squares = (labels == 0) * far if grow else np.full(labels.shape, far)
@@ -176,12 +175,7 @@ def at_offset(block: np.ndarray, offset: np.ndarray, ctx: Context) -> np.ndarray
     return block[tuple(slice(at, at + n) for at, n in zip(starts, ctx.size, strict=True))]
 
 
-@local(
-    halo=1,
-    cost=3,
-    workspace=4,
-    examples=[{"mode": "outer", "connectivity": 2}],
-)
+@local(halo=1, cost=3, workspace=4, examples=[{"mode": "outer", "connectivity": 2}])
 def find_boundaries(
     labels: Labels,
     *,

@@ -11,7 +11,7 @@ from gfflow_nodes._shared.domain import squarable
 from gfflow_nodes._shared.kernels.rows import flat, flat_offsets, row_starts
 from gfflow_nodes._shared.placeholders import check_levels, is_image
 from gfflow_nodes._shared.statistics.otsu import otsu_level
-from gfflow_nodes.filters.gaussian import gaussian
+from gfflow_nodes.filters.gaussian import gaussian, sigma_param
 from gfflow_nodes.gradient.calculus import magnitude
 from gfflow_nodes.gradient.derivatives import derivatives
 from gfflow_nodes.segmentation.thresholds import threshold
@@ -22,9 +22,7 @@ def canny(
     image: Array,
     mask: Mask | None = None,
     *,
-    sigma: Annotated[
-        float, param("The width of the smoothing.", ge=0, le=1e4, unit="length")
-    ] = 1.0,
+    sigma: Annotated[float, sigma_param("The width of the smoothing.")] = 1.0,
     low: Annotated[
         float | None,
         param("Edges go on while m is above this. The default is half of `high`.", ge=0, port=True),

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Array, Context, Image, Mask, composite, kernel, local, param, separable
+from gfflow_nodes._shared.filtering.balls import radii_in_image
 from gfflow_nodes._shared.kernels.simd import inlined
 
 NEAR = {2: 16, 3: 8}
@@ -57,7 +58,7 @@ def squared_distance(mask: Mask, reach: float | None, ctx: Context) -> Any:
     longest = sum((n * edge) ** 2 for n, edge in zip(ctx.shape, ctx.h, strict=True))
     is_exact = all(edge.is_integer() for edge in ctx.h) and (is_near or longest < 2**24)
     start = _unknown(mask, real="float32" if is_exact else "float64")
-    return _nearby(start, reach=reach) if is_near else _along_lines(start)
+    return _nearby(start, radius=reach) if is_near else _along_lines(start)
 
 
 @local(cost=0.5, workspace=0, dtype=lambda real: real)
@@ -153,19 +154,13 @@ def _envelope(
         start = stop
 
 
-def radii(reach: float, ctx: Context) -> tuple[int, ...]:
-    """Along each axis, how many voxels of the image lie within `reach`."""
-    pairs = zip(ctx.h, ctx.shape, strict=True)
-    return tuple(min(int(reach / edge + 1e-9), n - 1) for edge, n in pairs)
-
-
-@local(halo=radii, cost=lambda ctx: 2 + 0.4 * sum(ctx.halo), workspace=16)
-def _nearby(squares: Array, *, reach: float, ctx: Context) -> Array:
-    for axis, (edge, radius) in enumerate(zip(ctx.h, ctx.halo, strict=True)):
+@local(halo=radii_in_image, cost=lambda ctx: 2 + 0.4 * sum(ctx.halo), workspace=16)
+def _nearby(squares: Array, *, radius: float, ctx: Context) -> Array:
+    for axis, (edge, steps) in enumerate(zip(ctx.h, ctx.halo, strict=True)):
         lines = _lines(squares, axis)
         shape = (*squares.shape[:axis], ctx.size[axis], *squares.shape[axis + 1 :])
         squares = np.empty(shape, squares.dtype)
-        costs = (edge**2 * np.arange(radius + 1) ** 2).astype(squares.dtype)
+        costs = (edge**2 * np.arange(steps + 1) ** 2).astype(squares.dtype)
         rows = lines.reshape(len(lines), -1)
         rows.flags.writeable = False
         _least(rows, lines.shape[2], costs, squares.reshape(len(lines), -1))

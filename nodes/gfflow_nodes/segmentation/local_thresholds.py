@@ -5,17 +5,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, local, param
-from gfflow_nodes._shared.filtering import wide
+from gfflow_nodes._shared.filtering import wide, windows
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.filtering.valid_filters import box_weights, smooth
-from gfflow_nodes._shared.filtering.windows import (
-    Edges,
-    Isotropic,
-    WindowSize,
-    check_odd,
-    radii,
-    window_mean,
-)
+from gfflow_nodes._shared.filtering.windows import Isotropic, WindowSize, check_odd
 from gfflow_nodes._shared.statistics.summaries import extrema
 
 Below = Annotated[bool, param("Take the voxels at or below the threshold: dark objects.")]
@@ -26,29 +19,19 @@ class Thresholded(NamedTuple):
     threshold: Image
 
 
-def _marked(image: np.ndarray, levels: np.ndarray, mask: Any, below: bool) -> np.ndarray:
+def _marked(image: np.ndarray, levels: np.ndarray, mask: Any, below: bool) -> Thresholded:
     """A flat region equals its own mean but for rounding, which must not mark it."""
     marked = image - levels > np.abs(levels) * (8 * np.finfo(image.dtype).eps)
     marked = ~marked if below else marked
-    return marked if mask is None else marked & mask
+    return Thresholded(marked if mask is None else marked & mask, levels)
 
 
-def _gaussian(block_size: Edges, isotropic: bool, ctx: Context) -> list[np.ndarray]:
-    sigmas = [radius / 3 for radius in radii(block_size, isotropic, ctx, "block_size")]
-    return gaussian_weights(sigmas, [1] * ctx.ndim)
-
-
-def _halo(block_size: Edges, method: str, isotropic: bool, ctx: Context) -> tuple[int, ...]:
-    if method == "mean":
-        return radii(block_size, isotropic, ctx, "block_size")
-    return tuple(map(len, _gaussian(block_size, isotropic, ctx)))
-
-
-def _over_mask(average: Any, image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
-    """A weighted `average` of the voxels in the mask alone; 0 where there are none."""
+def _mean(image: np.ndarray, mask: Any, reach: tuple[int, ...], weights: Any = None) -> np.ndarray:
+    """Of the voxels in the mask alone, and 0 where there are none. With no `weights`, of a box."""
     if mask is None:
-        return np.asarray(average(image))
-    total, weight = average(image * mask), average(mask.astype(image.dtype))
+        return windows.window_mean(image, reach) if weights is None else smooth(image, weights)
+    total = _mean(image * mask, None, reach, weights)
+    weight = _mean(mask.astype(image.dtype), None, reach, weights)
     return np.divide(total, weight, out=np.zeros_like(total), where=weight > 0)
 
 
@@ -85,42 +68,37 @@ def threshold_local(
     >>> ops.threshold_local(image, block_size=3, method="mean", offset=-5).mask[0].astype(int)
     array([0, 1, 0, 0, 1, 0, 0])
     """
-    if not wide.is_wide(halo := _halo(block_size, method, isotropic, ctx)):
-        how: dict[str, Any] = {"block_size": block_size, "method": method, "isotropic": isotropic}
-        return Thresholded(*_above_mean(image, mask, offset=offset, below=below, **how))
-    weights = box_weights(halo) if method == "mean" else _gaussian(block_size, isotropic, ctx)
-    mean = wide.average(image, weights, mask)
-    return Thresholded(*_above(image, mask, mean, offset=offset, below=below))
+    halo, weights = windows.radii(block_size, isotropic, ctx, "block_size"), None
+    if method == "gaussian":
+        weights = gaussian_weights([radius / 3 for radius in halo], [1] * ctx.ndim)
+        halo = tuple(map(len, weights))
+    if not wide.is_wide(halo):
+        return _above_mean(image, mask, reach=halo, weights=weights, offset=offset, below=below)
+    mean = wide.average(image, weights or box_weights(halo), mask)
+    return _above(image, mask, mean, offset=offset, below=below)
 
 
 @local(cost=3)
 def _above(
     image: Image, mask: Mask | None, mean: Image, *, offset: float, below: bool
 ) -> Thresholded:
-    levels = mean - image.dtype.type(offset)
-    return Thresholded(_marked(image, levels, mask, below), levels)
+    return _marked(image, mean - image.dtype.type(offset), mask, below)
 
 
-@local(halo=_halo, cost=lambda ctx: 5 + 0.4 * sum(ctx.halo), workspace=40)
+@local(halo=lambda reach: reach, cost=lambda ctx: 5 + 0.4 * sum(ctx.halo), workspace=40)
 def _above_mean(
     image: Image,
     mask: Mask | None,
     *,
-    block_size: Edges,
-    method: str,
+    reach: tuple[int, ...],
+    weights: Any,
     offset: float,
     below: bool,
-    isotropic: bool,
     ctx: Context,
 ) -> Thresholded:
-    def average(block: np.ndarray) -> np.ndarray:
-        if method == "mean":
-            return window_mean(block, ctx.halo)
-        return smooth(block, _gaussian(block_size, isotropic, ctx))
-
-    levels = _over_mask(average, image, mask) - image.dtype.type(offset)
     inside = None if mask is None else ctx.core(mask)
-    return Thresholded(_marked(ctx.core(image), levels, inside, below), levels)
+    mean = _mean(image, mask, reach, weights)
+    return _above.function(ctx.core(image), inside, mean, offset=offset, below=below)
 
 
 @composite(
@@ -157,10 +135,10 @@ def threshold_sauvola(
     """
     greatest = _half_range(*extrema(image, mask)) if r is None else r
     how: dict[str, Any] = {"k": k, "below": below}
-    if not wide.is_wide(halo := radii(window_size, isotropic, ctx, "window_size")):
-        return Thresholded(*_sauvola(image, mask, greatest, reach=halo, **how))
+    if not wide.is_wide(halo := windows.radii(window_size, isotropic, ctx, "window_size")):
+        return _sauvola(image, mask, greatest, reach=halo, **how)
     moments = wide.moments(image, halo, mask)
-    return Thresholded(*_by_moments(image, mask, *moments, greatest, dtype=ctx.dtype.str, **how))
+    return _by_moments(image, mask, *moments, greatest, dtype=ctx.dtype.str, **how)
 
 
 @formula()
@@ -180,13 +158,10 @@ def _sauvola(
     ctx: Context,
 ) -> Thresholded:
     values = image.astype(np.float64)  # as the variance is a difference, which loses digits
-    mean, squares = (
-        _over_mask(lambda block: window_mean(block, reach), power, mask)
-        for power in (values, values * values)
-    )
+    mean, squares = _mean(values, mask, reach), _mean(values * values, mask, reach)
     inside = None if mask is None else ctx.core(mask)
     how = {"k": k, "below": below, "dtype": image.dtype.str}
-    return Thresholded(*_by_moments.function(ctx.core(image), inside, mean, squares, r, **how))
+    return _by_moments.function(ctx.core(image), inside, mean, squares, r, **how)
 
 
 @local(cost=10, dtype=lambda dtype: {"threshold": dtype})
@@ -203,4 +178,4 @@ def _by_moments(
 ) -> Thresholded:
     spread = np.sqrt(np.maximum(squares - mean * mean, 0))
     levels = (mean * (spread * (k / r) + (1 - k))).astype(dtype)
-    return Thresholded(_marked(image.astype(dtype, copy=False), levels, mask, below), levels)
+    return _marked(image.astype(dtype, copy=False), levels, mask, below)

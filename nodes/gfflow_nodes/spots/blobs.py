@@ -10,7 +10,7 @@ from gfflow_nodes._shared.axes import per_axis
 from gfflow_nodes._shared.filtering import wide
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
 from gfflow_nodes._shared.filtering.stencils import correlate_axis
-from gfflow_nodes.filters.gaussian import gaussian
+from gfflow_nodes.filters.gaussian import gaussian, sigma_param
 
 SpotWidths = float | tuple[float, ...]
 _WIDTH = "in units of the smallest spacing; or one for each axis"
@@ -20,12 +20,9 @@ _WIDTH = "in units of the smallest spacing; or one for each axis"
 def difference_of_gaussians(
     image: Image,
     *,
-    low_sigma: Annotated[
-        SpotWidths, param(f"The smaller width, {_WIDTH}.", ge=0, le=1e4, unit="length")
-    ] = 1.0,
+    low_sigma: Annotated[SpotWidths, sigma_param(f"The smaller width, {_WIDTH}.")] = 1.0,
     high_sigma: Annotated[
-        SpotWidths | None,
-        param("The larger width. By default 1.6 times the smaller.", ge=0, le=1e4, unit="length"),
+        SpotWidths | None, sigma_param("The larger width. By default 1.6 times the smaller.")
     ] = None,
     ctx: Context,
 ) -> Image:

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import numpy as np
 
-from gfflow import Context, Image, Labels, Mask, composite, local, param
+from gfflow import Context, Image, Labels, Mask, composite, local
 from gfflow_nodes._shared.filtering.windows import over_windows, widths
-from gfflow_nodes.filters.gaussian import gaussian
+from gfflow_nodes.filters.gaussian import gaussian, sigma_param
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.segmentation.distance import squared_distance
 from gfflow_nodes.segmentation.masks import logical_not
@@ -20,11 +20,9 @@ def voronoi_otsu_labeling(
     mask: Mask | None = None,
     *,
     spot_sigma: Annotated[
-        float, param("The smoothing for the peaks. More splits less.", ge=0, le=1e4, unit="length")
+        float, sigma_param("The smoothing for the peaks. More splits less.")
     ] = 2.0,
-    outline_sigma: Annotated[
-        float, param("The smoothing for the outlines.", ge=0, le=1e4, unit="length")
-    ] = 2.0,
+    outline_sigma: Annotated[float, sigma_param("The smoothing for the outlines.")] = 2.0,
     ctx: Context,
 ) -> Labels:
     """Label bright, round objects such as nuclei, and split those that touch.

@@ -35,16 +35,9 @@ Footprint = Annotated[
 ]
 
 
-def _window(radius: float | None, ctx: Context, footprint: Any = None) -> np.ndarray:
-    """The window as a mask, whose edges are odd."""
-    if footprint is not None:
-        mask = kernel_of(footprint, "footprint", ctx)[0] != 0
-        return np.pad(mask, [(0, 1 - n % 2) for n in mask.shape])
-    return _box_or_ball(radius, ctx.h, ctx.halo)
-
-
 @lru_cache(maxsize=4)
 def _box_or_ball(radius: float | None, h: tuple[float, ...], halo: tuple[int, ...]) -> np.ndarray:
+    """The window as a mask."""
     if prod(widths(halo)) > _LARGEST:
         raise ValueError(f"the window is {widths(halo)} voxels wide. Give a smaller one.")
     return np.ones(widths(halo), bool) if radius is None else footprint_of(radius, h, halo)
@@ -59,12 +52,8 @@ def _general_cost(window: np.ndarray, itemsize: int = 4) -> float:
     return window.size * min(itemsize, 4) / 8 if is_small else 120 + 5 * prod(window.shape[:-1])
 
 
-def _cost(radius: float | None, ctx: Context, footprint: Any = None) -> float:
-    return _general_cost(_window(radius, ctx, footprint))
-
-
-def _workspace(radius: float | None, ctx: Context, footprint: Any = None) -> float:
-    return 3 * ctx.dtype.itemsize if _is_small(_window(radius, ctx, footprint)) else 28
+def _workspace(window: np.ndarray, ctx: Context) -> float:
+    return 3 * ctx.dtype.itemsize if _is_small(window) else 28
 
 
 def _selected(image: np.ndarray, window: np.ndarray, rank: int) -> np.ndarray:
@@ -84,8 +73,8 @@ def _selected(image: np.ndarray, window: np.ndarray, rank: int) -> np.ndarray:
     check=check_window,
     exact=True,
     _small_integers=True,
-    cost=_cost,
-    workspace=_workspace,
+    cost=lambda radius, ctx: _general_cost(_box_or_ball(radius, ctx.h, ctx.halo)),
+    workspace=lambda radius, ctx: _workspace(_box_or_ball(radius, ctx.h, ctx.halo), ctx),
     examples=[{}, {"size": 5, "isotropic": True}, {"radius": 2.6}],
 )
 def median(
@@ -105,7 +94,7 @@ def median(
     >>> ops.median(np.array([[1, 1, 99, 1, 5, 5]] * 3))[1]
     array([1, 1, 1, 5, 5, 5])
     """
-    window = _window(radius, ctx)
+    window = _box_or_ball(radius, ctx.h, ctx.halo)
     return _selected(image, window, int(np.count_nonzero(window)) // 2)
 
 
@@ -127,6 +116,7 @@ def percentile_filter(
     isotropic: Isotropic = False,
     radius: BallRadius = None,
     footprint: Footprint = None,
+    ctx: Context,
 ) -> Array:
     """A percentile of each window. A low one, in a large window, estimates the background.
 
@@ -140,8 +130,9 @@ def percentile_filter(
     >>> ops.percentile_filter(np.array([[1, 2, 9, 4, 5, 6]] * 3), percentile=25)[1]
     array([1, 1, 2, 4, 4, 5])
     """
-    window = {"size": size, "isotropic": isotropic, "radius": radius, "footprint": footprint}
-    return _like(image, _ranked(image, percentile=percentile, **window))
+    window = _window(size, isotropic, radius, footprint, ctx)
+    count = int(np.count_nonzero(window))
+    return _of_rank(image, window, min(int(count * percentile / 100), count - 1))
 
 
 @composite(check=_check, examples=[{"rank": -2, "footprint": [[1, 0, 1, 1], [0, 1, 0, 0]]}])
@@ -153,6 +144,7 @@ def rank_filter(
     isotropic: Isotropic = False,
     radius: BallRadius = None,
     footprint: Footprint = None,
+    ctx: Context,
 ) -> Array:
     """The value of one rank in each window.
 
@@ -167,15 +159,30 @@ def rank_filter(
     >>> ops.rank_filter(np.array([[1, 2, 9, 4, 5, 6]] * 3), rank=-1, footprint=[1, 0, 1])[1]
     array([2, 9, 4, 9, 6, 6])
     """
-    window = {"size": size, "isotropic": isotropic, "radius": radius, "footprint": footprint}
-    return _like(image, _ranked(image, rank=rank, **window))
+    window = _window(size, isotropic, radius, footprint, ctx)
+    count = int(np.count_nonzero(window))
+    if not -count <= rank < count:
+        raise ValueError(
+            f"the window has {count} voxels, so it has no rank {rank}. "
+            f"Give one from {-count} to {count - 1}."
+        )
+    return _of_rank(image, window, rank % count)
 
 
-def _like(image: Any, ranked: Any) -> Any:
-    """In a composite: `ranked` as a mask or as labels, if `image` is that."""
-    if image.port_type in ("mask", "labels"):
-        return _retyped(image, ranked)
-    return ranked
+def _window(
+    size: Edges, isotropic: bool, radius: float | None, footprint: Any, ctx: Context
+) -> np.ndarray:
+    """Any window as a mask, whose edges are odd."""
+    if footprint is None:
+        return _box_or_ball(radius, ctx.h, window_radii(size, isotropic, radius, ctx))
+    mask = kernel_of(footprint, "footprint", ctx)[0] != 0
+    return np.pad(mask, [(0, 1 - n % 2) for n in mask.shape])
+
+
+def _of_rank(image: Any, window: np.ndarray, rank: int) -> Any:
+    """In a composite: the value of this rank, as a mask or as labels if `image` is that."""
+    ranked = _ranked(image, window=window, rank=rank)
+    return _retyped(image, ranked) if image.port_type in ("mask", "labels") else ranked
 
 
 @local(exact=True, cost=0.5, workspace=0)
@@ -183,45 +190,12 @@ def _retyped(like: Array, values: Field) -> Array:
     return values.astype(like.dtype)
 
 
-def _halo(size: Edges, isotropic: bool, radius: float | None, footprint: Any, ctx: Context) -> Any:
-    if footprint is None:
-        return window_radii(size, isotropic, radius, ctx)
-    return [n // 2 for n in _window(radius, ctx, footprint).shape]
-
-
-def _check_rank(
-    rank: int, size: Edges, isotropic: bool, radius: float | None, footprint: Any, ctx: Context
-) -> None:
-    halo = tuple(_halo(size, isotropic, radius, footprint, ctx))
-    count = np.count_nonzero(_window(radius, replace(ctx, halo=halo), footprint))
-    if not -count <= rank < count:
-        raise ValueError(
-            f"the window has {count} voxels, so it has no rank {rank}. "
-            f"Give one from {-count} to {count - 1}."
-        )
-
-
 @local(
-    halo=_halo,
-    check=_check_rank,
+    halo=lambda window: [n // 2 for n in window.shape],
     exact=True,
     _small_integers=True,
-    cost=_cost,
+    cost=_general_cost,
     workspace=_workspace,
 )
-def _ranked(
-    image: Field,
-    *,
-    rank: int = 0,
-    percentile: float | None = None,
-    size: Edges,
-    isotropic: bool,
-    radius: float | None,
-    footprint: Any,
-    ctx: Context,
-) -> Field:
-    window = _window(radius, ctx, footprint)
-    count = int(np.count_nonzero(window))
-    if percentile is not None:
-        rank = min(int(count * percentile / 100), count - 1)
-    return _selected(image, window, rank % count)
+def _ranked(image: Field, *, window: np.ndarray, rank: int) -> Field:
+    return _selected(image, window, rank)

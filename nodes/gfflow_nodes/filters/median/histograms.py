@@ -90,13 +90,8 @@ def _slide(
             columns.fill(0)
             for y in range(values.shape[1]):
                 for k in range(z, z + depth):
-                    _enter(
-                        values[k, y, start : start + count + edge - 1],
-                        1,
-                        is_deep,
-                        one_more,
-                        columns,
-                    )
+                    entering = values[k, y, start : start + count + edge - 1]
+                    _enter(entering, 1, is_deep, one_more, columns)
                 if y < height - 1:
                     continue
                 updated.fill(-edge)
@@ -110,9 +105,8 @@ def _slide(
                     left = rank - box[np.uint64(node - 1)]
                     root -= load(columns, 16 * x)
                     for _ in range(1 + is_deep):
-                        counts = _caught_up(
-                            columns, 16 * node * length, x, edge, box, node, updated
-                        )
+                        at = 16 * node * length
+                        counts = _caught_up(columns, at, x, edge, box, node, updated)
                         digit = simd.count_up_to(counts, left) - 1
                         left -= box[np.uint64(16 * node + digit)]
                         node = 16 * node + 1 + digit
