@@ -9,7 +9,7 @@ from gfflow import Context
 from gfflow_nodes._shared.axes import Slices
 
 
-def layer(axis: int, index: int | slice) -> tuple[Any, ...]:
+def layer(axis: int, index: Any) -> tuple[Any, ...]:
     """The index of one plane of a block, or of several."""
     return (*[slice(None)] * axis, index)
 

@@ -59,7 +59,7 @@ def rotate(
     matrix = _in_voxels(matrix, ctx)
     grid = _holding_all(matrix, ctx.grid) if reshape else ctx.grid
     offset = _centre(ctx.grid) - matrix @ _centre(grid)
-    return _transformed(image, matrix, offset, grid, settings(image, order, mode, cval, ctx), ctx)
+    return _transformed(image, matrix, offset, grid, settings(image, order, mode, cval, ctx))
 
 
 @composite(examples=[{"shift": 1.7}, {"shift": {"x": -3}, "order": 0, "mode": "nearest"}])
@@ -90,7 +90,7 @@ def shift(
     array([0., 0., 6., 2.], dtype=float32)
     """
     offset, how = -_offset("shift", shift, ctx), settings(image, order, mode, cval, ctx)
-    return _transformed(image, np.eye(len(offset)), offset, ctx.grid, how, ctx)
+    return _transformed(image, np.eye(len(offset)), offset, ctx.grid, how)
 
 
 @composite(
@@ -155,7 +155,7 @@ def affine_transform(
         moved = _centre(ctx.grid) - linear @ _centre(grid)
     sizes = grid.sizes | by_axis("output_shape", output_shape, grid)
     grid = replace(grid, shape=tuple(sizes.values()))
-    return _transformed(image, linear, moved, grid, settings(image, order, mode, cval, ctx), ctx)
+    return _transformed(image, linear, moved, grid, settings(image, order, mode, cval, ctx))
 
 
 def _edges(ctx: Context) -> np.ndarray:
@@ -208,15 +208,10 @@ def _holding_all(matrix: np.ndarray, grid: Grid) -> Grid:
 
 
 def _transformed(
-    image: Any,
-    matrix: np.ndarray,
-    offset: np.ndarray,
-    grid: Grid,
-    how: dict[str, Any],
-    ctx: Context,
+    image: Any, matrix: np.ndarray, offset: np.ndarray, grid: Grid, how: dict[str, Any]
 ) -> Any:
     """The matrix and the offset take an index of `grid` to one of the image."""
-    used = [*map(SPACE.index, spatial_dims(ctx.grid))]
+    used = [*map(SPACE.index, spatial_dims(grid))]
     rows = np.zeros((3, 4))
     rows[np.ix_(used, [*used, 3])] = np.column_stack([matrix, offset])
     axes = [dim for dim, between in zip(SPACE, is_between(rows), strict=True) if between]

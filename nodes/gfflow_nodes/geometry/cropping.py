@@ -7,19 +7,20 @@ import numpy as np
 
 from gfflow import Array, Context, Grid, composite, param, remap
 from gfflow_nodes._shared.axes import SPACE, Slices, by_axis
+from gfflow_nodes._shared.blocks import layer
 from gfflow_nodes._shared.integers import Numeric, holds
 
 AxisIndex = int | str | None
 VoxelCounts = int | tuple[int, ...] | dict[str, int]
 
 
-def with_components(array: np.ndarray, old: Grid, new: Grid, rank: int) -> np.ndarray:
+def with_components(array: np.ndarray, old: Grid, new: Grid) -> np.ndarray:
     """A field with the components of the axes of `new`. Those of an axis that is gained are 0."""
     if old.axes != new.axes:
         picked = [old.axes.index(dim) if dim in old.axes else 0 for dim in new.axes]
-        for axis in range(rank):
+        for axis in range(array.ndim - len(old.dims)):
             array = array.take(picked, axis)
-            array[(slice(None),) * axis + ([dim not in old.axes for dim in new.axes],)] = 0
+            array[layer(axis, [dim not in old.axes for dim in new.axes])] = 0
     return array
 
 
@@ -38,10 +39,6 @@ def _moved(grid: Grid, box: Slices) -> Grid:
 
 def _shifted(box: Slices, by: Slices) -> Slices:
     return tuple(slice(s.start + t.start, s.stop + t.start) for s, t in zip(box, by, strict=True))
-
-
-def _rank(image: np.ndarray, ctx: Context) -> int:
-    return image.ndim - len(ctx.grid.dims)
 
 
 def _cropped(start: VoxelCounts, stop: VoxelCounts | None, grid: Grid) -> Slices:
@@ -88,8 +85,7 @@ def crop(
     array([[ 4,  5,  6],
            [ 8,  9, 10]])
     """
-    grid = _moved(ctx.grid, _cropped(start, stop, ctx.grid))
-    return with_components(image, ctx.grid, grid, _rank(image, ctx))
+    return with_components(image, ctx.grid, _moved(ctx.grid, _cropped(start, stop, ctx.grid)))
 
 
 def _indices(grid: Grid, **given: AxisIndex) -> dict[str, int]:
@@ -157,14 +153,7 @@ def select(
     array([[4, 5],
            [6, 7]])
     """
-    grid = _selected(t, c, z, y, x, ctx)
-    return with_components(image, ctx.grid, grid, _rank(image, ctx))
-
-
-def _padded(width: VoxelCounts, after: VoxelCounts | None, grid: Grid) -> Slices:
-    first = by_axis("width", width, grid)
-    last = first if after is None else by_axis("after", after, grid)
-    return tuple(slice(-first.get(dim, 0), n + last.get(dim, 0)) for dim, n in grid.sizes.items())
+    return with_components(image, ctx.grid, _selected(t, c, z, y, x, ctx))
 
 
 @composite(
@@ -211,11 +200,14 @@ def pad(
             f"{given.dtype} {given.port_type} cannot hold the value {value:g}. Give 0 or 1."
         )
     dtype = str(given.dtype if fits else np.result_type(given.dtype, ctx.dtype))
-    return _pad(image, width=width, after=after, mode=mode, value=value, dtype=dtype)
+    first = by_axis("width", width, ctx.grid)
+    last = first if after is None else by_axis("after", after, ctx.grid)
+    whole = tuple(slice(-first.get(d, 0), n + last.get(d, 0)) for d, n in ctx.grid.sizes.items())
+    return _pad(image, whole=whole, mode=mode, value=value, dtype=dtype)
 
 
-def _seen(width: VoxelCounts, after: VoxelCounts | None, mode: str, ctx: Context) -> Slices:
-    box = _shifted(ctx.box, _padded(width, after, ctx.grid))
+def _seen(whole: Slices, mode: str, ctx: Context) -> Slices:
+    box = _shifted(ctx.box, whole)
     if mode == "mirror":
         return box
     return tuple(
@@ -225,22 +217,13 @@ def _seen(width: VoxelCounts, after: VoxelCounts | None, mode: str, ctx: Context
 
 
 @remap(
-    grid=lambda width, after, ctx: _moved(ctx.grid, _padded(width, after, ctx.grid)),
-    window=_seen,
-    dtype=lambda dtype: dtype,
-    cost=1,
+    grid=lambda whole, ctx: _moved(ctx.grid, whole), window=_seen, dtype=lambda dtype: dtype, cost=1
 )
 def _pad(
-    image: Array,
-    *,
-    width: VoxelCounts,
-    after: VoxelCounts | None,
-    mode: str,
-    value: Numeric,
-    dtype: str,
-    ctx: Context,
+    image: Array, *, whole: Slices, mode: str, value: Numeric, dtype: str, ctx: Context
 ) -> Array:
-    whole, rank = _padded(width, after, ctx.grid), _rank(image, ctx)
+    """`whole` is the box of the result, in the image's indices."""
+    rank = image.ndim - len(whole)
     image = image.astype(dtype, copy=False)
     for axis, (span, held) in enumerate(zip(_shifted(ctx.box, whole), ctx.window, strict=True)):
         if span != held:
@@ -248,5 +231,5 @@ def _pad(
             image = image.take(wanted - held.start, rank + axis, mode="clip")
             if mode == "constant":
                 is_outside = (wanted < 0) | (wanted >= ctx.grid.shape[axis])
-                image[(slice(None),) * (rank + axis) + (is_outside,)] = value
-    return with_components(image, ctx.grid, _moved(ctx.grid, whole), rank)
+                image[layer(rank + axis, is_outside)] = value
+    return with_components(image, ctx.grid, _moved(ctx.grid, whole))

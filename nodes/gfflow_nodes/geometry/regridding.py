@@ -10,13 +10,14 @@ import numpy as np
 
 from gfflow import Array, Context, Grid, remap
 from gfflow_nodes._shared.axes import SPACE, Slices, spatial_dims
+from gfflow_nodes._shared.blocks import layer
 from gfflow_nodes.geometry.interpolation import HALF, METHODS, Points, interpolate
 
 
-def _spans(grid: Grid, box: Slices) -> list[slice]:
+def _spans(grid: Grid, box: Slices) -> Slices:
     """The slices of `box` along z, y and x."""
     spans = dict(zip(grid.dims, box, strict=True))
-    return [spans.get(dim, slice(0, 1)) for dim in SPACE]
+    return tuple(spans.get(dim, slice(0, 1)) for dim in SPACE)
 
 
 def is_between(rows: np.ndarray) -> tuple[bool, ...]:
@@ -88,12 +89,9 @@ def regrid(
         out = _picked(held.astype(how["dtype"], copy=False), rows, box, window, shape, how["cval"])
     else:
         z, y = (np.arange(span.start, span.stop) for span in box[:2])
-        starts = (rows[:, 3] + z[:, None, None] * rows[:, 0] + y[:, None] * rows[:, 1]).reshape(
-            -1, 3
-        )
-        points = Points(
-            starts, tuple(rows[:, 2].tolist()), box[2].start, box[2].stop - box[2].start
-        )
+        starts = rows[:, 3] + z[:, None, None] * rows[:, 0] + y[:, None] * rows[:, 1]
+        step, x = tuple(rows[:, 2].tolist()), box[2]
+        points = Points(starts.reshape(-1, 3), step, x.start, x.stop - x.start)
         corner, between = [span.start for span in window], is_between(rows)
         parts = [interpolate(item, corner, shape, points, how, between) for item in held]
         out = parts[0] if len(parts) == 1 else np.stack(parts)
@@ -108,12 +106,7 @@ def regrid(
 
 
 def _picked(
-    held: np.ndarray,
-    rows: np.ndarray,
-    box: list[slice],
-    window: list[slice],
-    shape: list[int],
-    cval: float,
+    held: np.ndarray, rows: np.ndarray, box: Slices, window: Slices, shape: list[int], cval: float
 ) -> np.ndarray:
     """The nearest voxels, where each axis runs along one of the other grid."""
     along = {int(new): int(old) for old, new in zip(*np.nonzero(rows[:, :3]), strict=True)}
@@ -128,7 +121,7 @@ def _picked(
         inside.append(slice(kept[0], kept[-1] + 1) if kept.size else slice(0, 0))
         wanted = indices[kept] - window[old].start
         if not np.array_equal(wanted, np.arange(held.shape[new + 1])):
-            held = held[(slice(None),) * (new + 1) + (wanted,)]
+            held = held[layer(new + 1, wanted)]
     if held.shape[1:] == size:
         return held
     out = np.full((len(held), *size), cval, held.dtype)

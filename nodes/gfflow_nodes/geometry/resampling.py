@@ -1,12 +1,12 @@
-"""Putting an image on a finer or coarser grid."""
+"""Putting an image on a finer or coarser grid, or on that of another."""
 
 from dataclasses import dataclass, replace
-from math import ceil
+from math import ceil, prod
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from gfflow import Array, Context, Grid, composite, kernel, param, remap
+from gfflow import Array, Context, Grid, Sample, composite, kernel, param, remap, resample_to
 from gfflow_nodes._shared.axes import SPACE, Slices, by_axis
 from gfflow_nodes._shared.kernels.rows import contiguous
 from gfflow_nodes.geometry.cropping import VoxelCounts, with_components
@@ -78,9 +78,38 @@ def resample(
         )
     grid = _target(ctx.grid, spacing, shape, factor)
     dtype = str(given.dtype if method == "nearest" else ctx.dtype)
-    return _resample(
-        image, shape=grid.shape, spacing=grid.spacing, method=method, widen=antialias, dtype=dtype
-    )
+    lines = _lines(ctx.grid, grid, RADII[method], antialias)
+    return _resample(image, grid=grid, lines=lines, method=method, dtype=dtype)
+
+
+@composite(examples=[{}, {"method": "nearest", "cval": -1}])
+def resample_like(
+    image: Array,
+    reference: Sample,
+    *,
+    method: ResamplingMethod = "auto",
+    cval: Annotated[float, param("The value of voxels that lie outside the image.")] = 0.0,
+) -> Array:
+    """Resample onto the grid of another image, so that each value keeps its place in space.
+
+    J(j) = I(A⁻¹ B j), where A and B take an index of the image and of the reference to its
+    position, in one unit. Where the voxels of both coincide, as after a flip, a transpose or a
+    crop, the values are copied and keep their dtype. Nothing is smoothed, so blur the image first
+    if the reference is much coarser. Vectors and tensors are turned to the new axes.
+
+    Only the geometry of `reference` is used. The result has the image's time points and channels.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from gfflow import ops
+    >>> coarse = xr.DataArray([[0, 40], [0, 40]], {"y": [0, 1], "x": [0, 4]})
+    >>> fine = xr.DataArray([[0] * 4] * 2, {"y": [0, 1], "x": [1, 3, 5, 7]})
+    >>> ops.resample_like(coarse, fine).values[0]
+    array([10., 30., 40.,  0.], dtype=float32)
+    """
+    given: Any = reference
+    return resample_to(image, given.grid, method=method, cval=cval)
 
 
 def _target(
@@ -144,45 +173,36 @@ class _AxisMap:
         return w / np.cumsum(w, axis=1)[:, -1:]  # unlike sum, it adds in a fixed order
 
 
-def _lines(shape: Any, spacing: Any, method: str, widen: bool, grid: Grid) -> dict[int, _AxisMap]:
+def _lines(grid: Grid, target: Grid, radius: int, widen: bool) -> dict[int, _AxisMap]:
     """By axis of the grid, those that change. Those that shrink most come first."""
-    scales = dict(zip(SPACE, np.divide(spacing, grid.spacing).tolist(), strict=True))
+    scales = dict(zip(SPACE, np.divide(target.spacing, grid.spacing).tolist(), strict=True))
+    lengths = zip(grid.dims, grid.shape, target.shape, strict=True)
     lines = {
-        axis: _AxisMap(old, new, scales[dim], RADII[method], max(scales[dim], 1) if widen else 1)
-        for axis, (dim, old, new) in enumerate(zip(grid.dims, grid.shape, shape, strict=True))
+        axis: _AxisMap(old, new, scales[dim], radius, max(scales[dim], 1) if widen else 1)
+        for axis, (dim, old, new) in enumerate(lengths)
         if dim in SPACE and (scales[dim] != 1 or old != new)
     }
     return dict(sorted(lines.items(), key=lambda item: -item[1].scale))
 
 
-def _window(shape: Any, spacing: Any, method: str, widen: bool, ctx: Context) -> Slices:
+def _window(lines: dict[int, _AxisMap], ctx: Context) -> Slices:
     window = list(ctx.box)
-    for axis, line in _lines(shape, spacing, method, widen, ctx.grid).items():
+    for axis, line in lines.items():
         taps = line.taps(np.array([window[axis].start, window[axis].stop - 1]))
         window[axis] = slice(int(taps.min()), int(taps.max()) + 1)
     return tuple(window)
 
 
-@remap(
-    grid=lambda shape, spacing, ctx: centred(ctx.grid, shape, spacing),
-    window=_window,
-    dtype=lambda dtype: dtype,
-    cost=lambda method, shape, ctx: (
-        (1 + 3 * RADII[method]) * max(np.prod(np.divide(ctx.grid.shape, shape)), 1)
-    ),
-)
+def _cost(grid: Grid, method: str, ctx: Context) -> float:
+    return (1 + 3 * RADII[method]) * max(prod(ctx.grid.shape) / prod(grid.shape), 1)
+
+
+@remap(grid=lambda grid: grid, window=_window, dtype=lambda dtype: dtype, cost=_cost)
 def _resample(
-    image: Array,
-    *,
-    shape: tuple[int, ...],
-    spacing: tuple[float, ...],
-    method: str,
-    widen: bool,
-    dtype: str,
-    ctx: Context,
+    image: Array, *, grid: Grid, lines: dict[int, _AxisMap], method: str, dtype: str, ctx: Context
 ) -> Array:
-    rank = image.ndim - len(shape)
-    for axis, line in _lines(shape, spacing, method, widen, ctx.grid).items():
+    rank = image.ndim - len(grid.dims)
+    for axis, line in lines.items():
         indices, start = ctx.indices()[axis].ravel(), ctx.window[axis].start
         nearest = line.nearest(indices) - start
         if method == "nearest":
@@ -195,7 +215,7 @@ def _resample(
         first, weights = line.taps(indices)[:, 0] - start, line.weights(indices).astype(dtype)
         (_weigh_rows if after.prod() > 1 else _weigh_voxels)(rows, first, nearest, weights, out)
         image = out.reshape(*before, len(indices), *after)
-    return with_components(image, ctx.grid, replace(ctx.grid, shape=shape), rank)
+    return with_components(image, ctx.grid, grid)
 
 
 # Both kernels add weighted differences to the nearest voxel, so that a constant stays exact. They
