@@ -6,11 +6,11 @@ import numpy as np
 
 from gfflow import Context, Image, Labels, Table, composite, reduction
 from gfflow_nodes._shared.kernels.runs import label_runs
-from gfflow_nodes._shared.placeholders import port_type_of
-from gfflow_nodes.objects.labelling import label
+from gfflow_nodes.objects.labelling import as_labels
 
 _ExtremePlaces = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Labels in order, an extreme value of each, and the flat index of its first voxel in the image."""
+_BothEnds = dict[str, _ExtremePlaces]
 _JOINS: dict[str, Any] = {"min": np.minimum, "max": np.maximum}
 
 
@@ -30,8 +30,7 @@ def extrema(image: Image, labels: Labels | None = None) -> Table:
     >>> [table[name].tolist() for name in ("max", "max_index_y", "max_index_x")]
     [[9], [1], [1]]
     """
-    is_mask = labels is not None and port_type_of(labels) == "mask"
-    return _extremes(image, label(labels) if is_mask else labels)
+    return _extremes(image, None if labels is None else as_labels(labels))
 
 
 def _best(
@@ -47,16 +46,14 @@ def _best(
     return names, best, places
 
 
-def _merged(
-    a: dict[str, _ExtremePlaces], b: dict[str, _ExtremePlaces]
-) -> dict[str, _ExtremePlaces]:
+def _merged(a: _BothEnds, b: _BothEnds) -> _BothEnds:
     return {
         name: _best(join, *map(np.concatenate, zip(a[name], b[name], strict=True)))
         for name, join in _JOINS.items()
     }
 
 
-def _table(total: dict[str, _ExtremePlaces], ctx: Context) -> Table:
+def _table(total: _BothEnds, ctx: Context) -> Table:
     table, is_object = {"label": total["min"][0]}, total["min"][0] != 0
     for name in _JOINS:
         _, table[name], voxels = total[name]
@@ -66,7 +63,7 @@ def _table(total: dict[str, _ExtremePlaces], ctx: Context) -> Table:
 
 
 @reduction(merge=_merged, finish=_table, exact=True, cost=8, workspace=120)
-def _extremes(image: Image, labels: Labels | None, *, ctx: Context) -> dict[str, _ExtremePlaces]:
+def _extremes(image: Image, labels: Labels | None, *, ctx: Context) -> _BothEnds:
     own = np.ones(image.size, np.uint8) if labels is None else labels.reshape(-1)
     rows = np.ravel_multi_index((*ctx.indices()[:-1], ctx.start[-1]), ctx.shape)
     voxels = (rows + np.arange(ctx.size[-1])).reshape(-1)

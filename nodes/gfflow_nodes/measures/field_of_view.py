@@ -4,18 +4,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import (
-    Context,
-    Image,
-    Mask,
-    Scalar,
-    composite,
-    formula,
-    local,
-    note,
-    original_input,
-    param,
-)
+from gfflow import Context, Image, Mask, Scalar, composite, local, original_input, param
 from gfflow_nodes._shared.filtering.windows import over_windows, widths
 from gfflow_nodes.measures.frame_search import with_frame
 from gfflow_nodes.measures.padding_search import NO_PADDING, decide, halo, near_gaps, radii
@@ -66,20 +55,12 @@ def field_of_view(
     read, filled = (image, None) if padding == "none" else original_input(image)
     given: Any = {"auto": None, "none": NO_PADDING}.get(str(padding), padding)
     found = decide(read, filled, given)
-    value, level, margin, box = found.value, found.level, found.margin, None
-    if padding == "auto":
-        value, level, margin, box = with_frame(read, found)
-        note(padding=_if_found(value))
-    mask = _measured(read, filled, found.value, found.limits, margin, box)
+    value, limits, level, margin, box = with_frame(read, found) if padding == "auto" else found
+    mask = _measured(read, filled, found.value, limits, margin, box)
     original = _as_real(image)
     even = _evened(image, mask, level, reach=int(filled is not None)) if read is image else original
     inner = _inner(mask, margin, has_specks=filled is not None)
     return FieldOfView(mask, inner, even, original, value)
-
-
-@formula()
-def _if_found(value: Scalar) -> Scalar:
-    return None if value == NO_PADDING else value
 
 
 @local(cost=0.5, workspace=2, _strided=True)
@@ -89,7 +70,7 @@ def _measured(
     value: Scalar,
     limits: Scalar,
     margin: Scalar,
-    box: Scalar | None,
+    box: Scalar,
     *,
     ctx: Context,
 ) -> Mask:
@@ -124,8 +105,7 @@ def _evened(image: Image, mask: Mask, level: Scalar, *, reach: int, ctx: Context
     fill: Any = image.dtype.type(level)
     if reach:
         weights = mask.astype(image.dtype)
-        total, count = (
-            over_windows(np.add, a, widths(ctx.halo)) for a in (image * weights, weights)
-        )
+        total = over_windows(np.add, image * weights, widths(ctx.halo))
+        count = over_windows(np.add, weights, widths(ctx.halo))
         fill = np.where(count > 0, total / np.maximum(count, 1), fill)
     return np.where(ctx.core(mask), ctx.core(image), fill)

@@ -5,11 +5,11 @@ Such a frame is known by its straight sides, and is sought on a few lines along 
 
 from math import prod
 from operator import add
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gfflow import Context, Image, Scalar, formula, reduction
+from gfflow import Context, Image, Scalar, formula, note, reduction
 from gfflow_nodes._shared.statistics.sample import assembled, on_lattice
 from gfflow_nodes.measures.padding_search import MARGIN, NO_PADDING, SHARE, TEXTURE, Decision
 
@@ -76,21 +76,22 @@ def _find(image: Image, *, ctx: Context) -> list[Any]:
     return pieces
 
 
-class Framed(NamedTuple):
-    value: Scalar
-    level: Scalar
-    margin: Scalar
-    box: Scalar
-    """For each axis, the first index inside the frame and the end; or None."""
-
-
-def with_frame(image: Image, found: Decision) -> Any:
-    """In a composite: the decision, with a frame as the padding if it has no other."""
-    return _either(found.value, found.level, found.margin, _find(image))
+def with_frame(image: Image, found: Decision) -> Decision:
+    """In a composite: the decision, with a frame as the padding if it has no other. It is noted."""
+    found = _either(found.value, found.limits, found.level, found.margin, _find(image))
+    note(padding=_if_found(found.value))
+    return found
 
 
 @formula()
-def _either(value: Scalar, level: Scalar, margin: Scalar, frame: Scalar) -> Framed:
+def _either(
+    value: Scalar, limits: Scalar, level: Scalar, margin: Scalar, frame: Scalar
+) -> Decision:
     if frame is None or value != NO_PADDING or margin < 0:
-        return Framed(value, level, margin, None)
-    return Framed(frame["value"], frame["level"], MARGIN, frame["box"])
+        return Decision(value, limits, level, margin)
+    return Decision(frame["value"], limits, frame["level"], MARGIN, frame["box"])
+
+
+@formula()
+def _if_found(value: Scalar) -> Scalar:
+    return None if value == NO_PADDING else value

@@ -29,13 +29,6 @@ def _halo(lag: int, ctx: Context) -> list[int]:
     return [(lag + 2 * _PLATEAU) * (axis in plane(ctx.h)) for axis in range(ctx.ndim)]
 
 
-def _shifts(block: np.ndarray, axis: int, reach: int, lag: int = 1) -> list[np.ndarray]:
-    """The views of `block` that start 0, lag, … reach voxels along `axis`."""
-    length = block.shape[axis] - reach
-    starts = range(0, reach + 1, lag)
-    return [block[layer(axis, slice(at, at + length))] for at in starts]
-
-
 def _over_square(join: np.ufunc, block: np.ndarray, axes: list[int], radius: int) -> np.ndarray:
     return over_windows(join, block, widths([radius * (k in axes) for k in range(block.ndim)]))
 
@@ -180,7 +173,8 @@ def _from_differences(
         is_used &= is_offered
     residual = image
     for axis in axes:
-        before, here, after = _shifts(residual, axis, 2 * lag, lag)
+        spans = slice(-2 * lag), slice(lag, -lag), slice(2 * lag, None)
+        before, here, after = (residual[layer(axis, span)] for span in spans)
         residual = (before - here) + (after - here)
         if ctx.shape[axis] > 2 * lag:  # a mirrored sample is no new sample
             index = ctx.indices()[axis]

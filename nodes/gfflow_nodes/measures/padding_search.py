@@ -37,6 +37,8 @@ class Decision(NamedTuple):
     """The mean of the measured voxels beside the padding."""
     margin: Scalar
     """How far from the padding statistics keep; -1 if no voxel at all was measured."""
+    box: Scalar = None
+    """If the padding is a frame: for each axis, the first index inside it and the end."""
 
 
 def decide(image: Image, filled: Mask | None, value: float | None) -> Decision:
