@@ -104,11 +104,8 @@ def _links(skeleton: Mask, labels: Labels, *, ctx: Context) -> _SkeletonPart:
         touches = own.take(at + offsets[:, None]) == names
         links = touches & ~np.array([touches[ways].any(0) for ways in _detours(ctx.ndim)])
         rows, degrees = np.searchsorted(present, names), links.sum(0)
-        for column, chosen in [
-            (0, slice(None)),
-            (1, degrees == 1),
-            *zip(columns, links, strict=True),
-        ]:
+        chosen_by_column = [(0, slice(None)), (1, degrees == 1), *zip(columns, links, strict=True)]
+        for column, chosen in chosen_by_column:
             counts[:, column] += np.bincount(rows[chosen], minlength=len(present))
         owners.append(names[degrees > 2])
         places.append(index[degrees > 2] + ctx.start)

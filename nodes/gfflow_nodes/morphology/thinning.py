@@ -10,7 +10,7 @@ import numpy as np
 
 from gfflow import Context, Mask, Scalar, composite, iteration, kernel, local
 from gfflow_nodes._shared.blocks import unmirrored
-from gfflow_nodes._shared.kernels.rows import flat_offsets
+from gfflow_nodes._shared.kernels.rows import flat_strides
 from gfflow_nodes._shared.propagation.repeating import ENDLESS, any_set
 
 _ROUNDS = {2: 16, 3: 1}
@@ -103,9 +103,8 @@ def _peel(mask: Mask, *, ctx: Context) -> _Peeled:
         before = block[core].copy() if done == rounds - 1 else None
         if not (_round_2d(block, found) if ctx.ndim == 2 else _round_3d(block, corner, found)):
             break
-    return _Peeled(
-        block[core], np.zeros(ctx.size, bool) if before is None else before > block[core]
-    )
+    removed = np.zeros(ctx.size, bool) if before is None else before > block[core]
+    return _Peeled(block[core], removed)
 
 
 def _exposed(block: np.ndarray, sides: Any, found: np.ndarray) -> np.ndarray:
@@ -171,7 +170,7 @@ def _remove_2d(block: np.ndarray, length: int, goes: np.ndarray, voxels: np.ndar
 
 
 def _round_3d(block: np.ndarray, corner: np.ndarray, found: np.ndarray) -> int:
-    strides, removed = flat_offsets(block.shape, np.eye(3, dtype=int)), 0
+    strides, removed = flat_strides(block.shape), 0
     for axis in range(3):
         for side in (-1, 1):
             voxels = _exposed(block, (int(side * strides[axis]),) * 4, found)
@@ -209,11 +208,8 @@ def _remove_3d(
     groups = np.empty(count, np.uint8)
     for i in range(count):
         voxel = np.int64(voxels[i])
-        index = (
-            voxel // area + corner[0],
-            voxel % area // length + corner[1],
-            voxel % length + corner[2],
-        )
+        z, y, x = voxel // area, voxel % area // length, voxel % length
+        index = z + corner[0], y + corner[1], x + corner[2]
         groups[i] = 2 * (index[across[0]] & 1) + (index[across[1]] & 1)
     for group in range(4):
         for i in range(count):

@@ -4,22 +4,11 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from gfflow import (
-    Context,
-    Image,
-    InputError,
-    Labels,
-    Scalar,
-    Table,
-    composite,
-    formula,
-    local,
-    param,
-)
+from gfflow import Context, Image, Labels, Scalar, Table, composite, formula, local, param
 from gfflow_nodes._shared.kernels.runs import label_dtype, replaced
 from gfflow_nodes._shared.ranges import High, Low, check_range, within
 from gfflow_nodes.objects.labelling import as_labels
-from gfflow_nodes.tables.columns import Column, by_frame, labels_of, numbers
+from gfflow_nodes.tables.columns import Column, by_frame, by_label, labels_of, numbers
 
 
 def _check_choice(column: str | None, low: Any, high: Any) -> None:
@@ -121,20 +110,12 @@ def paint_objects(
 
 @formula()
 def _values(table: Table, *, dims: tuple[str, ...], column: str) -> Scalar:
-    return _for_each_frame(lambda rows: _by_label(rows, column), table, dims, "paint_objects")
+    def painted(rows: Table) -> tuple[np.ndarray, np.ndarray]:
+        labels, values = by_label(rows, column, "paint_objects")
+        is_painted = (labels != 0) & np.isfinite(values)
+        return labels[is_painted], values[is_painted].astype(np.float64)
 
-
-def _by_label(table: Table, column: str) -> tuple[np.ndarray, np.ndarray]:
-    labels, values = labels_of(table, "paint_objects"), numbers(table, column, "paint_objects")
-    labels, rows, repeats = np.unique(labels, return_index=True, return_counts=True)
-    if (repeats > 1).any():
-        raise InputError(
-            f'"paint_objects" needs one row for each label, but the table has {repeats.max()} for '
-            f'the label {labels[repeats.argmax()]}. Choose among them with "filter_table".'
-        )
-    values = values[rows].astype(np.float64)
-    is_painted = (labels != 0) & np.isfinite(values)
-    return labels[is_painted], values[is_painted]
+    return _for_each_frame(painted, table, dims, "paint_objects")
 
 
 @local(cost=2, workspace=48, dtype="float64")

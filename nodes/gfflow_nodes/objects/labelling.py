@@ -1,12 +1,11 @@
 """Connected components, numbered by their first voxels."""
 
 from itertools import groupby
-from operator import add
 from typing import Any
 
 import numpy as np
 
-from gfflow import Context, InputError, Labels, Mask, Scalar, composite, local, reduction
+from gfflow import Context, InputError, Labels, Mask, Scalar, composite, local
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes.objects import seams
 from gfflow_nodes.objects.seams import TileSeams
@@ -100,18 +99,10 @@ def _first_labels(summaries: list[TileSeams], ctx: Context) -> Scalar:
         of_component[components[is_owner]] = labels[tile["is_shared"]][is_owner]
     for tile, labels, components in zip(tiles, numbers, found, strict=True):
         labels[tile["is_shared"]] = of_component[components]
-    return seams.answers(tiles, numbers, ctx)
+    return seams.answers(tiles, numbers)
 
 
-@reduction(
-    merge=add,
-    finish=_first_labels,
-    holds=seams.usual_bytes,
-    halo=1,
-    tiled=True,
-    cost=3,
-    workspace=WORKSPACE,
-)
+@seams.first_pass(finish=_first_labels, cost=3, workspace=WORKSPACE)
 def _summarize_groups(mask: Mask, *, connectivity: int, ctx: Context) -> list[TileSeams]:
     if seams.is_whole(ctx):
         return []

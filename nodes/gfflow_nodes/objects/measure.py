@@ -1,22 +1,8 @@
-"""Numbers from objects: a table of regions, and the overlap of two masks."""
+"""A table of the size, place, intensity and shape of each object."""
 
 from typing import Annotated, Any, Literal
 
-import numpy as np
-
-from gfflow import (
-    Image,
-    Labels,
-    Mask,
-    Pages,
-    Scalar,
-    Table,
-    composite,
-    formula,
-    note,
-    param,
-    reduction,
-)
+from gfflow import Image, Labels, Pages, Table, composite, formula, note, param
 from gfflow_nodes.geometry.cropping import select
 from gfflow_nodes.objects.labelling import as_labels
 from gfflow_nodes.objects.object_percentiles import percentile_columns
@@ -157,24 +143,3 @@ def _side_by_side(tables: list[Pages[Table]], *, endings: tuple[str, ...]) -> Pa
         return {name + ending: column for page, ending in pairs for name, column in page.items()}
 
     return Pages(map(joined, zip(*tables, strict=True)))
-
-
-def _overlap(counts: tuple[int, int]) -> Scalar:
-    both, each = counts
-    return 2 * both / each if each else 1.0
-
-
-@reduction(merge=lambda a, b: (a[0] + b[0], a[1] + b[1]), finish=_overlap, cost=0.5, workspace=1)
-def dice(mask: Mask, reference: Mask) -> tuple[int, int]:
-    """The Dice coefficient of two masks, 2 |A ∩ B| / (|A| + |B|). It is 1 if both are empty.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gfflow import ops
-    >>> mask = np.array([[1, 1, 0, 0]] * 2, bool)
-    >>> print(ops.dice(mask, np.roll(mask, 1, axis=1)))
-    0.5
-    """
-    both, a, b = (int(np.count_nonzero(part)) for part in (mask & reference, mask, reference))
-    return both, a + b

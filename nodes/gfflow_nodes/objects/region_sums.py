@@ -1,29 +1,19 @@
 """Sums over the voxels of each label: its size, place and intensity."""
 
-from math import prod
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gfflow import Context, Image, Labels, Pages, Scalar, Table, kernel, reduction
 from gfflow_nodes._shared.kernels.runs import Runs, label_runs
-from gfflow_nodes._shared.statistics.sorted_rows import (
-    WORKING_BYTES,
-    GatheredRows,
-    gathered,
-    in_ranges,
-    merged,
-)
+from gfflow_nodes._shared.statistics import sorted_rows
+from gfflow_nodes._shared.statistics.sorted_rows import GatheredRows, gathered, in_ranges, merged
 
 Sums = dict[str, np.ndarray]
 """By name, an array whose last axis has an entry for each label, in order."""
 
-_JOINS: dict[str, Any] = {
-    "first": np.minimum,
-    "last": np.maximum,
-    "min": np.minimum,
-    "max": np.maximum,
-}
+_JOINS: Any = {"first": np.minimum, "last": np.maximum, "min": np.minimum, "max": np.maximum}
 """All other entries are added."""
 
 
@@ -47,13 +37,13 @@ def joined(*parts: Sums) -> Sums:
     return out
 
 
-def merged_sums(a: GatheredRows, b: GatheredRows) -> GatheredRows:
-    return merged(a, b, joined)
-
-
-def rows_in_memory(ctx: Context) -> int:
-    """A rule for the bytes that the rows of one range of labels take."""
-    return min(WORKING_BYTES, 4 * prod(ctx.shape))
+_by_label = partial(
+    reduction,
+    merge=lambda a, b: merged(a, b, joined),
+    holds=sorted_rows.working_bytes,
+    exact=True,
+    hidden=True,
+)
 
 
 class RegionSums(NamedTuple):
@@ -92,15 +82,7 @@ def positions(points: np.ndarray, ctx: Context) -> Table:
     return {dim: points[:, k] for k, dim in enumerate("xyz") if dim != "z" or has_depth}
 
 
-@reduction(
-    merge=merged_sums,
-    finish=_tables,
-    holds=rows_in_memory,
-    exact=True,
-    cost=4,
-    workspace=120,
-    hidden=True,
-)
+@_by_label(finish=_tables, cost=4, workspace=120)
 def region_sums(labels: Labels, image: Image | None = None, *, ctx: Context) -> GatheredRows:
     """The columns that `measure` always gives."""
     runs = Runs(labels)
@@ -187,15 +169,7 @@ def _weighted_centroids(sums: Sums, ctx: Context) -> Table:
     return {f"centroid_weighted_{dim}": column for dim, column in centroids.items()}
 
 
-@reduction(
-    merge=merged_sums,
-    finish=_centroid_tables,
-    holds=rows_in_memory,
-    exact=True,
-    cost=5,
-    workspace=160,
-    hidden=True,
-)
+@_by_label(finish=_centroid_tables, cost=5, workspace=160)
 def weighted_centroids(labels: Labels, image: Image, *, ctx: Context) -> GatheredRows:
     """The centre of mass of each label but 0, in order."""
     starts = label_runs(labels)[0]

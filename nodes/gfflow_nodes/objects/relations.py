@@ -1,11 +1,11 @@
-"""Which objects lie in which, and which touch."""
+"""Which objects lie in which, which touch, and how far two masks overlap."""
 
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Labels, Table, composite, reduction
+from gfflow import Context, Labels, Mask, Scalar, Table, composite, reduction
 from gfflow_nodes._shared.blocks import borders
 from gfflow_nodes._shared.kernels.rows import adjacent
 from gfflow_nodes._shared.kernels.runs import label_runs
@@ -145,3 +145,24 @@ def _contacts(labels: Labels, *, connectivity: int, ctx: Context) -> tuple[Pairs
         parts.append(_summed_pairs((np.minimum(a, b), np.maximum(a, b), faces)))
     names = np.unique(here.reshape(-1)[label_runs(here)[0]])
     return _summed_pairs(*parts), names[names != 0]
+
+
+def _dice(counts: tuple[int, int]) -> Scalar:
+    both, each = counts
+    return 2 * both / each if each else 1.0
+
+
+@reduction(merge=lambda a, b: (a[0] + b[0], a[1] + b[1]), finish=_dice, cost=0.5, workspace=1)
+def dice(mask: Mask, reference: Mask) -> tuple[int, int]:
+    """The Dice coefficient of two masks, 2 |A ∩ B| / (|A| + |B|). It is 1 if both are empty.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gfflow import ops
+    >>> mask = np.array([[1, 1, 0, 0]] * 2, bool)
+    >>> print(ops.dice(mask, np.roll(mask, 1, axis=1)))
+    0.5
+    """
+    both, a, b = (int(np.count_nonzero(part)) for part in (mask & reference, mask, reference))
+    return both, a + b

@@ -6,12 +6,14 @@ again, which is cheaper than storing them, and looks up its numbers.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from math import prod
+from operator import add
 from typing import Any
 
 import numpy as np
 
-from gfflow import Context, Pages, kernel
+from gfflow import Context, Pages, kernel, reduction
 from gfflow_nodes.objects.tile_components import Pieces, number_sets, unite
 
 TileSeams = dict[str, Any]
@@ -71,7 +73,7 @@ def tile_counts(size: Sequence[int], ctx: Context) -> list[int]:
     return [-(-n // edge) for n, edge in zip(ctx.shape, size, strict=True)]
 
 
-def answers(tiles: list[TileSeams], numbers: Iterable[np.ndarray], ctx: Context) -> Answers:
+def answers(tiles: list[TileSeams], numbers: Iterable[np.ndarray]) -> Answers:
     """The `numbers` of the tiles, which are in order. Each will read only its own."""
     return tiles[0]["box"][1], Pages(numbers)
 
@@ -91,3 +93,7 @@ def usual_bytes(ctx: Context, per_voxel: float = 0.3) -> float:
     counts = tile_counts(ctx.size, ctx)
     voxels = sum((k - 1) * prod(ctx.shape) // n for k, n in zip(counts, ctx.shape, strict=True))
     return per_voxel * voxels + _TILE_BYTES * (prod(counts) - 1)
+
+
+first_pass = partial(reduction, merge=add, holds=usual_bytes, halo=1, tiled=True)
+"""The decorator of a step that gives a list with the `TileSeams` of its tile."""

@@ -1,11 +1,10 @@
 """Keeping the components of a mask that hold enough voxels of another."""
 
-from operator import add
 from typing import Any
 
 import numpy as np
 
-from gfflow import Context, Mask, Scalar, local, reduction
+from gfflow import Context, Mask, Scalar, local
 from gfflow_nodes.objects import seams
 from gfflow_nodes.objects.seams import TileSeams
 from gfflow_nodes.objects.tile_components import WORKSPACE, Pieces
@@ -26,18 +25,10 @@ def _verdicts(summaries: list[TileSeams], least: float, ctx: Context) -> Scalar:
     totals = np.zeros(count, np.int64)
     for tile, components in zip(tiles, found, strict=True):
         np.add.at(totals, components, tile["counts"].astype(np.int64))
-    return seams.answers(tiles, (totals[components] >= least for components in found), ctx)
+    return seams.answers(tiles, (totals[components] >= least for components in found))
 
 
-@reduction(
-    merge=add,
-    finish=_verdicts,
-    holds=seams.usual_bytes,
-    halo=1,
-    tiled=True,
-    cost=3,
-    workspace=WORKSPACE,
-)
+@seams.first_pass(finish=_verdicts, cost=3, workspace=WORKSPACE)
 def _summarize_counts(
     mask: Mask, voxels: Mask, least: Scalar, *, connectivity: int, ctx: Context
 ) -> list[TileSeams]:

@@ -8,19 +8,14 @@ import numpy as np
 
 from gfflow import Context, Labels, Pages, Table, reduction
 from gfflow_nodes._shared.kernels.runs import Runs
-from gfflow_nodes._shared.statistics.sorted_rows import (
-    GatheredRows,
-    KeyedRows,
-    gathered,
-    in_order,
-    in_same_ranges,
-    merged,
-)
+from gfflow_nodes._shared.statistics import sorted_rows
+from gfflow_nodes._shared.statistics.sorted_rows import GatheredRows, KeyedRows
 from gfflow_nodes.objects import boundaries, hulls
-from gfflow_nodes.objects.region_sums import Sums, joined, merged_sums, rows_in_memory
+from gfflow_nodes.objects.region_sums import Sums, joined
 
 Partial = tuple[GatheredRows, GatheredRows]
 """The sums, and the labels and flat indices of the voxels that may be corners."""
+_JOINS = [joined, sorted_rows.in_order]
 
 
 def _pairs(ndim: int) -> list[Any]:
@@ -100,7 +95,7 @@ def _at_most_one(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
 
 
 def _tables(total: Partial, ctx: Context) -> Pages[Table]:
-    ranges = in_same_ranges(list(total), [joined, in_order])
+    ranges = sorted_rows.in_same_ranges(list(total), _JOINS)
     return Pages(_columns(sums, corners, ctx) for sums, corners in ranges)
 
 
@@ -128,9 +123,9 @@ def _columns(sums: Sums, corners: KeyedRows, ctx: Context) -> Table:
 
 
 @reduction(
-    merge=lambda a, b: (merged_sums(a[0], b[0]), merged(a[1], b[1], in_order)),
+    merge=lambda a, b: tuple(map(sorted_rows.merged, a, b, _JOINS)),
     finish=_tables,
-    holds=rows_in_memory,
+    holds=sorted_rows.working_bytes,
     halo=lambda ctx: boundaries.HALO.get(ctx.ndim, 1),
     cost=20,
     workspace=400,
@@ -157,4 +152,6 @@ def shape_columns(labels: Labels, *, ctx: Context) -> Partial:
     kept = hulls.corners(np.stack([planes, *ends[-2:]], axis=1))
     voxels = np.ravel_multi_index(tuple(ends[:, kept]), ctx.shape)
     corners = {"label": runs.names[owners[kept]], "voxel": voxels}
-    return gathered({"label": runs.names, **sums, **steps}), gathered(corners)
+    return sorted_rows.gathered({"label": runs.names, **sums, **steps}), sorted_rows.gathered(
+        corners
+    )

@@ -85,10 +85,8 @@ class Pieces:
 
     def paint(self, values: np.ndarray) -> np.ndarray:
         """The tile proper with each piece set to its entry in `values`, and 0 elsewhere."""
-        out, starts = (
-            np.empty(self.ctx.size, values.dtype),
-            row_starts(self.mask.shape, self.ctx.halo),
-        )
+        out = np.empty(self.ctx.size, values.dtype)
+        starts = row_starts(self.mask.shape, self.ctx.halo)
         _paint(self.edges, self.of_run, values, starts, out.reshape(len(starts), -1))
         return out
 

@@ -8,7 +8,7 @@ import numpy as np
 from gfflow import Array, Context, Image, Mask, Vector, composite, kernel, local, note, param
 from gfflow_nodes._shared.arithmetic_steps import share_of
 from gfflow_nodes._shared.domain import squarable
-from gfflow_nodes._shared.kernels.rows import flat, flat_offsets, row_starts
+from gfflow_nodes._shared.kernels.rows import flat, flat_strides, row_starts
 from gfflow_nodes._shared.placeholders import check_levels, is_image
 from gfflow_nodes._shared.statistics.otsu import otsu_level
 from gfflow_nodes.filters.gaussian import gaussian, sigma_param
@@ -72,8 +72,13 @@ def canny(
 def _crests(gradient: Vector, m: Image, *, floor: float, ctx: Context) -> Image:
     """m on its crests above `floor`, and 0 elsewhere."""
     starts, out = row_starts(m.shape, ctx.halo), np.zeros(ctx.size, m.dtype)
-    strides = flat_offsets(m.shape, np.eye(ctx.ndim, dtype=int))
-    lines = flat(gradient, ctx.ndim), m.reshape(-1), 1 / np.array(ctx.h), strides, starts
+    lines = (
+        flat(gradient, ctx.ndim),
+        m.reshape(-1),
+        1 / np.array(ctx.h),
+        flat_strides(m.shape),
+        starts,
+    )
     _suppress(*lines, m.dtype.type(floor), np.empty(ctx.ndim), out.reshape(len(starts), -1))
     return out
 

@@ -5,13 +5,11 @@ the second. Both tiles list the crossings between them in the same order, so it 
 how many a tile has with each of its neighbours.
 """
 
-from collections.abc import Iterator
-from operator import add
 from typing import Any
 
 import numpy as np
 
-from gfflow import Context, Labels, Scalar, kernel, local, reduction
+from gfflow import Context, Labels, Scalar, kernel, local
 from gfflow_nodes._shared.blocks import borders
 from gfflow_nodes._shared.kernels.rows import adjacent, flat_offsets, row_starts
 from gfflow_nodes.objects import seams
@@ -129,12 +127,8 @@ def _crossing_labels(summaries: list[TileSeams], ctx: Context) -> Scalar:
         ends[own], leaves[own] = tile.pop("ends"), tile.pop("leaves")
         ends[own][leaves[own]] = exits(number)[ends[own][leaves[own]]]
     _follow(ends, leaves)
-
-    def labels() -> Iterator[np.ndarray]:
-        for number in range(len(tiles)):
-            yield ends[exits(number)].astype(np.uint32, copy=False)
-
-    return seams.answers(tiles, labels(), ctx)
+    labels = (ends[exits(number)].astype(np.uint32, copy=False) for number in range(len(tiles)))
+    return seams.answers(tiles, labels)
 
 
 @kernel
@@ -157,15 +151,7 @@ def _usual_bytes(connectivity: int, is_masked: bool, ctx: Context) -> float:
     return seams.usual_bytes(ctx, 10 * crossings / (4 if is_masked else 1))
 
 
-@reduction(
-    merge=add,
-    finish=_crossing_labels,
-    holds=_usual_bytes,
-    halo=1,
-    tiled=True,
-    cost=4,
-    workspace=14,
-)
+@seams.first_pass(finish=_crossing_labels, holds=_usual_bytes, cost=4, workspace=14)
 def _summarize_crossings(
     ways: Labels, seeds: Labels, *, connectivity: int, is_masked: bool, ctx: Context
 ) -> list[TileSeams]:

@@ -8,22 +8,14 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from gfflow import Context, Image, Mask, Mesh, Scalar, composite, kernel, param, reduction
-from gfflow_nodes._shared.kernels.rows import flat_offsets
+from gfflow import Context, Image, Mask, Mesh, Scalar, composite, kernel, param
+from gfflow_nodes._shared.kernels.rows import flat_strides
 from gfflow_nodes._shared.mask_steps import as_mask
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes._shared.statistics.sorted_rows import gathered
 from gfflow_nodes.objects.tile_components import in_image
 from gfflow_nodes.surfaces.cells import table
-from gfflow_nodes.surfaces.welding import (
-    CASES,
-    FACES,
-    Names,
-    edge_steps,
-    merged_names,
-    usual_bytes,
-    weld,
-)
+from gfflow_nodes.surfaces.welding import CASES, FACES, Names, edge_steps, mesh_of_names
 
 MARGIN = 2.0**-12
 """The share of its edge that a vertex keeps from a voxel, so that no two vertices coincide."""
@@ -114,17 +106,13 @@ def _level_set(image: Any, mask: Any, magnitude: Any, level: Any, cutoff: Any) -
 def _cases(inside: np.ndarray, ctx: Context) -> np.ndarray:
     """The case of each cell whose first corner is in the tile; 0 where it is all inside or out."""
     cases = inside.reshape(-1).view(np.uint8).copy()
-    for done, stride in enumerate(_strides(inside.shape)[::-1]):
+    for done, stride in enumerate(flat_strides(inside.shape)[::-1]):
         cases[:-stride] += cases[stride:] * np.uint8(2**2**done)
     cases *= cases != 2**2**ctx.ndim - 1
     for axis, (span, length) in enumerate(zip(ctx.box, ctx.shape, strict=True)):
         planes = cases.reshape(inside.shape).swapaxes(0, axis)
         planes[0] = planes[-2 if span.stop == length else -1 :] = 0
     return cases
-
-
-def _strides(shape: tuple[int, ...]) -> np.ndarray:
-    return flat_offsets(shape, np.eye(len(shape), dtype=int))
 
 
 def _unwanted(
@@ -135,7 +123,7 @@ def _unwanted(
     if mask is None and magnitude is None:
         return bits
     inside = values > level
-    for axis, stride in enumerate(_strides(image.shape)):
+    for axis, stride in enumerate(flat_strides(image.shape)):
         near = np.flatnonzero(inside[:-stride] != inside[stride:])
         bits[near] |= 1 << axis
         if mask is not None:
@@ -148,7 +136,7 @@ def _unwanted(
     return bits
 
 
-@reduction(merge=merged_names, finish=weld, holds=usual_bytes, halo=1, cost=10, workspace=120)
+@mesh_of_names(halo=1, cost=10, workspace=120)
 def _march(
     image: Image,
     level: Scalar,
@@ -159,10 +147,8 @@ def _march(
     ctx: Context,
 ) -> Names:
     level, box = image.dtype.type(level), (ctx.start, ctx.size)
-    unwanted, used = (
-        _unwanted(image, level, cutoff, mask, magnitude),
-        np.zeros(image.size, np.uint8),
-    )
+    unwanted = _unwanted(image, level, cutoff, mask, magnitude)
+    used = np.zeros(image.size, np.uint8)
     cases = _cases(image > level, ctx)
     cells, counts = np.flatnonzero(cases != 0), table(ctx.ndim)[0]
     cases, (steps, axes) = cases[cells], np.divmod(edge_steps(image.shape), ctx.ndim)
@@ -173,7 +159,7 @@ def _march(
     voxels = np.flatnonzero(used != 0)
     used, places = used[voxels], in_image(voxels, box, ctx.shape)
     names = np.empty(np.bitwise_count(used).sum(dtype=int), np.int64)
-    shares, strides = np.empty(len(names), image.dtype), _strides(image.shape)
+    shares, strides = np.empty(len(names), image.dtype), flat_strides(image.shape)
     _list_vertices(image.reshape(-1), float(level), strides, voxels, places, used, names, shares)
     return gathered({"name": faces[:count].copy()}), gathered({"name": names, "share": shares})
 

@@ -6,20 +6,15 @@ vertices of its own plane of voxels and the next.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from math import prod
 
 import numpy as np
 
-from gfflow import Context, Mesh, Pages, kernel
+from gfflow import Context, Mesh, Pages, kernel, reduction
 from gfflow_nodes._shared.kernels.rows import flat_offsets
-from gfflow_nodes._shared.statistics.sorted_rows import (
-    WORKING_BYTES,
-    GatheredRows,
-    KeyedRows,
-    in_order,
-    in_ranges,
-    merged,
-)
+from gfflow_nodes._shared.statistics import sorted_rows
+from gfflow_nodes._shared.statistics.sorted_rows import GatheredRows, KeyedRows, in_order
 from gfflow_nodes.surfaces.cells import corners, table
 
 CASES, FACES = 256, 8
@@ -45,17 +40,21 @@ def _once_each(*parts: KeyedRows) -> KeyedRows:
     return {name: column[is_new] for name, column in vertices.items()}
 
 
-def merged_names(a: Names, b: Names) -> Names:
-    return merged(a[0], b[0], in_order), merged(a[1], b[1], _once_each)
+def _merged(a: Names, b: Names) -> Names:
+    return sorted_rows.merged(a[0], b[0], in_order), sorted_rows.merged(a[1], b[1], _once_each)
 
 
-def usual_bytes(ctx: Context) -> int:
+def _usual_bytes(ctx: Context) -> int:
     """One range of names, and those of the vertices in a plane, one for every fourth voxel."""
-    return min(WORKING_BYTES, 4 * prod(ctx.shape)) + 4 * prod(ctx.shape[1:])
+    return sorted_rows.working_bytes(ctx) + 4 * prod(ctx.shape[1:])
 
 
-def weld(total: Names, ctx: Context) -> Pages[Mesh]:
+def _weld(total: Names, ctx: Context) -> Pages[Mesh]:
     return Pages(_pages(total, ctx))
+
+
+mesh_of_names = partial(reduction, merge=_merged, finish=_weld, holds=_usual_bytes)
+"""The decorator of a step that gives the `Names` in its block."""
 
 
 def _pages(total: Names, ctx: Context) -> Iterator[Mesh]:
@@ -63,9 +62,9 @@ def _pages(total: Names, ctx: Context) -> Iterator[Mesh]:
     distinct, edges = np.unique(steps, return_inverse=True)
     no_vertices, no_faces = np.empty((0, 3)), np.empty((0, ctx.ndim), np.int32)
     yield Mesh(no_vertices, no_faces)
-    unplaced = _in_pages(in_ranges(total[1], _once_each))
+    unplaced = _in_pages(sorted_rows.in_ranges(total[1], _once_each))
     window, passed = np.empty(0, np.int64), 0
-    for rows in _in_pages(in_ranges(total[0], in_order)):
+    for rows in _in_pages(sorted_rows.in_ranges(total[0], in_order)):
         first, last = rows["name"][[0, -1]] // (CASES * FACES) * ctx.ndim
         start = int(np.searchsorted(window, first))
         parts, passed = [window[start:]], passed + start

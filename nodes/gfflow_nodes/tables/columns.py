@@ -74,3 +74,15 @@ def labels_of(table: Any, op: str) -> np.ndarray:
             "Remove that row."
         )
     return labels.astype(np.int64)
+
+
+def by_label(table: Any, name: str, op: str) -> tuple[np.ndarray, np.ndarray]:
+    """The labels in order, each of which must have one row, and their numbers in a column."""
+    labels, values = labels_of(table, op), numbers(table, name, op)
+    labels, rows, repeats = np.unique(labels, return_index=True, return_counts=True)
+    if (repeats > 1).any():
+        raise InputError(
+            f'"{op}" needs one row for each label, but the table has {repeats.max()} for '
+            f'the label {labels[repeats.argmax()]}. Choose among them with "filter_table".'
+        )
+    return labels, values[rows]

@@ -12,10 +12,14 @@ from typing import Any
 import numpy as np
 
 
+def flat_strides(shape: Sequence[int]) -> np.ndarray:
+    """How far in the flat array one step along each axis leads."""
+    return np.cumprod([1, *shape[:0:-1]])[::-1].copy()
+
+
 def flat_offsets(shape: Sequence[int], offsets: np.ndarray) -> np.ndarray:
     """How far in the flat array each of `offsets` (n × d) lies from a voxel."""
-    strides = np.cumprod([1, *shape[:0:-1]])[::-1]
-    return np.asarray(offsets @ strides, np.int64)
+    return np.asarray(offsets @ flat_strides(shape), np.int64)
 
 
 @lru_cache(maxsize=64)

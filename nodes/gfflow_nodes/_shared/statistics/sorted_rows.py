@@ -5,11 +5,12 @@ Rows are gathered until there are too many. They are then joined and put on page
 """
 
 from collections.abc import Callable, Iterator
+from math import prod
 from typing import Any
 
 import numpy as np
 
-from gfflow import Pages
+from gfflow import Context, Pages
 
 KeyedRows = dict[str, np.ndarray]
 """By name, an array whose last axis has an entry for each row. The first holds the keys, sorted."""
@@ -24,11 +25,14 @@ LOOSE_BYTES = 2**21
 PAGE_BYTES = 2**17
 RANGE_BYTES = 2**22
 """About so much is joined at a time at the end."""
-WORKING_BYTES = 8 * RANGE_BYTES
-"""What that takes, with all copies."""
 _MARKS = 16
 _KEPT_PAGES = 128
 """Beyond so many, a page that reaches into the next range is read again, and not kept."""
+
+
+def working_bytes(ctx: Context) -> int:
+    """For `holds`: what the rows of one range take, with all copies."""
+    return min(8 * RANGE_BYTES, 4 * prod(ctx.shape))
 
 
 def keys_of(rows: KeyedRows) -> np.ndarray:
