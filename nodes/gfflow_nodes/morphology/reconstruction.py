@@ -13,10 +13,11 @@ from gfflow_nodes.morphology.opening import is_mask
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.segmentation.masks import logical_not
 
+_FlatTile = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+"""The levels, their limits, the offsets of a voxel's neighbours, and which voxels are waiting."""
 
-@composite(
-    examples=[{"clip": True}, {"method": "erosion", "connectivity": 1, "clip": True}],
-)
+
+@composite(examples=[{"clip": True}, {"method": "erosion", "connectivity": 1, "clip": True}])
 def reconstruction(
     seed: Array,
     mask: Array,
@@ -98,22 +99,16 @@ def _relax(
     is_waiting = np.zeros(keys.shape, bool) if is_first else tile.beside_seams()
     flat = keys.reshape(-1), limits.reshape(-1), tile.offsets, is_waiting.reshape(-1)
     if is_first:
-        _sweep(*flat, row_starts(keys.shape, (1,) * ctx.ndim), keys.shape[-1] - 2)
-    _spread(*flat, np.empty(keys.size + 1, np.uint32))
+        _sweep(flat, row_starts(keys.shape, (1,) * ctx.ndim), keys.shape[-1] - 2)
+    _spread(flat, np.empty(keys.size + 1, np.uint32))
     keys = ctx.core(keys) if sinks else ~ctx.core(keys)
     return Relaxed(sort_keys(keys.view(levels.dtype)).view(levels.dtype), tile.spills())
 
 
 @kernel
-def _sweep(
-    levels: np.ndarray,
-    limits: np.ndarray,
-    offsets: np.ndarray,
-    is_waiting: np.ndarray,
-    starts: np.ndarray,
-    width: int,
-) -> None:
+def _sweep(tile: _FlatTile, starts: np.ndarray, width: int) -> None:
     """Carry the levels forwards and then backwards, and mark the voxels that can go further."""
+    levels, limits, offsets, is_waiting = tile
     half = len(offsets) // 2
     for start in starts:
         for voxel in range(start, start + width):
@@ -134,14 +129,9 @@ def _sweep(
 
 
 @kernel
-def _spread(
-    levels: np.ndarray,
-    limits: np.ndarray,
-    offsets: np.ndarray,
-    is_waiting: np.ndarray,
-    queue: np.ndarray,
-) -> None:
+def _spread(tile: _FlatTile, queue: np.ndarray) -> None:
     """Lower the neighbours of the waiting voxels until none is left. `queue` is a ring."""
+    levels, limits, offsets, is_waiting = tile
     head = tail = 0
     for i in range(len(levels)):
         if is_waiting[i]:

@@ -23,33 +23,27 @@ def _directions(ndim: int) -> np.ndarray:
 
 
 def step_counts(
-    labels: np.ndarray, runs: Runs, index: np.ndarray, ctx: Context
+    labels: np.ndarray, objects: int, runs: Runs, index: np.ndarray, ctx: Context
 ) -> dict[str, np.ndarray]:
     """For a block with a halo, and the runs of its core, which start at `index` (axis × run)."""
     inside, image = np.zeros_like(labels), unmirrored(ctx)
     inside[image] = labels[image]
     starts = flat_offsets(labels.shape, index.T + ctx.halo)
-    given = as_words(inside.reshape(-1)), starts, runs.lengths, runs.slots
+    given = as_words(inside.reshape(-1)), runs._replace(starts=starts)
     offsets = flat_offsets(labels.shape, _directions(ctx.ndim))
-    exits = np.zeros((len(offsets), len(runs.names)), np.int64)
+    exits = np.zeros((len(offsets), objects), np.int64)
     _count_exits(*given, offsets, exits)
     if ctx.ndim == 3:
         return {"exits": exits}
-    sixths = np.zeros((3, len(runs.names)), np.int64)
+    sixths = np.zeros((3, objects), np.int64)
     _count_outline(*given, labels.shape[1], sixths)
     return {"exits": exits, "sixths": sixths}
 
 
 @kernel
-def _count_exits(
-    labels: np.ndarray,
-    starts: np.ndarray,
-    lengths: np.ndarray,
-    slots: np.ndarray,
-    offsets: np.ndarray,
-    exits: np.ndarray,
-) -> None:
+def _count_exits(labels: np.ndarray, runs: Runs, offsets: np.ndarray, exits: np.ndarray) -> None:
     """How often a step by each of the offsets leaves each object."""
+    starts, lengths, slots = runs
     for run in range(len(starts)):
         own = labels[starts[run]]
         for k in range(len(offsets)):
@@ -69,18 +63,12 @@ def _on_outline(labels: np.ndarray, i: int, width: int, of: int) -> int:
 
 
 @kernel
-def _count_outline(
-    labels: np.ndarray,
-    starts: np.ndarray,
-    lengths: np.ndarray,
-    slots: np.ndarray,
-    width: int,
-    sixths: np.ndarray,
-) -> None:
+def _count_outline(labels: np.ndarray, runs: Runs, width: int, sixths: np.ndarray) -> None:
     """The steps along y, along x and across the diagonal between outline pixels, in sixths.
 
     The cases are those of scikit-image's `perimeter`, with its steps of length 1 told apart.
     """
+    starts, lengths, slots = runs
     for run in range(len(starts)):
         slot = slots[run]
         for i in range(starts[run], starts[run] + lengths[run]):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gfflow import Image, Labels, Scalar, Table, formula, reduction
-from gfflow_nodes._shared.kernels.runs import LabelCounts, Runs, summed
+from gfflow_nodes._shared.kernels.runs import LabelCounts, object_runs, summed
 
 
 def percentile_columns(labels: Any, image: Any, table: Any, wanted: dict[str, float]) -> Any:
@@ -34,8 +34,8 @@ def _bins(table: Table) -> Scalar:
 
 def _binned(labels: np.ndarray, image: np.ndarray, bins: Any) -> tuple[np.ndarray, ...]:
     """A block's objects, their values, the index of each in a list of bins, and that list."""
-    runs = Runs(labels)
-    rows = np.searchsorted(bins["label"], runs.names)
+    names, runs = object_runs(labels)
+    rows = np.searchsorted(bins["label"], names)
     counts = bins["first"][rows + 1] - bins["first"][rows]
     starts = np.cumsum(counts) - counts
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Labels, Pages, Scalar, Table, kernel, reduction
-from gfflow_nodes._shared.kernels.runs import Runs, label_runs
+from gfflow_nodes._shared.kernels.runs import Runs, label_runs, object_runs
 from gfflow_nodes._shared.statistics import sorted_rows
 from gfflow_nodes._shared.statistics.sorted_rows import GatheredRows, gathered, in_ranges, merged
 
@@ -85,19 +85,17 @@ def positions(points: np.ndarray, ctx: Context) -> Table:
 @_by_label(finish=_tables, cost=4, workspace=120)
 def region_sums(labels: Labels, image: Image | None = None, *, ctx: Context) -> GatheredRows:
     """The columns that `measure` always gives."""
-    runs = Runs(labels)
-    starts, lengths, names, slots = runs.starts, runs.lengths, runs.names, runs.slots
+    names, runs = object_runs(labels)
     count, shape = np.zeros(len(names), np.int64), (ctx.ndim, len(names))
     indices = np.zeros(shape, np.int64)
     first, last = np.full(shape, 2**31 - 1, np.int32), np.zeros(shape, np.int32)
-    box = np.array(ctx.start), np.array(ctx.size)
-    _add_places(starts, lengths, slots, *box, count, indices, first, last)
+    _add_places(runs, np.array(ctx.start), np.array(ctx.size), (count, indices, first, last))
     sums = {"label": names, "count": count, "indices": indices, "first": first, "last": last}
     if image is not None:
         total, spread = np.zeros((2, len(names)))
         ends = (np.inf, -np.inf) if image.dtype.kind == "f" else _integer_ends(image.dtype)
         low, high = (np.full(len(names), end, image.dtype) for end in ends)
-        _add_values(image.reshape(-1), starts, lengths, slots, count, total, spread, low, high)
+        _add_values(image.reshape(-1), runs, count, (total, spread, low, high))
         sums |= {"sum": total, "spread": spread, "min": low, "max": high}
     return gathered(sums)
 
@@ -107,17 +105,9 @@ def _integer_ends(dtype: np.dtype) -> tuple[int, int]:
 
 
 @kernel
-def _add_places(
-    starts: np.ndarray,
-    lengths: np.ndarray,
-    slots: np.ndarray,
-    corner: np.ndarray,
-    size: np.ndarray,
-    count: np.ndarray,
-    indices: np.ndarray,
-    first: np.ndarray,
-    last: np.ndarray,
-) -> None:
+def _add_places(runs: Runs, corner: np.ndarray, size: np.ndarray, out: tuple[Any, ...]) -> None:
+    starts, lengths, slots = runs
+    count, indices, first, last = out
     for run in range(len(starts)):
         slot, rest, length = slots[run], starts[run], lengths[run]
         count[slot] += length
@@ -131,18 +121,10 @@ def _add_places(
 
 
 @kernel
-def _add_values(
-    values: np.ndarray,
-    starts: np.ndarray,
-    lengths: np.ndarray,
-    slots: np.ndarray,
-    count: np.ndarray,
-    total: np.ndarray,
-    spread: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-) -> None:
+def _add_values(values: np.ndarray, runs: Runs, count: np.ndarray, out: tuple[Any, ...]) -> None:
     """Two passes, as sums of squares would lose a small spread about a large mean."""
+    starts, lengths, slots = runs
+    total, spread, low, high = out
     for run in range(len(starts)):
         slot, added = slots[run], 0.0
         least, most = low[slot], high[slot]

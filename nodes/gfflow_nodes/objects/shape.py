@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gfflow import Context, Labels, Pages, Table, reduction
-from gfflow_nodes._shared.kernels.runs import Runs
+from gfflow_nodes._shared.kernels.runs import object_runs
 from gfflow_nodes._shared.statistics import sorted_rows
 from gfflow_nodes._shared.statistics.sorted_rows import GatheredRows, KeyedRows
 from gfflow_nodes.objects import boundaries, hulls
@@ -133,9 +133,9 @@ def _columns(sums: Sums, corners: KeyedRows, ctx: Context) -> Table:
 )
 def shape_columns(labels: Labels, *, ctx: Context) -> Partial:
     """The shape of each label but 0, in order."""
-    runs = Runs(np.ascontiguousarray(ctx.core(labels)))
+    names, runs = object_runs(np.ascontiguousarray(ctx.core(labels)))
     index = np.array(np.unravel_index(runs.starts, ctx.size))
-    steps = boundaries.step_counts(labels, runs, index, ctx)
+    steps = boundaries.step_counts(labels, len(names), runs, index, ctx)
     order = np.argsort(runs.slots, kind="stable")
     slots, lengths = runs.slots[order], runs.lengths[order]
     index = index[:, order] + np.array(ctx.start)[:, None]
@@ -143,7 +143,7 @@ def shape_columns(labels: Labels, *, ctx: Context) -> Partial:
     indices[-1] += lengths * (lengths - 1) // 2
     by_run = {"count": lengths, "indices": indices}
     by_run["products"], by_run["rough"] = (_products(index, lengths, t) for t in (np.int64, float))
-    firsts = np.searchsorted(slots, np.arange(len(runs.names)))
+    firsts = np.searchsorted(slots, np.arange(len(names)))
     sums = {name: np.add.reduceat(values, firsts, -1) for name, values in by_run.items()}
 
     ends, owners = np.repeat(index, 2, axis=1), np.repeat(slots, 2)
@@ -151,7 +151,5 @@ def shape_columns(labels: Labels, *, ctx: Context) -> Partial:
     planes = owners * ctx.shape[0] + ends[0] if ctx.ndim == 3 else owners
     kept = hulls.corners(np.stack([planes, *ends[-2:]], axis=1))
     voxels = np.ravel_multi_index(tuple(ends[:, kept]), ctx.shape)
-    corners = {"label": runs.names[owners[kept]], "voxel": voxels}
-    return sorted_rows.gathered({"label": runs.names, **sums, **steps}), sorted_rows.gathered(
-        corners
-    )
+    corners = {"label": names[owners[kept]], "voxel": voxels}
+    return sorted_rows.gathered({"label": names, **sums, **steps}), sorted_rows.gathered(corners)

@@ -10,6 +10,8 @@ from gfflow_nodes.segmentation.flooding import DRY, LOW_HALF
 LOOK_BACK = 4
 """For how many steps upstream two equally early neighbours are compared. Integer images and
 distance maps tie often; more steps than this change next to nothing."""
+_Choice = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""The way of each voxel, a list of the voxels that are tied, and the rivals of each of those."""
 
 
 def moves(shape: tuple[int, ...], connectivity: int) -> np.ndarray:
@@ -27,24 +29,19 @@ def upstream(arrivals: Labels, *, connectivity: int, ctx: Context) -> Labels:
     seen.reshape(arrivals.shape)[image] = arrivals[image]
     offsets = moves(arrivals.shape, connectivity)
     starts, ways = row_starts(arrivals.shape, (1,) * ctx.ndim), np.zeros(len(seen), np.uint8)
-    tied, rivals = np.empty(len(seen), np.int64), np.empty(len(seen), np.uint32)
-    count = _choose(seen, starts, arrivals.shape[-1] - 2, offsets, ways, tied, rivals)
+    choice = ways, np.empty(len(seen), np.int64), np.empty(len(seen), np.uint32)
+    count = _choose(seen, starts, arrivals.shape[-1] - 2, offsets, choice)
     for steps in range(1, LOOK_BACK + 1):
-        count = _break_ties(seen, steps, offsets, ways, tied[:count], rivals)
+        count = _break_ties(seen, steps, offsets, choice, count)
     return ways.reshape(arrivals.shape)
 
 
 @kernel
 def _choose(
-    arrivals: np.ndarray,
-    starts: np.ndarray,
-    width: int,
-    offsets: np.ndarray,
-    ways: np.ndarray,
-    tied: np.ndarray,
-    rivals: np.ndarray,
+    arrivals: np.ndarray, starts: np.ndarray, width: int, offsets: np.ndarray, choice: _Choice
 ) -> int:
     """Take the first earliest way. List and count the voxels with more, a bit for each rival."""
+    ways, tied, rivals = choice
     count = 0
     for row in range(len(starts)):
         for voxel in range(starts[row], starts[row] + width):
@@ -64,16 +61,12 @@ def _choose(
 
 @kernel
 def _break_ties(
-    arrivals: np.ndarray,
-    steps: int,
-    offsets: np.ndarray,
-    ways: np.ndarray,
-    tied: np.ndarray,
-    rivals: np.ndarray,
+    arrivals: np.ndarray, steps: int, offsets: np.ndarray, choice: _Choice, listed: int
 ) -> int:
     """Keep the rivals whose water was earliest `steps` further upstream; and count what is tied."""
+    ways, tied, rivals = choice
     count = 0
-    for i in range(len(tied)):
+    for i in range(listed):
         voxel, first, way, bits = tied[i], DRY, 0, 0
         for k in range(1, len(offsets)):
             if rivals[i] >> k & 1:

@@ -32,6 +32,8 @@ _SWEEPS = 2
 cheaply than the heap."""
 _WORKSPACE = 14
 """Bytes per voxel of the offers, the heap and the queue; a voxel is seldom in two of them."""
+_Terrain = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""A flat block's arrivals and heights, and the offsets of a voxel's neighbours."""
 
 
 def ranks(image: np.ndarray) -> np.ndarray:
@@ -81,28 +83,28 @@ def _relax(
 ) -> Relaxed:
     out = arrivals.copy()
     tile = FloodTile(out, connectivity, ctx)
-    flat, rules = out.reshape(-1), (heights.reshape(-1), tile.offsets)
+    terrain = out.reshape(-1), heights.reshape(-1), tile.offsets
     if is_first:
         suspects = np.zeros(arrivals.shape, bool)
         suspects[tile.region] = heights[tile.region] != WALL
         runs = _runs(suspects)
         firsts = np.empty(arrivals.shape[-1], np.uint64)
         for direction in (1, -1) * _SWEEPS:
-            _sweep(flat, *rules, runs, direction, firsts)
+            _sweep(terrain, runs, direction, firsts)
         del runs
     else:
         suspects = tile.beside_seams()
     voxels = np.flatnonzero(suspects).astype(np.uint32)
     del suspects
     offers = np.empty(len(voxels), np.uint64)
-    offers = offers[: _gains(flat, *rules, voxels, offers)]
+    offers = offers[: _gains(terrain, voxels, offers)]
     voxels = voxels[np.argsort(offers)]
     offers.sort()
     for axis, span in enumerate(tile.region):  # nothing improves on 0, so the water stays in it
         out.swapaxes(0, axis)[[span.start - 1, span.stop]] = 0
-    flat[voxels] = offers
+    out.reshape(-1)[voxels] = offers
     queues = np.empty(out.size + 4, np.uint64), np.empty(out.size, np.uint32)
-    _spread(flat, *rules, voxels, offers, *queues)
+    _spread(terrain, voxels, offers, *queues)
     return Relaxed(out, tile.spills())
 
 
@@ -119,15 +121,9 @@ def _onward(arrival: Any, height: Any) -> Any:
 
 
 @kernel
-def _sweep(
-    arrivals: np.ndarray,
-    heights: np.ndarray,
-    offsets: np.ndarray,
-    runs: np.ndarray,
-    direction: int,
-    firsts: np.ndarray,
-) -> None:
+def _sweep(terrain: _Terrain, runs: np.ndarray, direction: int, firsts: np.ndarray) -> None:
     """Carry the water through `runs` of voxels, in array order or against it."""
+    arrivals, heights, offsets = terrain
     half = len(offsets) // 2
     for step in range(len(runs)):
         run = step if direction > 0 else len(runs) - 1 - step
@@ -146,14 +142,9 @@ def _sweep(
 
 
 @kernel
-def _gains(
-    arrivals: np.ndarray,
-    heights: np.ndarray,
-    offsets: np.ndarray,
-    voxels: np.ndarray,
-    offers: np.ndarray,
-) -> int:
+def _gains(terrain: _Terrain, voxels: np.ndarray, offers: np.ndarray) -> int:
     """Keep and count those of `voxels` to which a neighbour offers an earlier arrival."""
+    arrivals, heights, offsets = terrain
     count = 0
     for i in range(len(voxels)):
         voxel, first = voxels[i], DRY
@@ -168,19 +159,14 @@ def _gains(
 
 @kernel
 def _spread(
-    arrivals: np.ndarray,
-    heights: np.ndarray,
-    offsets: np.ndarray,
-    voxels: np.ndarray,
-    offers: np.ndarray,
-    heap: np.ndarray,
-    queue: np.ndarray,
+    terrain: _Terrain, voxels: np.ndarray, offers: np.ndarray, heap: np.ndarray, queue: np.ndarray
 ) -> None:
     """Dijkstra's method from `voxels`, whose `offers` are in order.
 
     Water that runs on at its level comes in order by itself, and needs only a queue. Voxels above
     the level wait in a heap, as height and index in one number.
     """
+    arrivals, heights, offsets = terrain
     seed = head = tail = size = 0
     while True:
         listed = offers[seed] if seed < len(offers) else DRY

@@ -3,7 +3,7 @@
 No array here is longer than a block, so numbers may be as large and sparse as they like.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,14 +19,20 @@ def label_runs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return bounds[:-1], np.diff(bounds)
 
 
-class Runs:
-    """The runs of a block that are not background. Run i has the label `names[slots[i]]`."""
+class Runs(NamedTuple):
+    """The runs of a block that are not background."""
 
-    def __init__(self, labels: np.ndarray) -> None:
-        starts, lengths = label_runs(labels)
-        own = labels.reshape(-1)[starts]
-        self.starts, self.lengths, own = (column[own != 0] for column in (starts, lengths, own))
-        self.names, self.slots = np.unique(own, return_inverse=True)
+    starts: np.ndarray
+    lengths: np.ndarray
+    slots: np.ndarray
+
+
+def object_runs(labels: np.ndarray) -> tuple[np.ndarray, Runs]:
+    """The `names` of a block's objects in order, and their runs. Run i has `names[slots[i]]`."""
+    starts, lengths = label_runs(labels)
+    own = labels.reshape(-1)[starts]
+    names, slots = np.unique(own[own != 0], return_inverse=True)
+    return names, Runs(starts[own != 0], lengths[own != 0], slots)
 
 
 LabelCounts = tuple[np.ndarray, np.ndarray]
