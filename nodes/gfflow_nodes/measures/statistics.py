@@ -33,8 +33,11 @@ def moments_of(*series: np.ndarray) -> Moments:
 
 
 def pooled(a: Moments, b: Moments) -> Moments:
+    """The moments of two parts together."""
+    if not (a[0] and b[0]):
+        return a if a[0] else b
     count, gap = a[0] + b[0], b[1] - a[1]
-    share = b[0] / max(count, 1)
+    share = b[0] / count
     return count, a[1] + share * gap, a[2] + b[2] + a[0] * share * gap**2
 
 

@@ -72,13 +72,8 @@ def canny(
 def _crests(gradient: Vector, m: Image, *, floor: float, ctx: Context) -> Image:
     """m on its crests above `floor`, and 0 elsewhere."""
     starts, out = row_starts(m.shape, ctx.halo), np.zeros(ctx.size, m.dtype)
-    lines = (
-        flat(gradient, ctx.ndim),
-        m.reshape(-1),
-        1 / np.array(ctx.h),
-        flat_strides(m.shape),
-        starts,
-    )
+    scales, strides = 1 / np.array(ctx.h), flat_strides(m.shape)
+    lines = flat(gradient, ctx.ndim), m.reshape(-1), scales, strides, starts
     _suppress(*lines, m.dtype.type(floor), np.empty(ctx.ndim), out.reshape(len(starts), -1))
     return out
 

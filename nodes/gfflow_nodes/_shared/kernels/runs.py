@@ -31,8 +31,9 @@ def object_runs(labels: np.ndarray) -> tuple[np.ndarray, Runs]:
     """The `names` of a block's objects in order, and their runs. Run i has `names[slots[i]]`."""
     starts, lengths = label_runs(labels)
     own = labels.reshape(-1)[starts]
-    names, slots = np.unique(own[own != 0], return_inverse=True)
-    return names, Runs(starts[own != 0], lengths[own != 0], slots)
+    starts, lengths, own = (column[own != 0] for column in (starts, lengths, own))
+    names, slots = np.unique(own, return_inverse=True)
+    return names, Runs(starts, lengths, slots)
 
 
 LabelCounts = tuple[np.ndarray, np.ndarray]

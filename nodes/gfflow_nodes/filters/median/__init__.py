@@ -4,7 +4,6 @@ Small windows go through a selection network, and large ones slide over the imag
 general form (`network`, `sliding`) and a faster one for common cases (`unrolled`, `histograms`).
 """
 
-from dataclasses import replace
 from functools import lru_cache
 from math import prod
 from typing import Annotated, Any
@@ -47,7 +46,7 @@ def _is_small(window: np.ndarray) -> bool:
     return int(np.count_nonzero(window)) <= _NETWORK_LIMITS[bool(window.all())]
 
 
-def _general_cost(window: np.ndarray, itemsize: int = 4) -> float:
+def _cost(window: np.ndarray, itemsize: int = 4) -> float:
     is_small = _is_small(window)
     return window.size * min(itemsize, 4) / 8 if is_small else 120 + 5 * prod(window.shape[:-1])
 
@@ -57,7 +56,7 @@ def _workspace(window: np.ndarray, ctx: Context) -> float:
 
 
 def _selected(image: np.ndarray, window: np.ndarray, rank: int) -> np.ndarray:
-    cost = _general_cost(window, image.itemsize)
+    cost = _cost(window, image.itemsize)
     if image.size * max(cost / _USUAL_COST, 1) < WORTH_COMPILING:
         image = image.astype(np.float32) if image.itemsize <= 2 else image
         image.flags.writeable = False
@@ -73,7 +72,7 @@ def _selected(image: np.ndarray, window: np.ndarray, rank: int) -> np.ndarray:
     check=check_window,
     exact=True,
     _small_integers=True,
-    cost=lambda radius, ctx: _general_cost(_box_or_ball(radius, ctx.h, ctx.halo)),
+    cost=lambda radius, ctx: _cost(_box_or_ball(radius, ctx.h, ctx.halo)),
     workspace=lambda radius, ctx: _workspace(_box_or_ball(radius, ctx.h, ctx.halo), ctx),
     examples=[{}, {"size": 5, "isotropic": True}, {"radius": 2.6}],
 )
@@ -194,7 +193,7 @@ def _retyped(like: Array, values: Field) -> Array:
     halo=lambda window: [n // 2 for n in window.shape],
     exact=True,
     _small_integers=True,
-    cost=_general_cost,
+    cost=_cost,
     workspace=_workspace,
 )
 def _ranked(image: Field, *, window: np.ndarray, rank: int) -> Field:
