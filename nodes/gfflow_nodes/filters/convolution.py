@@ -19,12 +19,12 @@ _LARGEST = 2**24
 """The most voxels in a kernel, which every task holds whole."""
 
 
-def check_numbers(kernel: Any, name: str = "kernel") -> None:
+def check_numbers(numbers: Any, name: str) -> None:
     """Refuse a typed kernel that is not a full box."""
-    if not isinstance(kernel, list):
+    if not isinstance(numbers, list):
         return
     try:
-        is_box = np.array(kernel, float).size > 0
+        is_box = np.array(numbers, float).size > 0
     except ValueError:
         is_box = False
     if not is_box:
@@ -62,9 +62,11 @@ def _gathered(image: Image, *, shape: tuple[int, ...], ctx: Context) -> list[Any
     return [(ctx.start, image.copy())]
 
 
-@composite(
-    check=check_numbers, examples=[{"kernel": [[1, 2, 0, -1], [0, 5, 3, 0.5], [1, 0, 0, 2]]}]
-)
+def _check(kernel: Any) -> None:
+    check_numbers(kernel, "kernel")
+
+
+@composite(check=_check, examples=[{"kernel": [[1, 2, 0, -1], [0, 5, 3, 0.5], [1, 0, 0, 2]]}])
 def convolve(image: Field, *, kernel: Kernel, ctx: Context) -> Field:
     """Convolve with a kernel: Σ_j k(j) · I(x − j), with j counted from the index n // 2.
 
@@ -83,7 +85,7 @@ def convolve(image: Field, *, kernel: Kernel, ctx: Context) -> Field:
     return convolved(image, weights, shape=shape)
 
 
-@composite(check=check_numbers, examples=[{"kernel": [[1, 2, 0, -1], [0, 5, 3, 0.5]]}])
+@composite(check=_check, examples=[{"kernel": [[1, 2, 0, -1], [0, 5, 3, 0.5]]}])
 def correlate(image: Field, *, kernel: Kernel, ctx: Context) -> Field:
     """Correlate with a kernel: Σ_j k(j) · I(x + j). It is `convolve` with the kernel mirrored.
 
