@@ -1,5 +1,6 @@
 """Erosion and dilation of masks by a ball."""
 
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -67,20 +68,25 @@ def _beyond(squares: Image, *, reach: float) -> Mask:
     return squares > np.float64(min(reach, 1e150) ** 2 * SLACK)
 
 
+@lru_cache(maxsize=32)
+def _rows(radius: float, h: Any, halo: Any, shape: Any) -> list[list[int]]:
+    """By their half width: the flat index of the middle of each row of a block's first ball."""
+    lengths = footprint_of(radius, h, halo).sum(-1, keepdims=True)
+    rows = (np.argwhere(lengths == 2 * half + 1) for half in range(halo[-1] + 1))
+    return [(flat_offsets(shape, each) + halo[-1]).tolist() for each in rows]
+
+
 @local(halo=radii_in_image, cost=lambda ctx: 1 + 0.3 * np.prod(ctx.halo[:-1]), workspace=2)
 def _shifted(mask: Mask, *, radius: float, ctx: Context) -> Mask:
     """The ball as a stack of rows. Each is the mask, eroded along its last axis and shifted."""
     flat, out = mask.reshape(-1), np.ones(mask.shape, bool)
     margin = int(flat_offsets(mask.shape, np.array(ctx.halo)))
     core = out.reshape(-1)[margin : mask.size - margin]
-    lengths = footprint_of(radius, ctx.h, ctx.halo).sum(-1, keepdims=True)
-    starts = flat_offsets(mask.shape, np.argwhere(lengths)) + ctx.halo[-1]
-    halves = lengths[lengths > 0] // 2
     rows = flat.copy()
-    for half in range(ctx.halo[-1] + 1):
+    for half, starts in enumerate(_rows(radius, ctx.h, ctx.halo, mask.shape)):
         if half:
             rows[half:] &= flat[:-half]
             rows[:-half] &= flat[half:]
-        for start in starts[halves == half]:
+        for start in starts:
             core &= rows[start : start + len(core)]
     return out

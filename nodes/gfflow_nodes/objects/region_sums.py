@@ -93,15 +93,12 @@ def region_sums(labels: Labels, image: Image | None = None, *, ctx: Context) -> 
     sums = {"label": names, "count": count, "indices": indices, "first": first, "last": last}
     if image is not None:
         total, spread = np.zeros((2, len(names)))
-        ends = (np.inf, -np.inf) if image.dtype.kind == "f" else _integer_ends(image.dtype)
+        limits = None if image.dtype.kind == "f" else np.iinfo(image.dtype)
+        ends = (limits.max, limits.min) if limits else (np.inf, -np.inf)
         low, high = (np.full(len(names), end, image.dtype) for end in ends)
         _add_values(image.reshape(-1), runs, count, (total, spread, low, high))
         sums |= {"sum": total, "spread": spread, "min": low, "max": high}
     return gathered(sums)
-
-
-def _integer_ends(dtype: np.dtype) -> tuple[int, int]:
-    return np.iinfo(dtype).max, np.iinfo(dtype).min
 
 
 @kernel
