@@ -8,8 +8,8 @@ import numpy as np
 from gfflow import Context, Image, Mask, composite, local, param
 from gfflow_nodes._shared.filtering.balls import SLACK, Radius, footprint_of, radii_in_image
 from gfflow_nodes._shared.kernels.rows import flat_offsets
+from gfflow_nodes._shared.mask_steps import complement
 from gfflow_nodes.segmentation.distance import squared_distance
-from gfflow_nodes.segmentation.masks import logical_not
 
 _SMALL = {2: 32, 3: 5}
 """By dimension, the greatest radius for which shifting the mask beats a distance transform."""
@@ -53,7 +53,7 @@ def dilate(
            [1, 1, 1],
            [0, 1, 0]])
     """
-    return logical_not(_eroded(logical_not(mask), radius, physical, ctx))
+    return complement(_eroded(complement(mask), radius, physical, ctx))
 
 
 def _eroded(mask: Mask, radius: float, physical: bool, ctx: Context) -> Any:

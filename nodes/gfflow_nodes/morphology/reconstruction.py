@@ -7,11 +7,11 @@ import numpy as np
 from gfflow import Array, Context, Image, InputError, composite, kernel, local, param
 from gfflow_nodes._shared.domain import place
 from gfflow_nodes._shared.kernels.rows import row_starts
+from gfflow_nodes._shared.mask_steps import complement
 from gfflow_nodes._shared.propagation.flood import HALO, FloodTile, Relaxed, flood
 from gfflow_nodes._shared.statistics.float_bits import sort_keys
 from gfflow_nodes.morphology.opening import is_mask
 from gfflow_nodes.objects.selection import holding
-from gfflow_nodes.segmentation.masks import logical_not
 
 _FlatTile = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """The levels, their limits, the offsets of a voxel's neighbours, and which voxels are waiting."""
@@ -61,7 +61,7 @@ def reconstruction(
         )
     if is_mask(seed):
         if sinks:
-            return logical_not(holding(logical_not(mask), logical_not(seed), connectivity))
+            return complement(holding(complement(mask), complement(seed), connectivity))
         return holding(mask, seed, connectivity)
     seed = _within(seed, mask, sinks=sinks, clip=clip)
     return flood(_relax, seed, mask, connectivity=connectivity, sinks=sinks)

@@ -4,14 +4,13 @@ from math import ceil, pi, prod
 from typing import Annotated, Any, Literal, NamedTuple
 
 from gfflow import Context, Labels, Mask, Scalar, composite, formula, note, param
-from gfflow_nodes._shared.mask_steps import as_mask, without
+from gfflow_nodes._shared.mask_steps import as_mask, complement, without
 from gfflow_nodes._shared.placeholders import port_type_of
 from gfflow_nodes.objects.editing import margin
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.objects.selection import holding
 from gfflow_nodes.objects.sizes import label_sizes, only_labels
 from gfflow_nodes.objects.tile_components import Connectivity
-from gfflow_nodes.segmentation.masks import logical_not
 
 PhysicalSize = Annotated[
     bool, param("Whether that size is a physical area or volume, not a count.")
@@ -135,8 +134,8 @@ def fill_holes(
            [1, 1, 1, 0],
            [1, 1, 1, 0]])
     """
-    background = logical_not(mask)
-    filled = logical_not(holding(background, margin(mask, widths=(1,) * ctx.ndim), connectivity))
+    background = complement(mask)
+    filled = complement(holding(background, margin(mask, widths=(1,) * ctx.ndim), connectivity))
     if max_size is None:
         return filled
     if max_size == "auto":

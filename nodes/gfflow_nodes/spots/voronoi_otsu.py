@@ -6,10 +6,10 @@ import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, composite, local
 from gfflow_nodes._shared.filtering.windows import over_windows, widths
+from gfflow_nodes._shared.mask_steps import complement
 from gfflow_nodes.filters.gaussian import gaussian, sigma_param
 from gfflow_nodes.objects.labelling import label
 from gfflow_nodes.segmentation.distance import squared_distance
-from gfflow_nodes.segmentation.masks import logical_not
 from gfflow_nodes.segmentation.thresholds import otsu
 from gfflow_nodes.segmentation.watershed import watershed
 
@@ -46,7 +46,7 @@ def voronoi_otsu_labeling(
     """
     objects = otsu(gaussian(image, sigma=outline_sigma), mask)[0]
     centres = _centres(gaussian(image, sigma=spot_sigma), objects)
-    squares = _inside(squared_distance(logical_not(centres), None, ctx), objects)
+    squares = _inside(squared_distance(complement(centres), None, ctx), objects)
     return watershed(squares, label(centres, connectivity=ctx.ndim), objects)
 
 
