@@ -58,17 +58,11 @@ def _chosen(
         labels = np.sort(labels)
         return labels, labels
 
-    return _for_each_frame(chosen, table, dims, "keep_objects")
-
-
-def _for_each_frame(function: Any, table: Table, dims: tuple[str, ...], op: str) -> Scalar:
-    """The axes by which the table's rows are split, their indices, and `function` of each part."""
-    names, parts = by_frame(table, dims, op)
-    return names, list(parts), [function(rows) for rows in parts.values()]
+    return by_frame(chosen, table, dims, "keep_objects")
 
 
 def _of_this_frame(frames: Any, ctx: Context) -> tuple[np.ndarray, np.ndarray]:
-    """Of what `_for_each_frame` gives, the labels and values for a block."""
+    """Of what `by_frame` gives, the labels and values for a block."""
     names, indices, results = frames
     index = tuple(ctx.item[dim] for dim in names)
     return results[indices.index(index)] if index in indices else (np.zeros(0, int), np.zeros(0))
@@ -115,7 +109,7 @@ def _values(table: Table, *, dims: tuple[str, ...], column: str) -> Scalar:
         is_painted = (labels != 0) & np.isfinite(values)
         return labels[is_painted], values[is_painted].astype(np.float64)
 
-    return _for_each_frame(painted, table, dims, "paint_objects")
+    return by_frame(painted, table, dims, "paint_objects")
 
 
 @local(cost=2, workspace=48, dtype="float64")

@@ -107,8 +107,7 @@ def find_neighbors(labels: Labels, *, connectivity: Connectivity = 1) -> Relatio
     >>> found.counts["neighbors"].tolist()
     [1, 2, 1, 0]
     """
-    labels = as_labels(labels)
-    return _contacts(labels, connectivity=connectivity)
+    return _contacts(as_labels(labels), connectivity=connectivity)
 
 
 def _neighbours(total: tuple[Pairs, np.ndarray], ctx: Context) -> Relations:

@@ -97,9 +97,8 @@ def sato(
     array([ 0., 13., 35., 13.,  0.], dtype=float32)
     """
     scales = np.atleast_1d(sigmas).tolist()
-    return _strongest(
-        [_response(**_at_scale(image, each, ctx), black_ridges=black_ridges) for each in scales]
-    )
+    hessians = (_at_scale(image, scale, ctx) for scale in scales)
+    return _strongest([_response(**each, black_ridges=black_ridges) for each in hessians])
 
 
 @local(cost=1, workspace=0)

@@ -17,8 +17,8 @@ def as_columns(table: Any) -> dict[str, np.ndarray]:
     return {name: np.asarray(table[name]) for name in table}
 
 
-def by_frame(table: Any, dims: tuple[str, ...], op: str) -> tuple[list[str], dict[Any, Any]]:
-    """Those of an image's axes `dims` that are columns of a table, and its rows by their indices.
+def by_frame(function: Any, table: Any, dims: tuple[str, ...], op: str) -> tuple[list[Any], ...]:
+    """The axes among `dims` that are columns, their indices, and `function` of the rows of each.
 
     In a graph an op gets the table of one time point and channel. In a direct call it gets all.
     """
@@ -30,13 +30,13 @@ def by_frame(table: Any, dims: tuple[str, ...], op: str) -> tuple[list[str], dic
                 'have no such axis. Choose one of them with "filter_table".'
             )
     if not (names := [dim for dim in dims if dim in columns]):
-        return names, {(): columns}
+        return names, [()], [function(columns)]
     indices = np.stack([numbers(columns, dim, op) for dim in names], axis=1)
     parts = {}
     for index in np.unique(indices, axis=0):
         rows = np.flatnonzero((indices == index).all(axis=1))
         parts[tuple(index.tolist())] = {name: column[rows] for name, column in columns.items()}
-    return names, parts
+    return names, list(parts), [function(rows) for rows in parts.values()]
 
 
 def column_of(table: Any, name: str, op: str) -> np.ndarray:
