@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gfflow import Context, Field, Image, Scalar, composite, local, param, reduction
+from gfflow_nodes._shared.axes import spatial_dims
 from gfflow_nodes._shared.filtering.stencils import weigh_differences
 from gfflow_nodes._shared.statistics.sample import assembled
 
@@ -36,7 +37,7 @@ def kernel_of(given: Any, name: str, ctx: Context) -> tuple[Any, tuple[int, ...]
     One with fewer axes than the image lies along the last of them.
     """
     is_typed = isinstance(given, list)
-    shape = np.shape(given) if is_typed else _spatial(given.grid.sizes)
+    shape = np.shape(given) if is_typed else given.grid.shape[-len(spatial_dims(given.grid)) :]
     dims = [dim for dim in ctx.grid.dims if dim not in ctx.grid.batch]
     if len(shape) == ctx.ndim:
         dims = list(ctx.grid.axes)
@@ -50,10 +51,6 @@ def kernel_of(given: Any, name: str, ctx: Context) -> tuple[Any, tuple[int, ...]
     if prod(shape) > _LARGEST:
         raise ValueError(f'{name} has the shape {shape}. Cut it to its middle with "crop".')
     return (np.reshape(given, fitted) if is_typed else _gathered(given, shape=fitted)), fitted
-
-
-def _spatial(sizes: dict[str, int]) -> tuple[int, ...]:
-    return tuple(n for dim, n in sizes.items() if dim not in ("t", "c"))
 
 
 def _assembled(pieces: list[Any], shape: tuple[int, ...], ctx: Context) -> Scalar:
@@ -70,12 +67,7 @@ def _check(kernel: Any) -> None:
 
 
 @composite(check=_check, examples=[{"kernel": [[1, 2, 0, -1], [0, 5, 3, 0.5], [1, 0, 0, 2]]}])
-def convolve(
-    image: Field,
-    *,
-    kernel: Kernel,
-    ctx: Context,
-) -> Field:
+def convolve(image: Field, *, kernel: Kernel, ctx: Context) -> Field:
     """Convolve with a kernel: Σ_j k(j) · I(x − j), with j counted from the index n // 2.
 
     The kernel is taken voxel for voxel and is not rescaled. One with fewer axes than the image lies

@@ -1,16 +1,15 @@
 """Erosion and dilation of masks by a ball."""
 
-from itertools import product
-from operator import mul
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
 
 from gfflow import Context, Image, Mask, composite, local, param
-from gfflow_nodes._shared.filtering.balls import SLACK, Radius
+from gfflow_nodes._shared.filtering.balls import SLACK, Radius, footprint_of, radii_in_image
 from gfflow_nodes._shared.kernels.rows import flat_offsets
 from gfflow_nodes._shared.mask_steps import complement
-from gfflow_nodes.segmentation.distance import radii, squared_distance
+from gfflow_nodes.segmentation.distance import squared_distance
 
 _SMALL = {2: 32, 3: 5}
 """By dimension, the greatest radius for which shifting the mask beats a distance transform."""
@@ -60,7 +59,7 @@ def dilate(
 def _eroded(mask: Mask, radius: float, physical: bool, ctx: Context) -> Any:
     reach = radius / min(ctx.spacing) if physical else radius
     if reach <= _SMALL.get(ctx.ndim, 0):
-        return _shifted(mask, reach=reach)
+        return _shifted(mask, radius=reach)
     return _beyond(squared_distance(mask, reach, ctx), reach=reach)
 
 
@@ -69,25 +68,25 @@ def _beyond(squares: Image, *, reach: float) -> Mask:
     return squares > np.float64(min(reach, 1e150) ** 2 * SLACK)
 
 
-@local(halo=radii, cost=lambda ctx: 1 + 0.3 * np.prod(ctx.halo[:-1]), workspace=2)
-def _shifted(mask: Mask, *, reach: float, ctx: Context) -> Mask:
+@lru_cache(maxsize=32)
+def _rows(radius: float, h: Any, halo: Any, shape: Any) -> list[list[int]]:
+    """By their half width: the flat index of the middle of each row of a block's first ball."""
+    lengths = footprint_of(radius, h, halo).sum(-1, keepdims=True)
+    rows = (np.argwhere(lengths == 2 * half + 1) for half in range(halo[-1] + 1))
+    return [(flat_offsets(shape, each) + halo[-1]).tolist() for each in rows]
+
+
+@local(halo=radii_in_image, cost=lambda ctx: 1 + 0.3 * np.prod(ctx.halo[:-1]), workspace=2)
+def _shifted(mask: Mask, *, radius: float, ctx: Context) -> Mask:
     """The ball as a stack of rows. Each is the mask, eroded along its last axis and shifted."""
     flat, out = mask.reshape(-1), np.ones(mask.shape, bool)
-    strides = flat_offsets(mask.shape, np.eye(ctx.ndim, dtype=int))
-    margin = int(np.dot(ctx.halo, strides))
+    margin = int(flat_offsets(mask.shape, np.array(ctx.halo)))
     core = out.reshape(-1)[margin : mask.size - margin]
-    shifts: dict[int, list[int]] = {}
-    edges, steps = ctx.h, strides.tolist()
-    for offset in product(*(range(-r, r + 1) for r in ctx.halo[:-1])):
-        left = reach**2 * SLACK - sum((i * h) ** 2 for i, h in zip(offset, edges, strict=False))
-        if left >= 0:
-            half = min(int(left**0.5 / edges[-1]), ctx.halo[-1])
-            shifts.setdefault(half, []).append(sum(map(mul, offset, steps)))
     rows = flat.copy()
-    for half in range(ctx.halo[-1] + 1):
+    for half, starts in enumerate(_rows(radius, ctx.h, ctx.halo, mask.shape)):
         if half:
             rows[half:] &= flat[:-half]
             rows[:-half] &= flat[half:]
-        for shift in shifts.get(half, ()):
-            core &= rows[margin + shift : mask.size - margin + shift]
+        for start in starts:
+            core &= rows[start : start + len(core)]
     return out

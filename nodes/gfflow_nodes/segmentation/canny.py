@@ -1,30 +1,20 @@
 """Canny's edges: the crests of the gradient's magnitude, with hysteresis."""
 
+from math import inf
 from typing import Annotated, Any
 
 import numpy as np
 
-from gfflow import (
-    Array,
-    Context,
-    Image,
-    Mask,
-    Scalar,
-    Vector,
-    composite,
-    formula,
-    kernel,
-    local,
-    note,
-    param,
-)
+from gfflow import Array, Context, Image, Mask, Vector, composite, kernel, local, note, param
+from gfflow_nodes._shared.arithmetic_steps import share_of
 from gfflow_nodes._shared.domain import squarable
-from gfflow_nodes._shared.kernels.rows import flat, flat_offsets, row_starts
+from gfflow_nodes._shared.kernels.rows import flat, flat_strides, row_starts
 from gfflow_nodes._shared.placeholders import check_levels, is_image
-from gfflow_nodes.filters.gaussian import gaussian
+from gfflow_nodes._shared.statistics.otsu import otsu_level
+from gfflow_nodes.filters.gaussian import gaussian, sigma_param
 from gfflow_nodes.gradient.calculus import magnitude
 from gfflow_nodes.gradient.derivatives import derivatives
-from gfflow_nodes.segmentation.thresholds import otsu_level, threshold
+from gfflow_nodes.segmentation.thresholds import threshold
 
 
 @composite(check=check_levels, examples=[{}, {"sigma": 0, "low": 5, "high": 20}])
@@ -32,9 +22,7 @@ def canny(
     image: Array,
     mask: Mask | None = None,
     *,
-    sigma: Annotated[
-        float, param("The width of the smoothing.", ge=0, le=1e4, unit="length")
-    ] = 1.0,
+    sigma: Annotated[float, sigma_param("The width of the smoothing.")] = 1.0,
     low: Annotated[
         float | None,
         param("Edges go on while m is above this. The default is half of `high`.", ge=0, port=True),
@@ -72,30 +60,20 @@ def canny(
     upper: Any = otsu_level(m, mask=mask) if high is None else high
     lower: Any = low
     if low is None:
-        lower = _half(upper)
+        lower = share_of(upper, share=0.5, least=-inf)
     elif high is None:
-        upper = _greater(upper, low)
+        upper = share_of(upper, share=1, least=low)
     if low is None or high is None:
         note(low=lower, high=upper)
-    return threshold(_crests(gradient, m, lower), value=upper, low=lower, connectivity=3)
-
-
-@formula()
-def _half(level: Scalar) -> Scalar:
-    return level / 2
-
-
-@formula()
-def _greater(level: Scalar, other: Scalar) -> Scalar:
-    return max(level, other)
+    return threshold(_crests(gradient, m, floor=lower), value=upper, low=lower, connectivity=3)
 
 
 @local(halo=1, cost=8, workspace=0)
-def _crests(gradient: Vector, m: Image, floor: Scalar, *, ctx: Context) -> Image:
+def _crests(gradient: Vector, m: Image, *, floor: float, ctx: Context) -> Image:
     """m on its crests above `floor`, and 0 elsewhere."""
     starts, out = row_starts(m.shape, ctx.halo), np.zeros(ctx.size, m.dtype)
-    strides = flat_offsets(m.shape, np.eye(ctx.ndim, dtype=int))
-    lines = flat(gradient, ctx.ndim), m.reshape(-1), 1 / np.array(ctx.h), strides, starts
+    scales, strides = 1 / np.array(ctx.h), flat_strides(m.shape)
+    lines = flat(gradient, ctx.ndim), m.reshape(-1), scales, strides, starts
     _suppress(*lines, m.dtype.type(floor), np.empty(ctx.ndim), out.reshape(len(starts), -1))
     return out
 
