@@ -1,6 +1,7 @@
 """What is known of a result before it is computed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -25,11 +26,11 @@ class Spec:
     staggered: bool = False
     """Component k of a vector lies on the face after its voxel along axis k."""
 
-    @property
+    @cached_property
     def is_array(self) -> bool:
         return self.port_type in ARRAY_TYPES
 
-    @property
+    @cached_property
     def components(self) -> tuple[int, ...]:
         """The lengths of the axes that come before those of the grid."""
         return (len(self.grid.axes),) * RANKS.get(self.port_type, 0)
@@ -38,7 +39,7 @@ class Spec:
     def shape(self) -> tuple[int, ...]:
         return self.components + self.grid.shape
 
-    @property
+    @cached_property
     def voxel_bytes(self) -> int:
         return prod(self.components) * self.dtype.itemsize if self.is_array else 0
 
@@ -54,6 +55,6 @@ class ChannelStack(Spec):
     count: int = 1
     names: tuple[str, ...] | None = None
 
-    @property
+    @cached_property
     def components(self) -> tuple[int, ...]:
         return (self.count,)

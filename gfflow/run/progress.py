@@ -54,7 +54,7 @@ class Progress(ExitStack):
 
     def follow(self, stages: Sequence[Stage]) -> Iterator[Stage]:
         """Each of `stages`. Until the next one is taken, bars are shown as a part of that stage."""
-        places = _places(stages)
+        places = _places(stages) if self.shown else {}
         try:
             for stage in stages:
                 self._place = places.get(stage)
@@ -70,7 +70,7 @@ class Progress(ExitStack):
         def advance(amount: int = 1) -> None:
             nonlocal done
             self._display.check()
-            if label:
+            if label and self.shown:
                 with self._lock:
                     done += amount
                     self._display.show(_status(place, done, total, unit))

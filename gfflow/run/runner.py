@@ -93,7 +93,10 @@ class Runner:
             self.results.give_away(origin(leaf, plan.views).key for leaf in stage.leaves)
         if isinstance(stage, BlockStage):
             stage = fitted(stage, reads, self.planner.budget)
-            self._blocks(replace(stage, threads=self._threads(stage, reads)), reads)
+            threads = self._threads(stage, reads)
+            self._blocks(
+                stage if threads == stage.threads else replace(stage, threads=threads), reads
+            )
         elif stage.one_pass:
             self.iterate(self, stage, reads)
         else:

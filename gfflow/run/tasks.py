@@ -1,10 +1,10 @@
 """What runs on a worker: one block of a stage, a merge of partial results, or a formula."""
 
-import functools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from time import perf_counter
 from traceback import walk_tb
 from typing import Any
@@ -114,7 +114,7 @@ def scalars(step: Step, reads: Mapping[str, Any], item: Mapping[str, int]) -> di
         return found if value.port_type == "scalar" or name in paged else as_whole(found)
 
     wired = {name: given for name, given in step.inputs.items() if name not in step.array_inputs}
-    arguments = {k: map_items(functools.partial(argument, k), given) for k, given in wired.items()}
+    arguments = {k: map_items(partial(argument, k), given) for k, given in wired.items()}
     for name, port in paged.items():  # in a direct call, the table itself is among the parameters
         if (found := arguments.get(name, step.params.get(name))) is not None:
             arguments[name] = [*map(repaged, found)] if port.many else repaged(found)
@@ -133,13 +133,13 @@ class Folding:
         self.step, self.page_store = step, page_store
         self.stack: list[tuple[int, Any]] = []
 
-    def add(self, partial: Any) -> None:
+    def add(self, summary: Any) -> None:
         height = 0
         while self.stack and self.stack[-1][0] == height:
-            partial, height = self.step.kind.merged(self.stack.pop()[1], partial), height + 1
+            summary, height = self.step.kind.merged(self.stack.pop()[1], summary), height + 1
         if self.page_store is not None:
-            self.page_store.take_in(partial)
-        self.stack.append((height, partial))
+            self.page_store.take_in(summary)
+        self.stack.append((height, summary))
 
     def total(self) -> Any:
         total = self.stack.pop()[1]
@@ -173,8 +173,8 @@ class BlockTask:
                 into[key] = spatial(block, store.spec, box)
             partials, seconds = self.compute(item, box, into, page_stores, loan)
             started = perf_counter()
-            for key, partial in partials.items():
-                self.partials[key].put(number, partial, page_stores[key])
+            for key, summary in partials.items():
+                self.partials[key].put(number, summary, page_stores[key])
         seconds["write"] += perf_counter() - started
         return seconds
 
@@ -237,8 +237,9 @@ class BlockTask:
         return {**item, **dict(zip(self.stage.grid.axes, box, strict=True))}
 
     def _around(self, box: Region, key: str) -> Region:
-        image = boxes.whole(self.stage.grid.extent)
-        return boxes.overlap(boxes.grow(box, self.stage.margins[key]), image)
+        if not any(margin := self.stage.margins[key]):
+            return box
+        return boxes.overlap(boxes.grow(box, margin), boxes.whole(self.stage.grid.extent))
 
     def _read(
         self, value: Value, item: Mapping[str, int], box: Region, loan: Loan | None
@@ -262,7 +263,7 @@ class BlockTask:
             held[step.outputs["image"].key] = held[raw.key]  # integers are always finite
             return
         box = self._around(tile, step.key)
-        padded = box if step.own_tiles else boxes.grow(box, step.ctx.halo)
+        padded = box if step.own_tiles or not any(step.ctx.halo) else boxes.grow(box, step.ctx.halo)
 
         def block(name: str, value: Value) -> np.ndarray | Reader:
             dtype = step.op.inputs[name].dtype(value.dtype, step.ctx.dtype)
@@ -274,14 +275,12 @@ class BlockTask:
             array.flags.writeable = False
             return array
 
-        arrays = {
-            k: map_items(functools.partial(block, k), step.inputs[k]) for k in step.array_inputs
-        }
+        arrays = {k: map_items(partial(block, k), step.inputs[k]) for k in step.array_inputs}
         wanted = [name for name, v in step.outputs.items() if fold or v.key in self.stage.last_uses]
         own = {dim: at for dim, at in item.items() if dim in step.grid.batch or dim in self.item}
         ctx = replace(step.ctx, box=box, item=own, wanted=frozenset(wanted))
-        invoke = functools.partial(call, step)
-        results, partial = step.kind.call(step, invoke, arguments := {**values, **arrays}, ctx)
+        invoke = partial(call, step)
+        results, summary = step.kind.call(step, invoke, arguments := {**values, **arrays}, ctx)
         for name in wanted:
             if (value := step.outputs[name]).spec.is_array:
                 array = results[name]
@@ -289,7 +288,7 @@ class BlockTask:
                     array = as_array(array, value.spec)
                 held[value.key] = array, _box_held(array, value.spec, box, padded)
         if fold:
-            fold.add(partial)
+            fold.add(summary)
         elif block_numbering.is_suspect(step, ctx):
             is_restarted = block_numbering.is_restarted(step, invoke, arguments, results, ctx)
             if is_restarted and self.warnings:
