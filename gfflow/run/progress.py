@@ -35,6 +35,7 @@ class Progress(ExitStack):
         super().__init__()
         self.shown = bool(shown)
         self._display = display_for(shown)
+        self._has_bars = type(self._display) is not Display
         self._place: _Place | None = None
         self._lock = threading.Lock()
         earlier = sys.exception()  # the run may itself be inside an `except`
@@ -54,7 +55,7 @@ class Progress(ExitStack):
 
     def follow(self, stages: Sequence[Stage]) -> Iterator[Stage]:
         """Each of `stages`. Until the next one is taken, bars are shown as a part of that stage."""
-        places = _places(stages) if self.shown else {}
+        places = _places(stages) if self._has_bars else {}
         try:
             for stage in stages:
                 self._place = places.get(stage)
@@ -70,7 +71,7 @@ class Progress(ExitStack):
         def advance(amount: int = 1) -> None:
             nonlocal done
             self._display.check()
-            if label and self.shown:
+            if label and self._has_bars:
                 with self._lock:
                     done += amount
                     self._display.show(_status(place, done, total, unit))
