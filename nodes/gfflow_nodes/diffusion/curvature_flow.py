@@ -18,24 +18,13 @@ from gfflow import (
     iteration,
     kernel,
     local,
-    note,
     param,
 )
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.filtering.valid_filters import smooth, trim
 from gfflow_nodes._shared.statistics.sample import mirror
-from gfflow_nodes.diffusion.stepping import (
-    SAFETY,
-    Beta,
-    Stepped,
-    Steps,
-    TimeStep,
-    by_rows,
-    check_heat,
-    heat_limit,
-    over_edges,
-    stopping,
-)
+from gfflow_nodes.diffusion.numerics import RowLayout, by_rows, over_edges, stopping
+from gfflow_nodes.diffusion.stepping import Beta, Steps, TimeStep, check_heat, heat_dt
 from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, settle, tune
 
 
@@ -75,15 +64,14 @@ def curvature_flow(
     >>> np.abs(ops.curvature_flow(image, beta=100, steps=40)[3]).round(-1)
     array([ 0.,  0.,  0.,  0.,  0.,  0.,  0., 90., 90., 90.])
     """
-    dt = dt or SAFETY * heat_limit(ctx.h)
-    note(dt=dt)
+    dt = heat_dt(dt, ctx)
     beta, steps = settle(_tune, image, mask, beta, steps, noise, dt=dt, sigma=sigma)
     return _curvature_flow(image, beta, steps=steps, dt=dt, sigma=sigma).image
 
 
 @iteration()
-def _curvature_flow(image: Image, beta: Scalar, *, steps: int, dt: float, sigma: float) -> Stepped:
-    return Stepped(_step(image, beta, dt=dt, sigma=sigma))
+def _curvature_flow(image: Image, beta: Scalar, *, steps: int, dt: float, sigma: float) -> Image:
+    return _step(image, beta, dt=dt, sigma=sigma)
 
 
 def _radii(sigma: float, h: Sequence[float]) -> list[int]:
@@ -118,16 +106,9 @@ def _advance(
 
 
 @kernel
-def _move(
-    g: np.ndarray,
-    dt: float,
-    f: np.ndarray,
-    starts: np.ndarray,
-    strides: tuple,
-    scales: tuple,
-    out: np.ndarray,
-) -> None:
+def _move(g: np.ndarray, dt: float, f: np.ndarray, scales: tuple, layout: RowLayout) -> None:
     """`g` has no halo. The sums are float64, in which the cubes cannot overflow."""
+    starts, strides, out = layout
     ndim = len(strides)
     for row in range(len(starts)):
         result = out[row]

@@ -15,12 +15,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gfflow import Context, Image, kernel, local
+from gfflow import Context, Image, Scalar, formula, kernel, local, note
 from gfflow_nodes._shared.filtering.valid_filters import trim
 from gfflow_nodes._shared.kernels.rows import contiguous
 from gfflow_nodes._shared.kernels.simd import inlined
 from gfflow_nodes._shared.statistics.sample import mirror
-from gfflow_nodes.diffusion.stepping import over_edges
+from gfflow_nodes.diffusion.numerics import over_edges
+from gfflow_nodes.diffusion.stepping import heat_limit
 
 _LENGTH = {2: 6, 4: 12}
 """The n of a cycle, by the order of the equation."""
@@ -30,15 +31,33 @@ _FEWEST = 3
 """The conductance is found anew at least this often, as it changes much while the noise goes."""
 
 
-def longest(limit: float, order: int) -> float:
-    """The time that a cycle lasts, when its dt is `limit`."""
-    return limit * (_LENGTH[order] ** 2 + _LENGTH[order]) / 3
+def longest(dt: float, order: int) -> float:
+    """The time that a cycle lasts."""
+    return dt * (_LENGTH[order] ** 2 + _LENGTH[order]) / 3
 
 
-def schedule(steps: int, dt: float, limit: float, order: int) -> tuple[int, float]:
+class _Schedule(NamedTuple):
+    cycles: Scalar
+    dt: Scalar
+
+
+def schedule(steps: int, dt: float, order: int, h: Sequence[float]) -> _Schedule:
     """How many cycles reach the time steps · dt, and their own dt."""
-    count = max(min(int(steps), _FEWEST), ceil(steps * dt / longest(limit, order) - 1e-9))
-    return count, steps * dt / (max(count, 1) * longest(1, order))
+    needed = ceil(steps * dt / longest(heat_limit(h, order), order) - 1e-9)
+    count = max(min(int(steps), _FEWEST), needed)
+    return _Schedule(count, steps * dt / (max(count, 1) * longest(1, order)))
+
+
+def noted_schedule(steps: Any, dt: float, order: int) -> _Schedule:
+    """In a composite: the `schedule`, whose number of cycles goes in the record."""
+    found = _schedule(steps=steps, dt=dt, order=order)
+    note(cycles=found.cycles)
+    return found
+
+
+@formula()
+def _schedule(*, steps: int, dt: float, order: int, ctx: Context) -> _Schedule:
+    return schedule(steps, dt, order, ctx.h)
 
 
 def _weights(order: int) -> list[float]:
@@ -62,7 +81,7 @@ def cycle_stack(
     before, bend = now.copy(), np.empty_like(now)
     rim, shown = _mirror_image(now.shape[1:], order // 2)
     for weight in _weights(order):
-        _advance(now, before, c, bend, weight, dt, order, h)
+        _advance((now, before, c, bend), weight, dt, order, h)
         before, now = now, before
         _copy_within(now.reshape(len(now), -1), rim, shown)
     return np.ascontiguousarray(trim(now, halo))
@@ -94,57 +113,34 @@ class _LastTwo(NamedTuple):
     workspace=lambda ctx: ctx.dtype.itemsize,
 )
 def _steps(
-    image: Image,
-    before: Image,
-    c: Image,
-    *,
-    weights: tuple[float, ...],
-    dt: float,
-    order: int,
-    ctx: Context,
+    image: Image, before: Image, c: Image, *, weights: tuple, dt: float, order: int, ctx: Context
 ) -> _LastTwo:
     """Each step spoils the outermost voxels that were still right, which uses up the halo."""
     now, before, bend = image.copy(), before.copy(), np.empty_like(image)
     for k, weight in enumerate(weights):
         right = slice(k * order // 2, len(now) - k * order // 2)
-        _advance(now[right], before[right], c[right], bend[right], weight, dt, order, ctx.h)
+        _advance((now[right], before[right], c[right], bend[right]), weight, dt, order, ctx.h)
         before, now = now, before
     return _LastTwo(now, before)
 
 
-def _advance(
-    block: np.ndarray,
-    before: np.ndarray,
-    c: np.ndarray,
-    bend: np.ndarray,
-    weight: float,
-    dt: float,
-    order: int,
-    h: Sequence[float],
-) -> None:
-    """Replace I_{k−1} in `before` with I_{k+1}. `bend` is room for c ΔI.
+def _advance(blocks: tuple, weight: float, dt: float, order: int, h: Sequence[float]) -> None:
+    """`blocks` are I_k, I_{k−1}, c, and room for c ΔI. This replaces I_{k−1} with I_{k+1}.
 
     The kernels run along the flat block, so the result is wrong within half the order of its faces.
     """
-    number, strides = block.dtype.type, tuple(n // block.itemsize for n in block.strides[-len(h) :])
-    f, c = (contiguous(each).reshape(-1) for each in (block, c))
-    given = number(weight - 1), f, before.reshape(-1), c, strides
+    now, before, c, bend = blocks
+    number, strides = now.dtype.type, tuple(n // now.itemsize for n in now.strides[-len(h) :])
+    flat = tuple(each.reshape(-1) for each in (contiguous(now), before, contiguous(c), bend))
     if order == 2:
-        _second(number(weight * dt), *given, over_edges(0.5, 2, h, block))
+        _second(flat, number(weight * dt), number(weight - 1), strides, over_edges(0.5, 2, h, now))
     else:
-        _fourth(number(-weight * dt), *given, over_edges(1, 2, h, block), bend.reshape(-1))
+        _fourth(flat, number(-weight * dt), number(weight - 1), strides, over_edges(1, 2, h, now))
 
 
 @kernel
-def _second(
-    rate: float,
-    carry: float,
-    f: np.ndarray,
-    old: np.ndarray,
-    c: np.ndarray,
-    strides: tuple,
-    weights: tuple,
-) -> None:
+def _second(blocks: tuple, rate: float, carry: float, strides: tuple, weights: tuple) -> None:
+    f, old, c, _ = blocks
     first = np.uint64(strides[0])
     for i in range(np.uint64(len(f) - 2 * strides[0])):  # unsigned: no check for wrapping around
         here, own, total = f[first + i], c[first + i], f.dtype.type(0)
@@ -157,16 +153,8 @@ def _second(
 
 
 @kernel
-def _fourth(
-    rate: float,
-    carry: float,
-    f: np.ndarray,
-    old: np.ndarray,
-    c: np.ndarray,
-    strides: tuple,
-    weights: tuple,
-    bend: np.ndarray,
-) -> None:
+def _fourth(blocks: tuple, rate: float, carry: float, strides: tuple, weights: tuple) -> None:
+    f, old, c, bend = blocks
     first = np.uint64(strides[0])
     for i in range(np.uint64(len(f) - 2 * strides[0])):
         bend[first + i] = c[first + i] * _laplacian(f, strides[0], i, strides, weights)

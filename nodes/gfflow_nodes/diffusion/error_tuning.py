@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gfflow import Context, Image, Mask, Scalar, formula, note
+from gfflow import Context, Image, Mask, note
 from gfflow_nodes._shared.arithmetic_steps import share_of
 from gfflow_nodes._shared.noise.noise_fit import Noise
 from gfflow_nodes._shared.noise.risk import Trial, descend, least, trial_sample
-from gfflow_nodes.diffusion.tuning import Tuned, level, noted
+from gfflow_nodes.diffusion.tuning import Tuned, level, request_for
 from gfflow_nodes.measures.noise_model import figures, fitted_noise
 
 _VOXELS = 2**16
@@ -27,40 +27,18 @@ Filter = Callable[[np.ndarray, float, int], np.ndarray]
 """Given a stack of windows, β and the steps, gives the filtered stack."""
 
 
-def settle_by_error(
-    tuner: Any,
-    image: Image,
-    mask: Mask | None,
-    source: Image | None,
-    beta: Any,
-    steps: Any,
-    noise: Any,
-    ctx: Context,
-    **settings: Any,
-) -> tuple[Any, Any]:
-    """In a composite: β and the steps from `tuner`, a formula around `tune_by_error`."""
-    is_gradient = source is not None
+def error_request(
+    image: Image, mask: Mask | None, source: Any, beta: Any, steps: Any, noise: Any, ctx: Context
+) -> Any:
+    """In a composite: the request for `tune_by_error`. With a `source`, `image` is its gradient."""
+    is_gradient, is_measured = source is not None, noise == "auto"
     # A forward difference has √2 times the noise of the image.
-    gain = sqrt(2) if is_gradient else 1.0
-    subject = image if source is None else source
-    fitted = fitted_noise(
-        subject, mask, noise if noise == "auto" else share_of(noise, share=1 / gain)
-    )
-    found = trial_sample(subject, mask, ctx, _VOXELS)
-    wishes = {"beta": beta, "steps": steps, "is_measured": noise == "auto"}
-    request = _request(found, fitted, is_gradient=is_gradient, **wishes)
-    tuned = tuner(request, **settings)
-    if noise == "auto":
+    subject, gain = (source, sqrt(2)) if is_gradient else (image, 1.0)
+    fitted = fitted_noise(subject, mask, noise if is_measured else share_of(noise, share=1 / gain))
+    if is_measured:
         note(noise=share_of(figures(fitted).sigma, share=gain))
-    return noted(tuned, beta, steps)
-
-
-@formula()
-def _request(
-    found: Scalar, fitted: Scalar, *, beta: Any, steps: Any, is_gradient: bool, is_measured: bool
-) -> Scalar:
-    wishes = {"beta": beta, "steps": steps, "is_gradient": is_gradient, "is_measured": is_measured}
-    return {**found, "noise": fitted, **wishes}
+    flags = {"is_gradient": is_gradient, "is_measured": is_measured}
+    return request_for(trial_sample(subject, mask, ctx, _VOXELS), beta, steps, fitted, flags=flags)
 
 
 def tune_by_error(filtered: Filter, request: dict[str, Any], most: int, ctx: Context) -> Tuned:

@@ -1,6 +1,6 @@
 """The explicit-jump filter of Sarti and Wiegmann, and the energy by which it stops."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from math import prod
 from operator import add
 from typing import Annotated, Any, Literal, NamedTuple
@@ -27,18 +27,8 @@ from gfflow_nodes._shared.domain import squarable
 from gfflow_nodes._shared.filtering.valid_filters import trim
 from gfflow_nodes._shared.placeholders import is_number
 from gfflow_nodes._shared.statistics.sample import mirror
-from gfflow_nodes.diffusion.stepping import (
-    SAFETY,
-    Beta,
-    Stepped,
-    Steps,
-    TimeStep,
-    check_stable,
-    least,
-    reproducible,
-    stiffness,
-    stopping,
-)
+from gfflow_nodes.diffusion.numerics import least, reproducible, stopping, stopping_of
+from gfflow_nodes.diffusion.stepping import SAFETY, Beta, Steps, TimeStep, check_stable, stiffness
 from gfflow_nodes.diffusion.tuning import FIRST_BETAS, MOST_STEPS, Tuned, after, level, settle, tune
 from gfflow_nodes.diffusion.upwind import descend, directions, heat, heat_steps, upwind_length
 
@@ -54,13 +44,20 @@ _MOST_STEPS = 2000
 """On the way to `stop_energy`."""
 
 
-def _scheme(p: int, beta: float, epsilon: float | None, h: Sequence[float]) -> tuple[float, float]:
-    """ε, and the limit of dt.
+class _Scheme(NamedTuple):
+    dt: Scalar
+    epsilon: Scalar
+    limit: Scalar
+
+
+def _scheme(beta: float, p: int, dt: float | None, epsilon: float | None, h: tuple) -> _Scheme:
+    """dt and ε, as given or by default, and the limit of dt.
 
     Two voxels can share a face, so that Dᵀ D reaches 16/3 · Σ h_k⁻² where −Δ reaches 4.
     """
     epsilon = epsilon or _EPSILON * float(beta) or 1e-15
-    return epsilon, 3 / (8 * stiffness(h)) * (epsilon if p == 1 else 0.5)
+    limit = 3 / (8 * stiffness(h)) * (epsilon if p == 1 else 0.5)
+    return _Scheme(dt or SAFETY * limit, epsilon, limit)
 
 
 def _check(p: int, epsilon: float | None) -> None:
@@ -71,7 +68,7 @@ def _check(p: int, epsilon: float | None) -> None:
 def _check_dt(p: int, beta: Any, epsilon: float | None, dt: float | None, ctx: Context) -> None:
     is_known = is_number(beta)
     if is_known or p == 2 or epsilon:
-        check_stable(dt, _scheme(p, beta if is_known else 1, epsilon, ctx.h)[1], ctx)
+        check_stable(dt, _scheme(beta if is_known else 1, p, dt, epsilon, ctx.h).limit, ctx)
     elif dt is not None:
         raise ValueError(
             "with p 1, the limit of dt follows epsilon, and so a beta that is not yet known. "
@@ -136,9 +133,9 @@ def explicit_jump(
     beta, steps = settle(
         _tune, image, mask, beta, steps, None, sigma=sigma, goal=stop_energy, **settings
     )
-    scheme = _settled_scheme(beta=beta, h=ctx.h, **settings)
+    scheme = _settled_scheme(beta, h=ctx.h, **settings)
     note(dt=scheme.dt)
-    fixed = *_edges(image, beta, sigma, ctx), *scheme
+    fixed = *_edges(image, beta, sigma, ctx), scheme.dt, scheme.epsilon
     if stop_energy is None:
         return _explicit_jump(image, *fixed, steps=steps, p=p).image
     done = _jump_to_energy(image, *fixed, stop_energy, steps=steps, p=p)
@@ -183,23 +180,18 @@ def _edges(image: Image, beta: Any, sigma: float, ctx: Context) -> tuple[Image, 
     """G, and the direction of each difference."""
     if count := heat_steps(sigma, ctx.h):
         image = _heat_flow(image, steps=count, dt=sigma**2 / 2 / count).image
-    g = _indicator(image, beta)
+    g = stopping_of(image, beta)
     return g, _directions(g)
 
 
 @iteration()
-def _heat_flow(image: Image, *, steps: int, dt: float) -> Stepped:
-    return Stepped(_heat_step(image, dt=dt))
+def _heat_flow(image: Image, *, steps: int, dt: float) -> Image:
+    return _heat_step(image, dt=dt)
 
 
 @local(halo=1, cost=2)
 def _heat_step(image: Image, *, dt: float, ctx: Context) -> Image:
     return heat(image, dt, ctx.h)
-
-
-@local(halo=1, cost=1.5, workspace=0)
-def _indicator(image: Image, beta: Scalar, *, ctx: Context) -> Image:
-    return stopping(image, beta, ctx.h)
 
 
 @local(halo=1, cost=4, workspace=4, dtype="uint8")
@@ -212,49 +204,35 @@ def _energy(image: Image, bits: Labels, *, ctx: Context) -> float:
     return float(upwind_length(image, bits, ctx.h).sum(dtype=float))
 
 
-class _Scheme(NamedTuple):
-    dt: Scalar
-    epsilon: Scalar
-
-
-def _with_defaults(
-    beta: float, p: int, dt: float | None, epsilon: float | None, h: Sequence[float]
-) -> _Scheme:
-    epsilon, limit = _scheme(p, beta, epsilon, h)
-    return _Scheme(dt or SAFETY * limit, epsilon)
-
-
 @formula()
-def _settled_scheme(
-    *, beta: float, p: int, dt: float | None, epsilon: float | None, h: tuple[float, ...]
-) -> _Scheme:
-    return _with_defaults(beta, p, dt, epsilon, h)
+def _settled_scheme(beta: Scalar, *, p: int, dt: Any, epsilon: Any, h: tuple) -> _Scheme:
+    return _scheme(beta, p, dt, epsilon, h)
 
 
 def _advance(
-    block: np.ndarray, g: np.ndarray, bits: np.ndarray, p: int, scheme: _Scheme, h: Sequence[float]
+    block: np.ndarray, g: np.ndarray, bits: np.ndarray, p: int, dt: float, epsilon: float, h: tuple
 ) -> np.ndarray:
     """One step, on blocks with a halo of 2 for p 1, and of 1 for p 2."""
     if p == 2:
-        return descend(block, g, bits, 2 * scheme.dt, h)
+        return descend(block, g, bits, 2 * dt, h)
     c = np.square(upwind_length(block, bits, h))
-    c += max(scheme.epsilon**2, least(block.dtype))
+    c += max(epsilon**2, least(block.dtype))
     block, g, bits = (trim(array, [1] * len(h)) for array in (block, g, bits))
-    return descend(block, np.divide(g, np.sqrt(c, out=c), out=c), bits, scheme.dt, h)
+    return descend(block, np.divide(g, np.sqrt(c, out=c), out=c), bits, dt, h)
 
 
 @local(halo=lambda p: 3 - p, cost=6, workspace=lambda ctx: 3 * ctx.dtype.itemsize + 1)
 def _step(
     image: Image, g: Image, bits: Labels, dt: Scalar, epsilon: Scalar, *, p: int, ctx: Context
 ) -> Image:
-    return _advance(image, g, bits, p, _Scheme(dt, epsilon), ctx.h)
+    return _advance(image, g, bits, p, dt, epsilon, ctx.h)
 
 
 @iteration()
 def _explicit_jump(
     image: Image, g: Image, bits: Labels, dt: Scalar, epsilon: Scalar, *, steps: int, p: int
-) -> Stepped:
-    return Stepped(_step(image, g, bits, dt, epsilon, p=p))
+) -> Image:
+    return _step(image, g, bits, dt, epsilon, p=p)
 
 
 class _Descended(NamedTuple):
@@ -285,14 +263,7 @@ def _reached(history: Table, goal: Scalar) -> Scalar:
 
 @formula()
 def _tune(
-    request: Scalar,
-    *,
-    sigma: float,
-    goal: float | None,
-    p: int,
-    dt: float | None,
-    epsilon: float | None,
-    ctx: Context,
+    request: Scalar, *, sigma: float, goal: Any, p: int, dt: Any, epsilon: Any, ctx: Context
 ) -> Tuned:
     h, smoothed = ctx.h, request["windows"]
     for _ in range(count := heat_steps(sigma, h)):
@@ -305,9 +276,9 @@ def _tune(
 
     def evolve(windows: np.ndarray, beta: float) -> Iterator[np.ndarray]:
         g, bits = (mirror(array, 3 - p) for array in edges(beta))
-        scheme = _with_defaults(beta, p, dt, epsilon, h)
+        step, rounding, _ = _scheme(beta, p, dt, epsilon, h)
         while True:
-            yield (windows := _advance(mirror(windows, 3 - p), g, bits, p, scheme, h))
+            yield (windows := _advance(mirror(windows, 3 - p), g, bits, p, step, rounding, h))
 
     if goal is None:
         return tune(evolve, request)

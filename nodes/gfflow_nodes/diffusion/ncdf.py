@@ -25,16 +25,8 @@ from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.filtering.valid_filters import smooth, trim
 from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes._shared.statistics.summaries import extrema
-from gfflow_nodes.diffusion.stepping import (
-    SAFETY,
-    Beta,
-    Steps,
-    TimeStep,
-    check_heat,
-    flow,
-    heat_limit,
-    least,
-)
+from gfflow_nodes.diffusion.numerics import flow, least
+from gfflow_nodes.diffusion.stepping import SAFETY, Beta, Steps, TimeStep, check_heat, heat_limit
 from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, level, settle, tune
 from gfflow_nodes.filters.gaussian import gaussian
 
@@ -105,7 +97,7 @@ def ncdf(
     if adaptive and beta_min is None and beta == "auto":
         lowest = _scaled_beta_min(*extrema(image, mask))
         note(beta_min=lowest)
-    settings = {"dt": dt, "adaptive": adaptive, "beta_min": lowest}
+    settings = {"dt": dt, "beta_min": lowest if adaptive else None}
     beta, steps = settle(_tune, image, mask, beta, steps, noise, **settings)
     return _ncdf(image, constant_like(image, value=0), beta, steps=steps, **settings).real
 
@@ -117,16 +109,10 @@ def _scaled_beta_min(low: Scalar, high: Scalar) -> Scalar:
 
 @iteration()
 def _ncdf(
-    real: Image,
-    imaginary: Image,
-    beta: Scalar,
-    *,
-    steps: int,
-    dt: float,
-    adaptive: bool,
-    beta_min: float,
+    real: Image, imaginary: Image, beta: Scalar, beta_min: Scalar | None, *, steps: int, dt: float
 ) -> _Complex:
-    if not adaptive:
+    """With no `beta_min`, it is not adaptive."""
+    if beta_min is None:
         return _move(real, imaginary, *_rates(real, imaginary, None, beta), dt)
     brightness = gaussian(real, sigma=_BRIGHTNESS_SIGMA, size=3)
     betas = _local_beta(brightness, *extrema(brightness), beta, beta_min)
@@ -146,12 +132,11 @@ def _local_beta(g: Image, low: Scalar, high: Scalar, beta: Scalar, beta_min: Sca
 
 def _derive(real: np.ndarray, imaginary: np.ndarray, beta: Any, h: Sequence[float]) -> _Complex:
     """∂I/∂t, from blocks with a halo of 2."""
+    one = [1] * len(h)
     with np.errstate(over="ignore"):
         ratio = imaginary / np.maximum(beta * _THETA, least(real.dtype), dtype=real.dtype)
-        size = smooth(
-            1 / (1 + ratio * ratio), gaussian_weights(_CONDUCTANCE_SIGMA, h, [1] * len(h))
-        )
-    a, b = (flow(trim(part, [1] * len(h)), size, h) for part in (real, imaginary))
+        size = smooth(1 / (1 + ratio * ratio), gaussian_weights(_CONDUCTANCE_SIGMA, h, one))
+    a, b = (flow(trim(part, one), size, h) for part in (real, imaginary))
     return _Complex(cos(_THETA) * a - sin(_THETA) * b, sin(_THETA) * a + cos(_THETA) * b)
 
 
@@ -184,17 +169,17 @@ def _move(real: Image, imaginary: Image, rate: Image, turn: Image, dt: Scalar) -
 
 
 @formula()
-def _tune(request: Scalar, *, dt: float, adaptive: bool, beta_min: float, ctx: Context) -> Tuned:
+def _tune(request: Scalar, *, dt: float, beta_min: float | None, ctx: Context) -> Tuned:
     h, blur = ctx.h, gaussian_weights(_BRIGHTNESS_SIGMA, ctx.h, [1] * ctx.ndim)
 
     def evolve(real: np.ndarray, beta: float) -> Iterator[np.ndarray]:
         imaginary, betas = np.zeros_like(real), np.asarray(beta)
         while True:
-            if adaptive:
+            if beta_min is not None:
                 g = smooth(mirror(real), blur)
                 betas = mirror(_between(g, g.min(), g.max(), beta, beta_min), 2)
             rate, turn = _derive(mirror(real, 2), mirror(imaginary, 2), betas, h)
-            step = _shortened(_fastest(real, rate), dt) if adaptive else dt
+            step = dt if beta_min is None else _shortened(_fastest(real, rate), dt)
             real, imaginary = real + step * rate, imaginary + step * turn
             yield real
 

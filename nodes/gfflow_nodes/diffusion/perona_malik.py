@@ -16,23 +16,12 @@ from gfflow import (
     iteration,
     kernel,
     local,
-    note,
     param,
 )
 from gfflow_nodes._shared.filtering.valid_filters import trim
 from gfflow_nodes._shared.statistics.sample import mirror
-from gfflow_nodes.diffusion.stepping import (
-    SAFETY,
-    Beta,
-    Stepped,
-    Steps,
-    TimeStep,
-    by_rows,
-    check_heat,
-    heat_limit,
-    inverse,
-    over_edges,
-)
+from gfflow_nodes.diffusion.numerics import RowLayout, by_rows, inverse, over_edges
+from gfflow_nodes.diffusion.stepping import Beta, Steps, TimeStep, check_heat, heat_dt
 from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, settle, tune
 
 
@@ -79,17 +68,14 @@ def perona_malik(
     >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
     10 → 1
     """
-    dt = dt or SAFETY * heat_limit(ctx.h)
-    note(dt=dt)
+    dt = heat_dt(dt, ctx)
     beta, steps = settle(_tune, image, mask, beta, steps, noise, dt=dt, conductance=conductance)
     return _perona_malik(image, beta, steps=steps, dt=dt, conductance=conductance).image
 
 
 @iteration()
-def _perona_malik(
-    image: Image, beta: Scalar, *, steps: int, dt: float, conductance: str
-) -> Stepped:
-    return Stepped(_step(image, beta, dt=dt, conductance=conductance))
+def _perona_malik(image: Image, beta: Scalar, *, steps: int, dt: float, conductance: str) -> Image:
+    return _step(image, beta, dt=dt, conductance=conductance)
 
 
 @local(
@@ -116,14 +102,8 @@ def _quadratic(block: np.ndarray, beta: float, dt: float, h: Sequence[float]) ->
 
 
 @kernel
-def _quadratic_rows(
-    f: np.ndarray,
-    starts: np.ndarray,
-    strides: tuple,
-    scales: tuple,
-    weights: tuple,
-    out: np.ndarray,
-) -> None:
+def _quadratic_rows(f: np.ndarray, scales: tuple, weights: tuple, layout: RowLayout) -> None:
+    starts, strides, out = layout
     one = f.dtype.type(1)
     for row in range(len(starts)):
         at, result = starts[row], out[row]
@@ -139,13 +119,11 @@ def _quadratic_rows(
 
 def _exponential(block: np.ndarray, beta: float, dt: float, h: Sequence[float]) -> np.ndarray:
     """In NumPy, whose exponential is vectorised where Numba's is not."""
-    out = trim(block, [1] * len(h)).copy()
+    out, per_beta = trim(block, [1] * len(h)).copy(), inverse(beta, block.dtype)
     for k, edge in enumerate(h):
         flux = np.diff(trim(block, [j != k for j in range(len(h))]), axis=k - len(h))
         # Beyond s = 7β, c is 0 to any precision, and would go on to slow subnormal numbers.
-        s = np.minimum(np.abs(flux), 7 * edge / inverse(beta, block.dtype)) * (
-            inverse(beta, block.dtype) / edge
-        )
+        s = np.minimum(np.abs(flux), 7 * edge / per_beta) * (per_beta / edge)
         flux *= np.exp(-s * s)
         out += dt / edge**2 * np.diff(flux, axis=k - len(h))
     return out

@@ -1,55 +1,28 @@
 """Diffusion regularised by a fractional gradient, of the second and the fourth order."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, Literal, NamedTuple
+from functools import partial
+from typing import Annotated, Literal
 
 import numpy as np
 
-from gfflow import (
-    Context,
-    Field,
-    Image,
-    Mask,
-    Scalar,
-    composite,
-    formula,
-    iteration,
-    local,
-    note,
-    param,
-)
+from gfflow import Context, Field, Image, Mask, Scalar, composite, formula, iteration, local, param
 from gfflow_nodes._shared.filtering.valid_filters import trim
 from gfflow_nodes._shared.statistics.sample import mirror
-from gfflow_nodes.diffusion.cycles import cycle, cycle_stack, longest, schedule
-from gfflow_nodes.diffusion.error_tuning import settle_by_error, tune_by_error
+from gfflow_nodes.diffusion.cycles import cycle, cycle_stack, longest, noted_schedule, schedule
+from gfflow_nodes.diffusion.error_tuning import error_request, tune_by_error
 from gfflow_nodes.diffusion.fractional import potential, stack_potential
-from gfflow_nodes.diffusion.stepping import (
-    SAFETY,
-    Beta,
-    Stepped,
-    Steps,
-    TimeStep,
-    check_stable,
-    flow,
-    heat_limit,
-    stiffness,
-    stopping,
-)
-from gfflow_nodes.diffusion.tuning import MOST_STEPS, Evolve, NoiseSigma, Tuned, after, settle, tune
+from gfflow_nodes.diffusion.numerics import flow, stopping, stopping_of
+from gfflow_nodes.diffusion.stepping import Beta, Steps, TimeStep, check_heat, heat_dt, heat_limit
+from gfflow_nodes.diffusion.tuning import MOST_STEPS, NoiseSigma, Tuned, after, noted, settle, tune
 
 _EPSILON = {2: 0.1, 4: 0.2}
 _MOST_CYCLES = 7
 """Automatic steps need no more cycles than this. More gain little, and cost time."""
-_SAFETY = {2: SAFETY, 4: 0.64}
-"""At the fourth order, this gives the dt = 0.02 of João et al. in 2D."""
-
-
-def _limit(order: int, h: Sequence[float]) -> float:
-    return heat_limit(h) if order == 2 else 1 / (8 * stiffness(h) ** 2)
 
 
 @composite(
-    check=lambda dt, order, ctx: check_stable(dt, _limit(order, ctx.h), ctx),
+    check=check_heat,
     examples=[
         {"beta": 20, "steps": 2},
         {"beta": 20, "steps": 2, "order": 4, "radius": 2},
@@ -121,24 +94,19 @@ def rbaf(
     >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
     10 → 3
     """
-    dt = dt or _SAFETY[order] * _limit(order, ctx.h)
-    note(dt=dt)
+    dt = heat_dt(dt, ctx, order)
     epsilon = _EPSILON[order] if epsilon is None else epsilon
-    settings = {"dt": dt, "order": order, "epsilon": epsilon, "radius": radius}
     is_by_error = tuning == "error" and noise is not None
     is_fast = is_by_error and steps == "auto" if fast == "auto" else fast
-    chosen: Any = beta, steps
+    settings = {"dt": dt, "order": order, "epsilon": epsilon, "radius": radius, "fast": is_fast}
     if not is_by_error:
-        chosen = settle(_tune, image, mask, beta, steps, noise, **settings)
-    elif "auto" in chosen:
-        chosen = settle_by_error(
-            _tune_by_error, image, mask, source, beta, steps, noise, ctx, fast=is_fast, **settings
-        )
-    if not is_fast:
-        return _rbaf(image, chosen[0], steps=chosen[1], **settings).image
-    count, settings["dt"] = _schedule(steps=chosen[1], dt=dt, order=order)
-    note(cycles=count)
-    return _rbaf_cycles(image, chosen[0], steps=count, **settings).image
+        beta, steps = settle(_tune, image, mask, beta, steps, noise, **settings)
+    elif "auto" in (beta, steps):
+        request = error_request(image, mask, source, beta, steps, noise, ctx)
+        beta, steps = noted(_tune(request, by_error=True, **settings), beta, steps)
+    if is_fast:
+        steps, settings["dt"] = noted_schedule(steps, dt, order)
+    return _rbaf(image, beta, steps=steps, **settings).image
 
 
 @iteration()
@@ -151,37 +119,13 @@ def _rbaf(
     order: int,
     epsilon: float,
     radius: int | None,
-) -> Stepped:
-    return Stepped(_step(image, potential(image, epsilon, radius), beta, dt=dt, order=order))
-
-
-@iteration()
-def _rbaf_cycles(
-    image: Image,
-    beta: Scalar,
-    *,
-    steps: int,
-    dt: float,
-    order: int,
-    epsilon: float,
-    radius: int | None,
-) -> Stepped:
-    return Stepped(cycle(image, _conductance(potential(image, epsilon, radius), beta), dt, order))
-
-
-class _Schedule(NamedTuple):
-    count: Scalar
-    dt: Scalar
-
-
-@formula()
-def _schedule(*, steps: int, dt: float, order: int, ctx: Context) -> _Schedule:
-    return _Schedule(*schedule(steps, dt, _limit(order, ctx.h), order))
-
-
-@local(halo=1, cost=2, workspace=0)
-def _conductance(u: Image, beta: Scalar, *, ctx: Context) -> Image:
-    return stopping(u, beta, ctx.h)
+    fast: bool,
+) -> Image:
+    """One step, or if `fast` one cycle."""
+    u = potential(image, epsilon, radius)
+    if fast:
+        return cycle(image, stopping_of(u, beta), dt, order)
+    return _step(image, u, beta, dt=dt, order=order)
 
 
 def _advance(
@@ -202,49 +146,35 @@ def _step(image: Image, u: Image, beta: Scalar, *, dt: float, order: int, ctx: C
     return _advance(image, u, beta, dt, order, ctx.h)
 
 
-def _evolver(
-    like: np.ndarray, dt: float, order: int, epsilon: float, radius: int | None, ctx: Context
-) -> Evolve:
-    u_of = stack_potential(like, epsilon, radius, ctx.h)
+@formula()
+def _tune(
+    request: Scalar,
+    *,
+    dt: float,
+    order: int,
+    epsilon: float,
+    radius: int | None,
+    fast: bool,
+    by_error: bool = False,
+    ctx: Context,
+) -> Tuned:
+    u_of = stack_potential(request["windows"], epsilon, radius, ctx.h)
 
     def evolve(windows: np.ndarray, beta: float) -> Iterator[np.ndarray]:
         while True:
             u = mirror(u_of(windows), 2)
             yield (windows := _advance(mirror(windows, 2), u, beta, dt, order, ctx.h))
 
-    return evolve
-
-
-@formula()
-def _tune(
-    request: Scalar, *, dt: float, order: int, epsilon: float, radius: int | None, ctx: Context
-) -> Tuned:
-    return tune(_evolver(request["windows"], dt, order, epsilon, radius, ctx), request)
-
-
-@formula()
-def _tune_by_error(
-    request: Scalar,
-    *,
-    fast: bool,
-    dt: float,
-    order: int,
-    epsilon: float,
-    radius: int | None,
-    ctx: Context,
-) -> Tuned:
-    limit = _limit(order, ctx.h)
-    evolve = _evolver(request["windows"], dt, order, epsilon, radius, ctx)
-    u_of = stack_potential(request["windows"], epsilon, radius, ctx.h)
-
-    def filtered(windows: np.ndarray, beta: float, steps: int) -> np.ndarray:
-        if not fast:
-            return after(evolve, windows, beta, steps)
-        count, step = schedule(steps, dt, limit, order)
+    def after_cycles(windows: np.ndarray, beta: float, steps: int) -> np.ndarray:
+        count, step = schedule(steps, dt, order, ctx.h)
         for _ in range(count):
             c = stopping(mirror(u_of(windows)), beta, ctx.h)
             windows = cycle_stack(windows, c, step, order, ctx.h)
         return windows
 
-    most = int(_MOST_CYCLES * longest(limit, order) / dt) if fast else MOST_STEPS
-    return tune_by_error(filtered, request, most, ctx)
+    if not by_error:
+        return tune(evolve, request)
+    if not fast:
+        return tune_by_error(partial(after, evolve), request, MOST_STEPS, ctx)
+    most = int(_MOST_CYCLES * longest(heat_limit(ctx.h, order), order) / dt)
+    return tune_by_error(after_cycles, request, most, ctx)

@@ -19,16 +19,8 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.domain import squarable
-from gfflow_nodes.diffusion.stepping import (
-    Stepped,
-    Steps,
-    TimeStep,
-    by_rows,
-    check_stable,
-    over_edges,
-    reproducible,
-    stiffness,
-)
+from gfflow_nodes.diffusion.numerics import RowLayout, by_rows, over_edges, reproducible
+from gfflow_nodes.diffusion.stepping import Steps, TimeStep, check_stable, stiffness
 from gfflow_nodes.diffusion.tuning import MOST_STEPS
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.gradient.calculus import laplacian
@@ -99,8 +91,8 @@ def _steepened(image: Image, dt: float, detector: str, sigma: float) -> Image:
 
 
 @iteration()
-def _shock(image: Image, *, steps: int, dt: float, detector: str, sigma: float) -> Stepped:
-    return Stepped(_steepened(image, dt, detector, sigma))
+def _shock(image: Image, *, steps: int, dt: float, detector: str, sigma: float) -> Image:
+    return _steepened(image, dt, detector, sigma)
 
 
 class _Changed(NamedTuple):
@@ -127,14 +119,8 @@ def _step(image: Image, bend: Image, *, dt: float, ctx: Context) -> Image:
 
 
 @kernel
-def _steepen(
-    f: np.ndarray,
-    bend: np.ndarray,
-    starts: np.ndarray,
-    strides: tuple,
-    scales: tuple,
-    out: np.ndarray,
-) -> None:
+def _steepen(f: np.ndarray, bend: np.ndarray, scales: tuple, layout: RowLayout) -> None:
+    starts, strides, out = layout
     zero = f.dtype.type(0)
     for row in range(len(starts)):
         at, result = starts[row], out[row]

@@ -17,23 +17,14 @@ from gfflow import (
     formula,
     iteration,
     local,
-    note,
     param,
 )
 from gfflow_nodes._shared.domain import squarable
-from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
+from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_weights
 from gfflow_nodes._shared.filtering.valid_filters import central, smooth, trim
 from gfflow_nodes._shared.statistics.sample import mirror
-from gfflow_nodes.diffusion.stepping import (
-    SAFETY,
-    Beta,
-    Stepped,
-    Steps,
-    TimeStep,
-    check_heat,
-    heat_limit,
-    least,
-)
+from gfflow_nodes.diffusion.numerics import least
+from gfflow_nodes.diffusion.stepping import Beta, Steps, TimeStep, check_heat, heat_dt
 from gfflow_nodes.diffusion.tuning import NoiseSigma, Tuned, settle, tune
 from gfflow_nodes.gradient.eigen import eigen
 from gfflow_nodes.gradient.structure_tensor import Presmooth, structure_tensor, window_products
@@ -101,29 +92,21 @@ def tensor_diffusion(
     >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
     10 → 2
     """
-    dt = dt or SAFETY * heat_limit(ctx.h)
-    note(dt=dt)
+    dt = heat_dt(dt, ctx)
     image = squarable(image)
-    sigma = _WINDOW[kind] if sigma is None else sigma
-    settings = {"dt": dt, "kind": kind, "sigma": sigma, "presmooth": presmooth, "alpha": alpha}
+    widths = presmooth, _WINDOW[kind] if sigma is None else sigma
+    settings = {"dt": dt, "widths": widths, "kind": kind, "alpha": alpha}
     beta, steps = settle(_tune, image, mask, beta, steps, noise, **settings)
     return _tensor_diffusion(image, beta, steps=steps, **settings).image
 
 
 @iteration()
 def _tensor_diffusion(
-    image: Image,
-    beta: Scalar,
-    *,
-    steps: int,
-    dt: float,
-    kind: str,
-    sigma: float,
-    presmooth: float,
-    alpha: float,
-) -> Stepped:
+    image: Image, beta: Scalar, *, steps: int, dt: float, widths: tuple, kind: str, alpha: float
+) -> Image:
+    presmooth, sigma = widths
     structure = structure_tensor(image, sigma=sigma, presmooth=presmooth)
-    return Stepped(_step(image, _diffusivity(structure, beta, kind=kind, alpha=alpha), dt=dt))
+    return _step(image, _diffusivity(structure, beta, kind=kind, alpha=alpha), dt=dt)
 
 
 def _directed(structure: np.ndarray, beta: float, kind: str, alpha: float) -> np.ndarray:
@@ -186,29 +169,16 @@ def _step(image: Image, tensor: Tensor, *, dt: float, ctx: Context) -> Image:
 
 @formula()
 def _tune(
-    request: Scalar,
-    *,
-    dt: float,
-    kind: str,
-    sigma: float,
-    presmooth: float,
-    alpha: float,
-    ctx: Context,
+    request: Scalar, *, dt: float, widths: tuple, kind: str, alpha: float, ctx: Context
 ) -> Tuned:
-    h, halo = ctx.h, [1] * ctx.ndim
+    h, halo, borders = ctx.h, [1] * ctx.ndim, [(True, True)] * ctx.ndim
+    blur, window = (gaussian_weights(width, h) for width in widths)
 
     def evolve(windows: np.ndarray, beta: float) -> Iterator[np.ndarray]:
         while True:
-            smoothed = smooth(
-                mirror(windows, gaussian_radii(presmooth, h)), gaussian_weights(presmooth, h)
-            )
-            gradient = mirror(central(mirror(smoothed), h), gaussian_radii(sigma, h))
-            tensor = _directed(
-                window_products(gradient, gaussian_weights(sigma, h)), beta, kind, alpha
-            )
-            windows = _advance(
-                mirror(windows), mirror(tensor, halo), dt, h, [(True, True)] * len(h)
-            )
-            yield windows
+            smoothed = smooth(mirror(windows, [*map(len, blur)]), blur)
+            gradient = mirror(central(mirror(smoothed), h), [*map(len, window)])
+            tensor = _directed(window_products(gradient, window), beta, kind, alpha)
+            yield (windows := _advance(mirror(windows), mirror(tensor, halo), dt, h, borders))
 
     return tune(evolve, request)

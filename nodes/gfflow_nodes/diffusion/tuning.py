@@ -48,7 +48,7 @@ def settle(
         noise = None
     elif noise == "auto":
         note(noise=(noise := estimate_noise(image, mask)))
-    tuned = tuner(_request(sample(image, mask), beta=beta, steps=steps, noise=noise), **settings)
+    tuned = tuner(request_for(sample(image, mask), beta, steps, noise), **settings)
     return noted(tuned, beta, steps)
 
 
@@ -61,9 +61,12 @@ def noted(tuned: Any, beta: Any, steps: Any) -> tuple[Any, Any]:
     return tuned.beta, tuned.steps
 
 
-@formula()
-def _request(sample: Scalar, *, beta: Any, steps: Any, noise: float | None) -> Scalar:
-    return {**sample, "beta": beta, "steps": steps, "noise": noise}
+@formula(hidden=True)
+def request_for(
+    found: Scalar, beta: Scalar, steps: Scalar, noise: Scalar | None, *, flags: Any = None
+) -> Scalar:
+    """What a tuner gets: a sample, with β and the steps, which may be "auto", and the noise."""
+    return {**found, "beta": beta, "steps": steps, "noise": noise, **(flags or {})}
 
 
 def level(low: float, high: float) -> float:
@@ -140,12 +143,8 @@ def _follow(start: np.ndarray, states: Iterator[np.ndarray]) -> dict[str, np.nda
         if _is_done(rows[-2][0], *rows[-1][:2]):
             break
     errors, indices, variances = np.array(rows).T
-    return {
-        "step": np.arange(len(rows)),
-        "mse": errors,
-        "ssim": indices,
-        "local_variance": variances,
-    }
+    steps = np.arange(len(rows))
+    return {"step": steps, "mse": errors, "ssim": indices, "local_variance": variances}
 
 
 def _stop(curves: dict[str, np.ndarray], noise_variance: float | None) -> int:

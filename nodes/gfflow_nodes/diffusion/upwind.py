@@ -7,7 +7,8 @@ import numpy as np
 
 from gfflow import kernel
 from gfflow_nodes._shared.filtering.valid_filters import shifted, trim
-from gfflow_nodes.diffusion.stepping import by_rows, flow, heat_limit, over_edges
+from gfflow_nodes.diffusion.numerics import RowLayout, by_rows, flow, over_edges
+from gfflow_nodes.diffusion.stepping import heat_limit
 
 
 def heat_steps(sigma: float, h: Sequence[float]) -> int:
@@ -36,14 +37,8 @@ def upwind_length(block: np.ndarray, bits: np.ndarray, h: Sequence[float]) -> np
 
 
 @kernel
-def _length(
-    f: np.ndarray,
-    bits: np.ndarray,
-    starts: np.ndarray,
-    strides: tuple,
-    scales: tuple,
-    out: np.ndarray,
-) -> None:
+def _length(f: np.ndarray, bits: np.ndarray, scales: tuple, layout: RowLayout) -> None:
+    starts, strides, out = layout
     for row in range(len(starts)):
         at, result = starts[row], out[row]
         for i in range(np.uint64(len(result))):  # unsigned: no check for wrapping around
@@ -67,14 +62,9 @@ def descend(
 
 @kernel
 def _descend(
-    f: np.ndarray,
-    c: np.ndarray,
-    bits: np.ndarray,
-    starts: np.ndarray,
-    strides: tuple,
-    weights: tuple,
-    out: np.ndarray,
+    f: np.ndarray, c: np.ndarray, bits: np.ndarray, weights: tuple, layout: RowLayout
 ) -> None:
+    starts, strides, out = layout
     zero = f.dtype.type(0)
     for row in range(len(starts)):
         at, result = starts[row], out[row]

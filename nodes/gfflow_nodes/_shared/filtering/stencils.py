@@ -12,11 +12,21 @@ import numpy as np
 
 from gfflow import kernel
 from gfflow_nodes._shared.kernels import simd
-from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts
+from gfflow_nodes._shared.kernels.rows import contiguous, flat_offsets, row_starts
 from gfflow_nodes._shared.kernels.simd import WIDTH, fma, load, load_four, store_four
 
 _RUN = 4 * WIDTH
 """Four sums at once share the overhead of a loop."""
+
+Rows = tuple[np.ndarray, np.ndarray]
+"""For a kernel, as from `rows_in_place`: a flat block, and where in it each row starts."""
+
+
+def inner_rows(block: np.ndarray, ndim: int) -> tuple[Rows, np.ndarray]:
+    """The rows of a block or a stack less its halo of 1, and the flat step along each axis."""
+    starts = row_starts(block.shape, (0,) * (block.ndim - ndim) + (1,) * ndim)
+    strides = flat_offsets(block.shape[-ndim:], np.eye(ndim, dtype=int))
+    return (contiguous(block).reshape(-1), starts), strides
 
 
 def correlate_axis(
@@ -100,20 +110,15 @@ def weigh_pairs(
     ends = np.searchsorted(results, np.arange(len(table) + 1))
     pairs = flat_offsets(block.shape, plus[taps]), flat_offsets(block.shape, minus[taps])
     out = np.empty((len(table), len(starts), size[-1]), block.dtype)
-    _weigh(block.reshape(-1), starts, *pairs, table[results, taps].astype(block.dtype), ends, out)
+    _weigh((block.reshape(-1), starts), pairs, table[results, taps].astype(block.dtype), ends, out)
     return out.reshape(*weights.shape[:-1], *size)[..., :width]
 
 
 @kernel
 def _weigh(
-    block: np.ndarray,
-    starts: np.ndarray,
-    plus: np.ndarray,
-    minus: np.ndarray,
-    weights: np.ndarray,
-    ends: np.ndarray,
-    out: np.ndarray,
+    source: Rows, pairs: tuple, weights: np.ndarray, ends: np.ndarray, out: np.ndarray
 ) -> None:
+    (block, starts), (plus, minus) = source, pairs
     results, rows, width = out.shape
     for row in range(rows):
         for result in range(results):
