@@ -1,13 +1,13 @@
 """The smoothing and the level at which an image's edges are the outlines of its objects."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, composite, formula, local, note, param
 from gfflow_nodes.adaptive.preparation import is_mostly_dark, log_scale
 from gfflow_nodes.adaptive.size import measured_size
-from gfflow_nodes.sketch.auto_smooth import NO_CEILING, PILOT, noise_levels, smooth_by
+from gfflow_nodes.sketch.auto_smooth import NO_CEILING, PILOT, AutoWidth, noise_levels, smooth_by
 from gfflow_nodes.sketch.noise_edge_statistics import noise_edge_statistics
 
 USUAL, WIDEST = 2.0, 3.5
@@ -27,10 +27,7 @@ def smooth_for_edges(
     image: Image,
     mask: Mask | None = None,
     *,
-    sigma: Annotated[
-        float | Literal["auto"],
-        param("The width, in units of the smallest spacing.", ge=0, le=100, unit="length"),
-    ] = "auto",
+    sigma: AutoWidth = "auto",
     knee: Annotated[float, param("That of `log_scale`. 1000 is all but linear.", gt=0)] = 0.4,
     ctx: Context,
 ) -> Outlined:
@@ -60,10 +57,10 @@ def smooth_for_edges(
     given, image = image, _either(log_scale(image, mask, knee=knee), image, linear.detection_limit)
     pilot = noise_edge_statistics(image, PILOT, NO_CEILING, mask, widest=PILOT)
     widest = WIDEST if sigma == "auto" else sigma
-    size = measured_size(image, mask, "round", "auto", "auto", ctx) if sigma == "auto" else None
-    width = _width(
-        size and size.diameter, pilot.split, pilot.detection_limit, pilot.level, sigma=sigma
-    )
+    diameter = None
+    if sigma == "auto":
+        diameter = measured_size(image, mask, "round", "auto", "auto", ctx).diameter
+    width = _width(diameter, pilot.split, pilot.detection_limit, pilot.level, sigma=sigma)
     found = noise_edge_statistics(image, width, pilot.ceiling, mask, widest=widest)
     cautious = noise_levels(image, width, found.noise, found.significance, found.level).level
     note(sigma=width, noise=found.noise, otsu=found.split)

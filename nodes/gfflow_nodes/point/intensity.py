@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from gfflow import Context, Field, Grid, Image, Mask, Scalar, composite, kernel, local, param, remap
+from gfflow_nodes._shared.filtering.stencils import Rows
 from gfflow_nodes._shared.kernels.rows import rows_in_place
 from gfflow_nodes._shared.statistics.summaries import percentile
 
@@ -103,20 +104,13 @@ def _rescale(image: Image, low: Scalar, high: Scalar, *, onto: tuple[float, floa
     real = image.dtype.type
     width = real(high) - real(low) or real(1)
     rows = out.reshape(-1, out.shape[-1])
-    _map_linearly(*rows_in_place(image), real(low), width, *map(real, onto), rows)
+    _map_linearly(rows_in_place(image), real(low), width, tuple(map(real, onto)), rows)
     return out
 
 
 @kernel
-def _map_linearly(
-    image: np.ndarray,
-    starts: np.ndarray,
-    low: float,
-    width: float,
-    start: float,
-    end: float,
-    out: np.ndarray,
-) -> None:
+def _map_linearly(rows: Rows, low: float, width: float, onto: tuple, out: np.ndarray) -> None:
+    (image, starts), (start, end) = rows, onto
     zero, one = image.dtype.type(0), image.dtype.type(1)
     for row in range(len(starts)):
         at = np.uint64(starts[row])

@@ -19,6 +19,11 @@ from gfflow_nodes.sketch.noise_edge_statistics import (
     roughness,
 )
 
+AutoWidth = Annotated[
+    float | Literal["auto"],
+    param("The width, in units of the smallest spacing.", ge=0, le=100, unit="length"),
+]
+
 NARROWEST, PILOT, WIDEST = 1.0, 1.5, 3.0
 """The range of the automatic σ, and the σ of the statistics from which it is chosen."""
 CLEAR = 14.0
@@ -41,10 +46,7 @@ def auto_smooth(
     image: Image,
     mask: Mask | None = None,
     *,
-    sigma: Annotated[
-        float | Literal["auto"],
-        param("The width, in units of the smallest spacing.", ge=0, le=100, unit="length"),
-    ] = "auto",
+    sigma: AutoWidth = "auto",
 ) -> Smoothed:
     """Smooth with a Gaussian until edges stand clear of the noise, and measure both.
 

@@ -5,13 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Image, Labels, Mask, Vector, composite, kernel, local, param
-from gfflow_nodes._shared.kernels.rows import (
-    contiguous,
-    flat_offsets,
-    neighbours,
-    row_starts,
-    rows_in_place,
-)
+from gfflow_nodes._shared.filtering.stencils import Rows, inner_rows
+from gfflow_nodes._shared.kernels.rows import flat_offsets, neighbours, rows_in_place
 from gfflow_nodes.gradient.calculus import magnitude
 
 ACROSS = 0.3
@@ -79,37 +74,18 @@ def _within(grades: Labels, mask: Mask) -> Labels:
 def _crests(
     gradient: Vector, q: Image, m: Image, level: Image, *, high: float, low: float, ctx: Context
 ) -> Labels:
-    starts = row_starts(q.shape, ctx.halo)
-    strides = flat_offsets(q.shape, np.eye(ctx.ndim, dtype=int))
+    rows, strides = inner_rows(q, ctx.ndim)
     out, real = np.empty(ctx.size, np.uint8), ctx.dtype.type
-    blocks = *rows_in_place(gradient), *rows_in_place(m), *rows_in_place(level)
-    _grade(
-        *blocks,
-        contiguous(q).reshape(-1),
-        starts,
-        strides,
-        real(high),
-        real(low),
-        out.reshape(len(starts), -1),
-    )
+    blocks = rows, rows_in_place(gradient), rows_in_place(m), rows_in_place(level)
+    _grade(blocks, strides, real(high), real(low), out.reshape(-1, out.shape[-1]))
     return out
 
 
 @kernel
 def _grade(
-    g: np.ndarray,
-    g_starts: np.ndarray,
-    m: np.ndarray,
-    m_starts: np.ndarray,
-    level: np.ndarray,
-    level_starts: np.ndarray,
-    q: np.ndarray,
-    starts: np.ndarray,
-    strides: np.ndarray,
-    high: float,
-    low: float,
-    out: np.ndarray,
+    blocks: tuple[Rows, ...], strides: np.ndarray, high: float, low: float, out: np.ndarray
 ) -> None:
+    (q, starts), (g, g_starts), (m, m_starts), (level, level_starts) = blocks
     across, brighter = q.dtype.type(ACROSS), q.dtype.type(BRIGHTER)
     for row in range(len(starts)):
         at, grades = starts[row], out[row]

@@ -5,13 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gfflow import Context, Image, Mask, Tensor, Vector, composite, kernel, local
-from gfflow_nodes._shared.kernels.rows import (
-    contiguous,
-    face_neighbours,
-    flat_offsets,
-    row_starts,
-    rows_in_place,
-)
+from gfflow_nodes._shared.filtering.stencils import Rows, inner_rows
+from gfflow_nodes._shared.kernels.rows import rows_in_place
 from gfflow_nodes._shared.placeholders import offered
 from gfflow_nodes.gradient.bend import bend
 from gfflow_nodes.gradient.calculus import magnitude
@@ -52,25 +47,15 @@ def inflection(gradient: Vector, hessian: Tensor) -> Inflection:
 
 @local(halo=1, cost=2, workspace=0, _strided=True, _without_halo=("m",))
 def _crossings(q: Image, m: Image, *, ctx: Context) -> Mask:
-    q = contiguous(q)
-    starts, offsets = (
-        row_starts(q.shape, ctx.halo),
-        flat_offsets(q.shape, face_neighbours(ctx.ndim)),
-    )
+    rows, strides = inner_rows(q, ctx.ndim)
     out = np.empty(ctx.size, bool)
-    _mark(q.reshape(-1), *rows_in_place(m), starts, tuple(offsets), out.reshape(len(starts), -1))
+    _mark(rows, rows_in_place(m), (*-strides, *strides), out.reshape(-1, out.shape[-1]))
     return out
 
 
 @kernel
-def _mark(
-    q: np.ndarray,
-    m: np.ndarray,
-    m_starts: np.ndarray,
-    starts: np.ndarray,
-    offsets: tuple[int, ...],
-    out: np.ndarray,
-) -> None:
+def _mark(bends: Rows, lengths: Rows, offsets: tuple[int, ...], out: np.ndarray) -> None:
+    (q, starts), (m, m_starts) = bends, lengths
     even = q.dtype.type(EVEN)
     for row in range(len(starts)):
         marks, at, m_at = out[row], starts[row], np.uint64(m_starts[row])

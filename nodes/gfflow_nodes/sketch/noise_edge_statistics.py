@@ -104,9 +104,8 @@ class NoiseEdgeStatistics(NamedTuple):
 def _quantile(weights: np.ndarray, share: float) -> float:
     totals = np.cumsum(weights)
     at = int(np.searchsorted(totals, share * totals[-1]))
-    return float(
-        _BOUNDS[at + 1] - np.diff(_BOUNDS)[at] * (totals[at] - share * totals[-1]) / weights[at]
-    )
+    excess = totals[at] - share * totals[-1]
+    return float(_BOUNDS[at + 1] - np.diff(_BOUNDS)[at] * excess / weights[at])
 
 
 def _above(level: float) -> np.ndarray:
@@ -159,17 +158,11 @@ def _conclude(
         0.05 * strength,
         min(8 * coarse, max(0.55 * strength, 0.22 * _quantile(lengths, 0.995))),
     )
-    clarity = strength / max(on_edges, noise)
+    clarity, crowding = strength / max(on_edges, noise), max(coarse / noise, 1)
+    split = float(_BOUNDS[1 + otsu_split(lengths, _BOUNDS[1:])])
+    limit = _detection_limit(lengths, quartile, sigma, ctx.ndim)
     return NoiseEdgeStatistics(
-        noise,
-        strength,
-        clarity,
-        max(coarse / noise, 1),
-        significance,
-        level,
-        ceiling,
-        float(_BOUNDS[1 + otsu_split(lengths, _BOUNDS[1:])]),
-        _detection_limit(lengths, quartile, sigma, ctx.ndim),
+        noise, strength, clarity, crowding, significance, level, ceiling, split, limit
     )
 
 

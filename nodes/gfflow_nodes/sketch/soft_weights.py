@@ -5,8 +5,9 @@ from typing import Annotated
 import numpy as np
 
 from gfflow import Context, Image, Vector, composite, kernel, local, param
+from gfflow_nodes._shared.filtering.stencils import Rows, inner_rows
 from gfflow_nodes._shared.kernels import simd
-from gfflow_nodes._shared.kernels.rows import flat_offsets, row_starts, rows_in_place
+from gfflow_nodes._shared.kernels.rows import rows_in_place
 from gfflow_nodes._shared.kernels.simd import WIDTH, fma, if_above, load, minimum
 from gfflow_nodes.gradient.calculus import magnitude
 
@@ -98,31 +99,20 @@ def _side_voxels(q: np.ndarray, m: np.ndarray, out: np.ndarray) -> None:
 def _crest_weight(
     gradient: Vector, m: Image, side: Image, *, strength: float, ctx: Context
 ) -> Image:
-    side = simd.widened(side, 1)
+    sides, strides = inner_rows(simd.widened(side, 1), ctx.ndim)
     if m.shape[-1] < WIDTH:
         gradient, m = simd.widened(gradient, 0), simd.widened(m, 0)
-    starts = row_starts(side.shape, ctx.halo)
-    strides = flat_offsets(side.shape, np.eye(ctx.ndim, dtype=int))
     scales = (strength * EDGE_WIDTH / 4 / np.array(ctx.h)).astype(ctx.dtype)
-    out = np.empty((len(starts), m.shape[-1]), ctx.dtype)
-    blocks = *rows_in_place(gradient), *rows_in_place(m), side.reshape(-1)
-    _fall(*blocks, starts, strides, scales, 1.0 - strength, out)
+    out = np.empty(m.shape, ctx.dtype).reshape(-1, m.shape[-1])
+    _fall((sides, rows_in_place(gradient), rows_in_place(m)), strides, scales, 1.0 - strength, out)
     return out[:, : ctx.size[-1]].reshape(ctx.size)
 
 
 @kernel
 def _fall(
-    g: np.ndarray,
-    g_starts: np.ndarray,
-    m: np.ndarray,
-    m_starts: np.ndarray,
-    side: np.ndarray,
-    starts: np.ndarray,
-    strides: np.ndarray,
-    scales: np.ndarray,
-    rest: float,
-    out: np.ndarray,
+    blocks: tuple[Rows, ...], strides: np.ndarray, scales: np.ndarray, rest: float, out: np.ndarray
 ) -> None:
+    (side, starts), (g, g_starts), (m, m_starts) = blocks
     rows, width = out.shape
     for row in range(rows):
         for start in range(0, width, WIDTH):
