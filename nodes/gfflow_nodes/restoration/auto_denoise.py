@@ -12,6 +12,7 @@ from gfflow_nodes._shared.statistics.sample import mirror
 from gfflow_nodes.filters.gaussian import gaussian
 from gfflow_nodes.measures.noise_model import figures, fitted_noise
 from gfflow_nodes.restoration.anscombe import stabilised, unstabilised
+from gfflow_nodes.restoration.denoising import Denoised
 from gfflow_nodes.restoration.nlm import nlm, nlm_block, nlm_halo, nlm_windows
 from gfflow_nodes.restoration.total_variation import best_weight, solved, solved_stack
 
@@ -20,11 +21,6 @@ _NLM_STRENGTH = 0.9
 _WIDTHS = (0.8, 1.6, 3.2)
 """The σ of the Gaussians."""
 _NAMES = ("total_variation", "nlm", *(f"gaussian {width}" for width in _WIDTHS))
-
-
-class AutoDenoised(NamedTuple):
-    image: Image
-    sigma: Scalar
 
 
 @composite()
@@ -37,7 +33,7 @@ def auto_denoise(
         param('The σ of the noise; "auto" is that of `estimate_noise_model`.', ge=0, port=True),
     ] = "auto",
     ctx: Context,
-) -> AutoDenoised:
+) -> Denoised:
     """Remove noise with no settings, also where it grows with the signal or neighbours share it.
 
     `estimate_noise_model` measures the noise, and the transform of `anscombe` makes it equal at all
@@ -67,7 +63,7 @@ def auto_denoise(
     stepped = solved(even, chosen.weight, _TV_STEPS)
     patched = nlm(even, sigma=chosen.nlm_sigma, strength=_NLM_STRENGTH)
     blurred = [gaussian(image, sigma=width) for width in _WIDTHS]
-    return AutoDenoised(_mix(image, stepped, patched, blurred, fitted, chosen.shares), noise.sigma)
+    return Denoised(_mix(image, [stepped, patched], blurred, fitted, chosen.shares), noise.sigma)
 
 
 def _forward(image: np.ndarray, noise: Noise) -> np.ndarray:
@@ -87,17 +83,13 @@ def _stabilise(image: Image, fitted: Scalar) -> Image:
 
 @local(cost=15, workspace=48)
 def _mix(
-    image: Image,
-    stepped: Image,
-    patched: Image,
-    blurred: list[Image],
-    fitted: Scalar,
-    shares: Scalar,
+    image: Image, of_even: list[Image], blurred: list[Image], fitted: Scalar, shares: Scalar
 ) -> Image:
+    """`of_even` are the results for the stabilised image, and `blurred` those for the image."""
     noise = Noise(**fitted)
     if not noise.sigma:
         return image
-    parts = _back(stepped, noise), _back(patched, noise), *blurred
+    parts = [_back(part, noise) for part in of_even] + blurred
     change = sum(shares[name] * (part - image) for name, part in zip(_NAMES, parts, strict=True))
     return (image + change).astype(image.dtype)
 
@@ -118,8 +110,8 @@ def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Blend:
         return _Blend(0.0, 0.0, dict.fromkeys(_NAMES, 0.0), 0.0)
     trial = Trial(found, noise, ctx)
     even = _forward(trial.stack, noise)
-    reach, taps = nlm_windows(None, None, True, ctx)
-    padded = mirror(even, nlm_halo(reach, taps))
+    windows = nlm_windows(None, None, True, ctx)
+    padded = mirror(even, nlm_halo(windows))
     stepped: dict[float, Any] = {}
     patched: dict[int, Any] = {}
 
@@ -128,7 +120,7 @@ def _choose(found: Scalar, fitted: Scalar, *, ctx: Context) -> _Blend:
         return trial.error(stepped[weight])
 
     def try_nlm(k: int) -> float:
-        means = [nlm_block(w, 1.25**k, "gaussian", _NLM_STRENGTH, reach, taps, ctx) for w in padded]
+        means = [nlm_block(w, 1.25**k, "gaussian", _NLM_STRENGTH, windows, ctx) for w in padded]
         patched[k] = _back(np.array(means), noise)
         return trial.error(patched[k])
 

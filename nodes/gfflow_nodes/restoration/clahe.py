@@ -95,18 +95,17 @@ def _count(
     tiles = [np.searchsorted(line, np.arange(*span), "right") - 1 for line, span in pairs]
     dtype = np.int32 if prod(int(np.diff(line).max()) for line in cuts) < 2**31 else np.int64
     counts = np.zeros([*(line[-1] - line[0] + 1 for line in tiles), bins], dtype)
-    z, y, x = [np.zeros(1, np.int64), *(line - line[0] for line in tiles)][-3:]
+    numbers = (np.zeros(1, np.int64), *(line - line[0] for line in tiles))[-3:]
     corner = np.r_[0, [start for start, _ in box] - np.subtract(ctx.start, ctx.halo)][-3:]
     ends = float(low), _scale(low, high, bins)
-    _tally(_for_kernel(block, ctx), corner, z, y, x, *ends, _by_tile(counts))
+    _tally(_for_kernel(block, ctx), corner, numbers, ends, _by_tile(counts))
     return np.array([line[0] for line in tiles]), counts
 
 
 def _for_kernel(block: np.ndarray, ctx: Context) -> np.ndarray:
     """Small blocks of integers share the compiled kernels of floats."""
-    volume = as_volume(
-        block.astype(ctx.dtype, copy=False) if block.size < WORTH_COMPILING else block
-    )
+    is_small = block.size < WORTH_COMPILING
+    volume = as_volume(block.astype(ctx.dtype, copy=False) if is_small else block)
     volume.flags.writeable = False
     return volume
 
@@ -121,15 +120,9 @@ def _by_tile(table: np.ndarray) -> np.ndarray:
 
 @kernel
 def _tally(
-    block: np.ndarray,
-    corner: np.ndarray,
-    z_tiles: np.ndarray,
-    y_tiles: np.ndarray,
-    x_tiles: np.ndarray,
-    low: float,
-    scale: float,
-    counts: np.ndarray,
+    block: np.ndarray, corner: np.ndarray, tiles: tuple, ends: tuple, counts: np.ndarray
 ) -> None:
+    (z_tiles, y_tiles, x_tiles), (low, scale) = tiles, ends
     bins, slots = counts.shape[3], np.empty(len(x_tiles), np.uint32)
     firsts = np.empty(len(x_tiles), np.uint64)
     for x in range(len(x_tiles)):
@@ -233,12 +226,11 @@ def _blended(
         box = [(line[int(at[0])], line[int(np.ceil(at[-1])) + 1]) for line, at in pairs]
         curves = _curves(_count(image, box, cuts, low, high, bins, ctx), limit)
         places = [at - int(at[0]) for at in places]
-    z, y, x = [np.zeros(1), *places][-3:]
     out, corner = np.empty(ctx.size, ctx.dtype), np.r_[0, ctx.halo][-3:]
     start_value, end_value = map(float, onto or (low, high))
     ends = float(low), _scale(low, high, bins), start_value, end_value - start_value
-    table = contiguous(_by_tile(curves))
-    _blend(_for_kernel(image, ctx), corner, z, y, x, table, *ends, as_volume(out))
+    block, table = _for_kernel(image, ctx), contiguous(_by_tile(curves))
+    _blend(block, corner, (np.zeros(1), *places)[-3:], table, ends, as_volume(out))
     return out
 
 
@@ -246,17 +238,13 @@ def _blended(
 def _blend(
     block: np.ndarray,
     corner: np.ndarray,
-    z_places: np.ndarray,
-    y_places: np.ndarray,
-    x_places: np.ndarray,
+    places: tuple,
     curves: np.ndarray,
-    low: float,
-    scale: float,
-    start: float,
-    width: float,
+    ends: tuple,
     out: np.ndarray,
 ) -> None:
     """Map `block` from `corner` on. For each row, the curves are first blended along z and y."""
+    (z_places, y_places, x_places), (low, scale, start, width) = places, ends
     bins, length = curves.shape[3] - 1, out.shape[2]
     first, stop = int(x_places[0]), _between(x_places[-1])[1] + 1
     # The last curve of `line` stays 0. Only voxels that give it no weight look at it.

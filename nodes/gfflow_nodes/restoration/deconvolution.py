@@ -71,20 +71,17 @@ def deconvolve(
     array([ 0,  0,  0, 90, 90, 90])
     """
     if psf is None:
-        psf = _gaussian(per_axis("sigma", 1.0 if sigma is None else sigma, ctx), ctx).tolist()
+        sides = gaussian_weights(per_axis("sigma", 1.0 if sigma is None else sigma, ctx), ctx.h)
+        lines = [np.r_[side[::-1], 1 - 2 * side.sum(), side] for side in sides]
+        psf = reduce(np.multiply.outer, lines).tolist()
     weights, shape = kernel_of(psf, "psf", ctx)
     if isinstance(psf, list):
         uneven = [not _is_even(weights, axis) for axis in range(ctx.ndim)]
     else:
         check_spacing(psf.grid, ctx)
         uneven = [n > 1 for n in shape]
-    spectra = _filtered(
-        cosine(image),
-        unit_sum(weights, op="deconvolve"),
-        uneven=uneven,
-        balance=balance,
-        penalty=penalty,
-    )
+    weights = unit_sum(weights, op="deconvolve")
+    spectra = _filtered(cosine(image), weights, uneven=uneven, balance=balance, penalty=penalty)
     parts = {odd: getattr(spectra, _name(odd)) for odd in _parities(uneven)}
     for axis in range(ctx.ndim):
         parts = {
@@ -92,13 +89,6 @@ def deconvolve(
             for rest in _parities(uneven[axis + 1 :])
         }
     return parts[()]
-
-
-def _gaussian(sigmas: list[float], ctx: Context) -> np.ndarray:
-    lines = [
-        np.r_[side[::-1], 1 - 2 * side.sum(), side] for side in gaussian_weights(sigmas, ctx.h)
-    ]
-    return reduce(np.multiply.outer, lines)
 
 
 def _is_even(psf: np.ndarray, axis: int) -> bool:

@@ -1,6 +1,6 @@
 """Curves made from the histogram of the whole image: to level it, or to give it a shape."""
 
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
@@ -15,13 +15,6 @@ Range = Annotated[
 
 GreyLevels = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The bins that are not empty, in order, their counts, and the greatest value in each."""
-
-
-class _Distribution(NamedTuple):
-    occupied: Scalar
-    shares: Scalar
-    """The share of the voxels in each occupied bin or below."""
-    values: Scalar
 
 
 @composite(examples=[{}, {"bins": 16, "range": [0, 1]}])
@@ -42,10 +35,7 @@ def equalize(
     >>> ops.equalize(np.array([[0, 1, 2, 100]] * 2))[0].round()
     array([ 25.,  50.,  75., 100.], dtype=float32)
     """
-    low, high = extrema(image, mask)
-    own = _distribution(image, low, high, mask, bins=bins)
-    curve = _spread(own.occupied, own.shares, *(range or (low, high)), bins=bins)
-    return _looked_up(image, low, high, curve)
+    return specify_histogram(image, mask, density=(1.0,), range=range, bins=bins)
 
 
 @composite(examples=[{}, {"bins": 16}])
@@ -66,8 +56,7 @@ def match_histogram(image: Image, reference: Sample, *, bins: Bins = 2**16) -> I
     low, high = extrema(image)
     own = _distribution(image, low, high, bins=bins)
     wanted = _distribution(reference, *extrema(reference), bins=bins)
-    curve = _matched(own.occupied, own.shares, wanted.shares, wanted.values, bins=bins)
-    return _looked_up(image, low, high, curve)
+    return _looked_up(image, low, high, _matched(own, wanted, bins=bins))
 
 
 _PLACES = (np.arange(1024) + 0.5) / 1024
@@ -113,19 +102,20 @@ def specify_histogram(
     """
     low, high = extrema(image, mask)
     own = _distribution(image, low, high, mask, bins=bins)
-    places = _quantiles(own.shares, density=density)
-    curve = _spread(own.occupied, places, *(range or (low, high)), bins=bins)
+    curve = _specified(own, *(range or (low, high)), density=density, bins=bins)
     return _looked_up(image, low, high, curve)
 
 
 @formula()
-def _quantiles(shares: Scalar, *, density: str | tuple[float, ...]) -> Scalar:
-    """The least place in [0, 1] below which the density has each share."""
+def _specified(own: Scalar, start: Scalar, end: Scalar, *, density: Any, bins: int) -> Scalar:
+    """For each share, the least place from `start` to `end` below which the density has it."""
+    occupied, shares, _ = own
     heights = _DENSITIES[density] if isinstance(density, str) else np.array(density, float)
     below = np.cumsum([0, *heights])
     below /= below[-1]
     bar = np.searchsorted(below, shares) - 1
-    return (bar + (shares - below[bar]) / np.diff(below)[bar]) / len(heights)
+    places = (bar + (shares - below[bar]) / np.diff(below)[bar]) / len(heights)
+    return _curve(occupied, start + (end - start) * places, bins)
 
 
 def _bins_of(image: np.ndarray, low: float, high: float, bins: int) -> np.ndarray:
@@ -147,9 +137,10 @@ def _join(a: GreyLevels, b: GreyLevels) -> GreyLevels:
     return _levels(bins, values, counts)
 
 
-def _cumulated(levels: GreyLevels) -> _Distribution:
+def _cumulated(levels: GreyLevels) -> Scalar:
+    """The same levels, with the share of the voxels in each bin or below in place of its count."""
     occupied, counts, values = levels
-    return _Distribution(occupied, np.cumsum(counts) / counts.sum(), values)
+    return occupied, np.cumsum(counts) / counts.sum(), values
 
 
 @reduction(merge=_join, finish=_cumulated, cost=8, workspace=28)
@@ -166,14 +157,8 @@ def _curve(occupied: np.ndarray, results: Any, bins: int) -> Any:
 
 
 @formula()
-def _spread(occupied: Scalar, shares: Scalar, start: Scalar, end: Scalar, *, bins: int) -> Scalar:
-    return _curve(occupied, start + (end - start) * shares, bins)
-
-
-@formula()
-def _matched(
-    occupied: Scalar, shares: Scalar, wanted_shares: Scalar, values: Scalar, *, bins: int
-) -> Scalar:
+def _matched(own: Scalar, wanted: Scalar, *, bins: int) -> Scalar:
+    (occupied, shares, _), (_, wanted_shares, values) = own, wanted
     return _curve(occupied, np.interp(shares, wanted_shares, values), bins)
 
 

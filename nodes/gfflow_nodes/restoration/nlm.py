@@ -23,6 +23,9 @@ _PATCH_VOXELS = 37
 _SEARCH_VOXELS = 320
 """And the default search window holds about so many: 17² or 7³."""
 
+Windows = tuple[tuple[int, ...], tuple[np.ndarray, ...]]
+"""The radii of the search window, and the patch's Gaussian along each axis."""
+
 
 def _check_nlm(size: Edges | None, patch: Edges | None) -> None:
     check_odd(size)
@@ -89,15 +92,13 @@ def nlm(
     >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
     10 → 2
     """
-    reach, taps = nlm_windows(size, patch, isotropic, ctx)
+    windows = nlm_windows(size, patch, isotropic, ctx)
     level = given_or_estimated(image, mask, sigma, model)
-    return _patch_means(image, level, model=model, strength=strength, reach=reach, taps=taps)
+    return _patch_means(image, level, model=model, strength=strength, windows=windows)
 
 
-def nlm_windows(
-    size: Edges | None, patch: Edges | None, isotropic: bool, ctx: Context
-) -> tuple[tuple[int, ...], tuple[np.ndarray, ...]]:
-    """The radii of the search window, and the patch's Gaussian along each axis."""
+def nlm_windows(size: Edges | None, patch: Edges | None, isotropic: bool, ctx: Context) -> Windows:
+    """Those of the given sizes, or else of the default ones."""
 
     def nearest(goal: int, count: Any) -> int:
         return min(range(3, 32, 2), key=lambda edge: abs(log(count(edge) / goal)))
@@ -110,8 +111,8 @@ def nlm_windows(
     return radii(size, isotropic, ctx), taps
 
 
-def nlm_halo(reach: tuple[int, ...], taps: tuple[np.ndarray, ...]) -> list[int]:
-    return [r + len(line) // 2 for r, line in zip(reach, taps, strict=True)]
+def nlm_halo(windows: Windows) -> list[int]:
+    return [r + len(line) // 2 for r, line in zip(*windows, strict=True)]
 
 
 def _taps(patch: Edges, isotropic: bool, ctx: Context) -> tuple[np.ndarray, ...]:
@@ -124,9 +125,8 @@ def _taps(patch: Edges, isotropic: bool, ctx: Context) -> tuple[np.ndarray, ...]
     return tuple(line / line.sum() for line in lines)
 
 
-def _likeness(
-    taps: tuple[np.ndarray, ...], reach: tuple[int, ...], sigma: float, h: float, ctx: Context
-) -> Likeness:
+def _likeness(windows: Windows, sigma: float, h: float, ctx: Context) -> Likeness:
+    reach, taps = windows
     weights = np.sort(reduce(np.multiply.outer, taps), axis=None)
     excess = weights[-1] - weights[-2] if weights.size > 1 else 0.0
     steps = np.ix_(*(np.arange(-r, r + 1) * edge for r, edge in zip(reach, ctx.h, strict=True)))
@@ -143,36 +143,23 @@ def _likeness(
 
 @local(
     halo=nlm_halo,
-    cost=lambda reach: 10 + 1.3 * prod(widths(reach)),
+    cost=lambda windows: 10 + 1.3 * prod(widths(windows[0])),
     workspace=lambda ctx: 10 * ctx.dtype.itemsize,
 )
 def _patch_means(
-    image: Image,
-    sigma: Scalar,
-    *,
-    model: str,
-    strength: float,
-    reach: tuple[int, ...],
-    taps: tuple[np.ndarray, ...],
-    ctx: Context,
+    image: Image, sigma: Scalar, *, model: str, strength: float, windows: Windows, ctx: Context
 ) -> Image:
-    return image if sigma == 0 else nlm_block(image, sigma, model, strength, reach, taps, ctx)
+    return image if sigma == 0 else nlm_block(image, sigma, model, strength, windows, ctx)
 
 
 def nlm_block(
-    image: np.ndarray,
-    sigma: float,
-    model: str,
-    strength: float,
-    reach: tuple[int, ...],
-    taps: tuple[np.ndarray, ...],
-    ctx: Context,
+    image: np.ndarray, sigma: float, model: str, strength: float, windows: Windows, ctx: Context
 ) -> np.ndarray:
     """Non-local means of a block, less its halo."""
     # In units of a power of two near σ, which is exact and keeps squares in range.
     level, exponent = frexp(abs(float(sigma)))
     scaled = image * 2.0**-exponent
-    likeness = _likeness(taps, reach, level, strength * level, ctx)
+    likeness = _likeness(windows, level, strength * level, ctx)
     if model == "gaussian":
         return weighted_means(scaled, scaled, likeness) * 2.0**exponent
     squares = weighted_means(scaled, scaled * scaled, likeness)

@@ -55,7 +55,7 @@ def weighted_means(image: np.ndarray, values: np.ndarray, likeness: Likeness) ->
         piece = as_volume(image)[around].copy()
         own = piece if values is image else as_volume(values)[around].copy()
         sums = np.zeros((3, piece.size), image.dtype)
-        _accumulate(piece, own.reshape(-1), halo, *search, *taps, *numbers, *sums)
+        _accumulate(piece, own.reshape(-1), halo, search, taps, numbers, tuple(sums))
         change, total, best = (each.reshape(piece.shape)[core] for each in sums)
         out[box] = own[core] + change / (total + np.maximum(best, real(likeness.own)))
     return out.reshape(out.shape[flat:])
@@ -87,19 +87,13 @@ def _accumulate(
     piece: np.ndarray,
     values: np.ndarray,
     halo: np.ndarray,
-    offsets: np.ndarray,
-    nearness: np.ndarray,
-    z_taps: tuple[float, ...],
-    y_taps: tuple[float, ...],
-    x_taps: tuple[float, ...],
-    excess: float,
-    free: float,
-    rate: float,
-    change: np.ndarray,
-    total: np.ndarray,
-    best: np.ndarray,
+    search: tuple,
+    taps: tuple,
+    numbers: tuple,
+    sums: tuple,
 ) -> None:
     """For each voxel, sum w · (other's value − own), sum w, and find the greatest w."""
+    (offsets, nearness), (z_taps, y_taps, x_taps), (excess, free, rate) = search, taps, numbers
     real, unsigned = piece.dtype.type, np.uint64
     depth, height, width = piece.shape
     image, plane = piece.reshape(-1), height * width
@@ -140,22 +134,16 @@ def _accumulate(
                 weights[i] = factor * _decay(weights[i], real)
             # In this order, a voxel always meets the partner behind it before the one ahead.
             if z + dz < depth - halo[0]:
-                _gather(weights, values, there, here, unsigned(count), change, total, best)
+                _gather(weights, values, there, here, unsigned(count), sums)
             if z >= halo[0]:
-                _gather(weights, values, here, there, unsigned(count), change, total, best)
+                _gather(weights, values, here, there, unsigned(count), sums)
 
 
 @kernel
 def _gather(
-    weights: np.ndarray,
-    values: np.ndarray,
-    own: np.uint64,
-    other: np.uint64,
-    count: np.uint64,
-    change: np.ndarray,
-    total: np.ndarray,
-    best: np.ndarray,
+    weights: np.ndarray, values: np.ndarray, own: Any, other: Any, count: Any, sums: tuple
 ) -> None:
+    change, total, best = sums
     for i in range(count):
         weight, most = weights[i], best[own + i]
         change[own + i] += weight * (values[other + i] - values[own + i])

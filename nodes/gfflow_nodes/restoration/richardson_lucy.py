@@ -2,7 +2,7 @@
 
 from functools import reduce
 from math import frexp, prod
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -75,11 +75,7 @@ def _not_negative(psf: Scalar) -> Scalar:
     return np.maximum(psf, 0)
 
 
-class _Estimate(NamedTuple):
-    estimate: Image
-
-
-@iteration()
+@iteration(output="estimate")
 def _steps(
     estimate: Image,
     image: Image,
@@ -88,7 +84,7 @@ def _steps(
     sigma: tuple[float, ...] = (),
     shape: tuple[int, ...] = (),
     steps: int,
-) -> _Estimate:
+) -> Image:
     def blurred(values: Any, is_mirrored: bool) -> Any:
         if psf is None:
             return gaussian(values, sigma=sigma)
@@ -96,7 +92,7 @@ def _steps(
         blur = convolved if prod(shape) <= _DIRECT else large
         return blur(values, psf, shape=shape, is_mirrored=is_mirrored)
 
-    return _Estimate(_product(estimate, blurred(_ratio(image, blurred(estimate, False)), True)))
+    return _product(estimate, blurred(_ratio(image, blurred(estimate, False)), True))
 
 
 @local(cost=1, workspace=1)

@@ -75,11 +75,10 @@ def solved(image: Image, weight: Any, steps: int) -> Any:
 
 def solved_stack(stack: np.ndarray, weight: float, steps: int, h: Sequence[float]) -> np.ndarray:
     """The same for each of a stack of windows."""
-    out = np.empty_like(stack)
+    out, numbers = np.empty_like(stack), range(-(-steps // _AT_ONCE) * _AT_ONCE)
     for window, result in zip(stack, out, strict=True):
         flux = np.zeros((len(h), *window.shape), stack.dtype)
-        count = -(-steps // _AT_ONCE) * _AT_ONCE
-        result[...] = _primal(window, _advance(window, flux, flux, weight, 0, count, h)[0], h)
+        result[...] = _primal(window, _advance(window, (flux, flux), weight, numbers, h)[0], h)
     return out
 
 
@@ -148,7 +147,8 @@ def _steps(
     image: Image, flux: Vector, ahead: Vector, weight: Scalar, done: Scalar, *, ctx: Context
 ) -> _Fluxes:
     real, core = _unmirrored(ctx)
-    fluxes = _advance(image[real], flux[:, *real], ahead[:, *real], weight, done, _AT_ONCE, ctx.h)
+    before = flux[:, *real], ahead[:, *real]
+    fluxes = _advance(image[real], before, weight, range(done, done + _AT_ONCE), ctx.h)
     return _Fluxes(*(each[:, *core] for each in fluxes))
 
 
@@ -164,41 +164,29 @@ def _primal(image: np.ndarray, flux: np.ndarray, h: Sequence[float]) -> np.ndarr
 
 
 def _advance(
-    image: np.ndarray,
-    flux: np.ndarray,
-    ahead: np.ndarray,
-    weight: float,
-    done: int,
-    count: int,
-    h: Sequence[float],
+    image: np.ndarray, fluxes: tuple, weight: float, steps: range, h: Sequence[float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`count` more steps, on arrays whose border is taken for the image's."""
+    """The `_Fluxes` after these steps, on arrays whose border is taken for the image's."""
     if weight < np.finfo(image.dtype).tiny:
-        return flux, ahead
+        return fluxes
     missing, real = 3 - image.ndim, image.dtype.type
     volume = np.array(image, order="C", ndmin=3)
     state = np.zeros((2, 3, *volume.shape), image.dtype)
-    fields = state[:, missing:].reshape(2, *flux.shape)
-    fields[0], fields[1] = flux, ahead
-    numbers = np.arange(done, done + count)
-    momenta = (numbers / (numbers + 3)).astype(image.dtype)
+    fields = state[:, missing:].reshape(2, *fluxes[0].shape)
+    fields[0], fields[1] = fluxes
+    momenta = np.array([n / (n + 3) for n in steps], image.dtype)
     slopes = tuple(map(real, [0] * missing + [1 / edge for edge in h]))
     rate = real(1 / (4 * sum(edge**-2 for edge in h)))
-    _project(volume, state[0], state[1], slopes, rate, real(1 / weight), momenta)
+    _project(volume, state, slopes, rate, real(1 / weight), momenta)
     return fields[0], fields[1]
 
 
 @kernel
 def _project(
-    f: np.ndarray,
-    p: np.ndarray,
-    q: np.ndarray,
-    slopes: tuple,
-    rate: float,
-    scale: float,
-    momenta: np.ndarray,
+    f: np.ndarray, state: np.ndarray, slopes: tuple, rate: float, scale: float, momenta: np.ndarray
 ) -> None:
     """For each momentum m: p' = q + rate ∇(f + div q), cut to length λ, and q = p' + m (p' − p)."""
+    p, q = state[0], state[1]
     depth, height, width = f.shape
     (sz, sy, sx), one = slopes, f.dtype.type(1)
     u, none = np.empty((depth, height, width + 1), f.dtype), np.zeros(width, f.dtype)
