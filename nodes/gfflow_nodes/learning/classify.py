@@ -30,12 +30,8 @@ class Classified(NamedTuple):
     probability: Channels
 
 
-def _check(model: dict[str, Any]) -> None:
-    read_model(model)
-
-
 @composite(
-    check=_check,
+    check=read_model,
     examples=[
         {"model": _EXAMPLE},
         {"model": _EXAMPLE | {"spacing": [1, 0.4, 0.4]}, "exposure": "fixed"},
@@ -84,7 +80,7 @@ def classify_pixels(
         order=order,
         numbers=forest.classes,
         weights=forest.weights,
-        **linked(forest),
+        trees=linked(forest),
     )
 
 
@@ -108,12 +104,11 @@ def _classified(
     order: Any,
     numbers: Any,
     weights: Any,
-    splits: Any,
-    thresholds: Any,
-    roots: Any,
+    trees: Any,
     ctx: Context,
 ) -> Classified:
     features = Features(names, steps, len(order))
+    splits, thresholds, roots = trees
     splits = np.column_stack([features.rows[splits[:, 0]], splits[:, 1:]]).astype(np.uint32)
     # Copies, since on a worker these are read-only, which would need another compilation.
     trees = splits, thresholds.copy(), roots.copy()
@@ -126,7 +121,7 @@ def _classified(
         shape = classes[box].shape
         votes = np.empty((len(numbers), *(1, *shape)[-3:]), np.uint16)
         planes = features.planes([image[k] for k in order], box, ctx.halo, levels[order])
-        vote(*planes, features.row_count, *trees, votes)
+        vote(planes, features.row_count, trees, votes)
         del planes
         best, total = np.zeros((2, *shape), np.float32)
         for k, weight in enumerate(weights):

@@ -80,11 +80,10 @@ def _judge(own: _ChannelFigures, usual: _ChannelFigures, lacks_class: bool) -> _
     if groups and max(abs(low), abs(low + extent - 1)) > 1 - _NARROWER:
         middles = [middle for _, middle, _ in groups]
         least, most = usual.get("contrast") or (1, 1)
-        if extent / gain < min(max(middles) - min(middles), _FAINT, _NARROWER * least):
+        contrast = extent / gain
+        if contrast < min(max(middles) - min(middles), _FAINT, _NARROWER * least):
             finding = Finding.FAINT
-        elif abs(log(gain)) < log(extent or 1) / 3 and extent / gain > max(
-            _WIDER, most / _NARROWER
-        ):
+        elif abs(log(gain)) < log(extent or 1) / 3 and contrast > max(_WIDER, most / _NARROWER):
             finding = Finding.WIDE
     return finding, (own["low"], own["range"])
 

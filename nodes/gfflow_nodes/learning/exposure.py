@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from gfflow import Channels, Context, Scalar, formula, note, param, reduction
+from gfflow import Channels, Context, Scalar, Table, formula, note, param, reduction
 from gfflow_nodes._shared.statistics.sample import assembled, on_lattice
 from gfflow_nodes.learning.content import Finding, compare
 
@@ -79,6 +79,12 @@ def measured(image: Channels, *, ctx: Context) -> list[Any]:
     corner, index = on_lattice(_sampled(ctx.shape), ctx)
     part = image[:, *index]
     return [((0, *corner), part)] if part.size else []
+
+
+@formula(hidden=True)
+def exposure_table(figures: Scalar, *, order: Any) -> Table:
+    """What is `measured`, with a row for each channel in this order."""
+    return {name: column[order] for name, column in figures.items()}
 
 
 class _ExposureLevels(NamedTuple):

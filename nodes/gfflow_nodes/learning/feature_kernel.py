@@ -4,7 +4,7 @@ The voxels are eight runs of eight along x. The smoothed images ("planes") are f
 of one voxel, and are followed by enough spare values for the last run.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,20 +30,21 @@ _ROOT = (
 """A polynomial, highest power first, within 5e-8 of 2 cos(⅔ arccos s) for s from 0 to 1."""
 
 
-@kernel(**simd.without_reference_counts())
-def fill_group(
-    planes: np.ndarray,
-    starts: np.ndarray,
-    jobs: np.ndarray,
-    strides: np.ndarray,
-    factors: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Fill `out`, which has 64 values for each feature, for the runs that begin at `starts`.
+class FeaturePlanes(NamedTuple):
+    """The planes, and the work to do on them."""
 
-    A job is its kind, where its plane starts, how far on its next plane lies, and its first row of
-    `out`. `factors[job, axis]` is the job's σ in voxels along that axis.
-    """
+    values: np.ndarray
+    jobs: np.ndarray
+    """Each is its kind, where its plane starts, the step to its next plane, and its first row."""
+    strides: np.ndarray
+    factors: np.ndarray
+    """`factors[job, axis]` is the job's σ in voxels along that axis."""
+
+
+@kernel(**simd.without_reference_counts())
+def fill_group(given: FeaturePlanes, starts: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out`, which has a row of 64 values for each feature, for the runs at `starts`."""
+    planes, jobs, strides, factors = given
     is_3d = len(strides) == 3
     z, y = strides[0], strides[len(strides) - 2]
     for job in range(len(jobs)):
@@ -133,20 +134,13 @@ def _root(s: Any) -> Any:
 
 
 @kernel
-def fill_voxels(
-    planes: np.ndarray,
-    voxels: np.ndarray,
-    jobs: np.ndarray,
-    strides: np.ndarray,
-    factors: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def fill_voxels(planes: FeaturePlanes, voxels: np.ndarray, out: np.ndarray) -> None:
     """Fill `out[voxel, row]` for any voxels, with the very numbers that `fill_group` gives."""
     starts, group = np.empty(RUNS, np.int64), np.empty(out.shape[1] * GROUP, np.float32)
     for first in range(0, len(voxels), RUNS):
         for run in range(RUNS):
             starts[run] = voxels[min(first + run, len(voxels) - 1)]
-        fill_group(planes, starts, jobs, strides, factors, group)
+        fill_group(planes, starts, group)
         for run in range(min(RUNS, len(voxels) - first)):
             for row in range(out.shape[1]):
                 out[first + run, row] = group[row * GROUP + run * WIDTH]

@@ -3,16 +3,16 @@
 from collections.abc import Iterator, Sequence
 from itertools import product
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gfflow_nodes._shared.axes import Slices
 from gfflow_nodes._shared.filtering.gaussian_weights import gaussian_radii, gaussian_weights
-from gfflow_nodes._shared.filtering.stencils import correlate_axis
 from gfflow_nodes._shared.filtering.valid_filters import central, smooth, trim
 from gfflow_nodes._shared.kernels.simd import WIDTH
 from gfflow_nodes.learning import feature_kernel as kernels
+from gfflow_nodes.learning.feature_kernel import FeaturePlanes
 from gfflow_nodes.learning.feature_names import terms_of
 
 _PRESMOOTH = 0.7
@@ -27,15 +27,6 @@ _JOBS = {
     "hessian": kernels.HESSIAN,
     "structure": kernels.STRUCTURE,
 }
-
-
-class FeaturePlanes(NamedTuple):
-    """What the kernels of `feature_kernel` take."""
-
-    values: np.ndarray
-    jobs: np.ndarray
-    strides: np.ndarray
-    factors: np.ndarray
 
 
 class Features:
@@ -122,13 +113,13 @@ class Features:
             block = trim(scaled, (halo - self._reach(scale, is_tensor)).tolist())
             weights = self._weights(scale)
             if not is_tensor:
-                _smooth_into(block, weights, stack[first])
+                smooth(block, weights, stack[first])
                 continue
             # From x on, which gives the planes the order xx, yx, yy, zx, zy, zz.
             gradient = central(smooth(block, self._weights(_PRESMOOTH)), self.steps)[::-1]
             pairs = [(j, k) for j in range(self.ndim) for k in range(j + 1)]
             for plane, (j, k) in enumerate(pairs, first):
-                _smooth_into(gradient[j] * gradient[k], weights, stack[plane])
+                smooth(gradient[j] * gradient[k], weights, stack[plane])
         jobs = [
             (kind, at * size, step * size, row) for (kind, at, step, _), row in self.jobs.items()
         ]
@@ -142,9 +133,9 @@ class Features:
         """The features of some voxels of a block, one row for each. Only their box is smoothed."""
         first = voxels.min(axis=0)
         box = tuple(map(slice, first, voxels.max(axis=0) + 1))
-        values, jobs, strides, factors = self.planes(image, box, halo, levels)
+        planes = self.planes(image, box, halo, levels)
         out = np.empty((len(voxels), self.row_count), np.float32)
-        kernels.fill_voxels(values, (voxels - first + 1) @ strides, jobs, strides, factors, out)
+        kernels.fill_voxels(planes, (voxels - first + 1) @ planes.strides, out)
         return out[:, self.rows]
 
 
@@ -153,8 +144,3 @@ def _normalized(block: np.ndarray, low: float, extent: float) -> np.ndarray:
         block = block - low
         block /= extent
     return np.clip(block, -_FARTHEST, _FARTHEST, out=block).astype(np.float32, copy=False)
-
-
-def _smooth_into(block: np.ndarray, weights: Sequence[np.ndarray], out: np.ndarray) -> None:
-    for axis, line in enumerate(weights):
-        block = correlate_axis(block, axis, line, out=out if axis == block.ndim - 1 else None)

@@ -114,7 +114,7 @@ def _problem(tree: Tree, features: int, classes: int) -> str | None:
     return None
 
 
-def linked(model: ForestModel) -> dict[str, np.ndarray]:
+def linked(model: ForestModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The `splits`, `thresholds` and `roots` of `votes.vote`, with indices into `features`."""
     thresholds = np.array([t for tree in model.trees for t in tree.thresholds], np.float32)
     splits: list[int] = []
@@ -132,8 +132,4 @@ def linked(model: ForestModel) -> dict[str, np.ndarray]:
             if node >= 0:
                 splits += node, 0, 0
                 waiting += at + 2, at + 1
-    return {
-        "splits": np.array(splits, np.uint32).reshape(-1, 3),
-        "thresholds": thresholds,
-        "roots": np.array(roots, np.uint32),
-    }
+    return np.array(splits, np.uint32).reshape(-1, 3), thresholds, np.array(roots, np.uint32)

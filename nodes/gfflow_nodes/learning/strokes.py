@@ -4,20 +4,9 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from gfflow import (
-    Channels,
-    Context,
-    InputError,
-    Labels,
-    Scalar,
-    Table,
-    composite,
-    formula,
-    param,
-    reduction,
-)
+from gfflow import Channels, Context, InputError, Labels, Table, composite, param, reduction
 from gfflow_nodes._shared.kernels.rng import streams
-from gfflow_nodes.learning.exposure import Exposure, levels_of, measured
+from gfflow_nodes.learning.exposure import Exposure, exposure_table, levels_of, measured
 from gfflow_nodes.learning.feature_names import feature_names
 from gfflow_nodes.learning.features import Features
 from gfflow_nodes.learning.matching import ChannelOrder, Scales, channel_order, voxel_steps
@@ -79,12 +68,7 @@ def stroke_features(
         steps=voxel_steps(spacing, unit, scales, ctx),
         order=order,
     )
-    return StrokeFeatures(features, _in_order(measured(image), order=order))
-
-
-@formula()
-def _in_order(levels: Scalar, *, order: Any) -> Table:
-    return {name: column[order] for name, column in levels.items()}
+    return StrokeFeatures(features, exposure_table(measured(image), order=order))
 
 
 def _features(steps: Any, order: Any) -> Features:

@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 
 from gfflow import kernel
 from gfflow_nodes._shared.kernels.simd import WIDTH
-from gfflow_nodes.learning.feature_kernel import GROUP, RUNS, fill_group
+from gfflow_nodes.learning.feature_kernel import GROUP, RUNS, FeaturePlanes, fill_group
 
 
 def _group_at(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
@@ -57,23 +57,14 @@ _add_bits: Any = _count
 
 
 @kernel
-def vote(
-    planes: np.ndarray,
-    jobs: np.ndarray,
-    strides: np.ndarray,
-    factors: np.ndarray,
-    row_count: int,
-    splits: np.ndarray,
-    thresholds: np.ndarray,
-    roots: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def vote(planes: FeaturePlanes, row_count: int, forest: tuple, out: np.ndarray) -> None:
     """Fill `out[class, z, y, x]` with the number of trees that vote for each class.
 
     A row of `splits` is its feature's row, and where voxels go that are not above its threshold and
     that are. Such a target, like each of `roots`, is a split; or else, counted from the number of
     splits on, the leaves of one tree and class.
     """
+    (splits, thresholds, roots), strides = forest, planes.strides
     classes, depth, height, width = out.shape
     count, trees, lines = np.uint64(len(splits)), len(roots), depth * height
     features, starts = np.empty(row_count * GROUP, np.float32), np.empty(RUNS, np.int64)
@@ -89,7 +80,7 @@ def vote(
         for x in range(0, width, WIDTH):
             for run in range(RUNS):
                 starts[run] = line_starts[run] + x
-            fill_group(planes, starts, jobs, strides, factors, features)
+            fill_group(planes, starts, features)
             head = tail = np.uint64(0)
             for root in roots:
                 reached[root] = ~np.uint64(0)

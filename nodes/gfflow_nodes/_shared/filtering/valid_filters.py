@@ -4,6 +4,7 @@ They work on the last axes, one for each entry of `h` or of the radii, and so al
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +16,10 @@ def trim(block: np.ndarray, radii: Sequence[int]) -> np.ndarray:
     return block[..., *(slice(r, -r or None) for r in radii)]
 
 
-def smooth(block: np.ndarray, weights: Sequence[np.ndarray]) -> np.ndarray:
-    """Smooth along each axis, with `weights` as `correlate_axis` takes them."""
+def smooth(block: np.ndarray, weights: Sequence[np.ndarray], out: Any = None) -> np.ndarray:
+    """Smooth along each axis, with `weights` and `out` as `correlate_axis` takes them."""
     for axis, line in enumerate(weights, block.ndim - len(weights)):
-        block = correlate_axis(block, axis, line)
+        block = correlate_axis(block, axis, line, out=out if axis == block.ndim - 1 else None)
     return block
 
 
