@@ -70,9 +70,8 @@ def _field(grid: Scalar, *, margin: float) -> _FieldFound:
             break
     values = nearest_known(means, inside, grid["lengths"])
     values = np.where(inside, values, ndimage.gaussian_filter(values, 2))
-    return _FieldFound(
-        with_values(grid, inside * 1.0), with_values(grid, values), float(inside.mean())
-    )
+    share = float(inside.mean())
+    return _FieldFound(with_values(grid, inside * 1.0), with_values(grid, values), share)
 
 
 def _within_rim(

@@ -19,6 +19,7 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.arithmetic_steps import plus, share_of
+from gfflow_nodes._shared.mask_steps import complement, without
 from gfflow_nodes._shared.statistics.summaries import average
 from gfflow_nodes.adaptive.coarse import cell_sums, interpolated, spread, with_values
 from gfflow_nodes.adaptive.preparation import subtract_uneven_light
@@ -121,9 +122,8 @@ def _whites(image: Channels) -> np.ndarray:
 def _densities(
     image: Channels, whites: Scalar | None, *, floor: float, white: Any = None, flare: float = 0.0
 ) -> Channels:
-    pairs = zip(
-        image, np.array([white] * 3 if whites is None else whites, image.dtype), strict=False
-    )
+    tops = np.array([white] * 3 if whites is None else whites, image.dtype)
+    pairs = zip(image, tops, strict=False)
     return np.stack([-np.log10(np.maximum(c / top, floor) + flare) for c, top in pairs])
 
 
@@ -156,6 +156,7 @@ def threshold_stain(
     factor: Annotated[
         float, param("The height that an object must reach. 1 is Otsu's threshold.", gt=0)
     ] = 1.0,
+    ctx: Context,
 ) -> Nuclei:
     """Mark the nuclei, or other objects, that take up a stain, in a brightfield image.
 
@@ -183,7 +184,8 @@ def threshold_stain(
     """
     # Some flare keeps the noise of nearly black pixels from ruling their densities.
     densities = _densities(image, _whites(image), floor=0.0, flare=0.02)
-    amount = _one_stain(densities, stain=stain)
+    weights = np.linalg.inv(_vectors(STAINS))[:, list(STAINS).index(stain)]
+    amount = _mixture(densities, weights if len(ctx.channels) > 1 else np.ones(1))
     found = _stained(amount, densities, mask, diameter=diameter, factor=factor)
     note(diameter=found.diameter)
     return found
@@ -208,7 +210,7 @@ def _stained(
     mean = _local_mean(cell_sums(even, mask, share_of(size, share=1 / 3)), size)
     relief = plus(even, interpolated(even, mean), factor=-0.4)
     split = otsu(relief, mask)
-    ground = average(relief, _rest(split.mask, mask))
+    ground = average(relief, complement(split.mask) if mask is None else without(mask, split.mask))
     height = _height(relief, ground, split.threshold, factor=factor)
     widest = 3.0 if ctx.ndim == 3 else 10.0
     smooth = smooth_by(height, share_of(size, share=1 / 8, most=widest), widest=widest)
@@ -218,20 +220,8 @@ def _stained(
 
 
 @local(cost=3)
-def _one_stain(densities: Channels, *, stain: str) -> Image:
-    if len(densities) == 1:
-        return densities[0]
-    return _mixed(densities, np.linalg.inv(_vectors(STAINS))[:, list(STAINS).index(stain)])
-
-
-@local(cost=3)
 def _mixture(densities: Channels, weights: Scalar) -> Image:
     return _mixed(densities, weights)
-
-
-@local(cost=0.2, workspace=1)
-def _rest(found: Mask, mask: Mask | None) -> Mask:
-    return ~found if mask is None else mask & ~found
 
 
 def _fisher(moments: np.ndarray) -> Scalar:

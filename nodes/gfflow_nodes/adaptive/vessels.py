@@ -68,19 +68,15 @@ def threshold_vessels(
         sigma = share_of(size.diameter, share=scale / LINE, least=0.8, most=most)
         d = derivatives(smooth_by(size.image, sigma, widest=most), method="central")
         ridges = _ridges(hessian_eigenvalues(d.hessian)[0], magnitude(d.gradient), ridges, sigma)
-    ridges = smooth_by(
-        ridges, share_of(size.diameter, share=0.1, most=widest / 4), widest=widest / 4
-    )
+    most = widest / 4
+    ridges = smooth_by(ridges, share_of(size.diameter, share=0.1, most=most), widest=most)
     if mask is not None:
         ridges = where(mask, ridges)
     low, high = _limits(otsu_level(ridges, mask=mask), percentile(ridges, 50, mask), factor=factor)
     found = threshold(ridges, value=high, low=low, connectivity=3)
+    fraction = 1.96 if ctx.ndim < 3 else 1.12
     kept = remove_small(
-        found,
-        min_size=min_size,
-        diameter=size.diameter,
-        fraction=1.96 if ctx.ndim < 3 else 1.12,
-        connectivity=3,
+        found, min_size=min_size, diameter=size.diameter, fraction=fraction, connectivity=3
     )
     note(diameter=size.diameter, dark=size.dark, threshold=high)
     return Vessels(kept.mask, ridges, size.diameter)

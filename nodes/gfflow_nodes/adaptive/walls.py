@@ -102,9 +102,8 @@ def label_cells(
     widest = (2.5 if ctx.ndim == 3 else 6.0) if thickness == "auto" else max(thickness / 5, 0.8)
     sigma = share_of(width, share=0.4 / LINE, least=0.8, most=widest)
     smoothed = smooth_by(walls.image, sigma, widest=widest)
-    height = _above_walls(
-        subtract_uneven_light(smoothed, mask, diameter=share_of(width, share=2)), mask, width
-    )
+    even = subtract_uneven_light(smoothed, mask, diameter=share_of(width, share=2))
+    height = _above_walls(even, mask, width)
     inside = threshold(height, below=True)
     inside = inside if mask is None else logical_and(inside, mask)
     around = diameter

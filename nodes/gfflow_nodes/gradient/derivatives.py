@@ -224,10 +224,8 @@ def _gaussian(image: np.ndarray, sigma: float, wanted: list[bool], ctx: Context)
     places = {tuple(eye[i]): gradient[i] for i in range(d) if wanted[0]}
     pairs = list(combinations_with_replacement(range(d), 2)) if wanted[1] else []
     places |= {tuple(eye[i] + eye[j]): hessian[i, j] for i, j in pairs}
-    orders = range(3 if wanted[1] else 2)
-    _gaussian_passes(
-        image, (), places, [gaussian_weights(sigma, ctx.h, ctx.halo, n) for n in orders]
-    )
+    weights = [gaussian_weights(sigma, ctx.h, ctx.halo, n) for n in range(3 if wanted[1] else 2)]
+    _gaussian_passes(image, (), places, weights)
     for i, j in pairs:
         hessian[j, i] = hessian[i, j]
     return [gradient if wanted[0] else None, hessian if wanted[1] else None]

@@ -29,10 +29,6 @@ _FLAT = 1e-3
 """An eigenvalue up to this share of the greatest counts as 0."""
 
 
-def _eigen_workspace(ctx: Context) -> int:
-    return (2 * ctx.ndim**2 + 4 * ctx.ndim) * ctx.dtype.itemsize
-
-
 @local(halo=1, cost=2, workspace=0)
 def _gradient(image: Image, *, ctx: Context) -> Vector:
     return central(image, ctx.h)
@@ -166,7 +162,7 @@ class Ridges(NamedTuple):
 
 @local(
     cost=lambda ctx: 40 * ctx.ndim,
-    workspace=_eigen_workspace,
+    workspace=lambda ctx: (2 * ctx.ndim**2 + 4 * ctx.ndim) * ctx.dtype.itemsize,
     examples=[{}, {"level": 5, "all_directions": True}],
 )
 def ridges(

@@ -46,9 +46,8 @@ def central_differences(
     steps = np.eye(3, dtype=int)[:, 3 - len(h) :]
     edges = np.array((1, *h)[-3:])
     scales = [1 / np.prod((2 * edges if max(p) == 1 else edges) ** p) for p in _POWERS[:9]]
-    return _derivatives(
-        block, (1,) * len(h), steps, np.array([scales], block.dtype), _CENTRAL, wanted
-    )
+    table = np.array([scales], block.dtype)
+    return _derivatives(block, (1,) * len(h), steps, table, _CENTRAL, wanted)
 
 
 def _derivatives(

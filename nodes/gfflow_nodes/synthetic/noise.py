@@ -11,16 +11,12 @@ from gfflow_nodes._shared.kernels import rng
 from gfflow_nodes._shared.statistics.summaries import Extrema, extrema
 
 _ADDED = ("sigma", "mean", "dependent")
+"""The parameters of any model that is not in `_TAKES`."""
 _TAKES = {
-    "gaussian": _ADDED,
-    "uniform": _ADDED,
-    "exponential": _ADDED,
-    "rayleigh": _ADDED,
     "gamma": (*_ADDED, "shape"),
     "poisson": ("gain",),
     "salt_pepper": ("amount", "salt", "values"),
     "rician": ("sigma",),
-    "speckle": _ADDED,
 }
 
 
@@ -37,9 +33,10 @@ def _check(
 ) -> None:
     given = {"sigma": sigma, "mean": mean, "dependent": dependent or None, "shape": shape}
     given |= {"gain": gain, "amount": amount, "salt": salt, "values": values}
+    taken = _TAKES.get(model, _ADDED)
     for name, value in given.items():
-        if value is not None and name not in _TAKES[model]:
-            takes = ", ".join(_TAKES[model])
+        if value is not None and name not in taken:
+            takes = ", ".join(taken)
             raise ValueError(f'the model "{model}" has no use for "{name}". It takes: {takes}.')
 
 

@@ -94,9 +94,8 @@ def _join_lines(
             width = length - runs * run - (singles - 1) * stride
             for start in range(0, width, 4 * lanes):
                 x = min(start, width - 4 * lanes)
-                total = _joined(
-                    join, load_four(source, at + x), source, at + x + run, run, runs - 1
-                )
+                total = load_four(source, at + x)
+                total = _joined(join, total, source, at + x + run, run, runs - 1)
                 total = _joined(join, total, lines, line * length + x + runs * run, stride, singles)
                 store_four(target, to + x, total)
             source, at, run = scratch, to, runs * run + singles * stride

@@ -101,9 +101,8 @@ class Noise(NamedTuple):
         factors = [np.ones(shape)]
         if self.power is not None:
             at = np.broadcast_arrays(*(places[axis] * len(self.power) for axis in axes))
-            factors.append(
-                np.exp(ndimage.map_coordinates(np.log(self.power), at, order=1, mode="nearest"))
-            )
+            logs = ndimage.map_coordinates(np.log(self.power), at, order=1, mode="nearest")
+            factors.append(np.exp(logs))
         for axis in set(range(len(shape))) - set(axes):
             theta = places[axis] * np.pi
             waves = sum(self.across ** (k * k) * np.cos(k * theta) for k in range(1, 8))
@@ -141,9 +140,8 @@ def fit(found: dict[str, Any], h: Sequence[float]) -> Noise:
         edge = min(2 * _EDGE, *(windows.shape[1 + axis] for axis in axes))
         if not (is_whole := _blocks(is_noisy, axes, edge).all(axis=(-2, -1))).any():
             edge, is_whole = _EDGE, is_used
-        shape = _wide_spectrum(
-            _blocks(windows, axes, edge)[is_whole], Noise(1, gain, offset, floor)
-        )
+        blocks = _blocks(windows, axes, edge)[is_whole]
+        shape = _wide_spectrum(blocks, Noise(1, gain, offset, floor))
     if shape is None:
         strength = min(_white_level(power, is_even), _most_under_texture(power, energy))
     else:
@@ -192,9 +190,8 @@ def _variance_line(levels: np.ndarray, energy: np.ndarray) -> tuple[float, float
         weights = variance[is_flat] ** -2.0
         centre, mean = (np.average(a, weights=weights) for a in (levels[is_flat], values))
         apart = levels[is_flat] - centre
-        gain = np.sum(weights * apart * values) / max(
-            np.sum(weights * apart**2), 1e-12 * weights.sum()
-        )
+        scatter = max(np.sum(weights * apart**2), 1e-12 * weights.sum())
+        gain = np.sum(weights * apart * values) / scatter
         variance = np.maximum(gain * (levels - centre) + mean, 0.05 * values.mean())
         if turn >= 2:
             scores = coarse / variance
@@ -283,9 +280,8 @@ def _without_texture(power: np.ndarray, ring: np.ndarray) -> np.ndarray:
     steepening = log(second / fourth) / max(log(fourth / eighth), 0.1)
     share = np.interp(steepening, _STEEPENS, (0, 1))
     slope = max(log(sixth / eighth), 0) / (8**2 - 6**2)
-    continued = np.where(
-        ring < 6, np.minimum(power, sixth * np.exp(slope * (6**2 - ring**2))), power
-    )
+    gaussian = sixth * np.exp(slope * (6**2 - ring**2))
+    continued = np.where(ring < 6, np.minimum(power, gaussian), power)
     return power ** (1 - share) * continued**share
 
 

@@ -64,9 +64,8 @@ class Trial:
 def _inner(size: Sequence[int], shape: Sequence[int]) -> np.ndarray:
     """A window less its rim, where a filter lacks the neighbours that it has in the image."""
     margins = [0 if n == whole else n // 10 for n, whole in zip(size, shape, strict=True)]
-    return np.pad(
-        np.ones(np.subtract(size, 2 * np.array(margins)), bool), [(m, m) for m in margins]
-    )
+    inner = np.ones(np.subtract(size, 2 * np.array(margins)), bool)
+    return np.pad(inner, [(m, m) for m in margins])
 
 
 def descend(error: Callable[[int], float], start: int, low: int, high: int) -> dict[int, float]:
