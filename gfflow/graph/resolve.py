@@ -9,19 +9,11 @@ from typing import Any
 
 from gfflow.core.spec import RANKS
 from gfflow.errors import GraphError, nearest
+from gfflow.graph import limits
 from gfflow.graph.bundled import bundled, locate
 from gfflow.graph.flat import FlatGraph, FlatNode, Ref, references
 from gfflow.graph.hints import op_hint
 from gfflow.graph.json_text import read_json
-from gfflow.graph.limits import (
-    MAX_DEPTH,
-    MAX_NODES,
-    MAX_PROBLEMS,
-    MAX_VALUES,
-    TOO_MANY_VALUES,
-    count_values,
-    json_copy,
-)
 from gfflow.graph.model import INVALID_NODE, INVALID_PARAM, GraphModel, NodeModel, ParamModel, parse
 from gfflow.graph.order import sorted_nodes
 from gfflow.node import registry
@@ -70,7 +62,9 @@ def resolve(
     """
     resolver = _Resolver(problems, slots or {})
     inputs = {name: Ref(name, None, port_type) for name, port_type in model.inputs.items()}
-    outputs = resolver.graph(_GraphScope(model, folder, inputs, json_copy(settings, "params")))
+    outputs = resolver.graph(
+        _GraphScope(model, folder, inputs, limits.json_copy(settings, "params"))
+    )
     if problems:
         raise GraphError(*dict.fromkeys(problems))
     found = {name: ref for name, ref in outputs.items() if ref}
@@ -111,21 +105,21 @@ class _Resolver:
         self.values = 0
 
     def spend(self, values: Any, place: str) -> None:
-        self.values += count_values(values)
-        if self.values > MAX_VALUES:
-            raise GraphError(f"{place}: {TOO_MANY_VALUES}")
+        self.values += limits.count_values(values)
+        if self.values > limits.MAX_VALUES:
+            raise GraphError(f"{place}: {limits.TOO_MANY_VALUES}")
 
     def report(self, place: str, *messages: str) -> None:
         for message in messages:
             self.problems.append(f"{place}: {message}")
-            if len(self.problems) >= MAX_PROBLEMS:
+            if len(self.problems) >= limits.MAX_PROBLEMS:
                 raise GraphError(*self.problems, "… and perhaps more.")
 
     def graph(self, scope: _GraphScope) -> dict[str, Ref | None]:
         self.count += max(len(scope.model.nodes), 1)
-        if self.count > MAX_NODES:
+        if self.count > limits.MAX_NODES:
             raise GraphError(
-                f"nodes: a graph may have at most {MAX_NODES:,} nodes, with those of its "
+                f"nodes: a graph may have at most {limits.MAX_NODES:,} nodes, with those of its "
                 "subgraphs. Split it into several runs."
             )
         defaults = [param.default for param in scope.model.params.values()]
@@ -314,8 +308,8 @@ class _Resolver:
         return params
 
     def subgraph(self, scope: _GraphScope, name: str, node: NodeModel, place: str) -> None:
-        if len(scope.files) >= MAX_DEPTH:
-            raise GraphError(f"{place}.graph: subgraphs may nest at most {MAX_DEPTH} deep.")
+        if len(scope.files) >= limits.MAX_DEPTH:
+            raise GraphError(f"{place}.graph: subgraphs may nest at most {limits.MAX_DEPTH} deep.")
         at, inner = f"{place}.graph", f"{place}.graph: "
         problems: list[str] = []
         try:

@@ -76,8 +76,6 @@ class Lowering(Protocol):
 
     def untiled(self, value: Value) -> Value: ...
 
-    def trial(self, op: Op, given: Arguments) -> tuple[dict[str, Value], list[Step]]: ...
-
 
 AS_IMAGE = "Annotate it with gfflow.Image."
 TileOutputs = tuple[Mapping[str, Any], Any]
@@ -109,6 +107,8 @@ class Kind(Rules):
     """Its result at a voxel follows from the voxels within its halo, bit for bit."""
     takes_channels: ClassVar[bool] = True
     """Its ports may be of the type `Channels`."""
+    needs_array: ClassVar[bool] = False
+    only_gives_arrays: ClassVar[bool] = False
     stage_name: ClassVar[str] = "local"
     """What a plan calls a stage with such a step."""
 
@@ -118,6 +118,10 @@ class Kind(Rules):
     # Declaring
 
     def problem(self, op: Op) -> str | None:
+        if self.only_gives_arrays and not all(port.is_array for port in op.outputs.values()):
+            return f"a {self.name} op gives only arrays. Compute other results in a reduction."
+        if self.needs_array and not any(port.is_array for port in op.inputs.values()):
+            return f"a {self.name} op needs an array input. To make an image, declare a generator."
         takes, gives = (any(p.all_channels for p in s.values()) for s in (op.inputs, op.outputs))
         if (takes or gives) and not self.takes_channels:
             return f"a {self.name} op works on one channel at a time. {AS_IMAGE}"
@@ -126,18 +130,6 @@ class Kind(Rules):
         if gives and not takes and self.channels is None and not self.calls_ops:
             return 'say which channels it gives, as in channels=2 or channels=("red", "green").'
         return None
-
-    def lacks_array(self, op: Op) -> str | None:
-        """The `problem` of an op that takes no array, for the kinds that need one."""
-        if any(port.is_array for port in op.inputs.values()):
-            return None
-        return f"a {self.name} op needs an array input. To make an image, declare a generator."
-
-    def gives_values(self, op: Op) -> str | None:
-        """The `problem` of an op that gives more than arrays, for the kinds that cannot."""
-        if all(port.is_array for port in op.outputs.values()):
-            return None
-        return f"a {self.name} op gives only arrays. Compute other results in a reduction."
 
     # Lowering
 

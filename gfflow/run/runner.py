@@ -93,10 +93,9 @@ class Runner:
             self.results.give_away(origin(leaf, plan.views).key for leaf in stage.leaves)
         if isinstance(stage, BlockStage):
             stage = fitted(stage, reads, self.planner.budget)
-            threads = self._threads(stage, reads)
-            self._blocks(
-                stage if threads == stage.threads else replace(stage, threads=threads), reads
-            )
+            if (threads := self._threads(stage, reads)) != stage.threads:
+                stage = replace(stage, threads=threads)
+            self._blocks(stage, reads)
         elif stage.one_pass:
             self.iterate(self, stage, reads)
         else:

@@ -157,7 +157,7 @@ def _by_coordinates(
         if since:  # a date
             starts[dim] = 0.0
     time_unit = units.pop("t", None)
-    if len(stated := set(filter(None, units.values()))) > 1:
+    if len(stated := sorted(set(filter(None, units.values())))) > 1:
         raise InputError(f"{place}: its coordinates mix {' and '.join(stated)}. Use one unit.")
     grid = placed(steps, starts, unit=next(iter(stated), None), time_unit=time_unit)
     vectors = [by_letter[dim].attrs.get("direction") for dim in SPACE if dim in by_letter]

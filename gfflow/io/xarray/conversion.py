@@ -104,7 +104,7 @@ def in_order(
 ) -> xr.DataArray:
     """`array` with the dimensions component, component2, t, c, z, y, x, and rising coordinates.
 
-    `kind` is the port type that is wanted of it. `axes` names its dimensions, but for components.
+    `port_type` is what is wanted of it. `axes` names its dimensions, but for components.
     """
     array = _renamed(array, _names(array, port_type, axes))
     array = array.transpose(*(dim for dim in (*COMPONENTS, *ORDER) if dim in array.dims))
@@ -254,7 +254,7 @@ def _grid(array: xr.DataArray) -> Grid:
 def spec_of(array: xr.DataArray, port_type: str | None = None) -> Spec:
     """The spec of `in_order(array, kind)`.
 
-    Its kind is `kind` unless the array's components contradict that.
+    Its type is `port_type` unless the array's components contradict that.
     """
     array = in_order(array, port_type)
     dtype = array.dtype.newbyteorder("=")

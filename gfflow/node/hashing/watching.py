@@ -30,7 +30,7 @@ _HOUSEKEEPING = (
     *("platform.", "ctypes.util.", "threadpoolctl.", "joblib.externals.loky.backend.context."),
     *("gfflow.node.hashing.files.", "gfflow.run.storage.", "gfflow.run.call_limit."),
 )
-"""The modules that read on their own behalf as when an op imports, compiles or counts cores."""
+"""The modules that read on their own behalf, as when an op imports, compiles or counts cores."""
 
 
 class Access(NamedTuple):
@@ -116,9 +116,8 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
                 watch.add(Access(ACTION, _ACTIONS[event]))
             elif event == "pickle.find_class":
                 if first in sys.modules and not is_library(first):
-                    watch.add(
-                        Access(ACTION, f"unpickles {arguments[1]}, whose code may have changed")
-                    )
+                    action = f"unpickles {arguments[1]}, whose code may have changed"
+                    watch.add(Access(ACTION, action))
             elif event in _MAKES or (event == "open" and arguments[2] & (os.O_TRUNC | os.O_EXCL)):
                 watch._made.append(_real(first))
             elif event != "open" or not arguments[2] & os.O_WRONLY:

@@ -47,6 +47,7 @@ def instances(*, halo: Any = 24, tile: Any = 128, **options: Unpack[Options]) ->
 class Instances(Kind):
     name = "instances"
     stage_name = "tiles"
+    needs_array = True
 
     tile: Any
 
@@ -55,7 +56,7 @@ class Instances(Kind):
             return "an instances op gives only labels. Annotate its result with gfflow.Labels."
         if self.dtype is not None:
             return "the labels of an instances op are always uint32. Leave out dtype=."
-        return self.lacks_array(op) or super().problem(op)
+        return super().problem(op)
 
     def lower(self, program: Lowering, op: Op, given: Arguments) -> dict[str, Value]:
         given = program.checked(given)

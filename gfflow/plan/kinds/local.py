@@ -7,7 +7,7 @@ from typing import Any, Unpack
 from gfflow.core.grid import Grid
 from gfflow.node.context import Context
 from gfflow.node.declaration import Declare, Options, declare
-from gfflow.node.op import Op, evaluate_rule
+from gfflow.node.op import evaluate_rule
 from gfflow.plan.steps import Kind
 from gfflow.plan.values import Arguments
 
@@ -35,17 +35,15 @@ def generator(*, grid: Callable[..., Grid], **options: Unpack[Options]) -> Decla
 class Local(Kind):
     name = "local"
     is_local = True
-
-    def problem(self, op: Op) -> str | None:
-        return self.gives_values(op) or self.lacks_array(op) or super().problem(op)
+    needs_array = True
+    only_gives_arrays = True
 
 
 @dataclass(frozen=True, kw_only=True)
 class Generator(Local):
-    grid: Callable[..., Grid]
+    needs_array = False
 
-    def lacks_array(self, op: Op) -> None:
-        return None
+    grid: Callable[..., Grid]
 
     def context(self, ctx: Context, given: Arguments) -> Context:
         return replace(ctx, grid=evaluate_rule(self.grid, {**given, "ctx": ctx}))

@@ -39,6 +39,7 @@ def reduction(
 @dataclass(frozen=True, kw_only=True)
 class Reduction(Kind):
     name = "reduction"
+    needs_array = True
 
     merge: Callable[[Any, Any], Any]
     finish: Callable[..., Any] | None
@@ -50,7 +51,7 @@ class Reduction(Kind):
     def problem(self, op: Op) -> str | None:
         if any(port.is_array for port in op.outputs.values()):
             return "a reduction gives scalars, tables or meshes. For an array, declare it as local."
-        return self.lacks_array(op) or super().problem(op)
+        return super().problem(op)
 
     def sees_context(self, op: Op) -> bool:
         return op.takes_context or bool(self.finish and "ctx" in argument_names(self.finish))

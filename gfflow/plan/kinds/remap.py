@@ -31,6 +31,7 @@ class Remap(Kind):
     in_blocks = False
     is_view = True
     is_local = True
+    only_gives_arrays = True
 
     grid: Callable[..., Grid]
     window: Callable[..., Any]
@@ -42,7 +43,7 @@ class Remap(Kind):
             return "a remap takes one array and gives one."
         if any(port.all_channels for port in op.inputs.values()):
             return f"a remap gets all channels anyway, on their own axis. {AS_IMAGE}"
-        return self.gives_values(op) or super().problem(op)
+        return super().problem(op)
 
     def lower(self, program: Lowering, op: Op, given: Arguments) -> dict[str, Value]:
         return program.add_step(op, given)  # voxels are checked only after any crop

@@ -25,11 +25,10 @@ class Separable(Kind):
     stage_name = "lines"
     takes_lines = True
     takes_channels = False
+    needs_array = True
+    only_gives_arrays = True
 
     axes: Any
-
-    def problem(self, op: Op) -> str | None:
-        return self.gives_values(op) or self.lacks_array(op) or super().problem(op)
 
     def lower(self, program: Lowering, op: Op, given: Arguments) -> dict[str, Value]:
         given = program.checked(given)

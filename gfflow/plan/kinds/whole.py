@@ -23,9 +23,7 @@ def whole(**options: Unpack[Options]) -> Declare:
 class Whole(Kind):
     name = "whole"
     stage_name = "whole"
-
-    def problem(self, op: Op) -> str | None:
-        return self.lacks_array(op) or super().problem(op)
+    needs_array = True
 
     def lower(self, program: Lowering, op: Op, given: Arguments) -> dict[str, Value]:
         shape = program.context(op, given).shape

@@ -4,17 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
+from qtpy import QtWidgets
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import (
-    QCheckBox,
-    QComboBox,
-    QFileDialog,
-    QFormLayout,
-    QHBoxLayout,
-    QLineEdit,
-    QPushButton,
-    QWidget,
-)
 
 from gfflow.api.graph import Graph, load
 from gfflow.core.value_text import parse_value, value_text
@@ -23,30 +14,32 @@ from gfflow.viewer.inputs import Choice
 from gfflow.viewer.widgets.background import text_label
 
 
-def button(text: str, tip: str, act: Callable[[], Any]) -> QPushButton:
-    made = QPushButton(text)
+def button(text: str, tip: str, act: Callable[[], Any]) -> QtWidgets.QPushButton:
+    made = QtWidgets.QPushButton(text)
     made.setToolTip(tip)
     made.clicked.connect(lambda: act())
     return made
 
 
-def row(*widgets: QWidget) -> QHBoxLayout:
-    layout = QHBoxLayout()
+def row(*widgets: QtWidgets.QWidget) -> QtWidgets.QHBoxLayout:
+    layout = QtWidgets.QHBoxLayout()
     for widget in widgets:
         layout.addWidget(widget)
     return layout
 
 
-def form(parent: QWidget | None = None) -> QFormLayout:
-    layout = QFormLayout(parent)
+def form(parent: QtWidgets.QWidget | None = None) -> QtWidgets.QFormLayout:
+    layout = QtWidgets.QFormLayout(parent)
     layout.setContentsMargins(0, 0, 0, 0)
-    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    layout.setFieldGrowthPolicy(QtWidgets.QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     return layout
 
 
-def save_graph(parent: QWidget, graph: Graph) -> str:
+def save_graph(parent: QtWidgets.QWidget, graph: Graph) -> str:
     """Ask where, and save. Gives the path, which is empty if the user has cancelled."""
-    path: str = QFileDialog.getSaveFileName(parent, "Save the graph", "", "Graphs (*.json)")[0]
+    path: str = QtWidgets.QFileDialog.getSaveFileName(
+        parent, "Save the graph", "", "Graphs (*.json)"
+    )[0]
     if not path:
         return ""
     is_confirmed = path.lower().endswith(".json")  # the dialog has asked about just that name
@@ -55,12 +48,14 @@ def save_graph(parent: QWidget, graph: Graph) -> str:
     return path
 
 
-class NarrowBox(QComboBox):
+class NarrowBox(QtWidgets.QComboBox):
     """A long name in its list does not widen the dock."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setSizeAdjustPolicy(
+            QtWidgets.QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
         self.setMinimumContentsLength(12)
 
 
@@ -86,7 +81,7 @@ class LayerBox(NarrowBox):
         self.blockSignals(False)
 
 
-class ParameterForm(QWidget):
+class ParameterForm(QtWidgets.QWidget):
     """A field for each parameter of a graph, with its description. Values are as for --set."""
 
     changed = Signal()
@@ -105,10 +100,10 @@ class ParameterForm(QWidget):
                 label.setStyleSheet("color: #9aa3ad; font-size: 8pt")
                 layout.addRow(label)
 
-    def _field(self, default: Any, words: Sequence[str | bool]) -> QWidget:
+    def _field(self, default: Any, words: Sequence[str | bool]) -> QtWidgets.QWidget:
         field: Any
         if isinstance(default, bool) and not words:
-            field = QCheckBox()
+            field = QtWidgets.QCheckBox()
             field.setChecked(default)
             signal = field.toggled
         elif words:
@@ -117,7 +112,7 @@ class ParameterForm(QWidget):
             field.addItems(list(dict.fromkeys(map(value_text, [default, *words]))))
             signal = field.currentTextChanged
         else:
-            field = QLineEdit(value_text(default))
+            field = QtWidgets.QLineEdit(value_text(default))
             signal = field.textChanged
         signal.connect(lambda *_: self.changed.emit())
         return field
@@ -126,10 +121,10 @@ class ParameterForm(QWidget):
         """Those that differ from their defaults. An empty field stands for its default."""
         values = {}
         for name, field in self.fields.items():
-            if isinstance(field, QCheckBox):
+            if isinstance(field, QtWidgets.QCheckBox):
                 values[name] = field.isChecked()
                 continue
-            line = field.lineEdit() if isinstance(field, QComboBox) else field
+            line = field.lineEdit() if isinstance(field, QtWidgets.QComboBox) else field
             if text := line.text().strip():
                 values[name] = parse_value(text)
         return {k: v for k, v in values.items() if value_text(v) != value_text(self._defaults[k])}

@@ -5,18 +5,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from qtpy import QtWidgets
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import (
-    QApplication,
-    QCheckBox,
-    QFileDialog,
-    QGridLayout,
-    QLineEdit,
-    QPlainTextEdit,
-    QScrollArea,
-    QVBoxLayout,
-    QWidget,
-)
 
 from gfflow.api.graph import Graph, load
 from gfflow.errors import GfflowError, InputError
@@ -25,16 +15,8 @@ from gfflow.run.displays import Display
 from gfflow.viewer.inputs import Choice, choices_among, open_choices
 from gfflow.viewer.preview import box_text, part_in_view
 from gfflow.viewer.runs import Delivered, GraphRun
+from gfflow.viewer.widgets import fields
 from gfflow.viewer.widgets.background import Background, text_label
-from gfflow.viewer.widgets.fields import (
-    LayerBox,
-    NarrowBox,
-    ParameterForm,
-    button,
-    form,
-    row,
-    save_graph,
-)
 from gfflow.viewer.widgets.showing import Previews, Tables, add, lasting, layers_of, unwrapped
 
 _LIVE_MS = 400
@@ -43,16 +25,16 @@ _MAY_DIFFER = (
 )
 
 
-class _GraphForm(QWidget):
+class _GraphForm(QtWidgets.QWidget):
     """The inputs, parameters and outputs of one graph."""
 
     def __init__(self, name: str, graph: Graph) -> None:
         super().__init__()
         self.name, self.graph = name, graph
-        self.inputs = {name: LayerBox() for name in graph.inputs}
-        self.params = ParameterForm(graph)
-        self.outputs = {name: QCheckBox(name) for name in graph.outputs}
-        layout, grid = form(self), QGridLayout()
+        self.inputs = {name: fields.LayerBox() for name in graph.inputs}
+        self.params = fields.ParameterForm(graph)
+        self.outputs = {name: QtWidgets.QCheckBox(name) for name in graph.outputs}
+        layout, grid = fields.form(self), QtWidgets.QGridLayout()
         layout.addRow(text_label(graph.description))
         for name, box in self.inputs.items():
             layout.addRow(name, box)
@@ -71,7 +53,7 @@ class _GraphForm(QWidget):
             free = [choice for choice in free if choice != box.choice]
 
 
-class RunWidget(QWidget):
+class RunWidget(QtWidgets.QWidget):
     def __init__(
         self, napari_viewer: Any, graph: str | None = None, plugins: Sequence[str] = ()
     ) -> None:
@@ -80,40 +62,49 @@ class RunWidget(QWidget):
         self._plugins, self._previews = plugins, Previews(self.viewer)
         self._seen: Any = None
         self._previewed: Any = None
-        self.graphs = NarrowBox()
+        self.graphs = fields.NarrowBox()
         self.graphs.addItems(list(bundled()))
-        self.folder, self.memory = QLineEdit(), QLineEdit()
+        self.folder, self.memory = QtWidgets.QLineEdit(), QtWidgets.QLineEdit()
         self.folder.setPlaceholderText("a folder, or nothing")
         self.memory.setPlaceholderText("half of the machine's")
-        self.overwrite, self.live = QCheckBox("replace"), QCheckBox("live")
+        self.overwrite, self.live = QtWidgets.QCheckBox("replace"), QtWidgets.QCheckBox("live")
         self.live.setToolTip("Preview again whenever the view or the form changes.")
-        self.preview_button = button("Preview", "Run on the part in view.", self.preview)
-        self.run_button = button("Run", "Run on the whole image.", self.run)
-        self.background, self.tables, self.command = Background(), Tables(), QPlainTextEdit()
+        self.preview_button = fields.button("Preview", "Run on the part in view.", self.preview)
+        self.run_button = fields.button("Run", "Run on the whole image.", self.run)
+        self.background, self.tables, self.command = (
+            Background(),
+            Tables(),
+            QtWidgets.QPlainTextEdit(),
+        )
         self.command.setReadOnly(True)
         self.command.setFixedHeight(64)
-        self._scroll = QScrollArea()
+        self._scroll = QtWidgets.QScrollArea()
         self._scroll.setWidgetResizable(True)
         self._lay_out()
         self.choose(graph or "segment")
         self._connect()
 
     def _lay_out(self) -> None:
-        top, bottom, layout = form(), form(), QVBoxLayout(self)
-        top.addRow("graph", row(self.graphs, button("Open…", "Open a graph's file.", self._open)))
-        browse = button("…", "Choose the folder.", self._choose_folder)
-        bottom.addRow("write to", row(self.folder, browse, self.overwrite))
+        top, bottom, layout = fields.form(), fields.form(), QtWidgets.QVBoxLayout(self)
+        top.addRow(
+            "graph",
+            fields.row(self.graphs, fields.button("Open…", "Open a graph's file.", self._open)),
+        )
+        browse = fields.button("…", "Choose the folder.", self._choose_folder)
+        bottom.addRow("write to", fields.row(self.folder, browse, self.overwrite))
         bottom.addRow("memory", self.memory)
-        save = button("Save graph…", "Save the graph with these values as its defaults.", self.save)
-        copy = button("Copy command", "Copy the command that does the same.", self._copy)
+        save = fields.button(
+            "Save graph…", "Save the graph with these values as its defaults.", self.save
+        )
+        copy = fields.button("Copy command", "Copy the command that does the same.", self._copy)
         layout.addLayout(top)
         layout.addWidget(self._scroll, 3)
         layout.addLayout(bottom)
-        layout.addLayout(row(self.live, self.preview_button, self.run_button))
+        layout.addLayout(fields.row(self.live, self.preview_button, self.run_button))
         layout.addWidget(self.background)
         layout.addWidget(self.tables, 1)
         layout.addWidget(self.command)
-        layout.addLayout(row(save, copy))
+        layout.addLayout(fields.row(save, copy))
         self.setMinimumWidth(340)
 
     def _connect(self) -> None:
@@ -146,11 +137,13 @@ class RunWidget(QWidget):
         self.graphs.setCurrentText(self.form.name)
 
     def _open(self) -> None:
-        if path := QFileDialog.getOpenFileName(self, "Open a graph", "", "Graphs (*.json)")[0]:
+        if path := QtWidgets.QFileDialog.getOpenFileName(
+            self, "Open a graph", "", "Graphs (*.json)"
+        )[0]:
             self.choose(path)
 
     def _choose_folder(self) -> None:
-        if folder := QFileDialog.getExistingDirectory(self, "Write the outputs to"):
+        if folder := QtWidgets.QFileDialog.getExistingDirectory(self, "Write the outputs to"):
             self.folder.setText(folder)
 
     def _offer_layers(self, event: Any = None) -> None:
@@ -183,7 +176,7 @@ class RunWidget(QWidget):
 
     def _copy(self) -> None:
         self._show_command()
-        QApplication.clipboard().setText(self.command.toPlainText())
+        QtWidgets.QApplication.clipboard().setText(self.command.toPlainText())
 
     def save(self) -> None:
         """Save the graph, with the form's values as its defaults."""
@@ -191,7 +184,7 @@ class RunWidget(QWidget):
             document = self.form.graph.to_dict()
             for name, value in self.form.params.values().items():
                 document["params"][name]["default"] = value
-            if path := save_graph(self, Graph(document)):
+            if path := fields.save_graph(self, Graph(document)):
                 self.background.tell(f"Saved {path}.")
 
     def run(self) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gfflow import Context, Image, Mask, Scalar, Vector, composite, formula, local, note, param
 from gfflow_nodes._shared.arithmetic_steps import negated_if, share_of
+from gfflow_nodes._shared.statistics.otsu import otsu_level
 from gfflow_nodes._shared.statistics.summaries import percentile
 from gfflow_nodes.adaptive.preparation import log_scale
 from gfflow_nodes.adaptive.size import LINE, Dark, Diameter, measured_size
@@ -14,7 +15,7 @@ from gfflow_nodes.gradient.derivatives import derivatives
 from gfflow_nodes.gradient.structure_tensor import hessian_eigenvalues
 from gfflow_nodes.objects.cleaning import remove_small
 from gfflow_nodes.segmentation.masks import where
-from gfflow_nodes.segmentation.thresholds import otsu_level, threshold
+from gfflow_nodes.segmentation.thresholds import threshold
 from gfflow_nodes.sketch.auto_smooth import smooth_by
 
 SCALES = (0.35, 0.6, 1.0)

@@ -21,6 +21,7 @@ from gfflow import (
 from gfflow_nodes._shared.arithmetic_steps import share_of
 from gfflow_nodes._shared.filtering.windows import over_windows, widths
 from gfflow_nodes._shared.mask_steps import without
+from gfflow_nodes._shared.statistics.otsu import otsu_level
 from gfflow_nodes._shared.statistics.summaries import average
 from gfflow_nodes.adaptive.coarse import cell_sums, interpolated, spread, with_values
 from gfflow_nodes.adaptive.preparation import subtract_uneven_light
@@ -34,7 +35,7 @@ from gfflow_nodes.objects.sizes import only_labels
 from gfflow_nodes.segmentation.distance import distance
 from gfflow_nodes.segmentation.markers import markers
 from gfflow_nodes.segmentation.masks import logical_and, where
-from gfflow_nodes.segmentation.thresholds import otsu_level, threshold
+from gfflow_nodes.segmentation.thresholds import threshold
 from gfflow_nodes.segmentation.watershed import watershed
 from gfflow_nodes.sketch.auto_smooth import smooth_by
 

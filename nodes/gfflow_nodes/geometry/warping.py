@@ -20,17 +20,7 @@ from gfflow import (
     reduction,
 )
 from gfflow_nodes._shared.domain import place
-from gfflow_nodes.geometry.interpolation import (
-    MARGIN,
-    Cval,
-    InterpolationOrder,
-    Mode,
-    Points,
-    interpolate,
-    settings,
-    values_at,
-    with_three_axes,
-)
+from gfflow_nodes.geometry import interpolation
 from gfflow_nodes.geometry.splines import spline_filter
 
 
@@ -43,9 +33,9 @@ def warp(
         float,
         param("No component is longer than this. Less takes less memory.", ge=0, unit="length"),
     ] = 16.0,
-    order: InterpolationOrder = None,
-    mode: Mode = "constant",
-    cval: Cval = 0.0,
+    order: interpolation.InterpolationOrder = None,
+    mode: interpolation.Mode = "constant",
+    cval: interpolation.Cval = 0.0,
     ctx: Context,
 ) -> Array:
     """Deform the image by a field, as from a registration: J(x) = I(x + u(x)).
@@ -61,13 +51,16 @@ def warp(
     >>> ops.warp(np.array([[0, 10, 20]] * 2), field)[0]
     array([ 5., 10., 20.])
     """
-    how = settings(image, order, mode, cval, ctx)
+    how = interpolation.settings(image, order, mode, cval, ctx)
     image = spline_filter(image) if how["method"] == "spline" else image
     return _warped(image, displacement, reach=max_displacement, how=how)
 
 
 def _halo(reach: float, ctx: Context) -> list[int]:
-    return [min(ceil(reach / e) + MARGIN, n) for e, n in zip(ctx.h, ctx.shape, strict=True)]
+    return [
+        min(ceil(reach / e) + interpolation.MARGIN, n)
+        for e, n in zip(ctx.h, ctx.shape, strict=True)
+    ]
 
 
 @local(halo=_halo, dtype=lambda how: how["dtype"], cost=20, workspace=72)
@@ -84,9 +77,11 @@ def _warped(
         moves[axis - ctx.ndim] = own[axis] / np.float64(edge)
     rows = np.argwhere(np.ones((*ctx.size[:-1], 1), bool)) + np.array([*ctx.start[:-1], 0])
     moves = moves.reshape(3, len(rows), -1)
-    points = Points(with_three_axes(rows), first=ctx.start[-1], width=ctx.size[-1], moves=moves)
+    points = interpolation.Points(
+        interpolation.with_three_axes(rows), first=ctx.start[-1], width=ctx.size[-1], moves=moves
+    )
     corner = np.subtract(ctx.start, ctx.halo)
-    return interpolate(image, corner, ctx.shape, points, how).reshape(ctx.size)
+    return interpolation.interpolate(image, corner, ctx.shape, points, how).reshape(ctx.size)
 
 
 @composite(examples=[{"coordinates": [[0, 2.5, 7.9, -1], [3, 4.25, 10.5, 2]]}])
@@ -97,7 +92,7 @@ def map_coordinates(
     coordinates: Annotated[
         list[list[float]] | None, param("With no table: for each axis, the indices of all points.")
     ] = None,
-    order: InterpolationOrder = None,
+    order: interpolation.InterpolationOrder = None,
     cval: Annotated[float, param("The value of points outside the image.")] = 0.0,
     ctx: Context,
 ) -> Table:
@@ -123,7 +118,7 @@ def map_coordinates(
                 f"coordinates needs {ctx.ndim} lists of one length: for {', '.join(ctx.grid.axes)}."
             )
         table = dict(zip(names, np.array(coordinates, float), strict=True))
-    how = settings(image, order, "constant", cval, ctx)
+    how = interpolation.settings(image, order, "constant", cval, ctx)
     image = spline_filter(image) if how["method"] == "spline" else image
     return _values(image, _indices(table, names=names), table, how=how)
 
@@ -146,8 +141,8 @@ def _joined(parts: list[Any], table: Any) -> Table:
     return {**table, "value": values[np.argsort(rows)]}
 
 
-@reduction(merge=add, finish=_joined, halo=MARGIN, cost=1, workspace=8)
+@reduction(merge=add, finish=_joined, halo=interpolation.MARGIN, cost=1, workspace=8)
 def _values(
     image: Array, index: Scalar, table: Table, *, how: dict[str, Any], ctx: Context
 ) -> list[Any]:
-    return [values_at(image, index, how, ctx)]
+    return [interpolation.values_at(image, index, how, ctx)]

@@ -3,27 +3,20 @@
 import numpy as np
 
 from gfflow import Context, Field, Image, Mask, Scalar, composite, local
-from gfflow_nodes._shared.filtering import wide
-from gfflow_nodes._shared.filtering.windows import (
-    Isotropic,
-    WindowSize,
-    check_odd,
-    radii,
-    window_moments,
-)
+from gfflow_nodes._shared.filtering import wide, windows
 from gfflow_nodes.measures.noise_level import NoiseDistribution
 from gfflow_nodes.restoration.noise_sigma import Sigma, given_or_estimated
 
 
-@composite(check=check_odd, examples=[{}, {"model": "rician", "sigma": 12, "size": 3}])
+@composite(check=windows.check_odd, examples=[{}, {"model": "rician", "sigma": 12, "size": 3}])
 def lmmse(
     image: Field,
     mask: Mask | None = None,
     *,
     sigma: Sigma = "auto",
     model: NoiseDistribution = "gaussian",
-    size: WindowSize = 5,
-    isotropic: Isotropic = False,
+    size: windows.WindowSize = 5,
+    isotropic: windows.Isotropic = False,
     ctx: Context,
 ) -> Field:
     """Estimate the signal from the moments ⟨·⟩ of each window, with the least linear error.
@@ -51,7 +44,7 @@ def lmmse(
     >>> print(f"{np.std(noisy - clean):.0f} → {np.std(result - clean):.0f}")
     10 → 4
     """
-    halo, level = radii(size, isotropic, ctx), given_or_estimated(image, mask, sigma, model)
+    halo, level = windows.radii(size, isotropic, ctx), given_or_estimated(image, mask, sigma, model)
     if not wide.is_wide(halo):
         return _linear_estimate(image, level, model=model, reach=halo)
     moments = wide.moments(image, halo, power=2 if model == "rician" else 1)
@@ -63,7 +56,7 @@ def _linear_estimate(
     image: Image, sigma: Scalar, *, model: str, reach: tuple[int, ...], ctx: Context
 ) -> Image:
     values = np.square(image, dtype=np.float64) if model == "rician" else image
-    return _estimate(ctx.core(values), *window_moments(values, reach), sigma, model)
+    return _estimate(ctx.core(values), *windows.window_moments(values, reach), sigma, model)
 
 
 @local(cost=10, dtype=lambda dtype: dtype)

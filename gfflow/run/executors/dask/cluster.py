@@ -11,13 +11,7 @@ import cloudpickle
 
 from gfflow.errors import InputError
 from gfflow.plan.memory import Budget
-from gfflow.run.executors.dask import local_cluster
-from gfflow.run.executors.dask.submitted import (
-    LOOK_SECONDS,
-    Submitted,
-    explained,
-    require_connection,
-)
+from gfflow.run.executors.dask import local_cluster, submitted
 from gfflow.run.executors.dask.surroundings import WORKER_SHARE, worker_thread_freed
 from gfflow.run.executors.processes import Workers, refuse
 from gfflow.run.executors.protocol import Done, Needs, Task
@@ -84,17 +78,17 @@ class Cluster(Workers):
                 first = self.client.submit(int, key=f"gfflow-start-{uuid.uuid4().hex}")
                 self._closing.callback(first.release)
             try:
-                first.result(timeout=LOOK_SECONDS)
+                first.result(timeout=submitted.LOOK_SECONDS)
             except TimeoutError:
                 continue
             except Exception as error:
-                raise explained(error)  # noqa: B904 (it has its cause)
+                raise submitted.explained(error)  # noqa: B904 (it has its cause)
             first = None
         return workers
 
     def _count_workers(self) -> list[dict[str, Any]]:
         """The workers that are there now. Says so when there has come to be none."""
-        require_connection(self.client)
+        submitted.require_connection(self.client)
         workers = list(self.client.scheduler_info(n_workers=-1)["workers"].values())
         self._threads, self._counted = sum(w["nthreads"] for w in workers), monotonic()
         if not workers and not self._is_waiting:
@@ -145,13 +139,13 @@ class Cluster(Workers):
                 "needs. Call it in a thread, as in: await asyncio.to_thread(graph.run, image). Or "
                 'compute graph.lazy(image) with the client, or give scheduler="threads".'
             )
-        require_connection(self.client)
+        submitted.require_connection(self.client)
 
     def _map(self, task: Task, items: Sequence[Any], threads: int, done: Done) -> Iterator[Any]:
         self._require_blocking()
         # Pickled here once, as bytes: Dask would do it again for every task, to hash it.
         sent, memory, pending = self._pickled(task), self._memory_of(task), self._groups(items)
-        with closing(Submitted(self.client)) as tasks:
+        with closing(submitted.Submitted(self.client)) as tasks:
             while True:
                 most = max(LEAST_TASKS, TASKS_PER_THREAD * self._threads)
                 if len(tasks) <= 0.9 * most:  # A message costs more than a task does.
@@ -161,7 +155,7 @@ class Cluster(Workers):
                 if not tasks:
                     return
                 results = self._results(tasks.next(self._count_workers))
-                if monotonic() - self._counted > 5 * LOOK_SECONDS:
+                if monotonic() - self._counted > 5 * submitted.LOOK_SECONDS:
                     self._count_workers()
                 for result in results:
                     done()

@@ -8,13 +8,7 @@ import numpy as np
 
 from gfflow.io.readers.calibration import calibrated, step_of, stopped_early, timed, with_stains
 from gfflow.io.readers.errors import choose_scene, size_text
-from gfflow.io.readers.formats.microscopes.czi_tiles import (
-    Mosaic,
-    SceneKey,
-    Tiles,
-    open_file,
-    scenes_of,
-)
+from gfflow.io.readers.formats.microscopes import czi_tiles
 from gfflow.io.readers.interface import COLOURS, ReadOptions, StoredImage
 from gfflow.io.readers.reshaped import Narrowed, squeezed
 
@@ -25,8 +19,8 @@ _OTHERS = {"B": "block", "H": "phase", "I": "illumination", "R": "rotation", "V"
 
 def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     with warnings.catch_warnings(action="ignore"):
-        scenes = scenes_of(path)
-        with open_file(path) as file:
+        scenes = czi_tiles.scenes_of(path)
+        with czi_tiles.open_file(path) as file:
             text = file.metadata() if file.header.metadata_position else "<ImageDocument/>"
             root, stamps = ElementTree.fromstring(text), _stamps(file)
     choices, names = {}, _names(root, list(scenes))
@@ -34,7 +28,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
         shape = tiles.stops.max(axis=0) - tiles.starts.min(axis=0)
         choices[k] = names[k], size_text(shape[shape > 1].tolist())
     scene = list(scenes)[choose_scene(path, "scenes", choices, part)]
-    mosaic = Mosaic(path, scene)
+    mosaic = czi_tiles.Mosaic(path, scene)
     count, notes = _coverage(scenes[scene], mosaic)
     if mosaic.shape[1] > 1 and mosaic.shape[-1] > 1:
         voxels: Any = _ColoursOfEach(mosaic)
@@ -57,7 +51,7 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
 class _ColoursOfEach(Narrowed):
     """Several channels of a colour camera, as three channels each."""
 
-    def __init__(self, stored: Mosaic) -> None:
+    def __init__(self, stored: czi_tiles.Mosaic) -> None:
         super().__init__(stored, {5: 0})
         self.shape = (self.shape[0], 3 * self.shape[1], *self.shape[2:])
 
@@ -79,7 +73,7 @@ def _stamps(file: Any) -> list[float]:
     return []
 
 
-def _names(root: ElementTree.Element, scenes: list[SceneKey]) -> list[str]:
+def _names(root: ElementTree.Element, scenes: list[czi_tiles.SceneKey]) -> list[str]:
     named = {
         int(each.get("Index", -1)): each.get("Name", "")
         for each in root.iterfind(f"{_DIMENSIONS}/S/Scenes/Scene")
@@ -92,7 +86,7 @@ def _names(root: ElementTree.Element, scenes: list[SceneKey]) -> list[str]:
     return names
 
 
-def _coverage(tiles: Tiles, mosaic: Mosaic) -> tuple[int, tuple[str, ...]]:
+def _coverage(tiles: czi_tiles.Tiles, mosaic: czi_tiles.Mosaic) -> tuple[int, tuple[str, ...]]:
     """The number of time points to read, and what is to be said of missing planes and of tiles."""
     starts, stops = tiles.starts - mosaic.corner, tiles.stops - mosaic.corner
     counts = np.zeros(mosaic.shape[:3], int)

@@ -10,14 +10,7 @@ from gfflow.core import boxes
 from gfflow.core.grid import Region
 from gfflow.io.files.stamps import change_stamp
 from gfflow.io.pieces import flat_indices
-from gfflow.io.readers.calibration import (
-    calibrated,
-    spread,
-    step_of,
-    stopped_early,
-    timed,
-    with_stains,
-)
+from gfflow.io.readers import calibration
 from gfflow.io.readers.errors import choose_scene, damaged, library, size_text
 from gfflow.io.readers.interface import COLOURS, InFiles, ReadOptions, StoredImage
 from gfflow.io.readers.reshaped import Narrowed, squeezed
@@ -106,9 +99,9 @@ def find(path: str, part: str | None, options: ReadOptions) -> StoredImage:
             return found
         axis, times = letters.index("t"), {}
         first = [at if isinstance(at, int) else 0 for at in kept.values()]
-        for t in () if file.is_legacy else spread(len(kept[axis]), 256):
+        for t in () if file.is_legacy else calibration.spread(len(kept[axis]), 256):
             times[t] = _seconds(file, frames.number((*first[:axis], t, *first[axis + 1 :])))
-        return timed(found, times, _period(loops[axis]))
+        return calibration.timed(found, times, _period(loops[axis]))
 
 
 def _name(loops: list[Any], scene: tuple[int, ...]) -> str:
@@ -130,7 +123,7 @@ def _keep_whole(path: str, frames: _Frames, kept: dict[int, Any], count: int) ->
         ends = (frames.number((*last[:axis], at, *last[axis + 1 :])) for at in range(planned))
         if done := sum(end < count for end in ends):
             kept[axis] = range(done)
-            return (stopped_early(done, planned, "steps of its outermost loop"),)
+            return (calibration.stopped_early(done, planned, "steps of its outermost loop"),)
     raise damaged(path, "the acquisition stopped before this image was whole")
 
 
@@ -140,7 +133,7 @@ def _described(found: StoredImage, file: Any, samples: int, options: ReadOptions
         return found
     volume = channels[0].volume
     stated = zip("xyz", volume.axesCalibration, volume.axesCalibrated, strict=True)
-    steps = {dim: step_of(size) for dim, size, is_set in stated if is_set}
+    steps = {dim: calibration.step_of(size) for dim, size, is_set in stated if is_set}
     if "z" not in str(found.axes):
         steps.pop("z", None)
     names = [each.channel.name for each in channels]
@@ -148,8 +141,8 @@ def _described(found: StoredImage, file: Any, samples: int, options: ReadOptions
         names = [f"{name} {colour}" for name in names for colour in COLOURS[:3]]
     if "time" in volume.axesInterpretation[:2]:
         note = "One axis of each frame is time, as in a line scan. The spacing is left out."
-        return with_stains(found.noted(note), names)
-    return with_stains(calibrated(found, steps, options), names)
+        return calibration.with_stains(found.noted(note), names)
+    return calibration.with_stains(calibration.calibrated(found, steps, options), names)
 
 
 def _seconds(file: Any, number: int) -> float | None:
@@ -162,5 +155,5 @@ def _seconds(file: Any, number: int) -> float | None:
 def _period(loop: Any) -> float | None:
     """The planned step, if all phases of the experiment share it."""
     phases = getattr(loop.parameters, "periods", [loop.parameters])
-    periods = {step_of(phase.periodMs, "ms", "s") for phase in phases}
+    periods = {calibration.step_of(phase.periodMs, "ms", "s") for phase in phases}
     return periods.pop() if len(periods) == 1 else None
