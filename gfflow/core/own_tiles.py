@@ -55,7 +55,7 @@ class OwnTiles:
 
     def index(self, cell: Region) -> tuple[int, ...]:
         """The position among the tiles, along each axis, of a cell of the mosaic."""
-        return tuple(span.start // edge for span, edge in zip(cell, self.cell, strict=True))
+        return boxes.index_of(cell, self.cell)
 
     def number(self, index: Sequence[int]) -> int:
         """The number of a tile, in array order."""

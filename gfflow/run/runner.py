@@ -91,18 +91,16 @@ class Runner:
         }
         if any(step.dependencies for step in (*stage.steps, *plan.views.values())):
             self.results.give_away(origin(leaf, plan.views).key for leaf in stage.leaves)
+        budget = self.planner.budget
         if isinstance(stage, BlockStage):
-            stage = fitted(stage, reads, self.planner.budget)
-            if (threads := self._threads(stage, reads)) != stage.threads:
+            stage = fitted(stage, reads, budget)
+            if (threads := threads_for(stage, reads, budget, self.item)) != stage.threads:
                 stage = replace(stage, threads=threads)
             self._blocks(stage, reads)
         elif stage.one_pass:
             self.iterate(self, stage, reads)
         else:
-            self._values(stage.step, reads, self._threads(stage, reads))
-
-    def _threads(self, stage: Stage, reads: Mapping[str, Any]) -> int:
-        return threads_for(stage, reads, self.planner.budget, self.item)
+            self._values(stage.step, reads, threads_for(stage, reads, budget, self.item))
 
     def _blocks(self, stage: BlockStage, reads: Mapping[str, Any]) -> None:
         label = label_of(stage)

@@ -25,14 +25,11 @@ def _row(tag: str, cells: tuple[str, ...]) -> str:
 
 def rows_of(plan: Mapping[str, Any]) -> list[tuple[str, ...]]:
     """The headings, and a row for each stage that passes over an image."""
-    rows: list[tuple[str, ...]] = [
-        ("stage", "kind", "block", "halo", "tasks", "reads", "writes", "nodes")
-    ]
+    rows = [tuple("stage kind block halo tasks reads writes nodes".split())]
     stages = [stage for stage in plan["stages"] if stage["kind"] != "formula"]
     for number, stage in enumerate(stages, 1):
-        first: dict[str, Any] = next(
-            (part for part in stage.get("one_pass", [stage]) if "block" in part), {}
-        )
+        parts = stage.get("one_pass", [stage])
+        first: dict[str, Any] = next((part for part in parts if "block" in part), {})
         kind = stage["kind"]
         if kind == "iteration":
             kind = f"{stage['passes'] or '?'} passes of {stage['steps_per_pass']} steps"
@@ -51,8 +48,6 @@ def totals_of(plan: Mapping[str, Any]) -> list[str]:
         f"peak memory {memory}; disk {format_bytes(plan['disk'])}, beside the output files",
     ]
     for held in plan["held"]:
-        size = (
-            f"about {format_bytes(held['bytes'])}" if held["bytes"] else "of a size not yet known"
-        )
+        size = f"about {format_bytes(n)}" if (n := held["bytes"]) else "of a size not yet known"
         lines.append(f"{held['node']} holds {held['what']} in memory, {size}")
     return lines

@@ -7,18 +7,9 @@ from collections.abc import Iterable, Iterator
 from gfflow.core.paths import local_path, matching
 from gfflow.errors import InputError
 from gfflow.io.files.folder import ZARR_ROOTS, is_url
-from gfflow.io.readers import other_packages, slices
+from gfflow.io.readers import formats, other_packages, slices
 from gfflow.io.readers.errors import SeveralImages, blamed, choose, damaged
-from gfflow.io.readers.formats import (
-    BORROWED,
-    DICOM,
-    FORMATS,
-    HEAD_BYTES,
-    ZARR,
-    InputFormat,
-    by_suffix,
-    format_of,
-)
+from gfflow.io.readers.formats import InputFormat
 from gfflow.io.readers.interface import ReadOptions, StoredImage
 from gfflow.io.readers.samples import sample_path
 
@@ -37,7 +28,7 @@ def find(given: str, options: ReadOptions) -> tuple[str, StoredImage]:
         location, part = match[1], match[2] or None
     wanted = part or options.series
     if is_url(location):
-        return location, _read(ZARR, location, wanted, options)
+        return location, _read(formats.ZARR, location, wanted, options)
     if not location:
         raise InputError("The input's path is empty. Give a file, a folder or a glob.")
     location = local_path(location)
@@ -47,7 +38,7 @@ def find(given: str, options: ReadOptions) -> tuple[str, StoredImage]:
         if os.path.isfile(location):
             return location, _in_file(location, part, options)
         if any(os.path.isfile(os.path.join(location, marker)) for marker in ZARR_ROOTS):
-            return location, _read(ZARR, location, wanted, options)
+            return location, _read(formats.ZARR, location, wanted, options)
         return location, _in_many(location, part, options)
 
 
@@ -65,31 +56,31 @@ def may_hold_scenes(path: str) -> bool:
     if not os.path.isfile(path := local_path(path)):
         names = os.listdir(path) if os.path.isdir(path) else ()
         return any(name in ZARR_ROOTS or re.search(_OF_AN_ACQUISITION, name) for name in names)
-    format = format_of(path) or BORROWED
-    return format.has_parts and format is not DICOM
+    format = formats.format_of(path) or formats.BORROWED
+    return format.has_parts and format is not formats.DICOM
 
 
 def _read(format: InputFormat, path: str, part: str | None, options: ReadOptions) -> StoredImage:
-    with blamed(path, quote=format is not DICOM):
+    with blamed(path, quote=format is not formats.DICOM):
         return format.module.find(path, part, options)
 
 
 def _known(path: str) -> InputFormat | None:
-    return format_of(path) or (BORROWED if other_packages.entry_for(path) else None)
+    return formats.format_of(path) or (formats.BORROWED if other_packages.entry_for(path) else None)
 
 
 def _in_file(path: str, part: str | None, options: ReadOptions) -> StoredImage:
     if not os.path.getsize(path):
         raise damaged(path, "it is empty")
-    format, wanted = format_of(path) or BORROWED, part or options.series
+    format, wanted = formats.format_of(path) or formats.BORROWED, part or options.series
     with blamed(path):
         borrowed = other_packages.find_by_entry(path, wanted, options)
-        if not borrowed and format is BORROWED:
+        if not borrowed and format is formats.BORROWED:
             borrowed = other_packages.find_by_bioio(path, wanted, options)
     if borrowed:
         return borrowed
-    if format is BORROWED:
-        *titles, last = (each.title for each in FORMATS)
+    if format is formats.BORROWED:
+        *titles, last = (each.title for each in formats.FORMATS)
         raise InputError(
             f"{path}: its format is not known. gfflow reads {', '.join(titles)} and {last}. "
             "Export it as one of those, or pip install bioio and its plugin for this format."
@@ -115,21 +106,21 @@ def _in_many(location: str, part: str | None, options: ReadOptions) -> StoredIma
         entries = [os.path.join(location, name) for name in os.listdir(location) if name[0] != "."]
     else:
         entries = _matches(location)
-    formats, wanted = _formats(location, entries), part or options.series
+    by_path, wanted = _formats(location, entries), part or options.series
     images = {
         path: format.as_slices
-        for path, format in formats.items()
-        if format and format is not DICOM and not re.search(r"(?i)\.img(\.gz)?$", path)
+        for path, format in by_path.items()
+        if format and format is not formats.DICOM and not re.search(r"(?i)\.img(\.gz)?$", path)
     }
     usual = [path for path in images if images[path] == "usual"]
     others = usual or [path for path in images if images[path] == "seldom"]
-    if len(usual) < 2 or DICOM in formats.values():
+    if len(usual) < 2 or formats.DICOM in by_path.values():
         below = [path for entry in entries if os.path.isdir(entry) for path in _walk(entry)]
-        formats |= _formats(location, below)
-        if files := [path for path, format in formats.items() if format is DICOM]:
-            empty = [path for path, format in formats.items() if not format and _is_blank(path)]
+        by_path |= _formats(location, below)
+        if files := [path for path, format in by_path.items() if format is formats.DICOM]:
+            empty = [path for path, format in by_path.items() if not format and _is_blank(path)]
             with blamed(location, quote=False):
-                return DICOM.module.find_among(location, files, wanted, options, len(empty))
+                return formats.DICOM.module.find_among(location, files, wanted, options, len(empty))
     if not others:
         raise InputError(
             f"{location}: holds no DICOM files, no slices and no Zarr metadata. Give the folder "
@@ -153,21 +144,21 @@ def _in_many(location: str, part: str | None, options: ReadOptions) -> StoredIma
 
 def _formats(location: str, paths: Iterable[str]) -> dict[str, InputFormat | None]:
     """The format of each file. One that may be DICOM is never named, as that may name a patient."""
-    formats = {}
+    by_path = {}
     for path in paths:
-        named = by_suffix(path)
-        shown = f"A file in {location}" if named in (None, DICOM) else path
+        named = formats.by_suffix(path)
+        shown = f"A file in {location}" if named in (None, formats.DICOM) else path
         if os.path.isfile(path):
             with blamed(shown, quote=False):
-                formats[path] = _known(path)
+                by_path[path] = _known(path)
         elif named and not os.path.exists(path):
             raise InputError(f"{shown}: is a link to a file that is missing. Mend or delete it.")
-    return formats
+    return by_path
 
 
 def _is_blank(path: str) -> bool:
     """Whether a file is empty, or could be DICOM that is cut off within its preamble of zeros."""
-    if os.path.getsize(path) >= HEAD_BYTES:
+    if os.path.getsize(path) >= formats.HEAD_BYTES:
         return False
     with open(path, "rb") as file:
         return b"DICM".startswith(file.read().lstrip(b"\0"))

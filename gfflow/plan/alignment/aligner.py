@@ -14,16 +14,8 @@ from gfflow.core.grid import Grid
 from gfflow.core.index_map import IndexMap, in_space_of, unit_of_lengths
 from gfflow.graph.flat import map_items
 from gfflow.node.op import Op
-from gfflow.plan.alignment import regridding
-from gfflow.plan.alignment.pairing import (
-    BY_INDEX,
-    Pairing,
-    around,
-    coincide,
-    has_geometry,
-    is_placeholder,
-    pair,
-)
+from gfflow.plan.alignment import pairing, regridding
+from gfflow.plan.alignment.pairing import Pairing
 from gfflow.plan.values import AddCall, Value, wired_values
 
 
@@ -58,25 +50,25 @@ class Aligner:
         known = [each for each in wired if self._has_geometry(each.value)]
         if self._by_index or len(wired) < 2 or not known:
             return dict(arguments)
-        real = [a for a in known if not any(is_placeholder(a.grid, b.grid) for b in known)]
+        real = [a for a in known if not any(pairing.is_placeholder(a.grid, b.grid) for b in known)]
         image = min(real or known, key=lambda each: (each.is_discrete, each.port != "image"))
         pairings = {each: self._pair(each, image) for each in wired if each != image}
         grid = image.grid
-        placed = [pairing.placed for pairing in pairings.values() if pairing.placed]
+        placed = [paired.placed for paired in pairings.values() if paired.placed]
         gives_arrays = any(port.is_array for port in op.outputs.values())
         if image.is_discrete and not gives_arrays and len(placed) == len(pairings):
             # Neither of two masks is the image, and to cut one would change their overlap.
-            grid = around(grid, placed)
+            grid = pairing.around(grid, placed)
         moved = {image: self._moved(image.value, image.grid, grid)}
-        for each, pairing in pairings.items():
-            if pairing.placed:
-                pairing = _described(each, pairing.placed, grid)
-            moved[each] = self._moved(each.value, pairing.placed, grid)
+        for each, paired in pairings.items():
+            if paired.placed:
+                paired = _described(each, paired.placed, grid)
+            moved[each] = self._moved(each.value, paired.placed, grid)
             if moved[each] != each.value:
                 self._roots.setdefault(moved[each], self._root(image.value))
-            if pairing.remark:
-                said = pairing.remark.replace("{}", f'"{image.port}"')
-                self._say(f'{"Warning: " * pairing.is_doubtful}{place}: "{each.port}" {said}')
+            if paired.remark:
+                said = paired.remark.replace("{}", f'"{image.port}"')
+                self._say(f'{"Warning: " * paired.is_doubtful}{place}: "{each.port}" {said}')
 
         def exchanged(port: str, given: Any) -> Any:
             return map_items(lambda item: moved.get(_Wired(port, item), item), given)
@@ -111,7 +103,7 @@ class Aligner:
 
     def _has_geometry(self, value: Value) -> bool:
         """A crop of a plain array has an origin, but that is no place in space."""
-        return bool(value.grid.unit) or has_geometry(self._root(value).grid)
+        return bool(value.grid.unit) or pairing.has_geometry(self._root(value).grid)
 
     def _pair(self, each: _Wired, image: _Wired) -> Pairing:
         is_alike = each.grid.extent == image.grid.extent
@@ -126,13 +118,13 @@ class Aligner:
                 "and {} are different parts of one image, and are paired by index. To pair them "
                 'by their place, add a "resample_like" node.'
             )
-            return Pairing(None, "" if coincide(each.grid, image.grid) else remark)
+            return Pairing(None, "" if pairing.coincide(each.grid, image.grid) else remark)
         if len(each.grid.axes) < len(image.grid.axes) and (is_related or not each.is_discrete):
             raise _apart(each, image, f'"{each.port}" is only a slice')
-        pairing = pair(each.grid, image.grid, each.is_discrete)
-        if pairing is None:
+        paired = pairing.pair(each.grid, image.grid, each.is_discrete)
+        if paired is None:
             raise _apart(each, image, "they have no known place in common")
-        return pairing
+        return paired
 
     def _moved(self, value: Value, placed: Grid | None, grid: Grid) -> Value:
         """`value` on `grid`: from its place on `placed`, or with no such grid by index."""
@@ -192,4 +184,4 @@ def _described(each: _Wired, placed: Grid, grid: Grid) -> Pairing:
         remark += " What lies outside that grid is left out."
     is_alike = placed.extent == grid.extent
     is_doubtful = not (each.is_discrete or found.is_inside) or (is_alike and found.share < 0.5)
-    return Pairing(placed, f"{remark} {BY_INDEX}" if is_alike else remark, is_doubtful)
+    return Pairing(placed, f"{remark} {pairing.BY_INDEX}" if is_alike else remark, is_doubtful)

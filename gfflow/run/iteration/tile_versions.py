@@ -6,7 +6,6 @@ that is run twice, or that ends late, cannot undo the work of a later pass.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
@@ -22,17 +21,6 @@ Index = tuple[int, ...]
 """Of a tile, along each spatial axis."""
 ORIGINAL = 0
 """The version of a tile that has never been replaced."""
-
-
-class TileVersions(Protocol):
-    """Boxes and arrays have only the spatial axes that are longer than 1."""
-
-    def put(self, version: int, box: Region, array: np.ndarray) -> None: ...
-
-    def get(self, version: int, part: Region) -> np.ndarray:
-        """A part of one tile."""
-
-    def remove(self, version: int, box: Region) -> None: ...
 
 
 class MemoryVersions:
@@ -75,6 +63,10 @@ class FolderVersions:
 
     def remove(self, version: int, box: Region) -> None:
         (self.store.folder / self.name(version, box)).remove()
+
+
+TileVersions = MemoryVersions | FolderVersions
+"""Boxes and arrays have only the spatial axes longer than 1. `get` gives a part of one tile."""
 
 
 @dataclass

@@ -62,10 +62,8 @@ def chart(
         parts.append(f'<text class="y" x="{LEFT - 5}" y="{at + 3:.0f}">{tick:.3g}</text>')
     for (x, y), colour in zip(lines, colours, strict=False):
         some = np.linspace(0, len(x) - 1, min(len(x), POINTS)).round().astype(int)
-        across, up = (
-            np.interp(x[some], x_span, (LEFT, end)),
-            np.interp(y[some], y_span, (floor, TOP)),
-        )
+        across = np.interp(x[some], x_span, (LEFT, end))
+        up = np.interp(y[some], y_span, (floor, TOP))
         points = " ".join(f"{u:.1f},{v:.1f}" for u, v in zip(across, up, strict=True))
         parts.append(f'<polyline points="{points}" stroke="{colour}"/>')
     if mark is not None and x_span[0] <= mark <= x_span[1]:

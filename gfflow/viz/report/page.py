@@ -83,10 +83,10 @@ def _about(item: Source | Values) -> str:
         if spec.port_type == "mesh":
             counts = [(len(page.vertices), len(page.faces)) for page in as_stored(first)]
             text = "{:,} vertices, {:,} faces".format(*map(sum, zip(*counts, strict=True)))
+        elif spec.port_type == "table":
+            text = f"{count_rows(first):,} rows"
         else:
-            text = (
-                f"{count_rows(first):,} rows" if spec.port_type == "table" else values.shown(first)
-            )
+            text = values.shown(first)
         return text + f" (the first of {count:,}, by time point and channel)" * (count > 1)
     shape = " × ".join(map(str, grid.shape))
     edges = " × ".join(f"{grid.spacing[SPACE.index(dim)]:.4g}" for dim in grid.axes)

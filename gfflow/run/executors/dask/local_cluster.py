@@ -3,16 +3,18 @@
 import logging
 import multiprocessing
 import os
+import signal
 import sys
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
 
 from gfflow.errors import InputError
-from gfflow.run.executors.dask.interrupts import interrupts_held
 
 UNWATCHED = {
     "distributed.worker.profile.enabled": False,
@@ -33,7 +35,7 @@ def start(workers: int) -> Any:
             'not do. Leave it out, or give "threads".'
         )
     with ExitStack() as if_interrupted:
-        with interrupts_held():
+        with _interrupts_held():
             method = "forkserver" if _can_fork() else "spawn"
             from distributed import Client
 
@@ -51,6 +53,29 @@ def start(workers: int) -> Any:
             if_interrupted.callback(client.close)
         if_interrupted.pop_all()
     return client
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Put off Ctrl-C until the block ends. Processes started inside never get it.
+
+    A terminal sends it to workers too. They would die with tracebacks, and a cluster that is
+    interrupted as it starts waits for them for ever. So the run closes them itself.
+    """
+    caught: list[int] = []
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if callable(before := signal.getsignal(number)):
+                    signal.signal(number, lambda number, frame: caught.append(number))
+                    stack.callback(signal.signal, number, before)
+        if hasattr(signal, "pthread_sigmask"):
+            resource_tracker.ensure_running()  # which unblocks the signal as it starts
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
+    if caught:
+        signal.raise_signal(caught[0])
 
 
 def _can_fork() -> bool:

@@ -191,9 +191,7 @@ def _elementwise(instruction: Callable[..., Any], count: int) -> Any:
     """A function of `count` SIMD vectors or numbers, from one that emits it for a dtype."""
 
     def typed(*numba_types: Any) -> Any:
-        vector = next(
-            numba_type for numba_type in numba_types if isinstance(numba_type, _SimdVector)
-        )
+        vector = next(each for each in numba_types if isinstance(each, _SimdVector))
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pairs = zip(signature.args, values, strict=True)
@@ -240,9 +238,8 @@ minimum = _elementwise(lambda builder, dtype, a, b: _choose(builder, dtype, b, a
 def _interleaving(first: int) -> Any:
     def instruction(builder: Any, dtype: Any, a: Any, b: Any) -> Any:
         lanes = [first + k // 2 + k % 2 * WIDTH for k in range(WIDTH)]
-        return builder.shuffle_vector(
-            a, b, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), lanes)
-        )
+        order = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), lanes)
+        return builder.shuffle_vector(a, b, order)
 
     return _elementwise(instruction, 2)
 
@@ -254,9 +251,7 @@ interleave_low, interleave_high = _interleaving(0), _interleaving(WIDTH // 2)
 def _define(function: Any, instruction: str) -> None:
     @type_callable(function)
     def _type(context: Any) -> Any:
-        return lambda a, b: next(
-            (numba_type for numba_type in (a, b) if isinstance(numba_type, _SimdVector)), None
-        )
+        return lambda a, b: next((each for each in (a, b) if isinstance(each, _SimdVector)), None)
 
     @lower_builtin(function, _SimdVector, _SimdVector)
     @lower_builtin(function, _SimdVector, types.Number)

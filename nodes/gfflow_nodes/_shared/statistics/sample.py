@@ -113,9 +113,8 @@ def without_plateaus(found: dict[str, Any], axes: Sequence[int]) -> np.ndarray:
     windows = found["windows"]
     size = [1] + [7 if axis in axes else 1 for axis in range(windows.ndim - 1)]
     is_centre = ndimage.minimum_filter(windows, size) == ndimage.maximum_filter(windows, size)
-    return found["masks"] & ~(
-        ndimage.maximum_filter(is_centre, size) if is_centre.any() else is_centre
-    )
+    is_flat = ndimage.maximum_filter(is_centre, size) if is_centre.any() else is_centre
+    return found["masks"] & ~is_flat
 
 
 def mirror(windows: np.ndarray, radii: Sequence[int] | int = 1) -> np.ndarray:

@@ -10,16 +10,10 @@ import numpy as np
 
 from gfflow.core.grid import Grid
 from gfflow.errors import InputError
+from gfflow.io.readers.formats.dicom import volumes
 from gfflow.io.readers.formats.dicom.header import Frame, Header
 from gfflow.io.readers.formats.dicom.pixels import Planes
 from gfflow.io.readers.formats.dicom.stack import stacked
-from gfflow.io.readers.formats.dicom.volumes import (
-    FrameGroups,
-    along_t,
-    differing,
-    into_volumes,
-    values_by_volume,
-)
 from gfflow.io.readers.geometry import EVEN
 from gfflow.io.readers.interface import ReadOptions, StoredImage
 
@@ -54,18 +48,18 @@ def assembled(
         if first.spacing is None and options.spacing is None:
             notes.append("The images have no pixel spacing: 1 mm is used. See --spacing.")
     # The places lie along z, and what repeats at each along t.
-    volumes = into_volumes(location, places)
-    times = len(volumes)
+    stacks = volumes.into_volumes(location, places)
+    times = len(stacks)
     lead = {"t": times, "z": len(places)}
     lead = {dim: n for dim, n in lead.items() if n > 1 or (dim == "z" and is_volume and times == 1)}
     if times > 1:
-        step, remark = along_t(volumes, header.time_step)
+        step, remark = volumes.along_t(stacks, header.time_step)
         grid = replace(grid, time_step=step, time_unit="ms") if step else grid
         if places[0][0].position or len(places) > 1:
             remark = f"Each position has {times} images, which lie along t as acquired. {remark}"
         notes += [remark.strip()] if remark else []
-    found = _found([frame for volume in volumes for frame in volume], lead, grid, notes)
-    found = replace(found, details=values_by_volume(volumes))
+    found = _found([frame for volume in stacks for frame in volume], lead, grid, notes)
+    found = replace(found, details=volumes.values_by_volume(stacks))
     if first.position is None:
         return found
     points = np.array([there[0].position for there in places])
@@ -82,7 +76,7 @@ def _found(
 
 def _unplaced(
     frames: Sequence[Frame], header: Header, options: ReadOptions
-) -> tuple[FrameGroups, list[str]]:
+) -> tuple[volumes.FrameGroups, list[str]]:
     """The places of frames that have no position, and a note on that."""
     if len(frames) == 1 or header.is_cine or header.modality in _PROJECTIONS:
         return [frames], []
@@ -94,7 +88,7 @@ def _unplaced(
     return places, [] if options.axes or options.spacing or len(places) == 1 else [note]
 
 
-def _by_number(frames: Sequence[Frame]) -> FrameGroups:
+def _by_number(frames: Sequence[Frame]) -> volumes.FrameGroups:
     """Frames with no position, by their number in the stack, or else in their volume."""
     frames = sorted(frames, key=lambda frame: frame.acquisition.get("dimension indices", ()))
     places: dict[Any, list[Frame]] = {}
@@ -137,13 +131,15 @@ def _run(frame: Frame) -> Any:
     return frame.acquisition.get("acquisition number", ())
 
 
-def _equally_many(location: str, places: list[list[Frame]]) -> tuple[FrameGroups, list[str]]:
+def _equally_many(
+    location: str, places: list[list[Frame]]
+) -> tuple[volumes.FrameGroups, list[str]]:
     """`places`, with one frame where two parts of one scan meet; and a note on that."""
     counts = sorted({len(frames) for frames in places})
     if len(counts) == 1:
         return places, []
     repeated = [frames for frames in places if len(frames) > 1]
-    if counts[0] > 1 or 2 * len(repeated) > len(places) or differing(repeated):
+    if counts[0] > 1 or 2 * len(repeated) > len(places) or volumes.differing(repeated):
         raise InputError(
             f"{location}: some positions have {counts[0]} images and others {counts[-1]}, so the "
             "series is incomplete or mixes scans. Copy it again, or pick the files with a glob."
