@@ -109,9 +109,7 @@ def _valid_part(data: dict[str, Any], errors: list[Any]) -> GraphModel:
         if detail["type"] == "extra_forbidden":
             *path, key = detail["loc"]
             del reduce(getitem, path, data)[key]
-    for section, *rest in (
-        detail["loc"] for detail in errors if detail["type"] != "extra_forbidden"
-    ):
+    for section, *rest in (each["loc"] for each in errors if each["type"] != "extra_forbidden"):
         if not rest:
             data.pop(section, None)
         elif section == "outputs":

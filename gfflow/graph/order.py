@@ -15,9 +15,8 @@ def sorted_nodes(model: GraphModel, inputs: Collection[str]) -> tuple[list[str],
     """
     links = nx.DiGraph()
     for name, node in model.nodes.items():
-        read = [
-            text.partition(".")[0] for wire in node.inputs.values() for text in references(wire)
-        ]
+        wires = node.inputs.values()
+        read = [text.partition(".")[0] for wire in wires for text in references(wire)]
         links.add_node(name)
         links.add_edges_from((n, name) for n in read if n in model.nodes and n not in inputs)
     try:

@@ -62,9 +62,8 @@ def resolve(
     """
     resolver = _Resolver(problems, slots or {})
     inputs = {name: Ref(name, None, port_type) for name, port_type in model.inputs.items()}
-    outputs = resolver.graph(
-        _GraphScope(model, folder, inputs, limits.json_copy(settings, "params"))
-    )
+    scope = _GraphScope(model, folder, inputs, limits.json_copy(settings, "params"))
+    outputs = resolver.graph(scope)
     if problems:
         raise GraphError(*dict.fromkeys(problems))
     found = {name: ref for name, ref in outputs.items() if ref}
@@ -85,9 +84,7 @@ def check_call(
     around: Any = {"params": params, "nodes": dict.fromkeys(sources)}
     scope = _GraphScope(GraphModel.model_construct(**around), Path(), {}, {})
     for name, port_types in sources.items():
-        scope.ports[name] = {
-            port: Ref(name, port, port_type) for port, port_type in port_types.items()
-        }
+        scope.ports[name] = {port: Ref(name, port, each) for port, each in port_types.items()}
     resolver.node(scope, "", node, title)
     if resolver.problems:
         raise GraphError(*dict.fromkeys(resolver.problems))

@@ -127,9 +127,7 @@ def _or_variable(schema: Mapping[str, Any], key: str) -> dict[str, Any]:
 
 def _subgraph(graph: Mapping[str, Any]) -> dict[str, Any]:
     port_types = graph.get("inputs", {})
-    ports = {
-        name: _REFERENCE | {"description": port_type} for name, port_type in port_types.items()
-    }
+    ports = {name: _REFERENCE | {"description": each} for name, each in port_types.items()}
     params: dict[str, Any] = _closed(graph.get("params", {})) | {"patternProperties": {"[./]": {}}}
     return {
         "description": graph.get("description", ""),

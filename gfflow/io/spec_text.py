@@ -21,9 +21,8 @@ def to_text(spec: Spec) -> str:
     grid = {field.name: getattr(spec.grid, field.name) for field in fields(Grid)}
     if not grid["nifti_space"]:
         del grid["nifti_space"]
-    return json.dumps(
-        {"version": VERSION, "kind": spec.port_type, "staggered": spec.staggered, **grid}
-    )
+    header = {"version": VERSION, "kind": spec.port_type, "staggered": spec.staggered}
+    return json.dumps(header | grid)
 
 
 def to_attrs(spec: Spec) -> dict[str, str]:

@@ -165,9 +165,8 @@ class Parameter:
         except pydantic.ValidationError as error:
             # Where one value or a list will do, a wrong single value is not told to be a list.
             faults = [e for e in error.errors() if e["type"] not in ("tuple_type", "list_type")]
-            wanted = dict.fromkeys(
-                e["msg"].removeprefix("Input should be ") for e in faults or error.errors()
-            )
+            messages = (each["msg"] for each in faults or error.errors())
+            wanted = dict.fromkeys(text.removeprefix("Input should be ") for text in messages)
             words = [word for word in get_args(self.type) if isinstance(word, str)]
             hint = f" {nearest(value, words)}" if words and isinstance(value, str) else ""
             if self.doc.unit and any(isinstance(leaf, str) for leaf in _leaves(value)):

@@ -78,9 +78,8 @@ def _kept_together(
             continue
         if IndexMap.between(own, before).is_exact:
             to_unit = np.diag([unit_factor(own, before) or 1] * 3 + [1])
-            moved = own.with_affine(
-                image.affine @ np.linalg.inv(before.affine) @ to_unit @ own.affine
-            )
+            change = image.affine @ np.linalg.inv(before.affine)
+            moved = own.with_affine(change @ to_unit @ own.affine)
             place: Any = {"spacing": moved.spacing, "origin": moved.origin, "unit": image.unit}
             kept[name] = cut(source, {}, replace(source.spec.grid, **place))
         else:

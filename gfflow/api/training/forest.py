@@ -210,9 +210,8 @@ def _accuracy(samples: Samples, votes: np.ndarray) -> list[float | None]:
 def stored(tree: Any, used: Sequence[int]) -> dict[str, list[Any]]:
     """A tree of scikit-learn as the model holds it. `used` are the model's features."""
     inner, position = tree.tree_, {feature: index for index, feature in enumerate(used)}
-    left, right, features = (
-        a.tolist() for a in (inner.children_left, inner.children_right, inner.feature)
-    )
+    left, right = inner.children_left.tolist(), inner.children_right.tolist()
+    features = inner.feature.tolist()
     # Features are float32, so the float32 at or below a threshold divides them just as it does.
     limits = inner.threshold.astype(np.float32)
     limits = np.where(limits > inner.threshold, np.nextafter(limits, np.float32(-np.inf)), limits)

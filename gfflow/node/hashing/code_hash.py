@@ -78,9 +78,8 @@ class Hasher:
 
         folders = given.union(*(each.read_paths for each in found))
         may_be_path, named = files.may_be_path if is_own else files.looks_like_path, {}
-        for text in sorted(
-            filter(may_be_path, texts.union(folders, *(f.held_paths for f in found)))
-        ):
+        candidates = texts.union(folders, *(each.held_paths for each in found))
+        for text in sorted(filter(may_be_path, candidates)):
             if text in texts or text in folders or os.path.exists(os.path.expanduser(text)):
                 named[text] = self._file(text, files.MOST_FILES * (text in folders))
 

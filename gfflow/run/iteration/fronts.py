@@ -165,9 +165,8 @@ class _Spreading:
     def _order(self, state: _FrontState, frame: int, box: Region, margin: Any) -> TileOrder:
         tile = self.stage.tile
         around = boxes.overlap(boxes.grow(box, margin), boxes.whole(self.stage.grid.extent))
-        indices = (
-            boxes.index_of(each, tile) for each in boxes.tiles(boxes.snap(around, tile), tile)
-        )
+        touched = boxes.tiles(boxes.snap(around, tile), tile)
+        indices = (boxes.index_of(each, tile) for each in touched)
         numbers = {index: state.current[frame, *index] for index in indices}
         current = {index: self._version(frame, n) for index, n in numbers.items() if n}
         return TileOrder(frame, self.items[frame], box, current)

@@ -165,9 +165,8 @@ def separate_scans(frames: Sequence[Frame]) -> list[Sequence[Frame]]:
     normal = frames[0].axes()[1]
     groups = _by_depth(frames, normal)
     steps = np.diff([np.dot(frames[group[0]].position or (), normal) for group in groups])
-    if len({len(group) for group in groups}) == 1 and (
-        len(groups[0]) > 1 or np.ptp(steps) <= 2 * EVEN * steps.max()
-    ):
+    are_alike = len({len(group) for group in groups}) == 1
+    if are_alike and (len(groups[0]) > 1 or np.ptp(steps) <= 2 * EVEN * steps.max()):
         return [frames]
     depths = [np.array([frame.position for frame in run]) @ normal for run in runs.values()]
     ends = sorted((each.min(), each.max()) for each in depths)

@@ -49,9 +49,8 @@ def _letters(axes: str, series: Any) -> tuple[str, tuple[str, ...]]:
     colours = page.photometric
     is_converted = colours == tifffile.PHOTOMETRIC.YCBCR and page.compression in (6, 7)
     is_composite = (page.parent.imagej_metadata or {}).get("mode") == "composite"
-    if (colours != tifffile.PHOTOMETRIC.RGB and not is_converted) or (
-        is_composite and "c" not in letters
-    ):
+    is_rgb = colours == tifffile.PHOTOMETRIC.RGB or is_converted
+    if not is_rgb or (is_composite and "c" not in letters):
         letters = letters.replace("s", "c")
     elif letters == "syx" and series.kind == "shaped":
         notes.append("The file marks its planes as colours. If they are slices, use --axes zyx.")
