@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gfflow import ops
-from gfflow.run.settings import cores
+from gfflow.run.executors.choice import cores
 from harness import Row, blobs, timed
 
 PLANE, SMALL, CUBE = (4096, 4096), (256, 256), (256, 256, 256)

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import gfflow
-from gfflow.run.settings import cores
+from gfflow.run.executors.choice import cores
 from harness import blobs, timed
 
 EDGE = 256

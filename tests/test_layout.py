@@ -99,3 +99,11 @@ def test_the_files_that_a_page_names_exist(page):
         for n in named
         if not any(w in n for w in new) and not any(f.endswith(f"/{n}") for f in files)
     ]
+
+
+def test_what_the_benchmarks_import_exists():
+    trees = [ast.parse(path.read_text("utf-8")) for path in ROOT.glob("benchmarks/*.py")]
+    imports = [n for tree in trees for n in ast.walk(tree) if isinstance(n, ast.ImportFrom)]
+    ours = [ast.unparse(node) for node in imports if node.module.startswith("gfflow")]
+    assert ours
+    exec("\n".join(ours), {})
