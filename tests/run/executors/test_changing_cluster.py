@@ -15,6 +15,7 @@ from distributed import get_worker
 import gfflow
 from clusters import cluster_of
 from gfflow.run.executors.dask import cluster as cluster_module
+from gfflow.run.executors.dask.submitted import Submitted
 from support import record_of
 
 IMAGE = np.arange(32 * 32, dtype="float32").reshape(32, 32)
@@ -109,7 +110,7 @@ def test_a_large_cluster_gets_several_items_in_a_task(monkeypatch, threads, item
     def add(self, function, texts, calls):
         sent.extend(cloudpickle.loads(call["arguments"][2]) for call in calls)
 
-    monkeypatch.setattr(cluster_module.Submitted, "add", add)
+    monkeypatch.setattr(Submitted, "add", add)
     with cluster_of(1, threads) as client:
         cluster = cluster_module.Cluster(client, print)
         cluster.workers()
