@@ -13,7 +13,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from gfflow.errors import nearest
-from gfflow.node import callables, registry
+from gfflow.node import registry
 from gfflow.node.describe import docstring
 from gfflow.node.op import Op, Rules
 
@@ -94,7 +94,6 @@ def declare(kind: type[Rules], options: Mapping[str, Any], **own: Any) -> Declar
 
 def _module_of(function: Any, caller: str) -> str:
     """That of a function or a method. What a user has made of a standard op's code is theirs."""
-    callables.name_of(function)
     own = function.__module__ if inspect.isroutine(function) else None
     is_borrowed = registry.is_standard_module(own) and not registry.is_standard_module(caller)
     return own if own and not is_borrowed else caller

@@ -46,8 +46,10 @@ class Workers(Executor):
     def can_read(self, source: Source) -> bool:
         """Not if it is in this process alone, or would take its voxels along in every task."""
         source = source.source if isinstance(source, Watched) else source
-        if isinstance(source, ArraySource) or source.paths:
-            return not isinstance(source, ArraySource)
+        if isinstance(source, ArraySource):
+            return False
+        if source.paths:
+            return True
         scale = _Scale()
         try:
             cloudpickle.dump(source, scale)
